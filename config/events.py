@@ -49,7 +49,7 @@ class Event:
     | prompt, answer      | id, code, message, choices; id, choice, by                           |
     | command             | name, by                                                             |
     | gap                 | duration_s (None if unknown), cause                                  |
-    | resumed             |                                                                      |
+    | resumed             | limits (tightened, by place); reason (if it only takes the load off) |
     | end                 | reason, detail                                                       |
 
     Beside each sentence is its code: `message_code`, `detail_code` and so on.

@@ -19,6 +19,7 @@ from soilrig.config.rig import Rig
 from soilrig.config.text import read_text
 
 BUNDLED = Path(__file__).parent
+_DEEPEST = 12
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -38,11 +39,24 @@ def rig_path(path: str | Path) -> Path:
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        return _shallow(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             say("file.not_toml", path=path, error=error, mend=_mend(text, error))
         ) from error
+    except (RecursionError, ValueError):  # such as a number with thousands of digits
+        raise InputError(say("file.outlandish", path=path)) from None
+
+
+def _shallow(tables: dict[str, Any]) -> dict[str, Any]:
+    """Dotted keys nest without limit, and all that later walks the tables would overflow."""
+    level: list[Any] = [tables]
+    for _ in range(_DEEPEST):
+        groups = [item for item in level if isinstance(item, dict | list)]
+        level = [v for group in groups for v in (group.values() if type(group) is dict else group)]
+    if level:
+        raise RecursionError
+    return tables
 
 
 def _mend(text: str, error: tomllib.TOMLDecodeError) -> str:

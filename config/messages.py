@@ -8,6 +8,7 @@ from string import Formatter
 from typing import Any, Literal, Self
 
 from soilrig.config.catalogue import LANGUAGES, entries, terminal_language
+from soilrig.config.names import readable
 
 _WORDS = "words"  # the format of a name, such as a channel's, that is to be read as words
 
@@ -92,7 +93,7 @@ def _plain(value: Any) -> Any:
         return int(value) if isinstance(value, numbers.Integral) else float(value)
     if isinstance(value, Iterable) and not isinstance(value, str | bytes):
         return [_plain(item) for item in value]
-    return str(value)
+    return readable(str(value))
 
 
 def _stored(value: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 from soilrig.analysis import geometry
 from soilrig.config.qualification import DriveResponse
 from soilrig.config.rig import AxisName, Channel, ChannelName, Rig
+from soilrig.control.safety.guard import Guard
 from soilrig.control.servo.base import AxisFacts, Noise, Servo, STIFFEST_MPa
 from soilrig.control.waves import Wave
 from soilrig.daq.calibration import COLUMNS, HANDOVER
@@ -113,6 +114,7 @@ class Axis:
         self.facts, self.servo = facts, servo
         self._columns = COLUMNS[sensors.load], COLUMNS[sensors.position]
         self.load, self.position = (readings[column] for column in self._columns)
+        self.guard = Guard(name, facts, self.load, self.position)
         self.speed = 0.0
         self.command = 0.0
         self.blind = False  # a reading is missing, so the drive waits
@@ -135,20 +137,26 @@ class Axis:
                 position = self.position + self.speed * dt_s
             self.speed = (position - self.position) / dt_s
             self.load, self.position = load, position
+            self.guard.observe(load, position, dt_s)
         self.servo.observe(self.load, self.position, dt_s)
 
     def drive(self, time_s: float, dt_s: float, stale: bool) -> float:
         waiting = self.blind or stale
-        self.command = self.servo.pause(dt_s) if waiting else self._law(time_s, dt_s)
+        self.facts.bounds[:] = bounds = self.guard.bounds(dt_s)
+        wanted = self.servo.pause(dt_s) if waiting else self._law(time_s, dt_s)
+        self.command = self.guard.bounded(wanted, bounds, dt_s)
         self.actuator.command(self.command)
         return self.command
 
     def hold_load(self, target: float) -> None:
         self.load_target, self.position_target = target, None
+        self.guard.allow_load(target, target)
         self._law = lambda _, dt_s: self.servo.hold_load(target, dt_s)
 
-    def hold_position(self, target: float) -> None:
+    def hold_position(self, target: float, leeway: float = 0.0) -> None:
+        """`leeway` widens the guard's envelope."""
         self.load_target, self.position_target = None, target
+        self.guard.allow_position(target - leeway, target + leeway)
         self._law = lambda _, dt_s: self.servo.hold_position(target, dt_s)
 
     def push(self, speed: float) -> None:
@@ -158,5 +166,8 @@ class Axis:
     def follow(self, wave: Wave, control: str, origin_s: float) -> None:
         """Follow a wave of load or of displacement, whose time is zero at `origin_s`."""
         law = self.servo.follow_load if control == "load" else self.servo.follow_position
+        allow = self.guard.allow_load if control == "load" else self.guard.allow_position
+        low = wave.centre if wave.one_way else wave.centre - wave.amplitude
+        allow(low, wave.centre + wave.amplitude, 1 / wave.frequency_Hz)
         self.load_target = self.position_target = None
         self._law = lambda time_s, _: law(wave, time_s - origin_s)

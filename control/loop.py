@@ -82,6 +82,7 @@ class Loop:
         self.phase, self.stage = "setup", 0
         self.progress = Progress()
         self.holding = False  # whether the stresses must now be within tolerance
+        self.by_hand = False  # whether a person is setting the pressures
         self.absorbed_mm3 = 0.0  # what the burette shows of water that only replaced air
         self.watchers: list[Callable[[], None]] = []  # called on every tick; they may raise
         self.time_s = self._start_s = found.start_s
@@ -126,11 +127,19 @@ class Loop:
         self.valve = found.valve
         self.valve_open = found.valve.found_open if found.valve else None
         self.deviator_kPa = self.axial.load * self.kPa_per_N
+        self._tell_guards()
         for axis in self.axes.values():
             axis.observe(self.readings, self.tick_s)
             axis.hold_load(axis.load)
         self.supervisor = Supervisor(
-            self, plan, rig, self.calibration, self.delays_s, found.quiet, self.log
+            self,
+            plan,
+            rig,
+            self.calibration,
+            self.delays_s,
+            found.quiet,
+            acquisition.strides(),
+            self.log,
         )
 
     async def tick(self, slow: bool = False) -> float:
@@ -214,12 +223,17 @@ class Loop:
     def set_pressures(self, cell_kPa: float, back_kPa: float) -> None:
         for name, regulator in self.regulators.items():
             regulator.target_kPa = back_kPa if name == "back_pressure" else cell_kPa
+        self._tell_guards()
 
     def set_deviator(self, deviator_kPa: float) -> None:
         """Hold this deviator stress, on the specimen's present area."""
         self.deviator_kPa = deviator_kPa
         self.kPa_per_N = 1000 / self.size().area_mm2
         self.axial.hold_load(deviator_kPa / self.kPa_per_N)
+
+    def _tell_guards(self) -> None:
+        for axis in self.axes.values():
+            axis.guard.effective_kPa = self.cell_kPa - self.back_kPa
 
     def _share_noise(self) -> None:
         """Tell each law how noisy its readings are now."""

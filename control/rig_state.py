@@ -13,6 +13,7 @@ class RigState(Protocol):
     phase: str
     stage: int
     holding: bool  # whether the stresses must now be within tolerance
+    by_hand: bool  # whether a person is setting the pressures
     valve_open: bool | None
     sensors: dict[str, float]  # by channel
     readings: dict[str, float]  # by column
@@ -26,6 +27,10 @@ class RigState(Protocol):
 
     @property
     def cell_kPa(self) -> float:
+        """The target."""
+
+    @property
+    def back_kPa(self) -> float:
         """The target."""
 
     @property

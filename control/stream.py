@@ -1,14 +1,17 @@
-"""Analyse a run as it goes and tell its viewers, on a thread that the loop never waits for."""
+"""Analyse a run as it goes and tell its viewers, on threads that the loop never waits for."""
 
-import logging
 import threading
+import time
+import traceback
 from collections import deque
 from collections.abc import Callable, Sequence
 
 from soilrig.analysis.reduction.live import LiveReducer
 from soilrig.config.events import Event
+from soilrig.config.messages import say, with_codes
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
+from soilrig.control.courier import Courier
 from soilrig.daq.conditioning import Conditioner
 from soilrig.daq.live import Status, Viewer
 from soilrig.daq.samples import Chunk, Segment
@@ -16,7 +19,6 @@ from soilrig.daq.samples import Chunk, Segment
 _PERIOD_S = 0.05
 _MAX_WAITING = 5000  # beyond this the oldest are dropped; the record has them all
 _CLOSE_WAIT_S = 10.0
-_log = logging.getLogger(__name__)
 
 
 class Stream:
@@ -32,7 +34,7 @@ class Stream:
     ) -> None:
         self._conditioner = Conditioner(rig, segment)
         self._reducer: LiveReducer | None = LiveReducer(plan, rig)
-        self._viewers = list(viewers)
+        self._couriers = [Courier(viewer) for viewer in viewers]
         self._record = record
         self._waiting: deque[Chunk | Event | Status] = deque(maxlen=_MAX_WAITING)
         self._time_s = 0.0
@@ -45,7 +47,10 @@ class Stream:
 
     def close(self) -> None:
         self._closing.set()
+        deadline_s = time.monotonic() + _CLOSE_WAIT_S
         self._thread.join(_CLOSE_WAIT_S)
+        for courier in self._couriers:
+            courier.close(deadline_s)
 
     def _run(self) -> None:
         while not self._closing.wait(_PERIOD_S):
@@ -65,7 +70,10 @@ class Stream:
             try:
                 results = self._reducer.feed(columns, events)
             except Exception:  # the test goes on, and its record is reduced afterwards
-                _log.exception("Live results have stopped")
+                alarm = {"code": "live_results_stopped", "message": say("alarm.no_live_results")}
+                alarm |= {"traceback": traceback.format_exc()}
+                events.append(Event(self._time_s, "alarm", with_codes(alarm) | {"fatal": False}))
+                self._record(events[-1])
                 self._reducer = None
         for result in results:
             cycle = Event(result.get("end_s") or self._time_s, "cycle", result)
@@ -77,9 +85,5 @@ class Stream:
             self._tell("on_status", statuses[-1])
 
     def _tell(self, method: str, news: object) -> None:
-        for viewer in list(self._viewers):
-            try:
-                getattr(viewer, method)(news)
-            except Exception:
-                _log.exception("A viewer failed and was dropped")
-                self._viewers.remove(viewer)
+        for courier in self._couriers:
+            courier.put(method, news)

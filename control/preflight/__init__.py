@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from soilrig.analysis.slips import slips
 from soilrig.config.errors import InputError
 from soilrig.config.messages import at, joined, say
 from soilrig.config.plan import Plan
@@ -21,6 +22,7 @@ class Preflight:
     problems: list[Problem]  # each rules the test out
     notes: list[str]
     abilities: tuple[str, ...] = ()  # what the rig's timing allows
+    queries: tuple[str, ...] = ()  # unusual figures, which the operator should confirm
 
     @property
     def duration_s(self) -> float:
@@ -42,6 +44,10 @@ def preflight(plan: Plan, rig: Rig, devices: dict[str, Device] | None = None) ->
     """With `devices`, which need not be open, their timing is judged as well."""
     if missing := list(missing_keys(plan)):
         return Preflight([], missing, [])
+    doubted = list(slips(plan))
+    if impossible := [Problem(slip.key, slip.message) for slip in doubted if slip.impossible]:
+        return Preflight([], impossible, [])  # all else that is wrong may follow from these
+    queries = tuple(at(slip.key, slip.message) for slip in doubted)
     of_rig, able = list(absent_parts(plan, rig)), []
     if not of_rig:
         of_rig = [*range_problems(plan, rig), *speed_problems(plan, rig, devices or {})]
@@ -63,4 +69,4 @@ def preflight(plan: Plan, rig: Rig, devices: dict[str, Device] | None = None) ->
         a for a, d in drives.items() if d and d.kind != "force" and not rig.response(a)
     ]:
         notes.append(say("preflight.unqualified", axes=unmeasured))
-    return Preflight(steps_of(plan), problems, notes, tuple(able))
+    return Preflight(steps_of(plan), problems, notes, tuple(able), queries)

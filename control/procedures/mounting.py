@@ -30,6 +30,7 @@ _STRAY_S = 0.2  # of a jog's travel
 _RATE_KPA_PER_S = 4.0
 _VENTED_KPA = 3.0  # a line this near the atmosphere cannot blow a specimen up
 _SETTLE_S = 3.0
+_HANDLED = math.inf  # how far a hand may move a sensor
 
 
 class _Refused(Exception):
@@ -37,7 +38,7 @@ class _Refused(Exception):
 
 
 async def manual(loop: Loop) -> None:
-    loop.progress.step = "manual"
+    loop.progress.step, loop.by_hand = "manual", True
     hands = _Hands(loop)
     await hold(loop, 1.0, slow=False)  # the servos learn their drives' offsets
     watched_s, dt_s = loop.time_s, loop.tick_s
@@ -67,7 +68,7 @@ class _Drive:
 
     def halt(self) -> None:
         self._target = self._goal = self.axis.position
-        self.axis.hold_position(self._target)
+        self.axis.hold_position(self._target, _HANDLED)
 
     @property
     def jogging(self) -> bool:
@@ -91,7 +92,7 @@ class _Drive:
             self.halt()
             return False
         self._target = _towards(self._target, self._goal, self._speed * dt_s)
-        self.axis.hold_position(self._target)
+        self.axis.hold_position(self._target, _HANDLED)
         return True
 
     def give_way(self, dt_s: float) -> None:
@@ -99,7 +100,7 @@ class _Drive:
         load = self.axis.load
         if not self.jogging and abs(load) > abs(self._found) + self._small:
             self._target = self._goal = self._target - math.copysign(self._speed * dt_s, load)
-            self.axis.hold_position(self._target)
+            self.axis.hold_position(self._target, _HANDLED)
 
 
 class _Hands:

@@ -24,6 +24,7 @@ from soilrig.control.stops import Stop
 
 _STAGE_OVERHEAD_S = 3.0
 _DISSIPATION_S = 45.0
+_LAST = ("strain_limit", "strain_cap", "travel_limit", "load_limit", "failure")  # of loadings
 
 
 @dataclass(frozen=True)
@@ -120,11 +121,17 @@ def next_step_index(past: Sequence[Event]) -> int:
     return index
 
 
+def can_go_on(plan: Plan, past: Sequence[Event]) -> bool:
+    """Whether a step is left, and a specimen that may still be loaded."""
+    spent = any(event.kind == "loading_end" and event.data["reason"] in _LAST for event in past)
+    return not spent and next_step_index(past) <= len(steps_of(plan))
+
+
 async def run_plan(loop: Loop, past: Sequence[Event] = ()) -> None:
     steps, first = steps_of(loop.plan, past), next_step_index(past)
     loop.progress.step_count = len(steps)
     if past:
-        await _recover(loop, past, steps, first)
+        await _recover(loop, past)
     elif loop.axis is not loop.axial:
         loop.axis.hold_load(0.0)
     await hold(loop, 1.0, slow=False)  # the drives' offsets are learned before the tick slows
@@ -150,7 +157,7 @@ async def run_plan(loop: Loop, past: Sequence[Event] = ()) -> None:
         await step.run(loop)
 
 
-async def _recover(loop: Loop, past: Sequence[Event], steps: list[Step], first: int) -> None:
+async def _recover(loop: Loop, past: Sequence[Event]) -> None:
     """Unload a specimen that was left mid-cycle, and return to the stresses of its step."""
     last = {event.kind: event.data for event in past}
     loop.stage = last.get("loading_start", {}).get("stage", 0)
@@ -163,12 +170,12 @@ async def _recover(loop: Loop, past: Sequence[Event], steps: list[Step], first: 
         if loop.axis is not loop.axial:
             loop.axis.hold_load(0.0)
         return
-    stresses = last["step"]["stresses"]
-    if loop.plan.holds_height and first > len(steps):
+    stresses, over = last["step"]["stresses"], not can_go_on(loop.plan, past)
+    if loop.plan.holds_height and over:
         loop.axial.hold_position(loop.axial.position)
     elif loop.axis is loop.axial:
         loop.deviator_kPa = stresses["deviator_kPa"]
     await come_to_rest(loop, 2.0)
-    if first > len(steps):
+    if over:
         raise Stop("interrupted", say("end.cut_short"))
     await ramp(loop, **stresses)

@@ -11,6 +11,8 @@ from soilrig.control.stops import Trip
 from soilrig.daq.calibration import HANDOVER, Calibration
 
 _FROZEN_SAMPLES = 40
+_JUDGED_SAMPLES, _SETTLED = 200, 10
+_LIVELY_SHARE = 0.6  # of samples that differ from the last, as with 0.7 steps of noise
 _MAX_GAP_S = 2.0
 _NOISE_PERIOD_S = 0.1
 _NOISE_STRIKES = 5
@@ -24,23 +26,64 @@ def _roughness(block: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray
     return np.vecdot(first, first) / first.shape[1], np.vecdot(second, second) / second.shape[1]
 
 
-def _is_lively(samples: NDArray[np.float64]) -> bool:
-    """Whether it has the noise never to repeat itself for long. A counter or a poll has not."""
-    steps = np.sign(np.diff(samples))
-    turns = np.count_nonzero(np.diff(steps[steps != 0]))
-    return len(np.unique(samples)) >= 4 and bool(turns > len(samples) / 4)
+def _liveliness(samples: NDArray[np.float64], resolution: float) -> bool | None:
+    """Whether it has the noise never to repeat itself for long, or None if it is moving.
+
+    A counter has not, nor has a reading that only flickers between two steps.
+    """
+    steps = np.diff(samples)
+    ways = np.sign(steps[steps != 0])
+    if len(ways) < _LIVELY_SHARE * len(steps) or np.abs(steps).mean() < 0.8 * resolution:
+        return False if steps[-_SETTLED:].any() else None  # or else it may have just stuck
+    return True if np.count_nonzero(np.diff(ways)) > len(steps) / 4 else None
+
+
+class _Noise:
+    """Keeps the latest samples, and judges from them which channels are lively."""
+
+    def __init__(self, quiet: NDArray[np.float64], strides: list[int], steps: list[float]) -> None:
+        self._strides, self._steps = strides, steps
+        self._kept = _JUDGED_SAMPLES * max(strides)
+        self._samples, self._used = np.empty((len(quiet), 2 * self._kept)), 0
+        self._turn = 0
+        self.lively = [False] * len(quiet)
+        self.add(quiet)
+        for _ in quiet:
+            self.judge_next()
+
+    def add(self, block: NDArray[np.float64]) -> None:
+        block, kept = block[:, -self._kept :], self._kept
+        if self._used + block.shape[1] > 2 * kept:
+            self._samples[:, :kept] = self._samples[:, self._used - kept : self._used]
+            self._used = kept
+        self._samples[:, self._used : self._used + block.shape[1]] = block
+        self._used += block.shape[1]
+
+    def judge_next(self) -> None:
+        """One channel at a time, so that no tick is long."""
+        row = self._turn = (self._turn + 1) % len(self.lively)
+        samples = self._samples[row, : self._used : self._strides[row]][-_JUDGED_SAMPLES:]
+        if len(samples) >= _FROZEN_SAMPLES and not np.isnan(samples).any():
+            verdict = _liveliness(samples, self._steps[row])
+            self.lively[row] = self.lively[row] if verdict is None else verdict
 
 
 class SensorHealth:
-    """Stuck, saturated, noisy and silent sensors. `quiet` is a block taken at rest."""
+    """Stuck, saturated, noisy and silent sensors. `quiet` is a block taken at rest.
+
+    `strides` says for each channel how many samples pass from one fresh reading to the next.
+    """
 
     def __init__(
-        self, calibration: Calibration, quiet: NDArray[np.float64], watched: Sequence[str]
+        self,
+        calibration: Calibration,
+        quiet: NDArray[np.float64],
+        watched: Sequence[str],
+        strides: list[int],
     ) -> None:
         self._calibration = calibration
         self._names = list(calibration.channels)
         self._handed_over = "rotation_coarse" in self._names
-        self._lively = [_is_lively(row) for row in quiet]
         self._previous = [math.nan] * len(self._names)
         self._repeats = [0] * len(self._names)
         self._missing_s = dict.fromkeys(self._names, 0.0)
@@ -52,8 +95,8 @@ class SensorHealth:
             floor = low + margin if low < 0 else low - 10 * margin
             if name in watched:
                 self._bounds.append((row, name, floor, high - margin))
-        channels = calibration.channels.values()
-        steps = np.array([c.resolution / (abs(c.coefficients[1]) or 1) for c in channels])
+        steps = calibration.raw_resolutions()
+        self._strides, self._noise = strides, _Noise(quiet, strides, steps.tolist())
         at_rest = _roughness(quiet)[1] if quiet.shape[1] > 2 else 0.0
         self._noise_limit = _NOISE_FACTOR**2 * np.fmax(at_rest, 6 * steps**2)
         self._noise_limit[[name not in watched for name in self._names]] = math.inf
@@ -77,9 +120,12 @@ class SensorHealth:
                 self._missing_s[name] = 0.0
         self._previous = latest
         self._since_noise_s += dt_s
-        if self._since_noise_s >= _NOISE_PERIOD_S and block.shape[1] > 2:
+        self._noise.add(block)
+        if self._since_noise_s >= _NOISE_PERIOD_S - 1e-9:
             self._since_noise_s = 0.0
-            self._check_noise(block)
+            self._noise.judge_next()
+            if block.shape[1] > 2:
+                self._check_noise(block)
 
     def _out_of_range(self, name: str, value: float, dt_s: float) -> None:
         if math.isnan(value):
@@ -93,9 +139,9 @@ class SensorHealth:
         name = self._names[row]
         self._missing_s[name] = 0.0
         unused = name == "rotation" and self._calibration.fine_share(value) > HANDOVER[1]
-        if self._lively[row] and not unused and min(samples) == max(samples):
+        if self._noise.lively[row] and not unused and min(samples) == max(samples):
             self._repeats[row] += len(samples)
-            if self._repeats[row] >= _FROZEN_SAMPLES:
+            if self._repeats[row] >= _FROZEN_SAMPLES * self._strides[row]:
                 raise Trip("sensor_stuck", say("trip.stuck", name=name, value=value))
         else:
             self._repeats[row] = 0

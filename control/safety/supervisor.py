@@ -12,6 +12,7 @@ from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
 from soilrig.control.rig_state import RigState
 from soilrig.control.safety.drive_health import DriveHealth, SignCheck
+from soilrig.control.safety.pressure_guard import PressureGuard
 from soilrig.control.safety.sensor_health import SensorHealth
 from soilrig.control.safety.tolerance import Tolerances
 from soilrig.control.stops import Trip
@@ -32,6 +33,7 @@ class Supervisor:
         calibration: Calibration,
         delays_s: Mapping[str, float],
         quiet: NDArray[np.float64],
+        strides: list[int],
         log: Callable[..., None],
     ) -> None:
         size, axes = initial_size(plan.specimen), state.axes.values()
@@ -43,9 +45,10 @@ class Supervisor:
         self._height_tolerance_pct = plan.standard.max_held_axial_strain_pct
         unused = plan.apparatus.unused_channels
         watched = [name for name in calibration.channels if name not in unused]
-        self._sensors = SensorHealth(calibration, quiet, watched)
+        self._sensors = SensorHealth(calibration, quiet, watched, strides)
         self._drives = [DriveHealth(a, calibration, delays_s[a.sensors.position]) for a in axes]
         self._signs = [SignCheck(axis, size, rig) for axis in axes]
+        self.pressures = PressureGuard(state, plan, rig)
         self._log, self._backed_off = log, dict.fromkeys(state.axes, 0)
         self._lost_s = dict.fromkeys(state.regulators, 0.0)
 
@@ -72,6 +75,8 @@ class Supervisor:
                 sign.check()
         for drive in self._drives:
             drive.check(state.sensors, dt_s)
+        for axis in state.axes.values():
+            axis.guard.check()
         tolerances = self.tolerances
         for quantity, error, limit, unit in self.errors():
             if abs(error) > limit or self._lost_s.get(quantity):
@@ -81,6 +86,7 @@ class Supervisor:
                 tolerances.breach(quantity, error, limit, unit, when)
             elif quantity in tolerances.open and abs(error) < _RECOVERED * limit:
                 tolerances.close(quantity, state.time_s)
+        self.pressures.check(dt_s)
 
     def errors(self) -> Iterator[tuple[str, float, float, str]]:
         """Each held quantity, with how far it is from its target, its tolerance and its unit."""

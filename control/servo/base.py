@@ -1,7 +1,8 @@
 """What the loop asks of an actuator's control law."""
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from soilrig.config.qualification import DriveResponse
 from soilrig.config.rig import Actuator
@@ -42,6 +43,8 @@ class AxisFacts:
     position_per_pct: float  # of strain
     inside: bool = False  # whether the position's sensor is beyond any loose coupling
     found_command: float | None = None  # what the output was set to before the run, if known
+    # The lowest and highest command that the guard lets through on this tick.
+    bounds: list[float] = field(default_factory=lambda: [-math.inf, math.inf])
 
     @property
     def load_per_kPa(self) -> float:

@@ -96,7 +96,11 @@ class Drive:
         if self._clutched and way * command < 0:  # rounding is no reason to throw it
             command = given = 0.0
         self._owed, self._next_turn = (wanted - given) * dt_s, way * speed
-        if abs(command) >= self._facts.actuator.max_command:
+        low, high = self._facts.bounds
+        if bounded := not low <= command <= high:
+            edge = high if command > high else low
+            command, given = edge, given * edge / command
+        if bounded or abs(command) >= self._facts.actuator.max_command:
             self._owed, self._next_turn = 0.0, given + self._offset
         self._next = slack.turn(self._next_turn * dt_s, dt_s) / dt_s
         return command

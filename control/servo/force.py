@@ -122,5 +122,6 @@ class ForceServo(Servo):
 
     def _push(self, change: float) -> float:
         limit = self._facts.actuator.max_command
-        self._output = max(-limit, min(self._output + change, limit))
+        low, high = self._facts.bounds
+        self._output = max(-limit, low, min(self._output + change, limit, high))
         return self._output

@@ -13,6 +13,7 @@ from soilrig.daq.live import Command
 
 FIRST_RUSH_S = 8.0  # a softened specimen settles too fast at first for the slow tick
 _SETTLE_S = 60.0
+_WARN_AFTER_S, _ASK_AFTER_S = 30.0, 600.0
 _LEAK_TEST_S = 8.0
 _LEAK_RISE_KPA = 1.0
 
@@ -135,12 +136,33 @@ async def ramp(
     share, dt_s = 0.0, loop.tick_s
     slow_from_s = loop.time_s + (FIRST_RUSH_S if in_tolerance else 0.0)
     while share < 1:
+        if loop.supervisor.pressures.astray:
+            await _await_pressures(loop, lambda: loop.supervisor.pressures.astray)
         share = min(1.0, share + governor(dt_s) * dt_s / max(duration_s, 1e-9))
         cell, back, deviator = (b + (a - b) * (1 - share) for a, b in zip(start, end, strict=True))
         loop.set_pressures(cell, back)
         loop.set_deviator(deviator)
         dt_s = await loop.tick(slow=loop.time_s >= slow_from_s)
     await confirm_stresses(loop)
+
+
+async def confirm_pore_pressure(loop: Loop) -> None:
+    """Before a drained specimen is loaded, its pore pressure must be the back pressure."""
+    await _await_pressures(loop, lambda: bool(loop.supervisor.pressures.disagreement()))
+
+
+async def _await_pressures(loop: Loop, wrong: Callable[[], bool]) -> None:
+    """A clay's pore pressure follows slowly, so waiting comes first, then a warning."""
+    start_s, warned = loop.time_s, False
+    while wrong():
+        if loop.time_s > start_s + (_ASK_AFTER_S if warned else _WARN_AFTER_S):
+            cause = loop.supervisor.pressures.disagreement() or say("guard.no_culprit")
+            if warned:
+                return await ask(loop, "pressures_disagree", cause)
+            warned = True
+            loop.alarm("pressures_disagree", say("guard.waiting", cause=cause))
+        await loop.tick(slow=True)
+    return None
 
 
 async def _set_by_hand(loop: Loop, cell_kPa: float, back_kPa: float) -> None:
@@ -161,7 +183,11 @@ async def _set_by_hand(loop: Loop, cell_kPa: float, back_kPa: float) -> None:
     if changes:
         settings = (say("ask.setting", name=n, kPa=kPa) for n, kPa in changes.items())
         message = say("ask.set_pressure", settings=joined(settings, "and"))
-        await ask(loop, "set_pressure", message, keep_effective_stress, pressures_kPa=changes)
+        loop.by_hand = True  # stopping would only keep the cell from following
+        try:
+            await ask(loop, "set_pressure", message, keep_effective_stress, pressures_kPa=changes)
+        finally:
+            loop.by_hand = False
     for name, pressure_kPa in wanted.items():
         loop.regulators[name].target_kPa = pressure_kPa
 

@@ -5,7 +5,15 @@ import math
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.control.loop import Loop
-from soilrig.control.steps.actions import FIRST_RUSH_S, ask, average, hold, ramp, set_valve
+from soilrig.control.steps.actions import (
+    FIRST_RUSH_S,
+    ask,
+    average,
+    confirm_pore_pressure,
+    hold,
+    ramp,
+    set_valve,
+)
 from soilrig.control.steps.saturation import ask_about_b, measure_b
 from soilrig.control.steps.settlement import Settlement
 
@@ -76,6 +84,7 @@ async def take_over_stresses(loop: Loop) -> None:
         back_kPa=back_kPa,
         deviator_kPa=settings.axial_stress_kPa - settings.lateral_stress_kPa,
     )
+    await confirm_pore_pressure(loop)
 
 
 async def dissipate(loop: Loop) -> None:
@@ -111,7 +120,7 @@ async def _drain(loop: Loop, at_least_s: float, ramp_s: float) -> float | None:
     settlement, start_s = Settlement(), loop.time_s
     by_volume = "volume_change_mm3" in loop.readings and loop.plan.specimen.state == "saturated"
     primary_s: float | None = None
-    warned = False
+    warned = told = False
     while (elapsed_s := loop.time_s - start_s) <= at_least_s or primary_s is None:
         if elapsed_s > max(at_least_s, loop.plan.consolidation.max_duration_s):
             break
@@ -126,6 +135,10 @@ async def _drain(loop: Loop, at_least_s: float, ramp_s: float) -> float | None:
         loop.set_deviator(loop.deviator_kPa)  # the area has changed
         excess_kPa = now.get("pore_pressure_kPa", loop.back_kPa) - loop.back_kPa
         drained = not by_volume or abs(excess_kPa) < max(_DISSIPATED_KPA, 0.01 * loop.back_kPa)
+        cause = "" if told or drained else loop.supervisor.pressures.disagreement()
+        if cause and settlement.primary_ended():  # so no water is on its way
+            told = True
+            loop.alarm("pressures_disagree", say("guard.waiting", cause=cause))
         if primary_s is None and drained and settlement.primary_ended():
             primary_s = elapsed_s
         watched = by_volume and drained and elapsed_s > max(_MIN_LEAK_WATCH_S, 2 * ramp_s)

@@ -1,0 +1,104 @@
+"""Figures in a plan that look like slips of unit: some impossible, and some only unusual."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from soilrig.analysis.geometry import initial_size
+from soilrig.config import steps
+from soilrig.config.errors import InputError
+from soilrig.config.files import validate
+from soilrig.config.messages import at, say
+from soilrig.config.plan import Plan, Specimen
+
+Range = tuple[float, float]
+# What is possible, what is usual, and the hint. The bounds are judgement, and kept wide.
+_STRESS = ((2.0, 1e5), (10.0, 5000.0), "kPa")
+_LENGTH = ((15.0, 3000.0), (30.0, 1000.0), "mm")
+_RULES: dict[str, tuple[Range, Range, str]] = {
+    "specimen.outer_diameter_mm": _LENGTH,
+    "specimen.inner_diameter_mm": ((8.0, 3000.0), (15.0, 1000.0), "mm"),
+    "specimen.diameter_mm": _LENGTH,
+    "specimen.height_mm": ((15.0, 5000.0), (45.0, 2000.0), "mm"),
+    "specimen.particle_density_Mg_m3": ((1.0, 8.0), (2.0, 3.2), "density"),
+    "specimen.max_void_ratio": ((0.1, 20.0), (0.3, 4.0), "fraction"),
+    "specimen.min_void_ratio": ((0.05, 20.0), (0.15, 3.0), "fraction"),
+    "membrane.youngs_modulus_kPa": ((20.0, 1e5), (500.0, 5000.0), "kPa"),
+    "membrane.thickness_mm": ((0.005, 10.0), (0.05, 3.0), "mm"),
+    "saturation.effective_stress_kPa": ((2.0, 1e5), (5.0, 200.0), "kPa"),
+    "consolidation.lateral_stress_kPa": _STRESS,
+    "consolidation.back_pressure_kPa": ((1.0, 1e5), (10.0, 5000.0), "kPa"),
+    "consolidation.stress_ratio": ((0.1, 10.0), (0.3, 1.2), "stress_ratio"),
+    "loading.csr": ((0.0, 1.9), (0.03, 0.8), "csr"),
+    "loading.last_strain_pct": ((0.0, 50.0), (0.0, 10.0), "pct"),
+    "loading.stop_da_pct": ((0.0, 100.0), (0.3, 30.0), "pct"),
+}
+_DRY_DENSITY_MG_M3 = ((0.02, 4.0), (0.5, 2.4))
+_SLENDERNESS = ((0.2, 8.0), (0.5, 4.0))
+_STEP_STRESS_RATIO = ((0.0, math.inf), (0.0, 1.0))
+
+
+@dataclass(frozen=True)
+class Slip:
+    key: str
+    message: str
+    impossible: bool
+
+
+def slips(plan: Plan) -> Iterator[Slip]:
+    """At most one for each key."""
+    found: dict[str, Slip] = {}
+    for key, what, value, (possible, usual), hint in _figures(plan):
+        if not value or usual[0] <= value <= usual[1]:
+            continue
+        impossible = not possible[0] <= value <= possible[1]
+        verdict = "slip.impossible" if impossible else "slip.unusual"
+        message = say(verdict, what=what, low=usual[0], high=usual[1], hint=say(f"slip.{hint}"))
+        if key not in found or impossible > found[key].impossible:
+            found[key] = Slip(key, message, impossible)
+    return iter(found.values())
+
+
+def require_possible(plan: Plan, facts: Mapping[str, object]) -> None:
+    """Refuse impossible new facts of the specimen. What the plan already holds is not judged."""
+    specimen = validate(Specimen, plan.specimen.model_dump() | dict(facts), "specimen")
+    for slip in slips(plan.model_copy(update={"specimen": specimen})):
+        if slip.impossible and slip.key.removeprefix("specimen.") in facts:
+            raise InputError(at(slip.key, slip.message))
+
+
+def _figures(plan: Plan) -> Iterator[tuple[str, str, float | None, tuple[Range, Range], str]]:
+    for key, (possible, usual, hint) in _RULES.items():
+        table, name = key.split(".")
+        if value := getattr(getattr(plan, table), name, None):
+            yield key, f"{value:g}", value, (possible, usual), hint
+    specimen = plan.specimen
+    if size := initial_size(specimen):
+        ratio = size.height_mm / size.outer_diameter_mm
+        what = say("slip.slenderness", ratio=ratio)
+        yield "specimen.height_mm", what, ratio, _SLENDERNESS, "mm"
+        density = 1000 * (specimen.dry_mass_g or 0.0) / size.volume_mm3
+        (least, most), usual = _DRY_DENSITY_MG_M3
+        most = min(most, max(specimen.particle_density_Mg_m3 or most, 1.0))
+        what = say("slip.dry_density", density=density)
+        yield (
+            "specimen.dry_mass_g",
+            what,
+            density,
+            ((least, most), (usual[0], min(usual[1], most))),
+            "g",
+        )
+    confining_kPa = plan.consolidation.lateral_stress_kPa
+    for number, step in enumerate(plan.steps, 1):
+        if isinstance(step, steps.Ramp) and (value := step.lateral_stress_kPa):
+            confining_kPa = value
+            yield f"steps.{number}", f"{value:g}", value, _STRESS[:2], "kPa"
+        elif isinstance(step, steps.Cycles | steps.Hold) and step.stress_kPa and confining_kPa:
+            ratio = abs(step.stress_kPa) / confining_kPa / plan.apparatus.stress_per_shear
+            yield (
+                f"steps.{number}",
+                say("slip.ratio", ratio=ratio),
+                ratio,
+                _STEP_STRESS_RATIO,
+                "kPa",
+            )

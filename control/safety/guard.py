@@ -1,0 +1,131 @@
+"""Keep one axis inside what the present step asks of the specimen, whatever its law commands.
+
+It knows the step's targets, the rig file's figures and the readings, and nothing that the law has
+estimated. docs/safety.md gives the envelope and the stopping margin.
+"""
+
+import math
+
+from soilrig.config.messages import say
+from soilrig.config.rig import AxisName
+from soilrig.control.servo.base import AxisFacts
+from soilrig.control.stops import Trip
+
+# Beside a target: a share of the effective stress, and the least in kPa.
+_MARGIN = {"torsion": (0.05, 3.0), "axial": (0.25, 10.0)}
+_MARGIN_PCT = {"torsion": 0.01, "axial": 0.1}
+_OVERSHOOT = 0.5  # of a wave's amplitude
+_CREEP = 0.001  # of full speed, which gets any drive out of its dead band
+_STIFFENING = 0.1  # of the room that is left, in one delay
+_MEMORY_S = 2.0
+_PATIENCE_S = 0.25  # for a law that asks far more than it is allowed
+
+
+class _Watched:
+    """A reading: its envelope, and how far it has swung lately."""
+
+    def __init__(self, value: float) -> None:
+        self.value = self._least = self._most = value
+        self.rise = 0.0  # in the last delay of the loop
+        self.low, self.high = -math.inf, math.inf
+        self.asked = (-math.inf, math.inf, 0.0)  # the step's lowest, highest and margin
+        self.swing = self.run_out = 0.0  # the latter is left to a wave that has just ended
+
+    def update(self, value: float, forget: float, delays: float) -> bool:
+        """After so many of the loop's delays. Returns whether it is inside."""
+        self.rise = self.rise * (1 - delays) + value - self.value
+        self.value = value
+        self._least = min(value, self._least + (value - self._least) * forget)
+        self._most = max(value, self._most + (value - self._most) * forget)
+        self.swing = self._most - self._least
+        self.run_out *= 1 - forget
+        self.enclose()
+        return self.low <= value <= self.high
+
+    def enclose(self) -> None:
+        """The envelope closes on a new target only as the reading goes there."""
+        (low, high, margin), value = self.asked, self.value
+        margin = max(margin, self.run_out)
+        self.low = min(low - margin, max(self.low, value - margin))
+        self.high = max(high + margin, min(self.high, value + margin))
+
+
+class Guard:
+    def __init__(self, name: AxisName, facts: AxisFacts, load: float, position: float) -> None:
+        self._name, self._facts = name, facts
+        self.load, self.position = _Watched(load), _Watched(position)
+        self.effective_kPa = 0.0  # that the step asks for
+        self._period_s, self._was_inside = 0.0, True
+        self._force = load if facts.found_command is None else facts.found_command  # by now
+        self._refused_s, self._inside = 0.0, (True, True)
+
+    def allow_load(self, low: float, high: float, period_s: float = 0.0) -> None:
+        self._allow(self.load, low, high, self._load_margin(), period_s)
+
+    def allow_position(self, low: float, high: float, period_s: float = 0.0) -> None:
+        facts = self._facts
+        margin = _MARGIN_PCT[self._name] * facts.position_per_pct + facts.lost_motion
+        self._allow(self.position, low, high, margin + 8 * facts.noise_at(high), period_s)
+
+    def observe(self, load: float, position: float, dt_s: float) -> None:
+        forget = min(1.0, dt_s / max(_MEMORY_S, 2 * self._period_s))
+        pace = (forget, dt_s / self._facts.loop_delay_s(dt_s))
+        self._inside = self.load.update(load, *pace), self.position.update(position, *pace)
+
+    def check(self) -> None:
+        """It takes two ticks outside, so that one wild sample ends no test."""
+        was_inside, self._was_inside = self._was_inside, all(self._inside)
+        if self._refused_s > _PATIENCE_S:
+            raise Trip("beyond_envelope", say("guard.refused", axis=self._name))
+        if was_inside or self._was_inside:
+            return
+        facts, kind = self._facts, "strain" if self._inside[0] else "stress"
+        watched = self.position if self._inside[0] else self.load
+        unit = facts.position_per_pct if self._inside[0] else facts.load_per_kPa
+        found, low, high = (value / unit for value in (watched.value, watched.low, watched.high))
+        message = say(f"guard.{kind}", axis=self._name, found=found, low=low, high=high)
+        raise Trip("beyond_envelope", message)
+
+    def bounds(self, dt_s: float) -> tuple[float, float]:
+        """The lowest and the highest command for the next tick."""
+        facts, load, position = self._facts, self.load, self.position
+        margin, delay_s = self._load_margin(), facts.loop_delay_s(dt_s)
+        slack = 2 * facts.lost_motion
+        rooms = []
+        for way, load_edge, edge in ((-1, load.low, position.low), (1, load.high, position.high)):
+            room = max(0.0, min(way * (load_edge - load.value), margin + 2 * load.swing))
+            if facts.actuator.kind == "force":
+                rooms.append(self._force + way * room)
+                continue
+            # What is on its way cannot be called back. So no more may be than fills the room on
+            # the stiffest specimen, or on this one as it has lately swung and is now stiffening.
+            travel = position.swing * room / max(load.swing, room, margin)
+            if (rise := way * load.rise) > _STIFFENING * room:
+                travel = min(travel, abs(position.rise) * room / rise)
+            travel = min(travel + room / facts.stiffest, max(0.0, way * (edge - position.value)))
+            speed = 0.0 if way * (load.value - load_edge) + rise > 0 else (travel + slack) / delay_s
+            rooms.append(way * (speed + _CREEP * facts.actuator.max_command))
+        return rooms[0], rooms[1]
+
+    def bounded(self, command: float, bounds: tuple[float, float], dt_s: float) -> float:
+        low, high = bounds
+        allowed = low if command < low else high if command > high else command
+        refused = abs(command - allowed) > (high - low) / 2
+        self._refused_s = max(0.0, self._refused_s + (dt_s if refused else -dt_s / 4))
+        self._force += (allowed - self._force) * dt_s / self._facts.loop_delay_s(dt_s)
+        return allowed
+
+    def _load_margin(self) -> float:
+        share, least_kPa = _MARGIN[self._name]
+        return max(share * self.effective_kPa, least_kPa) * self._facts.load_per_kPa
+
+    def _allow(
+        self, watched: _Watched, low: float, high: float, margin: float, period_s: float
+    ) -> None:
+        self.load.asked = self.position.asked = (-math.inf, math.inf, 0.0)
+        watched.asked = (low, high, max(margin, _OVERSHOOT * (high - low) / 2))
+        if self._period_s and not period_s:
+            watched.run_out = _OVERSHOOT * watched.swing
+        self._period_s = period_s
+        self.load.enclose()
+        self.position.enclose()
