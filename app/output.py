@@ -4,6 +4,10 @@ import json
 import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
+from typing import Any, TextIO, cast
 
 from soilrig.config.catalogue import LANGUAGES, entries, terminal_language
 from soilrig.config.messages import joined, local, say, with_codes
@@ -21,6 +25,36 @@ def complain(kind: str, text: object, *more: object) -> None:
     print(local(say(f"terminal.{kind}", text=text)), *map(local, more), sep="\n", file=sys.stderr)
     if kind == "error" and os.environ.get(CODES_VARIABLE):
         print(json.dumps(with_codes({"error": joined([text, *more], "lines")})), file=sys.stderr)
+
+
+class _Forgiving:
+    """A stream that goes quiet when its terminal or pipe has gone."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError:
+            with Path(os.devnull).open("wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+        return len(text)
+
+    def flush(self) -> None:
+        self.write("")
+
+
+@contextmanager
+def forgiving_output() -> Iterator[None]:
+    """For work that matters more than what it prints."""
+    out, err = (cast(TextIO, _Forgiving(stream)) for stream in (sys.stdout, sys.stderr))
+    with redirect_stdout(out), redirect_stderr(err):
+        yield
 
 
 def term(key: str) -> str:

@@ -1,5 +1,6 @@
 """All of a rig's devices as one: blocks of samples in, commands out, on one clock."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -86,6 +87,16 @@ class Acquisition:
             else on_clock.get(port.port, 0.0)
             for name, port in self._ports.items()
         }
+
+    def strides(self) -> list[int]:
+        """For each channel, the samples that pass from one fresh reading to the next."""
+        periods_s = (
+            max(poller.period_s, poller.device.converter(port.port).refresh_s)
+            if (poller := self.pollers.get(port.device))
+            else 0.0
+            for port in self._ports.values()
+        )
+        return [max(1, math.ceil(period_s * self.sample_rate_Hz - 0.01)) for period_s in periods_s]
 
     def set(self, port: Port, value: float) -> None:
         """Queue an output for the next exchange, if it has changed."""

@@ -35,7 +35,7 @@ def claim_run(folder: Path) -> Iterator[None]:
     """Mark the run as alive, and list it for `active_runs`."""
     entry = state_folder("runs") / _digest(str(folder.resolve()))
     with _hold(folder / _RUN_LOCK, say("run.in_progress", folder=folder)):
-        entry.write_text(str(folder.resolve()), encoding="utf-8")
+        entry.write_bytes(os.fsencode(folder.resolve()))
         try:
             yield
         finally:
@@ -62,7 +62,7 @@ def active_runs() -> list[Path]:
     folders = []
     for entry in sorted(state_folder("runs").iterdir()):
         with suppress(OSError):
-            folder = Path(entry.read_text(encoding="utf-8"))
+            folder = Path(os.fsdecode(entry.read_bytes()))
             if is_running(folder):
                 folders.append(folder)
     return folders
@@ -82,4 +82,4 @@ def _hold(path: Path, refusal: str) -> Iterator[None]:
 
 
 def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:24]
+    return hashlib.sha256(os.fsencode(text)).hexdigest()[:24]

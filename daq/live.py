@@ -58,7 +58,7 @@ class Command:
 
 
 class Viewer:
-    """Hears of a run on a thread that is not the loop's. A slow viewer misses things."""
+    """Hears of a run on a thread of its own. A slow viewer misses things."""
 
     def on_status(self, status: Status) -> None:
         """The latest, several times a second."""
@@ -73,7 +73,7 @@ class Viewer:
 def send_command(folder: Path, name: str, by: str = "console", **data: Any) -> None:
     mailbox = folder / _MAILBOX
     mailbox.mkdir(exist_ok=True)
-    draft = mailbox / f"{time.time_ns():020}-{uuid.uuid4().hex}.new"
+    draft = mailbox / f"{time.monotonic_ns():020}-{uuid.uuid4().hex}.new"
     draft.write_text(json.dumps({"name": name, "by": by, "data": data}), encoding="utf-8")
     draft.replace(draft.with_suffix(".json"))
 

@@ -22,6 +22,8 @@ from soilrig.daq.claims import is_running
 from soilrig.daq.conditioning import Columns, Conditioner
 from soilrig.daq.interference import Removed
 from soilrig.daq.live import Status
+from soilrig.daq.opening import open_for_reading, with_rescued
+from soilrig.daq.salvage import is_whole, salvaged
 from soilrig.daq.samples import Segment
 
 _BATCH = 500  # chunks conditioned at a time
@@ -34,16 +36,22 @@ def holds_run(folder: Path) -> bool:
 class Record:
     """Use it in a `with` block. `meta` has id, started, software_version, seed and soil."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, verify: bool = False) -> None:
+        """A damaged file gives what is left of it. Only `verify` reads it all to find out."""
         self.folder = folder
         self._path = folder / store.FILE_NAME
         if not holds_run(folder):
             raise InputError(say("record.not_a_run", folder=folder, name=store.FILE_NAME))
+        self.damaged = False
         try:
-            self._database = self._open()
-            self.meta = {key: json.loads(text) for key, text in self._all("SELECT * FROM meta")}
-        except sqlite3.Error as error:
+            self._database = self._open(verify)
+        except (sqlite3.Error, OSError) as error:
             raise InputError(say("record.unreadable", path=self._path, error=error)) from error
+        self.meta = self._read_meta()
+        if not {"id", "plan", "rig"} <= self.meta.keys():
+            self.close()
+            cause = say("record.no_head")
+            raise InputError(say("record.unreadable", path=self._path, error=cause))
         self._take_back_rescued()
 
     def __enter__(self) -> Self:
@@ -81,13 +89,37 @@ class Record:
         if is_running(self.folder):
             return None
         rows = self._all(
-            "SELECT kind, data FROM events WHERE kind IN ('end', 'resumed') "
-            "ORDER BY id DESC LIMIT 1"
+            "SELECT data FROM events WHERE kind IN ('end', 'resumed') ORDER BY id DESC LIMIT 1"
         )
-        if rows and rows[0][0] == "end":
-            reason: StopReason = json.loads(rows[0][1])["reason"]
-            return reason
-        return "interrupted"
+        reason: StopReason = (rows and json.loads(rows[0][0]).get("reason")) or "interrupted"
+        return reason
+
+    def flaws(self) -> Iterator[str]:
+        """Why this is less than the whole run."""
+        if damage := self.meta.get("damage"):
+            yield say("record.damaged")
+            for start_s, end_s in damage["gaps_s"]:
+                if end_s is None:
+                    yield say("record.lost_end", start_s=start_s)
+                else:
+                    yield say("record.lost_samples", start_s=start_s, end_s=end_s)
+            if damage["events"]:
+                yield say("record.lost_events", count=damage["events"])
+        if self.stop_reason() == "interrupted":
+            yield say("record.partial", end_s=self.end_s())
+            with suppress(OSError):
+                for whole in store.rescue_folder(self.meta["id"]).glob("*"):
+                    if holds_run(whole) and not whole.samefile(self.folder):
+                        yield say("record.elsewhere", folder=whole)
+
+    def repair(self) -> None:
+        """Put what is left of a damaged file in its place, and keep that one beside it."""
+        draft = self._path.with_suffix(".new")
+        draft.unlink(missing_ok=True)
+        with closing(store.connect(draft)) as copy:
+            self._database.backup(copy)
+        store.set_aside(self.folder, [store.FILE_NAME, *store.SIDE_FILES], "damaged")
+        draft.replace(self._path)
 
     def events(self, after: int = 0) -> list[Event]:
         """The events in the order they were written, less the first `after`."""
@@ -171,24 +203,35 @@ class Record:
     def _all(self, query: str, *values: object) -> list[Any]:
         return self._database.execute(query, values).fetchall()
 
-    def _open(self) -> sqlite3.Connection:
+    def _read_meta(self) -> dict[str, Any]:
+        return {key: json.loads(text) for key, text in self._all("SELECT * FROM meta")}
+
+    def _open(self, verify: bool) -> sqlite3.Connection:
         try:
-            database = store.connect(self._path)
-        except sqlite3.OperationalError:
-            # A read-only folder has no room for the write-ahead log's index.
-            database = sqlite3.connect(f"{self._path.resolve().as_uri()}?immutable=1", uri=True)
-        version = database.execute("PRAGMA user_version").fetchone()[0]
-        if version > store.FORMAT:
+            database = open_for_reading(self._path)
+        except sqlite3.DatabaseError as error:
+            if not store.error_name(error).startswith(
+                ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
+            ):
+                raise
+        else:
+            version = database.execute("PRAGMA user_version").fetchone()[0]
+            if version <= store.FORMAT and is_whole(database, verify):
+                return database
             database.close()
-            raise InputError(say("file.too_new", path=self._path, version=version))
-        return database
+            if version > store.FORMAT:
+                raise InputError(say("file.too_new", path=self._path, version=version))
+        self.damaged = True
+        return salvaged(self._path)
 
     def _take_back_rescued(self) -> None:
-        with suppress(OSError, sqlite3.Error):  # the disk may be failing still; they can wait
+        with suppress(OSError, sqlite3.Error):  # the state folder may be on the disk that failed
             rescued = store.rescue_path(self.meta["id"])
-            if not rescued.exists() or is_running(self.folder):
-                return
-            with closing(store.connect(rescued)) as source, self._database as target:
-                for table, insert in store.INSERT.items():
-                    target.executemany(insert, source.execute(f"SELECT * FROM {table}"))
-            rescued.unlink()
+            if rescued.exists() and not is_running(self.folder) and self._leads_to(rescued):
+                self._database = with_rescued(self._database, rescued, keep=self.damaged)
+
+    def _leads_to(self, rescued: Path) -> bool:
+        """An earlier copy of the record does not, and must leave those rows to the original."""
+        with closing(store.connect(rescued)) as source:
+            first = source.execute("SELECT min(id) FROM chunks").fetchone()[0] or 0
+        return first <= self.last_chunk() + 1

@@ -1,9 +1,13 @@
-"""The record's layout on disk, format 1. `docs/formats.md` describes it."""
+"""The record's layout on disk, format 1. docs/architecture.md describes it."""
 
+import itertools
 import json
+import re
 import sqlite3
+import time
 import zlib
-from contextlib import closing
+from collections.abc import Iterable
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +19,9 @@ from soilrig.daq.samples import Chunk, Tag
 
 FILE_NAME = "record.sqlite"
 FORMAT = 1
+SIDE_FILES = tuple(FILE_NAME + ending for ending in ("-wal", "-shm", "-journal"))
 
-_SCHEMA = f"""
-PRAGMA journal_mode = WAL;
+SCHEMA = f"""
 BEGIN;
 PRAGMA user_version = {FORMAT};
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -51,19 +55,59 @@ def create(path: Path, meta: dict[str, Any]) -> None:
     for leftover in draft.parent.glob(f"{draft.name}*"):
         leftover.unlink()
     with closing(connect(draft)) as database:
-        database.executescript(_SCHEMA)
+        database.executescript(SCHEMA)
         with database:
             database.executemany(SET_META, [(key, to_json(value)) for key, value in meta.items()])
     draft.replace(path)
 
 
+def set_aside(folder: Path, names: Iterable[str], label: str) -> None:
+    """Move those of these files that exist into a new folder within. Nothing is deleted."""
+    if found := [folder / name for name in names if (folder / name).exists()]:
+        aside = next(
+            path for n in itertools.count(1) if not (path := folder / f"{label}-{n}").exists()
+        )
+        aside.mkdir()
+        for path in found:
+            path.replace(aside / path.name)
+
+
+def error_name(error: Exception) -> str:
+    return str(getattr(error, "sqlite_errorname", "SQLITE_ERROR"))
+
+
+def set_journal(database: sqlite3.Connection, mode: str, patience_s: float) -> bool:
+    """This needs the file to itself, and SQLite does not always wait for that."""
+    deadline_s = time.monotonic() + patience_s
+    while True:
+        with suppress(sqlite3.OperationalError):
+            if database.execute(f"PRAGMA journal_mode = {mode}").fetchone()[0] == mode:
+                return True
+        if time.monotonic() > deadline_s:
+            return False
+        time.sleep(0.02)
+
+
+def seal(database: sqlite3.Connection) -> None:
+    """Leave one file that holds everything, and that no reader adds side files to."""
+    database.execute("PRAGMA busy_timeout = 250")
+    database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    set_journal(database, "delete", 0.5)
+
+
+def rescue_folder(run_id: str) -> Path:
+    """Holds the whole run, if its own folder vanished."""
+    return state_folder("rescued") / re.sub(r"\W", "_", run_id)
+
+
 def rescue_path(run_id: str) -> Path:
     """Where rows go that the run's own disk would not take."""
-    return state_folder("rescued") / f"{run_id}.sqlite"
+    return rescue_folder(run_id).with_suffix(".sqlite")
 
 
 def to_json(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False, default=float)
+    text = json.dumps(value, ensure_ascii=False, default=float)
+    return text.encode(errors="replace").decode()  # a folder's name need not be Unicode
 
 
 def chunk_row(chunk_id: int, segment: int, chunk: Chunk) -> tuple[Any, ...]:
@@ -82,4 +126,7 @@ def _pack(values: NDArray[np.float32]) -> bytes:
 
 
 def _unpack(data: bytes, count: int) -> NDArray[np.float32]:
-    return np.frombuffer(zlib.decompress(data) if count > 1 else data, "<f4").reshape(-1, count)
+    try:
+        return np.frombuffer(zlib.decompress(data) if count > 1 else data, "<f4").reshape(-1, count)
+    except (zlib.error, ValueError, TypeError) as error:
+        raise sqlite3.DatabaseError(error) from error

@@ -5,12 +5,14 @@ from statistics import median
 
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.results import Liquefaction, Results, Stage
-from soilrig.config.messages import joined, said, say
+from soilrig.analysis.slips import slips
+from soilrig.config.messages import at, joined, said, say
 from soilrig.config.plan import Plan
 
 
 def notes(recording: Recording, results: Results) -> Iterator[str]:
     plan = recording.plan
+    yield from (at(slip.key, slip.message) for slip in slips(plan))
     if results.stop_reason in ("operator", "fault", "interrupted"):
         detail = [said(event.data, "detail") for event in recording.events_of("end")[-1:]]
         yield joined([say("result.unfinished", reason=results.stop_reason), *detail], "sentences")

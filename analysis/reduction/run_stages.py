@@ -58,11 +58,12 @@ def from_events(columns: Columns, events: Sequence[Event]) -> Iterator[Loading]:
     for first, following in zip(starts, [*starts[1:], len(events)], strict=False):
         opening, later = events[first], events[first + 1 : following]
         facts = dict(opening.data)
-        spans = [event.data for event in later if event.kind == "half_cycle"]
-        if ending := next((event for event in later if event.kind == "loading_end"), None):
-            facts["reason"] = ending.data["reason"]
-        else:
-            facts["reason"] = "interrupted"
+        own = [event for event in later if event.data.get("stage") == facts["stage"]]
+        logged = [event.data for event in own if event.kind == "half_cycle"]
+        spans = [span for index, span in enumerate(logged, 1) if span["index"] == index]
+        ending = next((event for event in own if event.kind == "loading_end"), None)
+        facts["reason"] = ending.data["reason"] if ending else "interrupted"
+        if not ending or spans != logged:  # the process died, or the record has lost events
             reached_s = spans[-1]["end_s"] if spans else opening.time_s
             row = row_at(time_s, reached_s) + 1
             if rows := next((rows for rows in loading if rows.start <= row < rows.stop), None):

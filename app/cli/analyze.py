@@ -73,6 +73,7 @@ def _load(
     """A run keeps the facts that are added to it; a record has them for this reduction only."""
     from dataclasses import replace
 
+    from soilrig.analysis.slips import require_possible
     from soilrig.api import load
     from soilrig.config.files import load_rig, validate
     from soilrig.config.plan import Specimen
@@ -87,6 +88,7 @@ def _load(
     if rig:
         raise InputError(say("terminal.rig_needs_run"))
     recording = load(sources, plan)
+    require_possible(recording.plan, facts)
     specimen = recording.plan.specimen.model_copy(update=facts)
     return replace(recording, plan=recording.plan.model_copy(update={"specimen": specimen}))
 

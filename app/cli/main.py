@@ -5,6 +5,9 @@ import io
 import os
 import pkgutil
 import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Annotated, Literal
 
 import typer
@@ -12,6 +15,7 @@ import typer
 from soilrig import cli
 from soilrig.config.catalogue import LANGUAGE_VARIABLE
 from soilrig.config.errors import InputError
+from soilrig.config.messages import say
 from soilrig.output import complain
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -53,3 +57,15 @@ def main() -> None:
     except (InputError, OSError) as error:
         complain("error", error)
         sys.exit(2)
+    except Exception as error:
+        complain("error", say("end.software", error=repr(error)), *_kept_for_a_bug_report())
+        sys.exit(1)
+
+
+def _kept_for_a_bug_report() -> Iterator[str]:
+    from soilrig.daq.claims import state_folder
+
+    with suppress(OSError):
+        path = state_folder("errors") / "last.txt"
+        path.write_text(traceback.format_exc(), encoding="utf-8", errors="replace")
+        yield say("terminal.bug_report", path=path)

@@ -3,7 +3,7 @@
 import itertools
 import shutil
 import sys
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,13 +11,13 @@ import typer
 
 from soilrig.config.errors import InputError
 from soilrig.config.messages import local, say
-from soilrig.output import complain, show
+from soilrig.output import complain, forgiving_output, show
 
 if TYPE_CHECKING:
     from soilrig.config.plan import Plan
     from soilrig.config.rig import Rig
     from soilrig.control.preflight import Preflight
-    from soilrig.running.session import Session
+    from soilrig.running.session import Ending, Session
 
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan, a TOML file.")]
 RigFile = Annotated[str, typer.Option(help="The rig file, or sim for the simulated rig.")]
@@ -110,7 +110,8 @@ def run(
 ) -> None:
     """Run a test."""
     from soilrig.devices import build_devices
-    from soilrig.running.session import Session, require_free
+    from soilrig.running.keeper import require_free
+    from soilrig.running.session import Session
     from soilrig.running.storage import storage_warning
 
     the_plan, the_rig, checked = _checked(plan, rig)
@@ -118,17 +119,24 @@ def run(
     devices = build_devices(the_rig, the_plan, seed=seed, soil=soil, realtime=realtime)
     session = Session(the_plan, the_rig, devices, out, meta={"seed": seed, "soil": soil})
     session.trace = trace
-    if not (yes or detached or the_rig.in_process):
+    if yes or detached or the_rig.in_process:
+        for query in checked.queries:
+            complain("warning", query)
+    else:
         _outline(the_plan, the_rig, checked)
         if warning := storage_warning(out):
             show(say("terminal.aside", text=warning))
+        if checked.queries:
+            confirm(say("terminal.confirm_figures"))
         confirm(say("terminal.confirm_run"))
     _conduct(session, mqtt, detached, strict)
 
 
 def resume(
     folder: Annotated[Path, typer.Argument(metavar="RUN", help="The run's folder.")],
-    rig: Annotated[str | None, typer.Option(help="A rig file with new device addresses.")] = None,
+    rig: Annotated[
+        str | None, typer.Option(help="A rig file with new device addresses or tighter limits.")
+    ] = None,
     yes: Yes = False,
     realtime: Realtime = False,
     strict: Strict = False,
@@ -143,7 +151,10 @@ def resume(
     session = resumed_session(folder, load_rig(rig) if rig else None, realtime)
     session.trace = trace
     if not (yes or detached or session.rig.in_process):
-        confirm(say("terminal.confirm_resume"))
+        assert session.past
+        for note in session.past.notes:
+            show(say("terminal.aside", text=note))
+        confirm(say("terminal.confirm_unload" if session.past.final else "terminal.confirm_resume"))
     _conduct(session, mqtt, detached, strict)
 
 
@@ -175,6 +186,8 @@ def _outline(plan: "Plan", rig: "Rig", checked: "Preflight") -> None:
         show(line)
     for note in checked.notes:
         show(say("terminal.aside", text=note))
+    for query in checked.queries:
+        show(say("terminal.warning", text=query))
 
 
 def confirm(question: str) -> None:
@@ -187,47 +200,62 @@ def confirm(question: str) -> None:
 
 
 def _conduct(session: "Session", broker: str | None, detached: bool, strict: bool) -> None:
+    """This thread prints nothing until the report is written: the terminal may be frozen."""
     from soilrig.cli import terminal
-    from soilrig.config.mqtt import with_url
-    from soilrig.drivers.device import DeviceError
+    from soilrig.running.folders import write_results, write_results_later
     from soilrig.running.signals import signals_to
 
-    view = terminal.TerminalView(session.rig.simulated, session.plan.programme)
-    with ExitStack() as stack:
-        session.viewers = [view]
-        if settings := with_url(session.rig.mqtt, broker):
-            from soilrig.feeds.mqtt import Publisher
-
-            publisher = Publisher(settings, session.rig.name, session.folder)
-            session.viewers = [stack.enter_context(publisher), view]
+    with forgiving_output(), ExitStack() as stack:
+        view = terminal.TerminalView(session.rig.simulated, session.plan.programme)
         stack.callback(view.bar.stop)
-        stack.enter_context(signals_to(session.operator))
-        session.operator.attended = True
+        doomed = stack.enter_context(signals_to(session.operator))
+        session.viewers, session.operator.attended = [view], True
         if not detached:
             terminal.read_answers(session.operator)
+        with _publishing(session, broker):
+            ending = _run(session)
+            if doomed.is_set():
+                write_results_later(session.folder)
+                raise typer.Exit(1)
         try:
-            ending = session.run()
-        except DeviceError as error:
-            complain("error", error, say("terminal.nothing_moved"))
+            results = write_results(session.folder)
+        except (InputError, OSError) as error:
+            mend = say("terminal.samples_kept", folder=session.folder)
+            print(local(ending.detail), file=sys.stderr)
+            complain("error", say("terminal.no_report", error=error), mend)
             raise typer.Exit(1) from None
+        from soilrig.cli.summary import print_summary
 
-    from soilrig.cli.summary import print_summary
-    from soilrig.running.folders import write_results
-
-    try:
-        results = write_results(session.folder)
-    except (InputError, OSError) as error:
-        mend = say("terminal.samples_kept", folder=session.folder)
-        print(local(ending.detail), file=sys.stderr)
-        complain("error", say("terminal.no_report", error=error), mend)
-        raise typer.Exit(1) from None
-    show("", ending.detail)
-    print_summary(results)
-    show(say("terminal.report", path=session.folder / "report.html"))
+        stack.close()
+        show("", ending.detail)
+        print_summary(results)
+        show(say("terminal.report", path=session.folder / "report.html"))
     if not ending.finished:
         raise typer.Exit(1)
     if strict and results.failed_checks:
         raise typer.Exit(3)
+
+
+def _publishing(session: "Session", broker: str | None) -> AbstractContextManager[object]:
+    from soilrig.config.mqtt import with_url
+
+    if not (settings := with_url(session.rig.mqtt, broker)):
+        return nullcontext()
+    from soilrig.feeds.mqtt import Publisher
+
+    publisher = Publisher(settings, session.rig.name, session.folder)
+    session.viewers = [publisher, *session.viewers]
+    return publisher
+
+
+def _run(session: "Session") -> "Ending":
+    from soilrig.drivers.device import DeviceError
+
+    try:
+        return session.run()
+    except DeviceError as error:
+        complain("error", error, say("terminal.nothing_moved"))
+        raise typer.Exit(1) from None
 
 
 COMMANDS = [demo, init, check, run, resume]

@@ -2,6 +2,7 @@
 
 import datetime
 import threading
+import time
 from typing import Any
 
 from rich.console import Console
@@ -56,9 +57,9 @@ class TerminalView(Viewer):
         if status.prompt:
             self.bar.stop()  # it would draw over the answer being typed
             return
-        if status.unix_time_s - self._drawn_s < 0.25 or not self._console.is_terminal:
+        if time.monotonic() - self._drawn_s < 0.25 or not self._console.is_terminal:
             return
-        self._drawn_s = status.unix_time_s
+        self._drawn_s = time.monotonic()
         phase = term(f"phase.{status.phase}")
         where = [
             say("terminal.position", index=status.step_index, count=status.step_count, phase=phase)

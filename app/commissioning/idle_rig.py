@@ -1,7 +1,8 @@
 """What calibrating and qualifying share: a rig with no test on it, and its file."""
 
+import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from soilrig.daq.acquisition import Acquisition
 from soilrig.daq.trace import tracing
 from soilrig.devices import build_devices, exclusive_use
 from soilrig.drivers.device import DeviceError
+from soilrig.running.heartbeat import Heartbeat
 
 _DUMMY = Plan(
     method="custom",
@@ -32,12 +34,16 @@ def sampling(rig: Rig, *, look_only: bool, trace: Path | None = None) -> Iterato
     """Claim, connect and sample, and leave the rig safe. A simulated rig holds the dummy."""
     devices = build_devices(rig, _DUMMY, soil="elastic" if rig.in_process else None)
     acquisition = Acquisition(rig, devices, look_only)
-    with exclusive_use(rig, acquisition), tracing(trace, rig, devices):
+    with exclusive_use(rig, acquisition), tracing(trace, rig, devices), ExitStack() as stack:
         try:
             if look_only:
                 acquisition.open()
             else:
                 open_uncrossed(acquisition)
+            if not (look_only or rig.in_process):
+                heartbeat = stack.enter_context(closing(Heartbeat(acquisition)))
+                heartbeat.expect_within(math.inf)  # it stops to think, and to ask
+                heartbeat.arm()
             acquisition.start()
             yield acquisition
         finally:

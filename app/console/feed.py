@@ -20,12 +20,14 @@ from soilrig.config.plan import Plan
 from soilrig.daq.calibration import COLUMNS
 from soilrig.daq.live import Status
 from soilrig.daq.record import Record
+from soilrig.running.resume import prospect
 
 BUCKETS = 600  # at most, across a time history
 TRAIL_POINTS = 4000
 MAX_CYCLES = 1000
 _NOTABLE = ("alarm", "excursion", "command", "answer", "b_value", "step", "gap", "resumed", "end")
 _CHUNKS_A_READ = 1000
+_NO_TRAIL = (np.empty((0, 4)), np.empty((0, 4)))
 _READ_FOR_S = 0.3  # then show what there is, so that attaching to a long run is prompt
 
 
@@ -116,6 +118,8 @@ class Snapshot:
     histories: dict[str, dict[str, Floats]] = field(default_factory=dict)  # "step" and "test"
     trail: Floats = field(default_factory=lambda: np.empty((0, 4)))
     latest: Floats = field(default_factory=lambda: np.empty((0, 4)))
+    silent_s: float = 0.0  # for which the status has not changed
+    prospect: str | None = None  # what resuming would do
 
 
 class Feed:
@@ -134,6 +138,8 @@ class Feed:
         }
         self._step_start_s = 0.0
         self._trail: Trail | None = None
+        self._heard: tuple[Status | None, float] = (None, time.monotonic())
+        self._prospect: tuple[int, str | None] = (-1, None)  # as of so many events
 
     def refresh(self) -> Snapshot:
         with self._lock, Record(self.folder) as record:
@@ -151,14 +157,22 @@ class Feed:
                 span: {name: trace.points for name, trace in traces.items()}
                 for span, traces in self._traces.items()
             }
+            if (status := record.status()) != self._heard[0]:
+                self._heard = (status, time.monotonic())
+            if stop_reason and self._prospect[0] != self._events:
+                self._prospect = (self._events, prospect(record))
+            trail, latest = (self._trail.points, self._trail.latest()) if self._trail else _NO_TRAIL
             return Snapshot(
                 (self._chunks, self._events),
-                record.status(),
+                status,
                 stop_reason,
                 tuple(self._notable),
                 tuple(self._cycles),
                 histories,
-                *((self._trail.points, self._trail.latest()) if self._trail else ()),
+                trail,
+                latest,
+                time.monotonic() - self._heard[1],
+                self._prospect[1] if stop_reason else None,
             )
 
     def _note(self, event: Event) -> None:

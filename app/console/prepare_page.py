@@ -164,6 +164,7 @@ class _Form:
             field.error = None if place in missing else faults.get(place)
         self._save_button.set_enabled(isinstance(plan, Plan))
         self._start_button.set_enabled(not faults)
+        self._queries = checked.queries if checked else ()
         with self._outline.clear():
             if missing:
                 with box("notice info"):
@@ -190,6 +191,8 @@ class _Form:
                 ui.label(f"{t('common.rig')}: {rig.name}").classes("strong")
                 if rig.simulated:
                     simulated_badge(t)
+            for query in self._queries:
+                ui.label(t.message(query)).classes("notice warning")
             speed = ui.radio({True: t("start.realtime"), False: t("start.fast")}, value=True)
             speed.set_visibility(rig.in_process)
             start = visit.closing(lambda: self._start(rig.in_process and speed.value))
@@ -266,7 +269,7 @@ def _steps(t: Words, plan: Plan, checked: Preflight) -> None:
     ui.label(t("prepare.longest" if plan.max_cycles else "prepare.estimate")).classes("muted")
     for line in checked.abilities:
         ui.label(t.message(line)).classes("muted")
-    for note in checked.notes:
+    for note in (*checked.queries, *checked.notes):
         ui.label(t.message(note)).classes("notice warning")
 
 

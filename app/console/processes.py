@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import sqlite3
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -19,6 +18,7 @@ from soilrig.config.messages import said
 from soilrig.daq.live import Status
 from soilrig.daq.record import Record
 from soilrig.output import CODES_VARIABLE
+from soilrig.running.detached import start_python
 
 T = TypeVar("T")
 _LOG_NAME = "console.log"
@@ -30,9 +30,10 @@ def launch(folder: Path, module: str, arguments: Sequence[str]) -> None:
     log, before = folder / _LOG_NAME, status_of(folder)
     with log.open("ab") as output:
         earlier = output.tell()  # a resumed run keeps its log
-        # -P: no file in the working folder may stand in for a module.
-        process = _detached(
-            [sys.executable, "-P", "-m", module, *arguments],
+        process = start_python(
+            "-m",
+            module,
+            *arguments,
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=subprocess.STDOUT,
@@ -71,17 +72,3 @@ def aside(function: Callable[..., T], *arguments: Any) -> T:
     """Do heavy work in a fresh process, which leaves the console its speed and its memory."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
-
-
-def _detached(command: list[str], **options: Any) -> "subprocess.Popen[bytes]":
-    if sys.platform == "win32":
-        # A hidden console of its own: DETACHED_PROCESS would let a venv's launcher open a window,
-        # and closing that would end the test.
-        flags = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
-        try:
-            return subprocess.Popen(
-                command, creationflags=flags | subprocess.CREATE_BREAKAWAY_FROM_JOB, **options
-            )
-        except PermissionError:  # the console's own job forbids leaving it
-            return subprocess.Popen(command, creationflags=flags, **options)
-    return subprocess.Popen(command, start_new_session=True, **options)

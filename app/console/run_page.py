@@ -1,7 +1,6 @@
 """The Run page: a test as it goes, or as it ended."""
 
 import sqlite3
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -165,7 +164,7 @@ class _RunPage:
                 e.data for e in since if e.data.get("fatal") or e.data.get("code") == "not_safe"
             ]
             return now.stop_reason, grave[::-1]
-        if status and time.time() - status.unix_time_s > _SILENT_S and status.state != "ended":
+        if status and now.silent_s > _SILENT_S and status.state != "ended":
             return "silent", []
         return ("prompt", [status.prompt]) if status and status.prompt else None
 
@@ -191,10 +190,10 @@ class _RunPage:
                     )
                     self._visit.button(t.name("choice", choice), answer, main=choice != "stop")
             elif kind not in ("silent", "unreadable"):
-                if kind in ("interrupted", "fault", "operator"):
+                if offer := self._now.prospect:
                     resume = partial(run.io_bound, self._visit.workspace.resume_test, folder)
-                    ask = partial(self._visit.confirm, "resume", resume)
-                    self._visit.button(t("resume.confirm"), ask)
+                    ask = partial(self._visit.confirm, offer, resume)
+                    self._visit.button(t(f"{offer}.confirm"), ask)
                 ui.link(t("run.to_review"), f"/review?id={key_of(folder)}")
 
 

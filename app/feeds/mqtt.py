@@ -20,6 +20,7 @@ from soilrig.analysis.signal.thinning import peak_indices
 from soilrig.config.events import PHASES, Event
 from soilrig.config.messages import say, with_codes
 from soilrig.config.mqtt import Mqtt
+from soilrig.config.names import readable
 from soilrig.daq.calibration import COLUMNS
 from soilrig.daq.conditioning import Columns, join
 from soilrig.daq.live import Status, Viewer, send_command
@@ -47,6 +48,7 @@ class Publisher(Viewer):
 
     def __init__(self, settings: Mqtt, rig_name: str, folder: Path) -> None:
         self._settings, self._rig, self._folder = settings, rig_name, folder
+        self._run_name = readable(folder.resolve().name)
         self._status: Status | None = None
         self._events: deque[tuple[str, dict[str, Any]]] = deque(maxlen=MAX_WAITING_EVENTS)
         self._unconfirmed: tuple[str, dict[str, Any]] | None = None
@@ -73,7 +75,9 @@ class Publisher(Viewer):
     def on_event(self, event: Event) -> None:
         if event.kind not in ("cycle", "alarm", "excursion"):
             return
-        data = {key: value for key, value in event.data.items() if key != "traceback"}
+        data = {k: value for k, value in event.data.items() if k not in ("traceback", "folder")}
+        if "folder" in event.data:  # the record has moved, and its mailbox with it
+            self._folder = Path(event.data["folder"])
         if event.kind == "excursion":
             message = say("alarm.excursion", quantity=data["quantity"])
             data |= with_codes({"code": "excursion", "message": message, "fatal": False})
@@ -142,7 +146,7 @@ class Publisher(Viewer):
             self._unconfirmed = None
 
     def _payload(self, data: dict[str, Any]) -> bytes:
-        head = {"format": 1, "rig": self._rig, "run": self._folder.resolve().name}
+        head = {"format": 1, "rig": self._rig, "run": self._run_name}
         simulated = self._status.simulated if self._status else None
         return to_json(head | {"simulated": simulated} | data, inf_nan_mode="null", fallback=float)
 

@@ -1,5 +1,6 @@
 """A run's folder: its record, and the results and report derived from that."""
 
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -8,19 +9,22 @@ from soilrig.analysis.output import replacing
 from soilrig.analysis.recording import Cleaning, Columns, Recording
 from soilrig.analysis.reduction import reduce
 from soilrig.analysis.results import Results
+from soilrig.analysis.slips import require_possible
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
+from soilrig.config.names import readable
 from soilrig.config.rig import Rig
 from soilrig.daq.calibration import Calibration
 from soilrig.daq.interference import Removed
 from soilrig.daq.record import Record
+from soilrig.running.detached import start_python
 
 
 def load_run(folder: Path, rig: Rig | None = None) -> Recording:
     """`rig` brings corrected calibrations; the record keeps the ones that the run was made with."""
-    with Record(folder) as record:
+    with Record(folder, verify=True) as record:
         reason = record.stop_reason()
-        warnings: list[str] = []
+        warnings = list(record.flaws())
         if rig:
             rig = _recalibrated(record.rig, rig)
             warnings.append(say("result.recalibrated", rig=rig.name))
@@ -32,13 +36,13 @@ def load_run(folder: Path, rig: Rig | None = None) -> Recording:
             events=tuple(record.events()),
             columns=_columns(record, rig, removed),
             removed=_by_channel(record, rig or record.rig, removed),
-            source=folder.resolve().name,
+            source=readable(folder.resolve().name),
             checksum=record.checksum(),
             rig=rig or record.rig,
             simulated=record.rig.simulated,
             stop_reason=reason,
-            started=record.meta["started"],
-            software_version=record.meta["software_version"],
+            started=record.meta.get("started", ""),
+            software_version=record.meta.get("software_version", ""),
             warnings=tuple(warnings),
         )
 
@@ -55,11 +59,19 @@ def write_results(folder: Path, language: str | None = None, *, pdf: bool = True
     return results
 
 
+def write_results_later(folder: Path) -> None:
+    """In a process of its own, for when this one is about to be ended."""
+    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    place = str(folder.resolve())
+    start_python("-m", "soilrig", "analyze", place, "--out", place, **quiet)
+
+
 def amend(folder: Path, dry_mass_g: float | None = None, observations: str | None = None) -> None:
     """Add what is known only after the test. Call `write_results` afterwards."""
     given = {"dry_mass_g": dry_mass_g, "observations": observations}
     if facts := {name: value for name, value in given.items() if value is not None}:
         with Record(folder) as record:
+            require_possible(record.plan, facts)
             record.amend(facts)
 
 

@@ -2,11 +2,9 @@
 
 import asyncio
 import datetime
-import sqlite3
-import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
@@ -14,9 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from soilrig.config.errors import InputError
 from soilrig.config.events import Event, StopReason
-from soilrig.config.messages import say
+from soilrig.config.messages import joined, say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
 from soilrig.control.loop import Loop, ServoFactory, Takeover, axes_of, pressures_of
@@ -26,20 +23,19 @@ from soilrig.control.procedures.sequence import run_plan
 from soilrig.control.runner import Procedure, run_to_end
 from soilrig.control.safety.standing_outputs import open_uncrossed, wiring_warning
 from soilrig.control.servo import make_servo
-from soilrig.control.stops import Stop
 from soilrig.control.stream import Stream
-from soilrig.daq import recorder, store
+from soilrig.daq import store
 from soilrig.daq.acquisition import Acquisition
 from soilrig.daq.calibration import choose_tare
-from soilrig.daq.claims import claim_run
 from soilrig.daq.cleaner import QUIET_S, level_of
-from soilrig.daq.live import Status, Viewer, listen
-from soilrig.daq.record import holds_run
+from soilrig.daq.live import Status, Viewer
 from soilrig.daq.samples import Chunk, Segment
 from soilrig.daq.trace import tracing
 from soilrig.devices import exclusive_use, simulated_hand
 from soilrig.drivers.device import Device, DeviceError
 from soilrig.drivers.roles import Actuator, PressureController, Valve
+from soilrig.running.heartbeat import UNHURRIED_S, Heartbeat
+from soilrig.running.keeper import Keeper, require_free
 from soilrig.running.storage import storage_warning
 
 
@@ -65,11 +61,17 @@ class Past:
     trims_kPa: Mapping[str, float]
     retare: Callable[[Mapping[str, float]], dict[str, float]]
     identities: Mapping[str, str]
+    final: Ending | None  # why it ended, where nothing is left but to take the load off
+    limits: Mapping[str, float]  # those that have been tightened, by their place in the rig file
+    notes: Sequence[str]
 
 
 @dataclass
 class Session:
-    """`devices` come from `soilrig.devices.build_devices`. `procedure` replaces the plan's."""
+    """`devices` come from `soilrig.devices.build_devices`. `procedure` replaces the plan's.
+
+    If `folder` vanishes during the run, it afterwards names where the record was rescued to.
+    """
 
     plan: Plan
     rig: Rig
@@ -88,18 +90,25 @@ class Session:
         return asyncio.run(self.run_async())
 
     async def run_async(self) -> Ending:
-        acquisition = Acquisition(self.rig, self.devices)
+        acquisition, heartbeat = Acquisition(self.rig, self.devices), None
+        run_id = self.past.run_id if self.past else uuid.uuid4().hex
         if self.rig.in_process:
             self.operator.stand_in = simulated_hand(self.devices)
         with ExitStack() as stack:
             if not self.past:
                 require_free(self.folder)
             stack.enter_context(exclusive_use(self.rig, acquisition))
+            if not self.rig.in_process:
+                heartbeat = stack.enter_context(closing(Heartbeat(acquisition)))
             stack.enter_context(tracing(self.trace, self.rig, self.devices))
             stack.callback(acquisition.shut_down)
             self._connect(acquisition)
-            writer = self._open_record(stack)
-            stack.enter_context(listen(self.folder, self.operator.deliver))
+            keeper = Keeper(self.folder, run_id, self._new_meta(run_id), self.operator.deliver)
+            stack.callback(lambda: setattr(self, "folder", keeper.folder))
+            stack.callback(keeper.close)
+            writer = keeper.writer
+            if heartbeat:
+                heartbeat.arm(lambda: {"folder": str(keeper.folder), "run_id": run_id})
             try:
                 found = self._take_over(acquisition)
             except DeviceError:
@@ -116,8 +125,8 @@ class Session:
                 stream.put(item)
 
             loop = Loop(self.plan, self.rig, acquisition, found, publish, self.operator, self.servo)
-            loop.watchers.append(partial(_watch_disk, loop, writer))
-            return await self._drive(loop, acquisition)
+            loop.watchers.append(partial(keeper.watch, loop))
+            return await self._drive(loop, acquisition, heartbeat)
 
     def _connect(self, acquisition: Acquisition) -> None:
         if self.past:
@@ -127,47 +136,54 @@ class Session:
         else:
             acquisition.open(self.rig.identities())
 
-    async def _drive(self, loop: Loop, acquisition: Acquisition) -> Ending:
+    async def _drive(
+        self, loop: Loop, acquisition: Acquisition, heartbeat: Heartbeat | None
+    ) -> Ending:
+        past = self.past
+        self._warn(loop)
+        procedure = self.procedure or partial(run_plan, past=past.events if past else ())
+        ending = Ending("interrupted", say("end.cancelled"))
+        if heartbeat:
+            heartbeat.guard(loop)
+        try:
+            ending = Ending(*await run_to_end(loop, procedure))
+        finally:
+            if heartbeat:
+                heartbeat.expect_within(UNHURRIED_S)
+            for failure in acquisition.shut_down():
+                loop.alarm("not_safe", say("alarm.not_safe", failure=failure))
+            if past and past.final:
+                detail = joined([past.final.detail, ending.detail], "sentences")
+                ending = Ending(past.final.reason, detail)
+            loop.finish(ending.reason, ending.detail)
+        return ending
+
+    def _warn(self, loop: Loop) -> None:
         if warning := wiring_warning(self.rig):
             loop.alarm("unproved_wiring", warning)
         if warning := storage_warning(self.folder):
             loop.alarm("unsafe_folder", warning)
-        if self.past:
-            loop.log("gap", duration_s=self.past.gap_s, cause=say("run.was_down"))
-            loop.log("resumed")
-            if self.rig.in_process:
-                message = say("alarm.fresh_specimen")
-                loop.alarm("specimen_replaced", message)
-        procedure = self.procedure or partial(run_plan, past=self.past.events if self.past else ())
-        ending = Ending("interrupted", say("end.cancelled"))
-        try:
-            ending = Ending(*await run_to_end(loop, procedure))
-        finally:
-            for failure in acquisition.shut_down():
-                loop.alarm("not_safe", say("alarm.not_safe", failure=failure))
-            loop.finish(ending.reason, ending.detail)
-        return ending
+        if not (past := self.past):
+            return
+        loop.log("gap", duration_s=past.gap_s, cause=say("run.was_down"))
+        facts = {"reason": past.final.reason} if past.final else {}
+        loop.log("resumed", **facts, limits=dict(past.limits))
+        for note in past.notes:
+            loop.alarm("rig_changed", note)
+        if self.rig.in_process:
+            loop.alarm("specimen_replaced", say("alarm.fresh_specimen"))
 
-    def _open_record(self, stack: ExitStack) -> recorder.Recorder:
-        run_id = self.past.run_id if self.past else uuid.uuid4().hex
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(claim_run(self.folder))
-            if not self.past:
-                require_free(self.folder)  # again, now that no other process can take it
-                meta = {
-                    "id": run_id,
-                    "started": datetime.datetime.now().astimezone().isoformat(timespec="seconds"),
-                    "software_version": version("soilrig"),
-                    "plan": self.plan.model_dump(mode="json"),
-                    "rig": self.rig.model_dump(mode="json"),
-                }
-                store.create(self.folder / store.FILE_NAME, meta | dict(self.meta))
-            writer = recorder.Recorder(self.folder, run_id)
-        except (OSError, sqlite3.Error) as error:
-            raise InputError(say("record.no_room", folder=self.folder, error=error)) from error
-        stack.callback(writer.close)
-        return writer
+    def _new_meta(self, run_id: str) -> dict[str, object] | None:
+        if self.past:
+            return None
+        return {
+            "id": run_id,
+            "started": datetime.datetime.now().astimezone().isoformat(timespec="seconds"),
+            "software_version": version("soilrig"),
+            "plan": self.plan.model_dump(mode="json"),
+            "rig": self.rig.model_dump(mode="json"),
+            **self.meta,
+        }
 
     def _take_over(self, acquisition: Acquisition) -> Takeover:
         plan, rig, past = self.plan, self.rig, self.past
@@ -195,19 +211,3 @@ class Session:
         )
         before = (past.start_s, past.last_commands, past.trims_kPa) if past else ()
         return Takeover(segment, quiet, actuators, controllers, valve, *before)
-
-
-def require_free(folder: Path) -> None:
-    if holds_run(folder):
-        raise InputError(say("record.exists", folder=folder))
-
-
-def _watch_disk(loop: Loop, writer: recorder.Recorder) -> None:
-    if loop.operator.stopping:
-        return
-    while not loop.realtime and not writer.error and 1 < writer.behind_s <= recorder.MAX_BEHIND_S:
-        time.sleep(0.01)  # a simulated rig can wait for the disk
-    if writer.error:
-        raise Stop("fault", say("record.write_failed", error=writer.error), "disk_failed")
-    if writer.behind_s > recorder.MAX_BEHIND_S:
-        raise Stop("fault", say("record.stalled"), "disk_stalled")

@@ -9,23 +9,33 @@ from soilrig.control.operator import Operator
 from soilrig.daq.live import Command
 from soilrig.running.window_close import window_close_to
 
+_KEYS = ("SIGINT", "SIGBREAK", "SIGQUIT")
+_ENDS = ("SIGTERM", "SIGHUP")
+_SUSPENDS = ("SIGTSTP", "SIGTTIN", "SIGTTOU")  # Ctrl-Z, and a background job's use of its terminal
+
 
 @contextmanager
-def signals_to(operator: Operator) -> Iterator[None]:
-    """The first Ctrl-C unloads and stops, the second stops at once, and neither cuts short
-    the making safe that follows."""
-    heard = False
+def signals_to(operator: Operator) -> Iterator[threading.Event]:
+    """Each unloads and stops. Only a second Ctrl-C stops at once, and nothing suspends the run or
+    cuts short the making safe. The event is set if Windows is about to end the process."""
+    pressed = False
 
     def handle(number: int, _: object) -> None:
-        nonlocal heard
-        by = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
-        operator.deliver(Command("abort" if heard else "stop", by))
-        heard = True
+        nonlocal pressed
+        name = signal.Signals(number).name
+        order = "abort" if pressed and name in _KEYS else "stop"
+        operator.deliver(Command(order, "Ctrl-C" if name == "SIGINT" else name))
+        pressed |= name in _KEYS
 
     with ExitStack() as stack:
-        stack.enter_context(window_close_to(operator))
+        doomed = stack.enter_context(window_close_to(operator))
         if threading.current_thread() is threading.main_thread():
-            for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):
-                if number := getattr(signal, name, None):
-                    stack.callback(signal.signal, number, signal.signal(number, handle))
-        yield
+            for name in (*_KEYS, *_ENDS, *_SUSPENDS):
+                number = getattr(signal, name, None)
+                under_nohup = (
+                    name == "SIGHUP" and number and signal.getsignal(number) == signal.SIG_IGN
+                )
+                if number and not under_nohup:
+                    before = signal.signal(number, signal.SIG_IGN if name in _SUSPENDS else handle)
+                    stack.callback(signal.signal, number, before)
+        yield doomed

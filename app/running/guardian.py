@@ -1,0 +1,120 @@
+"""The process that stops the motors when a run's own process dies or hangs.
+
+Its input is lines of JSON. The first has the rig and the run's pid. Each later one is a sign of
+life, and says how long to wait for the next. An empty object dismisses it.
+"""
+
+import json
+import math
+import os
+import queue
+import signal
+import sqlite3
+import sys
+import threading
+import time
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from soilrig.config.errors import InputError
+from soilrig.config.messages import at, joined, say, with_codes
+from soilrig.config.rig import Rig
+from soilrig.daq.claims import claim_devices
+from soilrig.daq.recorder import close_out
+from soilrig.drivers.device import Device
+from soilrig.drivers.registry import create_device
+
+_LOOK_S = 0.02
+_TRYING_S = 3.0  # a dying process is slow to let go of its ports
+
+
+def main() -> None:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):  # at a shutdown it must outlast the run
+        if number := getattr(signal, name, None):
+            signal.signal(number, signal.SIG_IGN)
+    if not (line := sys.stdin.readline()):
+        return
+    orders = json.loads(line)
+    rig, run = Rig.model_validate(orders["rig"]), psutil.Process(orders["pid"])
+    driving = {port.device for place, port in rig.outputs() if place.startswith("actuators")}
+    devices = [create_device(name, rig) for name in sorted(driving)]
+    if sys.platform == "win32":  # elsewhere it inherits the run's
+        psutil.Process().nice(psutil.HIGH_PRIORITY_CLASS)
+    print("ready", flush=True)
+    last, hung = _watch(sys.stdin)
+    if not last:
+        return
+    if hung:  # it holds the ports, and on waking would steer by stale readings
+        with suppress(psutil.Error):
+            run.kill()
+    # While this holds the claim nothing can resume, so the record is free too.
+    with suppress(InputError), claim_devices(rig.name, (d.address() for d in devices)):
+        with ThreadPoolExecutor(max(1, len(devices))) as pool:
+            failures = list(filter(None, pool.map(_make_safe, devices)))
+        if last.get("folder"):
+            _tell(Path(last["folder"]), last["run_id"], hung, failures)
+
+
+def _watch(lines: Iterable[str]) -> tuple[dict[str, Any], bool]:
+    """Returns the last sign of life, and whether the run hangs rather than has gone."""
+    heard: queue.SimpleQueue[str] = queue.SimpleQueue()
+
+    def listen() -> None:
+        with suppress(OSError):
+            for line in lines:
+                heard.put(line)
+        heard.put("")
+
+    threading.Thread(target=listen, daemon=True).start()
+    last: dict[str, Any] = {}
+    silent_s = 0.0
+    while silent_s < last.get("within_s", math.inf):
+        since_s = time.monotonic()
+        try:
+            line = heard.get(timeout=_LOOK_S)
+        except queue.Empty:
+            # Time for which the whole PC stood still is not held against the run.
+            silent_s += min(time.monotonic() - since_s, 5 * _LOOK_S)
+            continue
+        if not line.endswith("\n"):
+            return last, False
+        last, silent_s = json.loads(line), 0.0
+        if not last:
+            return last, False
+    return last, True
+
+
+def _make_safe(device: Device) -> str:
+    """Returns what failed, if anything."""
+    deadline_s = time.monotonic() + _TRYING_S
+    while True:
+        try:
+            with closing(device):
+                device.open()
+                device.make_safe()
+        except Exception as error:  # a third party's driver may raise anything
+            if time.monotonic() > deadline_s:
+                return at(device.name, error)
+            time.sleep(_LOOK_S)
+        else:
+            return ""
+
+
+def _tell(folder: Path, run_id: str, hung: bool, failures: list[str]) -> None:
+    code, outcome = "program_lost", say("guardian.stopped")
+    if failures:
+        code, outcome = "not_safe", say("alarm.not_safe", failure=joined(failures, "clauses"))
+    cause = say("guardian.hung") if hung else say("guardian.died")
+    alarm = {"code": code, "message": joined([cause, outcome], "sentences"), "fatal": True}
+    with suppress(OSError, sqlite3.Error):
+        close_out(folder, run_id, "alarm", with_codes(alarm))
+
+
+if __name__ == "__main__":
+    main()
+    os._exit(0)  # a thread may still be reading its input, and Python would abort over that
