@@ -1,70 +1,47 @@
-"""Kill runs at random moments, and count the records that open whole.
+"""Kill or freeze runs while a motor turns, on the emulated rigs that have no watchdog.
 
-Each run is in real time, so that what is missing can be told from the clock.
-
-    python benchmarks/kills.py [KILLS]
+python benchmarks/kills.py [--kills 100] [--hangs 12]
 """
 
-import random
-import sqlite3
-import subprocess
+import argparse
+import os
 import sys
 import tempfile
-import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from multiprocessing import Pool
 from pathlib import Path
+from statistics import median
 
-import tomlkit
-from rig import CONSOLIDATED, plan_like
-
-from soilrig.analysis.reduction import reduce
-from soilrig.daq.record import Record, holds_run
-from soilrig.running.folders import load_run
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.kills import RIGS, Aftermath, kill_while_turning
 
 
-def kill_one(plan: Path, seed: int) -> float:
-    """Returns the seconds missing from the record. Raises if it does not open and reduce."""
-    out = plan.with_name(f"run-{seed}")
-    command = [
-        sys.executable,
-        "-m",
-        "soilrig",
-        "run",
-        plan,
-        "--rig=sim",
-        "--out",
-        out,
-        "--realtime",
-    ]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        while not holds_run(out) and process.poll() is None:
-            time.sleep(0.005)
-        appeared = time.time()
-        time.sleep(random.Random(seed).uniform(0, 12))
-        process.kill()
-        killed = time.time()
-    with closing(sqlite3.connect(out / "record.sqlite")) as database:
-        verdict = database.execute("PRAGMA integrity_check").fetchone()[0]
-    reason = reduce(load_run(out)).stop_reason
-    if (verdict, reason) != ("ok", "interrupted"):
-        raise SystemExit(f"Kill {seed}: integrity {verdict}, stop reason {reason}")
-    with Record(out) as record:
-        status = record.status()
-        started = status.unix_time_s - status.time_s if status else appeared
-        return killed - started - record.end_s()
+def strike(seed: int, hang: bool) -> Aftermath:
+    """Raises if the motor turns on, or the record does not open and reduce."""
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["SOILRIG_STATE_DIR"] = str(Path(folder, "state"))
+        return kill_while_turning([*RIGS][seed % len(RIGS)], Path(folder), hang, 10.0, seed)
 
 
 def main() -> None:
-    kills = int(sys.argv[1]) if len(sys.argv) > 1 else 100
-    plan = plan_like("staged", consolidation=CONSOLIDATED, loading={"frequency_Hz": 1.0})
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(3) as pool:
-        path = Path(folder) / "plan.toml"
-        path.write_text(tomlkit.dumps(plan.model_dump(exclude_unset=True)), encoding="utf-8")
-        missing_s = list(pool.map(lambda seed: kill_one(path, seed), range(kills)))
-    print(
-        f"{len(missing_s)} of {kills} open as interrupted; at most {max(missing_s):.2f} s missing"
-    )
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--hangs", type=int, default=12)
+    options = parser.parse_args()
+    for label, count in (("kills", options.kills), ("hangs", options.hangs)):
+        if not count:
+            continue
+        with Pool(3) as pool:
+            found = pool.starmap(strike, [(seed, label == "hangs") for seed in range(count)], 1)
+        stopped_s = [after.stopped_s for after in found if after.was_turning]
+        told = sum(after.alarms[-1:] == ["program_lost"] for after in found)
+        print(
+            f"Emulated, {count} {label}: every motor stopped and every record read; {told} say why."
+            f"\n  {len(stopped_s)} left a motor turning, for a median {median(stopped_s):.2f} s "
+            f"and at most {max(stopped_s):.2f} s."
+            f"\n  At most {max(after.missing_s for after in found):.2f} s missing, and "
+            f"{max(after.pressure_change_kPa for after in found):.2f} kPa of change.",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

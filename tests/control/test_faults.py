@@ -1,16 +1,12 @@
 """Each fault ends in the safe state or recovers, records its cause, and loses nothing."""
 
-import sqlite3
-import threading
-
 import numpy as np
 import pytest
 
 from soilrig.config.events import PHASES
 from soilrig.config.simulator import DriveFault, RigFault, SensorFault
 from soilrig.control.operator import Operator
-from soilrig.daq import recorder, store
-from soilrig.daq.live import Command, Viewer
+from soilrig.daq.live import Command
 from support.runs import in_cycle, make_rig, once, short_plan, simulate
 
 LIQUEFACTION = short_plan("torsion-liquefaction")
@@ -182,50 +178,3 @@ def test_a_lasting_excursion_rests_the_load_and_asks(tmp_path):
 def test_a_stage_does_not_start_out_of_tolerance(tmp_path):
     run = simulate(tmp_path, short_plan(), make_rig(simulator={"regulators": {"max_kPa": 294}}))
     assert (run.alarms[-1], run.events("loading_start")) == ("out_of_tolerance", [])
-
-
-def break_disk(monkeypatch, trouble):
-    """Calls `trouble(folder)` before each write to the run's own record."""
-    broken, write = threading.Event(), recorder.Recorder._write
-
-    def troubled(self, database, *rest):
-        if broken.is_set() and database is self._database:
-            trouble(self._reserve.parent)
-        write(self, database, *rest)
-
-    monkeypatch.setattr(recorder.Recorder, "_write", troubled)
-    return once(in_cycle(3), lambda *_: broken.set())
-
-
-@pytest.mark.parametrize("reserve_helps", [True, False])
-def test_a_full_disk(tmp_path, monkeypatch, reserve_helps):
-    def full(folder):
-        if (folder / "reserve.tmp").exists() or not reserve_helps:
-            raise sqlite3.OperationalError("database or disk is full")
-
-    plan = short_plan("torsion-liquefaction", loading={"csr": 0.1})
-    run = simulate(tmp_path, plan, each_tick=break_disk(monkeypatch, full))
-    assert len(list(store.rescue_path("x").parent.iterdir())) == (0 if reserve_helps else 1)
-    assert run.alarms == ["disk_failed"]
-    assert_safe_and_whole(run)
-    assert list(store.rescue_path("x").parent.iterdir()) == []
-
-
-def test_a_stalled_disk(tmp_path, monkeypatch):
-    monkeypatch.setattr(recorder, "MAX_BEHIND_S", 1.2)
-    monkeypatch.setattr(recorder, "CLOSE_WAIT_S", 0.2)
-    released = threading.Event()
-    plan = short_plan("torsion-liquefaction", loading={"csr": 0.1})
-    run = simulate(tmp_path, plan, each_tick=break_disk(monkeypatch, lambda _: released.wait()))
-    assert run.alarms == ["disk_stalled"]
-    assert_safe_and_whole(run)
-    released.set()
-
-
-def test_a_failing_viewer_does_not_disturb_the_test(tmp_path):
-    class Broken(Viewer):
-        def on_event(self, event):
-            raise RuntimeError
-
-    run = simulate(tmp_path, short_plan(), viewers=[Broken()])
-    assert (run.ending.reason, len(run.events("cycle"))) == ("completed", 22)

@@ -3,10 +3,12 @@
 import pytest
 
 from soilrig.analysis.reduction import reduce
+from soilrig.config.errors import InputError
 from soilrig.daq.live import Command
+from soilrig.daq.record import Record
 from soilrig.running.folders import load_run
-from soilrig.running.resume import resumed_session
-from support.runs import in_cycle, once, short_plan, simulate
+from soilrig.running.resume import prospect, resumed_session
+from support.runs import cycles, in_cycle, make_rig, once, programme, short_plan, simulate
 
 
 def aborted_and_resumed(folder, plan, when):
@@ -40,4 +42,31 @@ def test_a_liquefaction_test_is_only_brought_to_rest(tmp_path):
     ending, recording = aborted_and_resumed(
         tmp_path, short_plan("triaxial-liquefaction"), in_cycle(3)
     )
-    assert (ending.reason, len(recording.events_of("loading_start"))) == ("interrupted", 1)
+    assert (ending.reason, recording.stop_reason) == ("operator", "operator")
+    assert len(recording.events_of("loading_start")) == 1
+    with Record(tmp_path) as record:
+        assert prospect(record) is None
+    with pytest.raises(InputError, match="nothing is left"):
+        resumed_session(tmp_path)
+
+
+def stopped_in_the_first_step(folder):
+    stop = once(in_cycle(2), lambda loop, _: loop.operator.deliver(Command("stop")))
+    simulate(folder, programme(cycles(3), cycles(1)), each_tick=stop)
+
+
+def test_a_rig_file_brings_its_tighter_limits_and_the_rest_is_listed(tmp_path):
+    stopped_in_the_first_step(tmp_path)
+    changed = make_rig(limits={"torque_Nm": 5}, channels={"torque": {"coefficients": [0, 6]}})
+    session = resumed_session(tmp_path, changed)
+    assert session.rig.limits.torque_Nm == 5
+    assert session.rig.channels["torque"] == make_rig().channels["torque"]
+    assert session.run().reason == "completed"
+    said = [alarm.data["message"] for alarm in load_run(tmp_path).events_of("alarm")]
+    assert "limits.torque_Nm = 5" in said[0] and "channels.torque.coefficients" in said[1]
+
+
+def test_a_limit_that_the_next_step_would_pass_is_refused(tmp_path):
+    stopped_in_the_first_step(tmp_path)
+    with pytest.raises(InputError, match=r"steps\.2"):
+        resumed_session(tmp_path, make_rig(limits={"torque_Nm": 1}))

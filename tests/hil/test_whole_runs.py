@@ -11,13 +11,12 @@ import pytest
 from soilrig.analysis.reduction import reduce
 from soilrig.config.events import PHASES
 from soilrig.config.files import BUNDLED, load_rig
-from soilrig.config.plan import Plan
 from soilrig.daq.claims import is_running
 from soilrig.daq.record import Record, holds_run
 from soilrig.running.folders import load_run
 from soilrig.simulators.emulators.faults import parse_fault
 from support.emulation import emulated, held, soilrig, turning, write_inputs
-from support.runs import short_plan, simulate
+from support.runs import cycles, programme, short_plan, simulate
 from support.waiting import wait_until
 
 pytestmark = pytest.mark.realtime
@@ -27,15 +26,6 @@ RUN = ("run", "plan.toml", "--rig", "rig.toml", "--out", "run", "--yes")
 PATIENT = {"timing": {"tick_s": 0.02}, "devices": {"daq": {"watchdog_s": 1.5}}}
 BUSY_PC = {"ni-torsion": PATIENT, "triaxial": PATIENT}
 BRISK = {"csr": 0.3, "frequency_Hz": 0.4, "stop_da_pct": 2}
-
-
-def programme(*steps, like="staged"):
-    known = short_plan(like).model_dump(include={"specimen", "consolidation"}, exclude_unset=True)
-    return Plan(method="custom", steps=steps, **known)
-
-
-def cycles(count, frequency_Hz=1):
-    return {"type": "cycles", "count": count, "stress_kPa": 8, "frequency_Hz": frequency_Hz}
 
 
 @contextmanager

@@ -43,6 +43,20 @@ def short_plan(name="staged", **changes):
     return make_plan(name, **merged({"consolidation": {"skip": True}, "loading": loading}, changes))
 
 
+def programme(*steps, like="staged"):
+    """Custom steps, on the consolidated specimen of a bundled plan."""
+    known = short_plan(like).model_dump(include={"specimen", "consolidation"}, exclude_unset=True)
+    return Plan(method="custom", steps=steps, **known)
+
+
+def cycles(count, frequency_Hz=1):
+    return {"type": "cycles", "count": count, "stress_kPa": 8, "frequency_Hz": frequency_Hz}
+
+
+def holding(duration_s, stress_kPa=0):
+    return {"type": "hold", "duration_s": duration_s, "stress_kPa": stress_kPa}
+
+
 def make_rig(**changes):
     return validate(Rig, merged(read_toml(rig_path("sim")), changes), "rig")
 
@@ -69,11 +83,14 @@ class Run:
         return [alarm["code"] for alarm in self.events("alarm")]
 
 
-def simulate(folder, plan, rig=None, *, soil=None, seed=0, each_tick=None, **session):
-    """`each_tick(loop, plant)` may break the rig or deliver commands at any moment."""
+def simulate(folder, plan, rig=None, *, soil=None, seed=0, each_tick=None, truly=None, **session):
+    """`each_tick(loop, plant)` may break the rig or deliver commands at any moment.
+
+    `truly` is the rig as it is, where its file is wrong.
+    """
     rig = rig or make_rig()
     preflight(plan, rig).require()
-    plant = Plant(rig, plan, seed, soil)
+    plant = Plant(truly or rig, plan, seed, soil)
 
     async def procedure(loop):
         if each_tick:
@@ -81,8 +98,9 @@ def simulate(folder, plan, rig=None, *, soil=None, seed=0, each_tick=None, **ses
         await run_plan(loop)
 
     session.setdefault("procedure", procedure)
-    devices = build_devices(rig, plan, plant=plant)
-    return Run(folder, Session(plan, rig, devices, folder, **session).run(), plant)
+    running = Session(plan, rig, build_devices(truly or rig, plan, plant=plant), folder, **session)
+    ending = running.run()
+    return Run(running.folder, ending, plant)
 
 
 def failed(run):
