@@ -71,8 +71,10 @@ def as_run(recording, rig):
         events.append(Event(start_s, "loading_start", {"stage": stage, "control": "load"}))
         for index in range(22):
             span = {"start_s": start_s + index, "end_s": start_s + index + 1, "complete": True}
-            events.append(Event(span["end_s"], "half_cycle", span))
-        events.append(Event(start_s + 22, "loading_end", {"reason": "completed"}))
+            events.append(
+                Event(span["end_s"], "half_cycle", span | {"stage": stage, "index": index + 1})
+            )
+        events.append(Event(start_s + 22, "loading_end", {"stage": stage, "reason": "completed"}))
     columns = {name: np.r_[np.zeros(10), x] for name, x in recording.columns.items()}
     columns["time_s"][:10] = np.arange(-10, 0) / 100
     for name in ("torque_Nm", "rotation_rad"):
@@ -164,12 +166,16 @@ def poorly_saturated_and_consolidated(folder):
 
 
 def valve_stuck_and_height_lost(folder):
-    def slip(loop, plant):
+    def stick(loop, plant):
         plant.valve_open = True
+
+    def slip(loop, plant):
         plant.drives["axial"].motor += 0.2
 
     plan = short_plan("torsion-liquefaction", loading={"max_cycles": 4, "axial": "hold-height"})
-    return simulate(folder, plan, each_tick=once(in_cycle(2), slip))
+    return simulate(
+        folder, plan, each_tick=each_of(once(in_cycle(2), stick), once(in_cycle(4), slip))
+    )
 
 
 def drive_slowed(folder):

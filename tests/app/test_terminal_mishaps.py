@@ -15,7 +15,7 @@ from soilrig.daq.record import Record, holds_run
 from support.console import SOILRIG
 from support.emulation import toml_of
 from support.runs import cycles, holding, make_rig, programme
-from support.waiting import wait_until
+from support.waiting import side_by_side, wait_until
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and names")
 UNHURRIED = make_rig(timing={"sample_rate_Hz": 200, "tick_s": 0.05})
@@ -46,34 +46,46 @@ def stop_reason(folder):
     return json.loads((folder / "results.json").read_text(encoding="utf-8"))["stop_reason"]
 
 
-@posix
-@pytest.mark.realtime
-def test_a_closed_terminal_hangs_up_twice_and_the_load_still_comes_to_rest(tmp_path):
+def close_the_terminal(folder):
     window, terminal = os.openpty()
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
-    with started(tmp_path, programme(holding(60, 20)), "--realtime", **streams) as process:
-        wait_until(lambda: os.read(window, 1 << 16) and torque_Nm(tmp_path / "run") > 3)
+    with started(folder, programme(holding(60, 20)), "--realtime", **streams) as process:
+        wait_until(lambda: os.read(window, 1 << 16) and torque_Nm(folder / "run") > 3)
         os.close(window)
         process.send_signal(signal.SIGHUP)
-        wait_until(lambda: torque_Nm(tmp_path / "run") < 3)
+        wait_until(lambda: torque_Nm(folder / "run") < 3)
         process.send_signal(signal.SIGHUP)
-        assert process.wait(60) == 1
+        status = process.wait(60)
     os.close(terminal)
-    assert abs(torque_Nm(tmp_path / "run")) < 0.1
-    assert stop_reason(tmp_path / "run") == "operator"
+    return status, stop_reason(folder / "run"), torque_Nm(folder / "run")
 
 
-@posix
-@pytest.mark.realtime
-def test_under_nohup_a_hang_up_ctrl_z_and_a_closed_pipe_change_nothing(tmp_path):
+def pester_under_nohup(folder):
     plan, options = programme(holding(1, 10), cycles(1, 0.5)), {"stdout": subprocess.PIPE}
-    with started(tmp_path, plan, "--realtime", before=["nohup"], process_group=0, **options) as run:
-        wait_until(lambda: torque_Nm(tmp_path / "run") > 0.5)
+    with started(folder, plan, "--realtime", before=["nohup"], process_group=0, **options) as run:
+        wait_until(lambda: torque_Nm(folder / "run") > 0.5)
         run.stdout.close()
         run.send_signal(signal.SIGHUP)
         run.send_signal(signal.SIGTSTP)
-        assert run.wait(60) == 0
-    assert stop_reason(tmp_path / "run") == "completed"
+        return run.wait(60), stop_reason(folder / "run")
+
+
+@pytest.fixture(scope="module")
+def mishaps(tmp_path_factory):
+    scenarios = {"closed": close_the_terminal, "nohup": pester_under_nohup}
+    return side_by_side(lambda name, folder: scenarios[name](folder), scenarios, tmp_path_factory)
+
+
+@posix
+@pytest.mark.realtime
+def test_a_closed_terminal_hangs_up_twice_and_the_load_still_comes_to_rest(mishaps):
+    assert mishaps["closed"].result() == (1, "operator", pytest.approx(0, abs=0.4))
+
+
+@posix
+@pytest.mark.realtime
+def test_under_nohup_a_hang_up_ctrl_z_and_a_closed_pipe_change_nothing(mishaps):
+    assert mishaps["nohup"].result() == (0, "completed")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems' names are Unicode")

@@ -41,6 +41,7 @@ def test_each_kind_of_step_in_torsion(tmp_path):
 
 def test_a_solid_specimen_is_loaded_axially(tmp_path):
     solid = {"outer_diameter_mm": None, "inner_diameter_mm": None, "diameter_mm": 50}
+    solid |= {"dry_mass_g": None}
     steps = [
         {"type": "hold", "duration_s": 2, "stress_kPa": 30},
         {"type": "cycles", "count": 3, "stress_kPa": 40, "frequency_Hz": 0.5, "one_way": True},

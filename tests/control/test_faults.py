@@ -61,9 +61,16 @@ def test_a_broken_rig(tmp_path, fault, code):
 
 
 @pytest.mark.parametrize(
-    ("limits", "code"), [({"torque_Nm": 4.5}, "overload"), ({"rotation_rad": 0.002}, "overtravel")]
+    ("limits", "code"),
+    [
+        ({}, "beyond_envelope"),
+        ({"torque_Nm": 4.5}, "overload"),
+        ({"rotation_rad": 0.002}, "overtravel"),
+    ],
 )
-def test_a_runaway_drive_is_stopped_at_its_limit(tmp_path, limits, code):
+def test_a_runaway_drive_is_stopped_at_its_limit(tmp_path, monkeypatch, limits, code):
+    if limits:  # the rig's own limits stand behind the specimen's guard
+        monkeypatch.setattr("soilrig.control.safety.guard.Guard.check", lambda _: None)
     plan = short_plan(loading={"last_strain_pct": 0.0008})
     fault = DriveFault(kind="runaway", size=0.1)
     run = simulate(tmp_path, plan, make_rig(limits=limits), each_tick=breaking(fault))

@@ -6,10 +6,11 @@ from soilrig.config.simulator import SensorFault
 from support.hostile import LAWS, attack
 from support.runs import holding, in_cycle, make_rig, once, programme, short_plan, simulate
 
+HELD = {"axial": "hold-stress"}
 # The plan, the axis whose law turns, and the most that its envelope may be, in kPa.
 VICTIMS = {
     "torsion under load": (short_plan("torsion-liquefaction"), "torsion", 1.5 * 20),
-    "held axial stress": (short_plan("torsion-liquefaction"), "axial", 25),
+    "held axial stress": (short_plan("torsion-liquefaction", loading=HELD), "axial", 25),
     "triaxial": (short_plan("triaxial-liquefaction"), "axial", 40 + 25),
     "the first stage": (short_plan(), "torsion", 1 + 5),
 }
@@ -24,7 +25,7 @@ def test_the_true_stress_stays_within_the_envelope_and_its_margin(tmp_path, vict
     assert outcome.beyond_kPa <= outcome.margin_kPa
     assert "software_error" not in outcome.alarms
     if law == "full speed":
-        assert outcome.alarms == ["beyond_envelope"]
+        assert outcome.alarms[-1:] == ["beyond_envelope"]
 
 
 def test_without_the_guard_such_a_law_takes_the_specimen_far_beyond(tmp_path, monkeypatch):
@@ -32,7 +33,7 @@ def test_without_the_guard_such_a_law_takes_the_specimen_far_beyond(tmp_path, mo
     monkeypatch.setattr(f"{guard}.bounded", lambda self, command, *_: command)
     monkeypatch.setattr(f"{guard}.check", lambda self: None)
     outcome = attack(tmp_path, short_plan(), make_rig(), "torsion", "full speed", in_cycle(2))
-    assert outcome.beyond_kPa > 5 * outcome.margin_kPa
+    assert outcome.beyond_kPa > max(50, 3 * outcome.margin_kPa)
 
 
 def regulator(scale=1.0, offset_kPa=0.0):

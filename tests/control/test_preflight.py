@@ -35,7 +35,12 @@ def test_every_bundled_plan_suits_the_reference_rig(path):
         ("staged", {}, {"limits": {"torque_Nm": 1}}, "even a soft soil"),
         ("staged", {}, {"channels": {"torque": None}}, "channels.torque: missing"),
         ("staged", {}, {"timing": {"sample_rate_Hz": 10, "tick_s": 0.1}}, "20 samples a cycle"),
-        (TORSION, {"loading": {"csr": 3}}, {}, "beyond the rig's range"),
+        (
+            TORSION,
+            {"loading": {"csr": 0.7}},
+            {"limits": {"torque_Nm": 10}},
+            "beyond the rig's range",
+        ),
         (TORSION, {"loading": {"waveform": "triangle"}}, {}, "sine"),
         (TORSION, {"loading": {"control": "displacement"}}, {}, '"load" control'),
         (

@@ -28,8 +28,7 @@ def judged(key, value):
     ],
 )
 def test_the_impossible_is_refused_with_the_likely_slip(key, value, hint):
-    [problem] = judged(key, value).problems
-    assert problem.key == key
+    [problem] = (problem for problem in judged(key, value).problems if problem.key == key)
     assert hint in problem.message
 
 

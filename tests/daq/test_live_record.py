@@ -83,7 +83,8 @@ def test_with_no_disk_at_all_the_load_comes_to_rest_and_the_reserve_takes_the_en
     assert run.recording.events_of("end")[0].time_s - run.recording.columns["time_s"][-1] < 0.3
 
 
-def test_a_lock_that_outlasts_the_run_is_named_and_the_report_is_whole(tmp_path):
+def test_a_lock_that_outlasts_the_run_is_named_and_the_report_is_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(keeper, "_ALARM_AFTER_S", 1.0)  # a write waits before it calls it a lock
     others = []
 
     def lock():

@@ -2,7 +2,6 @@
 
 import datetime
 import json
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
@@ -17,7 +16,7 @@ from soilrig.running.folders import load_run
 from soilrig.simulators.emulators.faults import parse_fault
 from support.emulation import emulated, held, soilrig, turning, write_inputs
 from support.runs import cycles, programme, short_plan, simulate
-from support.waiting import wait_until
+from support.waiting import side_by_side, wait_until
 
 pytestmark = pytest.mark.realtime
 
@@ -38,12 +37,6 @@ def running(name, folder, plan, changes=None):
         wait_until(lambda: holds_run(folder / "run") or process.poll() is not None)
         assert process.poll() is None
         yield emulator, process
-
-
-def side_by_side(scenario, names, tmp_path_factory):
-    """Each rig's finished future. They mostly wait for the clock, so they wait together."""
-    with ThreadPoolExecutor() as pool:
-        return {name: pool.submit(scenario, name, tmp_path_factory.mktemp(name)) for name in names}
 
 
 def served_s(emulator):

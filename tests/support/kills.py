@@ -33,7 +33,7 @@ class Aftermath:
 
 def kill_while_turning(name, folder, hang=False, within_s=0.0, seed=0):
     """`hang` freezes the process in place of killing it, at some time `within_s` of the start."""
-    plan, run = programme(cycles(60, 0.1), like=RIGS[name]), folder / "run"
+    plan, run = programme(cycles(60, 0.05), like=RIGS[name]), folder / "run"
     words = ("run", "plan.toml", "--rig", "rig.toml", "--out", "run", "--yes")
     with emulated(name, folder, plan) as (emulator, _), soilrig(folder, *words) as process:
         wait_until(lambda: holds_run(run))

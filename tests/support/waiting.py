@@ -1,6 +1,7 @@
 """Wait for another process or thread."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 
 def wait_until(condition, timeout_s=60):
@@ -9,3 +10,9 @@ def wait_until(condition, timeout_s=60):
         assert time.perf_counter() < deadline, "it never happened"
         time.sleep(0.02)
     return result
+
+
+def side_by_side(scenario, names, tmp_path_factory):
+    """Each one's finished future. They mostly wait for the clock, so they wait together."""
+    with ThreadPoolExecutor() as pool:
+        return {name: pool.submit(scenario, name, tmp_path_factory.mktemp(name)) for name in names}
