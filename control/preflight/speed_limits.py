@@ -35,7 +35,9 @@ def _timing(plan: Plan, rig: Rig, timing: AxisTiming, demand: Demand) -> Iterato
             message = say(
                 "preflight.too_fast", reason=ceiling.reason, most_Hz=_at_most(ceiling.frequency_Hz)
             )
-            yield Problem(key, message, ceiling.departure)
+            # With no standard to depart from, how finely to measure is the user's choice.
+            free = ceiling.departure and not plan.standard.asks_for(ceiling.departure)
+            yield Problem(key, message, ceiling.departure, advisory=bool(free))
     if rig.actuators[axes_of(plan)[0]].kind == "clutch" and demand.waveform != "triangle":
         key = demand.key if plan.steps else "loading.waveform"
         yield Problem(key, say("preflight.clutch_wave"))

@@ -10,7 +10,7 @@ from soilrig.control.preflight import preflight
 from soilrig.control.preflight.axis_timing import AxisTiming
 from soilrig.devices import real_devices
 from support.commissioned import plan_for
-from support.runs import make_plan, merged
+from support.runs import cycles, make_plan, merged, programme
 
 
 def bundled(name, **changes):
@@ -38,6 +38,13 @@ def test_a_settling_converter_holds_the_digitshow_board_to_a_twentieth_of_a_hert
     too_fast = checked("digitshow", 0.25)
     assert "takes 0.4 s to settle" in too_fast.problems[0].message
     assert too_fast.abilities[0].startswith("Highest frequency: 0.05 Hz")
+
+
+def test_a_custom_programme_is_only_told_of_that():
+    rig, step = bundled("digitshow"), cycles(2, 0.1) | {"waveform": "triangle"}
+    found = preflight(programme(step), rig, real_devices(rig))
+    assert found.problems == []
+    assert any("takes 0.4 s to settle" in note for note in found.notes)
 
 
 def test_free_running_converters_are_not_simultaneous_though_one_poll_reads_both():
