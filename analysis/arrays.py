@@ -23,6 +23,12 @@ def from_arrays(arrays: Mapping[str, ArrayLike], plan: Plan) -> Recording:
     if len(set(lengths.values())) != 1 or min(lengths.values()) < 2:
         raise InputError(say("read.unequal_arrays", lengths=str(lengths)))
     _add_time(columns, plan.record.sample_rate_Hz)
+    plan = max(
+        plan.with_each_shape(),
+        key=lambda each: len(
+            {each.apparatus.load.column, each.apparatus.stress.column} & {*columns}
+        ),
+    )
     watched = [plan.apparatus.movement.column, plan.apparatus.strain.column]
     if "pore_pressure_ratio" in plan.programme.live_results:
         watched.append("pore_pressure_kPa")

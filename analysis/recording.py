@@ -24,6 +24,14 @@ class Cleaning:
 
 
 @dataclass(frozen=True)
+class Rows:
+    """Of a file made elsewhere. The others are headings, remarks, or named in a warning."""
+
+    read: int
+    total: int
+
+
+@dataclass(frozen=True)
 class Recording:
     """Calibrated, aligned columns of one length, under their exported names.
 
@@ -48,6 +56,7 @@ class Recording:
     warnings: tuple[str, ...] = ()
     defects: dict[str, str] = field(default_factory=dict)  # unusable columns, and why
     removed: dict[str, Cleaning] = field(default_factory=dict)  # by channel
+    rows: Rows | None = None
 
     def events_of(self, kind: str) -> list[Event]:
         return [event for event in self.events if event.kind == kind]

@@ -18,7 +18,8 @@ from pydantic import (
 
 from soilrig.analysis.geometry import Size
 from soilrig.analysis.models.fits import Fit
-from soilrig.analysis.recording import Cleaning
+from soilrig.analysis.recording import Cleaning, Rows
+from soilrig.analysis.rounding import decimals, significant
 from soilrig.config.events import StopReason
 from soilrig.config.messages import Message, code_of, revived
 from soilrig.config.methods import METHODS, MethodName
@@ -116,6 +117,9 @@ class HalfCycle(Result):
     stress_at_strain_kPa: Number = None  # far below the peak if the specimen flowed
     da_pct: Number = None  # from the strain extreme of the half cycle before
     pore_pressure_ratio: Number = None  # the largest Δu/σ'_0
+    stress_uncertainty_kPa: Number = None  # each uncertainty is the half width of a 95 % interval
+    strain_uncertainty_pct: Number = None
+    doubt: Literal["peak", "turns"] | None = None  # which a warning explains
 
 
 class Cycle(Result):
@@ -134,15 +138,35 @@ class Cycle(Result):
     G_eq_MPa: Number = None
     E_eq_MPa: Number = None
     h_pct: Number = None
-    G_uncertainty_MPa: Number = None  # the half width of a 95 % interval
+    G_uncertainty_MPa: Number = None
+    E_uncertainty_MPa: Number = None
     h_uncertainty_pct: Number = None
     G_digits: int = 3  # significant digits to show, also of τ_d and γ_SA
     h_digits: int = 3
+    closed: bool = True  # a loop that is not has no damping
 
     @property
     def strain_pct(self) -> float | None:
         """The single amplitude, on whichever axis was loaded."""
         return None if self.da_pct is None else self.da_pct / 2
+
+    @property
+    def modulus_MPa(self) -> float | None:
+        """On whichever axis was loaded."""
+        return self.E_eq_MPa or self.G_eq_MPa
+
+    @property
+    def modulus_uncertainty_MPa(self) -> float | None:
+        return self.E_uncertainty_MPa or self.G_uncertainty_MPa
+
+    def damping_text(self) -> str | None:
+        """In percent, with its uncertainty where that exceeds it."""
+        if self.h_pct is None:
+            return None
+        if (doubt := self.h_uncertainty_pct or 0.0) > abs(self.h_pct):
+            places = 1 - math.floor(math.log10(doubt))
+            return f"{decimals(self.h_pct, places)} ± {decimals(doubt, places)}"
+        return significant(self.h_pct, self.h_digits)
 
 
 Part = TypeVar("Part", Cycle, HalfCycle)
@@ -207,6 +231,7 @@ class Threshold(Result):
     da_pct: float
     exact: Number = None
     reported: int | float | None = None
+    uncertainty: Number = None  # of `exact`
     amplitude_kPa: Number = None  # of the cycle that reached it
 
 
@@ -215,6 +240,7 @@ class Liquefaction(Result):
 
     outcome: Literal["liquefied", "collapsed", "not_reached", "unknown"]
     amplitude_kPa: Number = None
+    amplitude_uncertainty_kPa: Number = None
     csr: Number = None
     load_ratio: Number = None
     n_u95: int | None = None
@@ -279,6 +305,7 @@ class Results(Warned):
     departures: dict[str, str] = {}
     removed: dict[str, Cleaning] = {}  # by channel
     source: str = ""
+    rows: Rows | None = None
     checksum: str = ""
     started: str = ""
     software_version: str = ""

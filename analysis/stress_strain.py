@@ -1,14 +1,15 @@
 """Which columns carry the load and the movement, and the stress and strain they stand for."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from soilrig.analysis import geometry
 from soilrig.analysis.geometry import Factors, Size
 from soilrig.analysis.recording import Columns, Floats, Recording
-from soilrig.analysis.results import Results, Span
+from soilrig.analysis.results import Results, Shear, Span
+from soilrig.analysis.signal.slices import Signal
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
@@ -22,6 +23,7 @@ class Axis:
     size: Size | None
     load: str
     position: str | None  # None if it was not measured
+    monotonic: bool = False
 
     @classmethod
     def of(cls, plan: Plan, names: Collection[str], size: Size | None) -> "Axis":
@@ -37,7 +39,8 @@ class Axis:
 
     @property
     def follows_height(self) -> bool:
-        return self.plan.standard.follows_height
+        """Whether the size is updated while loading. Strain that goes one way always needs it."""
+        return self.monotonic or self.plan.standard.follows_height
 
     @property
     def factors(self) -> Factors:
@@ -50,18 +53,17 @@ class Axis:
         )
 
     def stress_kPa(self, load: Floats, axial_strain_pct: Floats | None) -> Floats:
-        squat = 1.0 if self.load.endswith("_kPa") else self._squat(axial_strain_pct)
-        return load * (self.factors.stress_kPa * squat)
+        power = 0.0 if self.load.endswith("_kPa") else self.plan.apparatus.height_powers[0]
+        return load * (self.factors.stress_kPa * self._squat(axial_strain_pct, power))
 
     def strain_pct(self, position: Floats, axial_strain_pct: Floats | None) -> Floats:
-        squat = 1.0 if str(self.position).endswith("_pct") else self._squat(axial_strain_pct)
-        return position * (self.factors.strain_pct / squat)
+        power = 0.0 if str(self.position).endswith("_pct") else self.plan.apparatus.height_powers[1]
+        return position * (self.factors.strain_pct * self._squat(axial_strain_pct, power))
 
-    def _squat(self, axial_strain_pct: Floats | None) -> Floats | float:
-        """At constant volume both of torsion's factors go with the height to the power 1.5."""
-        if axial_strain_pct is None or not self.follows_height:
+    def _squat(self, axial_strain_pct: Floats | None, power: float) -> Floats | float:
+        if axial_strain_pct is None or not (power and self.follows_height):
             return 1.0
-        return np.asarray(np.maximum(1 - np.nan_to_num(axial_strain_pct) / 100, 0.01) ** 1.5)
+        return np.asarray(np.maximum(1 - np.nan_to_num(axial_strain_pct) / 100, 0.01) ** power)
 
     @property
     def membrane_kPa_per_pct(self) -> float:
@@ -128,10 +130,13 @@ def loading_series(
         span.end_s if end_s is None else end_s,
     )
     size, zero = span.specimen.size if span.specimen else None, span.zero
-    axis = Axis.of(recording.plan, columns, size)
+    axis = replace(Axis.of(recording.plan, columns, size), monotonic=isinstance(span, Shear))
     axial_pct = _axial_strain_pct(recording, span, columns)
     load = columns[axis.load] - (zero.load or 0.0)
     stress = axis.stress_kPa(load, axial_pct)
+    if axis.monotonic and size and axis.load == "axial_force_N" and "volume_change_mm3" in columns:
+        lost_mm3 = Signal(columns["volume_change_mm3"]).samples
+        stress = stress / (1 - (lost_mm3 - lost_mm3[:1]) / size.volume_mm3)  # A = V/H
     position = strain = None
     if axis.position:
         position = columns[axis.position] - (zero.position or 0.0)

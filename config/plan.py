@@ -38,6 +38,7 @@ class Specimen(Table):
     inner_diameter_mm: Positive | None = None
     diameter_mm: Positive | None = None
     height_mm: Positive | None = None
+    shape: Literal["hollow", "solid"] | None = None  # where neither method nor size says
     state: Literal["saturated", "unsaturated", "dry"] = "saturated"
     cohesive: bool = False
     dry_mass_g: Positive | None = None
@@ -150,7 +151,22 @@ class Plan(Table):
     def apparatus(self) -> Apparatus:
         """The method's own, or of its several the one whose diameters the specimen has."""
         choices = self._row.apparatuses
-        return next((a for a in choices if getattr(self.specimen, a.diameters[0])), choices[0])
+        sized = (a for a in choices if getattr(self.specimen, a.diameters[0]))
+        shaped = (a for a in choices if a.shape == self.specimen.shape)
+        return next(sized, None) or next(shaped, choices[0])
+
+    def with_each_shape(self) -> list["Plan"]:
+        """A plan for each apparatus that this one could mean."""
+        specimen, choices = self.specimen, self._row.apparatuses
+        if (
+            len(choices) == 1
+            or specimen.shape
+            or specimen.diameter_mm
+            or specimen.outer_diameter_mm
+        ):
+            return [self]
+        shaped = (specimen.model_copy(update={"shape": each.shape}) for each in choices)
+        return [self.model_copy(update={"specimen": each}) for each in shaped]
 
     @property
     def programme(self) -> Programme:

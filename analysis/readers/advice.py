@@ -4,7 +4,7 @@ from soilrig.analysis.readers import units
 from soilrig.analysis.readers.mapping import PORE, Mapping
 from soilrig.analysis.readers.table import Table
 from soilrig.config.messages import at, joined, say
-from soilrig.config.methods import likely_methods
+from soilrig.config.methods import likely_methods, staged_method
 from soilrig.config.record import QUANTITIES
 
 _MAX_LISTED = 60
@@ -20,8 +20,11 @@ def unreadable(mapping: Mapping, *, has_rate: bool) -> str:
     return joined(lines, "lines")
 
 
-def plan_needed(mapping: Mapping) -> str:
-    methods = likely_methods()[mapping.apparatus]
+def plan_needed(mapping: Mapping, *, staged: bool) -> str:
+    """`staged` is whether the load rises in steps."""
+    first = [staged_method(mapping.apparatus)] * staged
+    others = [*likely_methods()[mapping.apparatus], staged_method(mapping.apparatus)]
+    methods = dict.fromkeys([*first, *others])
     choices = "  # or ".join(f'"{name}"' for name in methods)
     draft = [
         "",

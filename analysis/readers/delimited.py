@@ -11,6 +11,7 @@ from soilrig.analysis.readers.header import (
     Header,
     Row,
     find_header,
+    header_notes,
     headings,
     is_sample,
     is_value,
@@ -57,7 +58,8 @@ def open_text(path: Path, head: bytes, layout: RecordLayout) -> Table:
     _check_names(path, rows, header)
     named = headings(rows, header)
     direct = encoding in _DIRECT and not re.search(rb"\r[^\n]", head)
-    body = _Body(path, encoding, separator, rows, header, len(named), direct, [])
+    notes = header_notes(rows, header, "line")
+    body = _Body(path, encoding, separator, rows, header, len(named), direct, notes)
     table = Table(str(path), named, body.load, header.first_sample + 1, "line", notes=body.notes)
     if encoding.startswith("utf"):
         return table

@@ -12,11 +12,14 @@ import polars as pl
 
 from soilrig.analysis.readers import advice, defects
 from soilrig.analysis.readers.formats import open_tables
-from soilrig.analysis.readers.mapping import PORE, Mapping, map_columns
+from soilrig.analysis.readers.mapping import PORE, Mapping, guessed_by_units, map_columns
 from soilrig.analysis.readers.samples import Samples, load_samples
 from soilrig.analysis.readers.table import MAX_FILES, Table
 from soilrig.analysis.readers.timing import settle_time
-from soilrig.analysis.recording import Columns, Recording
+from soilrig.analysis.recording import Columns, Recording, Rows
+from soilrig.analysis.reduction.doubts import rises_in_steps
+from soilrig.analysis.signal.crossings import staged_swings
+from soilrig.analysis.signal.slices import Signal
 from soilrig.config.errors import InputError
 from soilrig.config.messages import at, say
 from soilrig.config.methods import likely_methods
@@ -29,6 +32,7 @@ def read(paths: str | Path | Sequence[str | Path], plan: Plan | None) -> Recordi
     files = _in_order([Path(paths)] if isinstance(paths, str | Path) else list(map(Path, paths)))
     if plan is None:
         raise InputError(_without_plan(files[0]))
+    plan = _with_shape(files[0], plan)
     mappings = [_choose(path, plan) for path in files]
     with ThreadPoolExecutor(1) as pool:
         checksum = pool.submit(_sha256, files)
@@ -49,6 +53,7 @@ def read(paths: str | Path | Sequence[str | Path], plan: Plan | None) -> Recordi
         simulated=any(part.simulated for part in parts),
         warnings=tuple(warnings),
         defects=faults,
+        rows=Rows(sum(len(part.rows) for part in parts), sum(part.total_rows for part in parts)),
     )
 
 
@@ -76,6 +81,14 @@ def _sha256(files: list[Path]) -> str:
     return digest.hexdigest()
 
 
+def _with_shape(path: Path, plan: Plan) -> Plan:
+    """Where the plan leaves the apparatus open, the columns choose it."""
+    if len(choices := plan.with_each_shape()) == 1:
+        return plan
+    tables = open_tables(path, plan.record)
+    return min(choices, key=lambda each: min(len(map_columns(t, each).problems) for t in tables))
+
+
 def _choose(path: Path, plan: Plan) -> Mapping:
     """The one table of the file that has the columns."""
     mappings = [map_columns(table, plan) for table in open_tables(path, plan.record)]
@@ -87,7 +100,9 @@ def _choose(path: Path, plan: Plan) -> Mapping:
         return usable[0]
     tables = [mapping.table for mapping in usable]
     if _is_continued(tables):
-        joined = replace(tables[0], load=lambda: pl.concat(table.load() for table in tables))
+        joined = replace(
+            tables[0], load=lambda: pl.concat((t.load() for t in tables), how="vertical_relaxed")
+        )
         return replace(usable[0], table=joined)
     sheets = [f'"{table.sheet}"' for table in tables]
     raise InputError(say("read.many_sheets", path=path, sheets=sheets))
@@ -143,12 +158,15 @@ def _as_stages(parts: list[Samples], warnings: list[str]) -> Columns:
 def _without_plan(path: Path) -> str:
     methods = [names[0] for names in likely_methods().values()]
     tables = open_tables(path, RecordLayout())
-    mapping = _likeliest(
-        [map_columns(t, Plan(method=method)) for t in tables for method in methods]
-    )
-    load = mapping.first_of(mapping.roles[0])
-    if load and not mapping.problems:
-        values = load_samples(mapping, None).columns[load.quantity]
+    mappings = [map_columns(t, Plan(method=method)) for t in tables for method in methods]
+    mapping = _likeliest(mappings)
+    if mapping.problems:
+        mapping = _likeliest([guessed_by_units(each) for each in mappings])
+    load, staged = mapping.first_of(mapping.roles[0]), False
+    if load and load.factor:
+        values = load_samples(replace(mapping, channels={load.quantity: load}), None).columns[
+            load.quantity
+        ]
         if np.isfinite(values).any() and defects.count_swings(values) < 2:
             return say(
                 "read.no_swings",
@@ -156,4 +174,6 @@ def _without_plan(path: Path) -> str:
                 count=len(values),
                 column=mapping.table.label(load.index),
             )
-    return advice.plan_needed(mapping)
+        values = Signal(values).samples
+        staged = rises_in_steps(abs(staged_swings(values - np.median(values)).peak[::2]).tolist())
+    return advice.plan_needed(mapping, staged=staged)

@@ -21,6 +21,11 @@ _VALUE = re.compile(
     re.IGNORECASE,
 )
 _MAX_HEADER_ROWS = 4
+_NO_SETTINGS = 8  # more rows of numbers than a logger's settings have
+# What a logger writes before the names, to say that names follow.
+_KEY = re.compile(
+    r"(?i)\W*(signals?|(channel |column )?names?|channels|columns|fields|labels)\W*|.*[:#=]"
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Header:
     rows: range  # empty if the columns have no names
     first_sample: int
     typical: int  # a sample whose cells are of the usual kinds
+    unread: int = 0  # rows like that one, above the header
 
 
 @lru_cache(maxsize=4096)
@@ -51,26 +57,47 @@ def find_header(rows: list[Row], source: str, header_line: int | None) -> Header
     if not runs:
         raise InputError(say("read.no_numbers", source=source, lines=HEAD_ROWS))
     run = max(reversed(runs), key=len)
-    shapes = {i: tuple(map(is_value, rows[i][: width(rows[i])])) for i in run}
+    shapes = {i: _shape(rows[i]) for i in run}
     usual = Counter(shapes.values()).most_common(1)[0][0]
     typical = next(i for i in run if shapes[i] == usual)
     if header_line is None:
-        block = _block_above(rows, typical)
+        block = _first_of_its_kind(rows, _block_above(rows, typical))
+        typical = next((i for i in range(block.stop, typical) if _shape(rows[i]) == usual), typical)
     else:
         top = bottom = max(header_line - 1, 0)
         bottom += bool(header_line) + bool(header_line and _is_units(rows[top + 1]))
         block = range(top, bottom)
     start = block.stop if block else run[0]
     first = next(i for i in range(start, typical + 1) if _starts_like(rows[i], rows[typical]))
-    return Header(block, first, typical)
+    above = rows[: block.start if block else first] if header_line is None else []
+    return Header(block, first, typical, sum(_shape(row) == usual for row in above))
+
+
+def _shape(row: Row) -> tuple[bool, ...]:
+    return tuple(map(is_value, row[: width(row)]))
+
+
+def _first_of_its_kind(rows: list[Row], block: range) -> range:
+    """A logger that writes in blocks repeats its header above each, with a new title perhaps."""
+    if not block:
+        return block
+    lowest = rows[block.stop - 1]
+    for stop in range(1, block.start):
+        if rows[stop - 1] == lowest and any(map(is_sample, rows[stop : block.start])):
+            earlier = _block_above(rows, stop)
+            if earlier and _names_row(rows, earlier, lowest) == _names_row(rows, block, lowest):
+                return earlier
+    return block
 
 
 def headings(rows: list[Row], header: Header) -> tuple[Heading, ...]:
+    sample = rows[header.typical]
     block = [rows[i] for i in header.rows if any(rows[i])]
+    if _has_keys(block, sample):
+        block = [row[1:] if width(row) == width(sample) + 1 else row for row in block]
     units = [row for row in block[1:] if _is_units(row)]
     words = [row for row in block if row not in units]
-    names = max(reversed(words), key=_known_names, default=[])
-    sample = rows[header.typical]
+    names = _names_row(words, range(len(words)), sample)
     return tuple(
         Heading(
             _cell(names, i),
@@ -80,6 +107,41 @@ def headings(rows: list[Row], header: Header) -> tuple[Heading, ...]:
         )
         for i in range(max(len(sample), width(names)))
     )
+
+
+def header_notes(rows: list[Row], header: Header, row_word: str) -> list[str]:
+    """What was shifted or left out, or may have needed to be."""
+    sample, notes = rows[header.typical], list[str]()
+    block = [rows[i] for i in header.rows if any(rows[i])]
+    names = _names_row(block, range(len(block)), sample)
+    if _has_keys(block, sample):
+        notes.append(say("read.key_skipped", key=names[0]))
+    elif width(names) == len(sample) + 1 and not recognise(split_unit(names[0])[0]):
+        notes.append(say("read.spare_name", first=names[0]))
+    if header.unread >= _NO_SETTINGS:
+        place = say(f"read.{row_word}", number=header.first_sample + 1)
+        notes.append(say("read.unread_above", count=header.unread, place=place))
+    return notes
+
+
+def _has_keys(block: list[Row], sample: Row) -> bool:
+    """Whether each row of the header starts with a word that says what the row is."""
+    wider = [row for row in block if width(row) == width(sample) + 1]
+    if any(row[0] and _KEY.fullmatch(row[0]) and not recognise(row[0]) for row in wider):
+        return True
+    keyed_units = [row for row in wider if row[0] and not looks_like_unit(row[0])]
+    return any(all(map(looks_like_unit, row[1 : width(row)])) for row in keyed_units)
+
+
+def _names_row(rows: list[Row], block: range, sample: Row) -> Row:
+    """Only what stands over a value counts, for a title may have a time of its own beside it."""
+
+    def known(row: Row) -> tuple[int, int]:
+        over = row[: width(sample) + 1]
+        return sum(bool(recognise(split_unit(cell)[0])) for cell in over), len(set(over) - {""})
+
+    words = [rows[i] for i in block if i == block.start or not _is_units(rows[i])]
+    return max(reversed(words), key=known, default=[])
 
 
 def width(row: Row) -> int:
@@ -127,7 +189,3 @@ def _starts_like(row: Row, typical: Row) -> bool:
 def _is_units(row: Row) -> bool:
     filled = [cell for cell in row if cell]
     return sum(map(looks_like_unit, filled)) > len(filled) / 2
-
-
-def _known_names(row: Row) -> tuple[int, int]:
-    return sum(bool(recognise(split_unit(cell)[0])) for cell in row), len(set(row) - {""})

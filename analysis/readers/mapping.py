@@ -3,7 +3,7 @@
 import difflib
 import json
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from soilrig.analysis.geometry import initial_size
 from soilrig.analysis.readers import names, units
@@ -65,6 +65,23 @@ def map_columns(table: Table, plan: Plan) -> Mapping:
             unmapped.warnings.append(say("column.own_names"))
             return unmapped
     return mapping
+
+
+def guessed_by_units(mapping: Mapping) -> Mapping:
+    """For a draft: a load or a movement that no name tells is the only column in such a unit."""
+    guess = replace(mapping, channels=dict(mapping.channels), problems=list(mapping.problems))
+    for role in mapping.roles:
+        taken = {channel.index for channel in guess.channels.values()}
+        fitting = [
+            channel
+            for index, unit in enumerate(_written_units(mapping.table))
+            if index not in taken
+            and (channel := _channel(mapping.table, role[0], index, unit)).factor
+        ]
+        if guess.first_of(role) is None and len(fitting) == 1:
+            guess.channels[role[0]] = fitting[0]
+            guess.problems.pop()  # only their number is used
+    return guess
 
 
 def _map(table: Table, plan: Plan, stated: dict[str, Column]) -> Mapping:

@@ -8,14 +8,16 @@ from numpy.typing import NDArray
 
 from soilrig.analysis.readers import cells, clock
 from soilrig.analysis.readers.formats import blaming
+from soilrig.analysis.readers.header import is_value
 from soilrig.analysis.readers.mapping import Channel, Mapping
+from soilrig.analysis.readers.table import Table
 from soilrig.analysis.recording import Columns
 from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES
 from soilrig.config.messages import say
 from soilrig.config.record import QUANTITIES
 
-_MAX_FOOTER_ROWS = 50
+_MAX_FOOTER_ROWS, _MAX_HEADER_ROWS = 50, 500_000
 _LABELS = r"(?i)^\W*(total|sum|mean|average|avg|max|min|合計|平均|最大|最小)\w{0,4}\W*$"
 
 
@@ -24,6 +26,7 @@ class Samples:
     mapping: Mapping
     columns: Columns  # by quantity
     rows: range | NDArray[np.intp]  # each sample's row in the table
+    total_rows: int  # of the file, headers and all
     simulated: bool = False
     warnings: list[str] = field(default_factory=list)
     defects: dict[str, str] = field(default_factory=dict)  # by quantity
@@ -49,6 +52,8 @@ def load_samples(mapping: Mapping, decimal: str | None) -> Samples:
     table = mapping.table
     with blaming(table.source):
         frame = table.load()
+    total = table.first_row - 1 + frame.height
+    frame, headers = _without_headers(mapping, frame)
     measured = [channel for channel in mapping.channels.values() if QUANTITIES[channel.quantity]]
     decimal = decimal or cells.decimal_mark(table, frame, [channel.index for channel in measured])
     numbers = {
@@ -58,14 +63,47 @@ def load_samples(mapping: Mapping, decimal: str | None) -> Samples:
         mapping,
         {quantity: values.to_numpy() for quantity, values in numbers.items()},
         range(frame.height),
+        total,
         warnings=[*mapping.warnings, *table.notes],
     )
     _add_labels(samples, frame)
     if frame.to_series(0).dtype == pl.String or any(v.has_nulls() for v in numbers.values()):
-        _drop_other_rows(samples, frame, pl.DataFrame(numbers))
+        _drop_other_rows(samples, frame, pl.DataFrame(numbers), headers)
     if len(samples.rows) < 2:
         raise InputError(say("read.few_samples", source=table.source))
     return samples
+
+
+def _without_headers(
+    mapping: Mapping, frame: pl.DataFrame
+) -> tuple[pl.DataFrame, NDArray[np.intp]]:
+    """With the rows of any later header blanked, and where they are. One may hold a number."""
+    table, first = mapping.table, frame.to_series(0)
+    if first.dtype != pl.String or not is_value(table.headings[0].example):
+        return frame, np.empty(0, np.intp)
+    worded = first.str.contains(r"^\W*\p{L}").fill_null(False)
+    rows = worded.arg_true().to_numpy().astype(np.intp)[:_MAX_HEADER_ROWS]
+    used = [channel.index for channel in mapping.channels.values()]
+    headers = []
+    for row, found in zip(rows, frame[rows].cast(pl.String).fill_null("").iter_rows(), strict=True):
+        if 2 * sum(is_value(found[index]) for index in used) <= len(used):
+            _refuse_other_columns(table, used, found, row)
+            headers.append(row)
+    blank = pl.int_range(pl.len()).is_in(headers)
+    return frame.select(pl.when(~blank).then(pl.all()).name.keep()), np.array(headers, np.intp)
+
+
+def _refuse_other_columns(table: Table, used: list[int], found: tuple[str, ...], row: int) -> None:
+    """A header that comes again with other names or units means other columns below it."""
+    for known in ([h.name for h in table.headings], [h.unit for h in table.headings]):
+        texts = [" ".join(cell.split()) for cell in found]
+        again = sum(bool(text) and text in known for text in texts) >= max(2, len(used) / 2)
+        for index in used if again else ():
+            if texts[index] != known[index]:
+                place, was, now = table.place(row), known[index], texts[index]
+                raise InputError(
+                    say("read.header_changes", source=table.source, place=place, was=was, now=now)
+                )
 
 
 def _numbers(mapping: Mapping, channel: Channel, column: pl.Series, decimal: str) -> pl.Series:
@@ -153,14 +191,16 @@ def _footer_rows(frame: pl.DataFrame, numbers: pl.DataFrame) -> int:
     return len(footer) - 1 - last_sample if isinstance(last_sample, int) else 0
 
 
-def _drop_other_rows(samples: Samples, frame: pl.DataFrame, numbers: pl.DataFrame) -> None:
+def _drop_other_rows(
+    samples: Samples, frame: pl.DataFrame, numbers: pl.DataFrame, headers: NDArray[np.intp]
+) -> None:
     """Blank rows, remarks and totals. A row that keeps only its counter is a sample, unread."""
     first = frame.to_series(0).cast(pl.String).str.strip_chars().fill_null("")
     empty = numbers.select(pl.all_horizontal(pl.all().is_null())).to_series()
     other = (empty & ~first.str.contains(r"^\d+(\.0)?$")).to_numpy()
     other = other | (np.arange(frame.height) >= frame.height - _footer_rows(frame, numbers))
     kept = np.flatnonzero(~other)
-    remarks = np.flatnonzero(other & (first != "").to_numpy())
+    remarks = np.union1d(np.flatnonzero(other & (first != "").to_numpy()), headers)
     if len(kept) and len(remarks := remarks[(kept[0] < remarks) & (remarks < kept[-1])]):
         samples.warnings.append(say("read.text_skipped", rows=samples.places(remarks)))
     if other.any():

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 _KGF_N = 9.80665
+_LBF_N = 0.45359237 * _KGF_N
 
 # For each exported unit, the spellings that need no look-up: in lower case, without products'
 # dots. Letter case is safe to ignore here, because nobody logs soil in mPa, nm or MN·m.
@@ -19,9 +20,15 @@ _PLAIN: dict[str, dict[str, float]] = {
     },
     "Nm": {"nm": 1, "ncm": 1e-2, "nmm mnm": 1e-3, "knm": 1e3, "kgfcm": _KGF_N / 100},
     "rad": {"rad": 1, "mrad": 1e-3, "μrad urad": 1e-6, "deg degree degrees ° 度": math.pi / 180},
-    "N": {"n": 1, "kn": 1e3, "kgf": _KGF_N},
-    "mm": {"mm": 1, "cm": 10, "m": 1e3, "μm um": 1e-3},
-    "kPa": {"kpa kn/m2": 1, "pa": 1e-3, "mpa mn/m2 n/mm2": 1e3, "kgf/cm2 kg/cm2": 10 * _KGF_N},
+    "N": {"n": 1, "kn": 1e3, "kgf": _KGF_N, "lbf": _LBF_N, "kip": 1e3 * _LBF_N},
+    "mm": {"mm": 1, "cm": 10, "m": 1e3, "μm um": 1e-3, "in inch": 25.4},
+    "kPa": {
+        "kpa kn/m2": 1,
+        "pa": 1e-3,
+        "mpa mn/m2 n/mm2": 1e3,
+        "kgf/cm2 kg/cm2": 10 * _KGF_N,
+        "psi": _LBF_N / 0.64516,
+    },
     "pct": {"% pct percent": 1, "- 1 fraction mm/mm m/m": 100, "με microstrain": 1e-4},
     "mm3": {"mm3": 1, "cm3 cc ml": 1e3},
 }

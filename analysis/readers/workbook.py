@@ -1,10 +1,10 @@
-"""Excel workbooks."""
+"""Excel workbooks. openpyxl reads the head, with its formats, and calamine the body."""
 
 import datetime
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import islice
@@ -13,13 +13,14 @@ from typing import Any
 
 import polars as pl
 
-from soilrig.analysis.readers.header import find_header, headings
+from soilrig.analysis.readers.header import find_header, header_notes, headings
 from soilrig.analysis.readers.table import HEAD_ROWS, MAX_WORKBOOK_BYTES, Table, check_size
 from soilrig.config.errors import InputError
 from soilrig.config.messages import joined, say
 from soilrig.config.record import RecordLayout
 
 _BATCH_ROWS = 50_000
+_MAX_CELLS = 50_000_000  # calamine holds every cell in memory, the empty ones too
 
 
 def open_workbook(path: Path, layout: RecordLayout) -> list[Table]:
@@ -66,6 +67,7 @@ def _opened(path: Path) -> Iterator[Any]:
 
 def _table(path: Path, sheet: Any, layout: RecordLayout) -> Table:
     source = f'{path}, sheet "{sheet.title}"'
+    sparse = (sheet.max_row or 0) * (sheet.max_column or 0) > _MAX_CELLS
     sheet.reset_dimensions()  # some programs declare a wrong size
     cells = list(islice(sheet.iter_rows(), HEAD_ROWS))
     rows = [[_text(cell.value) or "" for cell in row] for row in cells]
@@ -73,8 +75,9 @@ def _table(path: Path, sheet: Any, layout: RecordLayout) -> Table:
     named = headings(rows, header)
     check_size(source, 0, len(named))
     percent = {i for i, cell in enumerate(cells[header.typical]) if _shows_percent(cell)}
-    load = partial(_load, path, sheet.title, header.first_sample, len(named), percent)
-    return Table(source, named, load, header.first_sample + 1, sheet=sheet.title)
+    load = partial(_load, path, sheet.title, header.first_sample, len(named), percent, sparse)
+    notes = header_notes(rows, header, "row")
+    return Table(source, named, load, header.first_sample + 1, sheet=sheet.title, notes=notes)
 
 
 def _shows_percent(cell: Any) -> bool:
@@ -82,19 +85,38 @@ def _shows_percent(cell: Any) -> bool:
     return "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
 
 
-def _load(path: Path, title: str, skip: int, count: int, percent: set[int]) -> pl.DataFrame:
-    schema = {str(i): pl.String for i in range(count)}
+def _load(
+    path: Path, title: str, skip: int, count: int, percent: set[int], sparse: bool
+) -> pl.DataFrame:
     frames = []
+    with (_slow_rows if sparse else _fast_rows)(path, title, skip, count) as rows:
+        while batch := list(islice(rows, _BATCH_ROWS)):
+            found = list(islice(zip(*batch, strict=True), count))
+            found += [(None,) * len(batch)] * (count - len(found))
+            columns = {str(i): _column(cells, i in percent) for i, cells in enumerate(found)}
+            frames.append(pl.DataFrame(columns))
+    return pl.concat(frames, how="vertical_relaxed")
+
+
+@contextmanager
+def _fast_rows(path: Path, title: str, skip: int, _: int) -> Iterator[Iterator[Sequence[Any]]]:
+    from python_calamine import CalamineWorkbook
+
+    with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+        yield iter(book.get_sheet_by_name(title).to_python(skip_empty_area=False)[skip:])
+
+
+@contextmanager
+def _slow_rows(path: Path, title: str, skip: int, count: int) -> Iterator[Iterator[Sequence[Any]]]:
     with _opened(path) as book:
         book[title].reset_dimensions()
-        rows = book[title].iter_rows(min_row=skip + 1, max_col=count, values_only=True)
-        while batch := list(islice(rows, _BATCH_ROWS)):
-            columns = [
-                [_text(value, percent=i in percent) for value in column]
-                for i, column in enumerate(zip(*batch, strict=True))
-            ]
-            frames.append(pl.DataFrame(columns, schema, orient="col"))
-    return pl.concat(frames)
+        yield book[title].iter_rows(min_row=skip + 1, max_col=count, values_only=True)
+
+
+def _column(cells: Sequence[Any], percent: bool) -> pl.Series:
+    if not percent and set(map(type, cells)) == {float}:
+        return pl.Series(cells, dtype=pl.Float64)
+    return pl.Series([_text(cell, percent=percent) or None for cell in cells], dtype=pl.String)
 
 
 def _text(value: Any, *, percent: bool = False) -> str | None:

@@ -14,14 +14,18 @@ from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.signal.peaks import Peaks, peaks
 from soilrig.analysis.signal.secant import secants
 from soilrig.analysis.signal.slices import Indices, Signal, Slices
+from soilrig.analysis.signal.turns import turn_again
 from soilrig.analysis.stress_strain import Axis
 
 _BATCH_SAMPLES = 400_000  # small enough to stay in the processor's cache
 _LOOP_BINS = 128
 _MAX_MISSING = 0.03  # of a half cycle; a longer gap could hide its peak
 _COVERAGE = 2.0
+_FEW_SAMPLES = 100  # in a half cycle
+_RIPPLE_TURNS = 24  # in a cycle: with more, the means hide it
 _SHARP = 1e-3  # tips that give the modulus this well need no help
 _AGREEMENT = 5.0  # in standard deviations
+_OPEN_TWO_WAY, _OPEN_ONE_WAY = 0.2, 0.25  # of the movement's swing, and of the loop's area
 
 Table = dict[str, NDArray[Any]]
 
@@ -55,8 +59,8 @@ def _rows(table: Table) -> list[dict[str, Any]]:
 
 
 def _cycle(row: dict[str, Any]) -> Cycle:
-    if "G_eq_MPa" in row:
-        row["G_digits"] = _digits(row["G_eq_MPa"], row["G_uncertainty_MPa"])
+    letter = "E" if "E_eq_MPa" in row else "G"
+    row["G_digits"] = _digits(row[f"{letter}_eq_MPa"], row[f"{letter}_uncertainty_MPa"])
     return Cycle(**row, h_digits=_digits(row["h_pct"], row["h_uncertainty_pct"]))
 
 
@@ -94,6 +98,11 @@ class _Batch:
             stop = stop.copy()
             stop[self._first] = stop[self._second]
         found = peaks(Slices(signal, start, stop), self._halves.sign, beside)
+        # A few samples can understate their noise, so the cycle and the one before have a say.
+        pairs = np.add.reduceat(found.noise**2, np.arange(0, len(start), 2)) / 2
+        pooled = np.sqrt((pairs + np.r_[pairs[0], pairs[:-1]]) / 2).repeat(2)[: len(start)]
+        few = (stop - start < _FEW_SAMPLES) & (found.noise > 0)
+        found.uncertainty[few] *= (pooled[few] / found.noise[few]).clip(1, 3)
         missing, length = signal.missing(start, stop), stop - start
         # What a half cycle reached before a fault cut it short still counts.
         allowed = np.where(self._halves.complete, np.maximum(_MAX_MISSING * length, 1), length - 1)
@@ -118,7 +127,21 @@ class _Batch:
             "stress_at_strain_kPa": axis.stress_kPa(load_at_strain, axial_pct),
             "da_pct": abs(np.diff(strain, prepend=np.nan)),
             "pore_pressure_ratio": self._pore_pressure_ratio(),
+            "stress_uncertainty_kPa": _COVERAGE * axis.stress_kPa(self._loads.uncertainty, None),
+            "strain_uncertainty_pct": _COVERAGE
+            * axis.strain_pct(self._positions.uncertainty + 0 * strain, None),
+            "doubt": self._doubts(),
         }
+
+    def _doubts(self) -> NDArray[Any]:
+        load, position = (
+            turn_again(Slices(signal, self._start, self._stop), found.noise)
+            for signal, found in ((self._load, self._loads), (self._position, self._positions))
+        )
+        doubts = np.full(len(self._halves), None)
+        doubts[self._loads.doubted | self._positions.doubted] = "peak"
+        doubts[position if self._gauge.axis.position else load] = "turns"
+        return doubts
 
     def _axial_strain_pct(self) -> Floats | None:
         axis, zero_mm = self._gauge.axis, self._gauge.zero.axial_displacement_mm
@@ -142,9 +165,10 @@ class _Batch:
         if len(self._halves) < 2:
             return {}
         load, position = self._swing(self._loads), self._swing(self._positions)
-        area, area_uncertainty = self._area(load.value / position.value)
+        area, area_uncertainty, gap = self._area(load.value / position.value)
+        closed = ~(gap > self._widest_gap(area, load, position))
         elastic = np.pi / 2 * load.value * position.value  # 2πW
-        h_pct = 100 * area / elastic
+        h_pct = np.where(closed, 100 * area / elastic, np.nan)
         load_factor, position_factor, spread = self._sharpened(load, position)
         h_uncertainty = np.hypot(100 * area_uncertainty / elastic, h_pct * spread)
 
@@ -165,6 +189,7 @@ class _Batch:
             "da_pct": 2 * strain_pct,
             "load_ratio": ratio * (np.nan if self._gauge.one_way else 1.0),
             "pore_pressure_ratio": np.fmax(pore[first], pore[second]),
+            "closed": closed,
             "h_pct": h_pct,
             "h_uncertainty_pct": _COVERAGE * h_uncertainty,
         }
@@ -184,7 +209,17 @@ class _Batch:
             np.hypot(found.uncertainty[first], found.uncertainty[second]),
             found.index[first],
             np.hypot(found.noise[first], found.noise[second]) / math.sqrt(2),
+            np.maximum(found.ripple[first], found.ripple[second]),
+            found.doubted[first] | found.doubted[second],
         )
+
+    def _widest_gap(self, area: Floats, load: Peaks, position: Peaks) -> Floats:
+        """Between a loop's ends, for its area to be a damping and not the work of a strain left
+        behind. JGS 0543 closes a two-way loop on its line of zero load, so that may be wider."""
+        widest = _OPEN_TWO_WAY * position.value
+        if self._gauge.one_way:
+            widest = _OPEN_ONE_WAY * 2 * abs(area) / load.value
+        return np.asarray(widest + 4 * position.noise)
 
     def _sharpened(self, load: Peaks, position: Peaks) -> tuple[Floats, Floats, Floats]:
         """What to multiply the two swings by, and the uncertainty of their ratio as a share.
@@ -210,8 +245,8 @@ class _Batch:
             np.sqrt(np.where(agree, of_tips * share**2 / total, of_tips)),
         )
 
-    def _area(self, stiffness: Floats) -> tuple[Floats, Floats]:
-        """ΔW = ∫T dθ, and its standard uncertainty."""
+    def _area(self, stiffness: Floats) -> tuple[Floats, Floats, Floats]:
+        """ΔW = ∫T dθ, its standard uncertainty, and the gap between the loop's ends."""
         start, stop = self._loop_rows()
         load, edges = Slices(self._load, start, stop).outline(_LOOP_BINS)
         position, _ = Slices(self._position, start, stop).outline(_LOOP_BINS)
@@ -224,11 +259,14 @@ class _Batch:
         area = polygon + turns.sum(1) / 12
 
         per_bin = np.sqrt(np.minimum(edges.shape[1] - 1, stop - start) / (stop - start))
-        load_noise, position_noise = (
-            self._swing(found).noise * per_bin for found in (self._loads, self._positions)
+        loads, positions = self._swing(self._loads), self._swing(self._positions)
+        variance = per_bin**2 * (
+            loads.noise**2 * _reach(d_position) + positions.noise**2 * _reach(d_load)
         )
-        variance = load_noise**2 * _reach(d_position) + position_noise**2 * _reach(d_load)
-        return area, np.sqrt(variance)
+        # Hum on both signals draws small loops of its own.
+        variance += (2 * np.pi * _RIPPLE_TURNS * loads.ripple * positions.ripple) ** 2
+        gap = position[:, -1] - position[:, 0] - (load[:, -1] - load[:, 0]) / stiffness
+        return area, np.sqrt(variance), abs(gap)
 
     def _loop_rows(self) -> tuple[Indices, Indices]:
         """From one upward zero crossing of the load to the next.

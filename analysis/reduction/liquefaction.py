@@ -1,5 +1,6 @@
 """Section 6.4 of both liquefaction methods."""
 
+import math
 from collections.abc import Iterable, Sequence
 from statistics import fmean
 from typing import Literal
@@ -51,8 +52,9 @@ def liquefaction(axis: Axis, stage: Stage, stresses: Stresses) -> Liquefaction:
     held = until(standard.amplitude_held_until_da_pct or 0.0, halves, halves)
     to_stop = halves[: len(until(plan.stop_da_pct or 0.0, halves, halves)) + 1]
     return Liquefaction(
-        outcome=_outcome(plan, to_stop, stage.target or amplitude),
+        outcome=_outcome(plan, to_stop, stage.target or amplitude, stage.control == "displacement"),
         amplitude_kPa=amplitude,
+        amplitude_uncertainty_kPa=_mean(h.stress_uncertainty_kPa for h in halves[: 2 * len(early)]),
         csr=amplitude / unit_ratio_kPa if amplitude and unit_ratio_kPa else None,
         load_ratio=_mean(cycle.load_ratio for cycle in early),
         n_u95=None if n_u95 is None else int(n_u95 + 0.5),
@@ -104,17 +106,31 @@ def _threshold(da_pct: float, curve: Sequence[tuple[float, float]], stage: Stage
         da_pct=da_pct,
         exact=exact,
         reported=round_n_c(exact),
+        uncertainty=_n_c_uncertainty(da_pct, exact, curve, stage),
         amplitude_kPa=cycle.amplitude_kPa if cycle else None,
     )
 
 
+def _n_c_uncertainty(
+    da_pct: float, exact: float, curve: Sequence[tuple[float, float]], stage: Stage
+) -> float:
+    """How far N_c moves when DA moves by the uncertainty of the two peaks that passed it."""
+    passing = [half for half in stage.half_cycles if exact - 0.5 <= half.n < exact + 0.5]
+    doubt_pct = math.hypot(*(half.strain_uncertainty_pct or 0.0 for half in passing))
+    counts = (cycles_to(da_pct + way * min(doubt_pct, da_pct / 2), curve) for way in (-1, 1))
+    return max(abs((count or curve[-1][0]) - exact) for count in counts)
+
+
 def _outcome(
-    plan: Plan, halves: Sequence[HalfCycle], amplitude_kPa: float | None
+    plan: Plan, halves: Sequence[HalfCycle], amplitude_kPa: float | None, strain_held: bool
 ) -> Literal["liquefied", "collapsed", "not_reached", "unknown"]:
     """A specimen that ran away within one half cycle, while the load fell off, collapsed."""
     curve = double_amplitudes(halves)
     if not curve:
         return "unknown"
+    if strain_held:  # it cannot run away, so only its pore pressure tells
+        ratio = max(half.pore_pressure_ratio or 0.0 for half in halves)
+        return "liquefied" if ratio >= _PORE_PRESSURE_RATIO else "not_reached"
     standard, before = plan.standard, 0.0
     for half in halves:
         swing = half.da_pct or abs(half.strain_pct or 0.0)

@@ -13,10 +13,12 @@ from soilrig.analysis.signal import crossings
 from soilrig.analysis.signal.crossings import Swings
 from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.signal.slices import Signal, Slices
+from soilrig.config.messages import say
 from soilrig.config.steps import Cycles
 
 _STEP = 0.14  # the least change in log amplitude that starts a stage
 _STAGE_HALVES = 6
+_HUM = 0.04  # of the stages beside it: so small a wave in a rest is no stage
 
 
 class StagedSplitter(Splitter):
@@ -44,9 +46,24 @@ class StagedSplitter(Splitter):
         swings = crossings.staged_swings(load)[0 if shown else 1 :]
         groups = [group for burst in self._bursts(swings) for group in self._by_amplitude(burst)]
         groups = self._deliberate(self._across_pauses(groups))
+        groups = [group for group in groups if not self._only_wanders(group)]
+        if len(swings) > 3 * sum(map(len, groups)) and self._only_wanders(swings):
+            return  # what is left is regular by chance
         self._note(shown or not groups or groups[0].start[0] > 1)
+        sizes = np.array([np.median(abs(group.peak)) for group in groups])
+        beside = np.fmin(np.r_[np.nan, sizes[:-1]], np.r_[sizes[1:], np.nan])[: len(sizes)]
+        groups = [g for g, hum in zip(groups, sizes < _HUM * beside, strict=True) if not hum]
+        self._note_strays(swings, groups, sizes.min(initial=np.inf) / 2)
         for number, group in enumerate(groups, 1):
             yield self._loading(number, group, load, 0, zero)
+
+    def _note_strays(self, swings: Swings, groups: list[Swings], least: float) -> None:
+        if not groups:
+            return
+        taken = np.isin(swings.start, np.concatenate([group.start for group in groups]))
+        if len(strays := swings.start[~taken & (abs(swings.peak) > least)]):
+            time_s = self._columns["time_s"][strays[0]]
+            self.warnings.append(say("doubt.strays", count=len(strays), time_s=time_s))
 
     def _staged_zero(self, load: Floats) -> tuple[float, bool]:
         """Judged on the earliest cycles, beside which an offset matters most."""
@@ -85,7 +102,7 @@ class StagedSplitter(Splitter):
         rows = slice(swings.start[0], swings.stop[-1])
         local = swings.shifted(-rows.start)
         found = []
-        for name in filter(None, (self._axis.load, self._axis.position)):
+        for name in filter(None, (self._leading, self._by_load and self._axis.position)):
             signal = Signal(self._columns[name][rows])
             outline, _ = Slices(signal, local.start[:-1:2], local.stop[1::2]).outline(40)
             found.append(np.log(np.ptp(outline, axis=1) + 1e-300))

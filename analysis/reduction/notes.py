@@ -1,10 +1,10 @@
 """What a reader of the results must be told, in words."""
 
 from collections.abc import Iterator
-from statistics import median
 
 from soilrig.analysis.recording import Recording
-from soilrig.analysis.results import Liquefaction, Results, Stage
+from soilrig.analysis.reduction.doubts import listed
+from soilrig.analysis.results import Liquefaction, Results
 from soilrig.analysis.slips import slips
 from soilrig.config.messages import at, joined, said, say
 from soilrig.config.plan import Plan
@@ -27,20 +27,9 @@ def notes(recording: Recording, results: Results) -> Iterator[str]:
         yield say("result.no_strain")
     for stage in results.stages:
         if lost := [c.cycle for c in stage.cycles if c.amplitude_kPa is None]:
-            listed = ", ".join(map(str, lost[:10])) + (" …" if len(lost) > 10 else "")
-            yield say("result.gaps", stage=stage.stage, cycles=listed)
+            yield say("result.gaps", stage=stage.stage, cycles=listed(lost))
     if results.liquefaction:
         yield from _liquefaction(plan, results.liquefaction, results)
-
-
-def runs_against_the_load(stage: Stage) -> bool:
-    """Whether the strain's extremes fall where the load is least, as a reversed sensor's do."""
-    shares = [
-        half.stress_at_strain_kPa / half.stress_kPa
-        for half in stage.half_cycles
-        if half.stress_kPa and half.stress_at_strain_kPa is not None
-    ]
-    return len(shares) > 3 and median(shares) < 0.3 and not stage.one_way
 
 
 def _liquefaction(plan: Plan, found: Liquefaction, results: Results) -> Iterator[str]:

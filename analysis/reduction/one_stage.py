@@ -11,6 +11,8 @@ from soilrig.analysis.reduction.record_stages import Splitter
 from soilrig.analysis.reduction.run_stages import Loading
 from soilrig.analysis.signal import crossings
 from soilrig.analysis.signal.halves import Halves
+from soilrig.analysis.signal.slices import Signal
+from soilrig.analysis.signal.turns import turning_points
 
 _FLOW_PCT = 0.25  # less strain than this after the load has gone is creep
 
@@ -50,6 +52,8 @@ class OneStageSplitter(Splitter):
             return halves
         position = self._columns[self._axis.position][offset : offset + len(load)]
         least = _FLOW_PCT / self._axis.factors.strain_pct
+        if onward := _by_turns(halves, Signal(position).samples, least):
+            return onward
         for kept in (halves[:-1], halves):
             start, stop, sign = kept.start[-1], kept.stop[-1], kept.sign[-1]
             during, after = sign * position[start:stop], sign * position[stop:]
@@ -59,3 +63,21 @@ class OneStageSplitter(Splitter):
             if further > max(least, 0 if kept is halves else reached - during[0]):
                 return replace(kept, stop=np.r_[kept.stop[:-1], len(position)])
         return halves
+
+
+def _by_turns(halves: Halves, position: Floats, least: float) -> Halves | None:
+    """Where the load has faded but the specimen still swings, the movement marks the half cycles."""
+    turns = turning_points(position, max(least, 0.15 * float(np.ptp(position))))
+    turns = turns[turns >= halves.start[0]]
+    owners = halves.stop.searchsorted(turns, "right")
+    (lost,) = ((np.diff(owners) == 0) | (owners[1:] == len(halves))).nonzero()
+    if len(lost) < 2 or (owner := owners[lost[0]]) == len(halves):
+        return None
+    turns = turns[lost[0] :]
+    if halves.sign[owner] * (position[turns[0]] - position[turns[1]]) < 0:
+        return None
+    # The last turn may be all that a half cycle has, and the record may end on the way to one more.
+    end = min(turns[-1] + (turns[-1] - turns[-2]) // 2, len(position))
+    stop = np.r_[halves.stop[:owner], (turns[1:] + turns[:-1]) // 2, end]
+    start = np.r_[halves.start[0], stop[:-1]]
+    return Halves(start, stop, np.ones(len(stop), bool), halves.first_sign)

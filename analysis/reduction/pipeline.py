@@ -7,8 +7,9 @@ from soilrig.analysis.checks import run_checks
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction import run_stages, specimen_state, waveform
 from soilrig.analysis.reduction.cycles import Gauge
+from soilrig.analysis.reduction.doubts import doubts, is_reversed, runs_against_the_load
 from soilrig.analysis.reduction.monotonic import strength
-from soilrig.analysis.reduction.notes import notes, runs_against_the_load
+from soilrig.analysis.reduction.notes import notes
 from soilrig.analysis.reduction.programmes import REDUCERS
 from soilrig.analysis.reduction.run_stages import Loading
 from soilrig.analysis.reduction.specimen_state import Readings
@@ -42,7 +43,9 @@ def reduce(recording: Recording) -> Results:
 def _without_movement(recording: Recording, results: Results) -> Recording:
     specimen = results.stages[0].specimen
     name = Axis.of(recording.plan, usable(recording), specimen.size if specimen else None).position
-    why = say("channel.against_load", name=name)
+    why = say("channel.dead", subject=name, symptom=say("channel.only_noise"))
+    if is_reversed(loading_series(recording, results, results.stages[0])):
+        why = say("channel.against_load", name=name)
     return replace(recording, defects=recording.defects | {str(name): why})
 
 
@@ -78,6 +81,7 @@ class _Reduction:
             departures={str(key): reason for key, reason in plan.departures.items()},
             removed=recording.removed,
             source=recording.source,
+            rows=recording.rows,
             checksum=recording.checksum,
             started=recording.started,
             software_version=recording.software_version,
@@ -86,7 +90,9 @@ class _Reduction:
             shears=tuple(self._shear(results, rows) for rows in self._shear_rows),
             **self._programme.conclude(recording, results),
         )
-        warnings = dict.fromkeys([*self._warnings, *notes(recording, results)])
+        warnings = dict.fromkeys(
+            [*self._warnings, *doubts(plan, results), *notes(recording, results)]
+        )
         checks = run_checks(replace(recording, columns=self._columns), results)
         return results.updated(checks=checks, warnings=tuple(warnings))
 
@@ -102,7 +108,8 @@ class _Reduction:
             raise InputError(
                 joined(recording.defects.values(), "sentences") or str(error)
             ) from None
-        found = self._programme.splitter(self._columns, axis, self._warnings).loadings()
+        found, warnings = self._programme.splitter.split(self._columns, axis)
+        self._warnings += warnings
         if self._programme.needs_cycles and not (found or self._own):
             raise InputError(say("result.never_swings", load=axis.load))
         return found

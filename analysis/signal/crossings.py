@@ -1,4 +1,7 @@
-"""Find half cycles from the load alone. No period is assumed: real records drift and pause."""
+"""Find half cycles from one signal, called the load, though it may be a controlled movement.
+
+No period is assumed: real records drift and pause.
+"""
 
 from dataclasses import dataclass
 
@@ -12,6 +15,7 @@ _DEAD_BAND = 0.05  # of the amplitude
 _NOISE_BAND = 5.0  # standard deviations
 _SURE = 0.3  # of the largest amplitude: half cycles that the dead band cannot have hidden
 _OFF_CENTRE = 0.15  # of the amplitude
+_ALIKE = 0.15  # in the logarithm
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,13 @@ class Swings:
 
     def shifted(self, rows: int) -> "Swings":
         return Swings(self.start + rows, self.stop + rows, self.peak)
+
+    def are_regular(self) -> bool:
+        """Whether most are like the one a cycle before, in size or in length, as noise is not."""
+        lag = 2 if len(self) > 3 else 1
+        logs = np.log([abs(self.peak), self.stop - self.start])
+        alike = np.median(abs(logs[:, lag:] - logs[:, :-lag]), axis=1) < _ALIKE
+        return bool(alike.any() if len(self) > 7 else alike.all())
 
     def as_halves(self, load: Floats) -> Halves:
         """With no rows between them. The last is complete if the load came most of the way back."""
@@ -84,7 +95,15 @@ def main_swings(load: Floats, *, may_fade: bool = True) -> Swings:
     size = abs(found.peak)
     typical = np.median(size[size >= 0.5 * _SURE * size.max()])
     (main,) = (size > _SURE * typical).nonzero()
-    return found[main[0] : None if may_fade else main[-1] + 1]
+    first, length = main[0], found.stop - found.start
+    # A weak start still counts, if it leads straight into the next half cycle and is of its kind.
+    while (
+        first
+        and found.start[first] - found.stop[first - 1] < 0.15 * length[first]
+        and 0.1 < length[first - 1] / length[first] < 1.6
+    ):
+        first -= 1
+    return found[first : None if may_fade else main[-1] + 1]
 
 
 def staged_swings(load: Floats, shortest: float = 0.0) -> Swings:
@@ -92,7 +111,7 @@ def staged_swings(load: Floats, shortest: float = 0.0) -> Swings:
     and what lies between them is searched again with a narrower dead band."""
     found = swings(load, rests=True)
     size = abs(found.peak)
-    found = found[np.flatnonzero(size >= _SURE * size.max(initial=0.0))]
+    found = found[np.flatnonzero(size >= _between_stages(size))]
     length = float(np.median(found.stop - found.start)) if len(found) else 0.0
     if len(found) < 2 or length < shortest:
         return found[:0]
@@ -104,6 +123,14 @@ def staged_swings(load: Floats, shortest: float = 0.0) -> Swings:
         np.concatenate([getattr(part, name) for part in parts]) for name in vars(found)
     )
     return Swings(start, stop, peak)[start.argsort()]
+
+
+def _between_stages(size: Floats) -> float:
+    """A size near `_SURE` of the largest that parts no stage's half cycles from one another."""
+    low, high = np.array([0.6, 1.4]) * _SURE * size.max(initial=0.0)
+    near = np.sort(np.r_[low, size[(low < size) & (size < high)], high])
+    widest = np.diff(near).argmax()
+    return float(near[widest : widest + 2].mean())
 
 
 def zero_load(load: Floats) -> tuple[float, bool]:
@@ -126,7 +153,7 @@ def zero_load(load: Floats) -> tuple[float, bool]:
     middle += (np.median(peak[peak > 0]) + np.median(peak[peak < 0])) / 2
     reach = _OFF_CENTRE * float(np.median(abs(peak)))
     centred = abs(load[0] - middle) < reach + abs(load[1] - load[0]) + 3 * scatter_
-    if abs(middle) < reach:
+    if abs(middle) < reach and abs(load[0] - middle) > 0.5 * abs(middle) - scatter_:
         # A fat loop starts its first half cycle well away from zero, and still has most of it.
         length = about_middle.stop - about_middle.start
         return 0.0, bool(centred or length[0] > 0.55 * np.median(length[:8]))

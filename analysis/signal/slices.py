@@ -72,6 +72,15 @@ class Slices:
         last = np.take_along_axis(means, count - 1, axis=1)
         return np.where(steps[:-1] < count, means, last), edges
 
+    def extremes(self) -> tuple[Floats, Floats]:
+        """Each slice's least and greatest sample."""
+        samples = self.signal.samples
+        edges, last = np.column_stack([self.start, self.stop - 1]).ravel(), samples[self.stop - 1]
+        return (
+            np.minimum(np.minimum.reduceat(samples, edges)[::2], last),
+            np.maximum(np.maximum.reduceat(samples, edges)[::2], last),
+        )
+
     def noise(self, beside: Signal | None = None) -> Floats:
         """The standard deviation of one sample, from fourth differences, which a smooth wave
         hardly has. Filtered noise is sought only if the signal measured `beside` it is given."""
@@ -84,6 +93,14 @@ class Slices:
         (flat,) = ((samples[probes] == samples.take(probes + 1, mode="clip")).sum(1) >= 4).nonzero()
         noise[flat] = np.maximum(noise[flat], self._stair_noise(flat))
         return noise
+
+    def ripple(self, noise: Floats) -> Floats:
+        """What wavers between a few dozen means, beyond what this noise explains."""
+        found = np.zeros(len(noise))
+        for bins in (_NOISE_BINS // 4, _NOISE_BINS // 2):
+            seen, size = self._scatter(bins)[0], np.maximum((self.stop - self.start) // bins, 1)
+            found = np.maximum(found, (seen**2 - 2 * noise**2) / size)
+        return np.sqrt(found)
 
     def _filtered_noise(self, beside: Signal, span: Floats) -> Floats:
         """It shows only between longer means. So do a sharp flank, which is not jagged, and a

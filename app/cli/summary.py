@@ -25,6 +25,8 @@ def print_summary(results: Results, console: Console | None = None) -> None:
         and local(say("summary.stop_reason", reason=term("stop." + results.stop_reason))),
     )
     console.print(Text(" | ".join(filter(None, parts)), "bold"))
+    if results.rows:
+        _line(console, say("summary.rows", read=results.rows.read, total=results.rows.total))
     if results.liquefaction and results.stages:
         _print_liquefaction(console, results.liquefaction)
     elif results.stages:
@@ -70,12 +72,8 @@ def _stages(results: Results) -> Table:
 
 
 def _cycle(cycle: Cycle) -> list[str]:
-    values = (
-        cycle.amplitude_kPa,
-        cycle.da_pct and cycle.da_pct / 2,
-        cycle.G_eq_MPa or cycle.E_eq_MPa,
-    )
-    return [*(_number(v, cycle.G_digits) for v in values), _number(cycle.h_pct, cycle.h_digits)]
+    values = (cycle.amplitude_kPa, cycle.strain_pct, cycle.modulus_MPa)
+    return [*(_number(value, cycle.G_digits) for value in values), cycle.damping_text() or "-"]
 
 
 def _print_liquefaction(console: Console, found: Liquefaction) -> None:

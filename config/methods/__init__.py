@@ -51,3 +51,12 @@ def likely_methods() -> dict[Apparatus, list[str]]:
         if len(method.apparatuses) == 1:
             found.setdefault(method.apparatuses[0], []).append(name)
     return found
+
+
+def staged_method(apparatus: Apparatus) -> str:
+    """The one that reduces stages of cycles on this apparatus, a standard's if there is one."""
+    return next(
+        name
+        for name, method in METHODS.items()
+        if apparatus in method.apparatuses and method.programme.result_page == "stiffness"
+    )

@@ -28,6 +28,7 @@ class Quantity:
 
 @dataclass(frozen=True, eq=False)
 class Apparatus:
+    shape: str
     diameters: tuple[str, ...]  # keys of [specimen], the outermost first
     loaded_axis: AxisName
     held_axes: tuple[AxisName, ...]  # at a stress or a position, while the other cycles
@@ -44,6 +45,7 @@ class Apparatus:
     stress: Quantity
     strain: Quantity
     stress_per_shear: int  # the loaded stress, for each kPa of shear stress
+    height_powers: tuple[float, float]  # with which stress and strain go, at constant volume
     cycle_results: dict[str, str]  # the key that a cycle gives each of these under
 
     wording: str  # its table in the report's words
@@ -60,6 +62,7 @@ class Apparatus:
 
 
 HOLLOW_CYLINDER = Apparatus(
+    shape="hollow",
     diameters=("outer_diameter_mm", "inner_diameter_mm"),
     loaded_axis="torsion",
     held_axes=("axial",),
@@ -75,6 +78,7 @@ HOLLOW_CYLINDER = Apparatus(
     stress=Quantity("shear_stress", "τ", "kN/m²"),
     strain=Quantity("shear_strain", "γ", "%"),
     stress_per_shear=1,
+    height_powers=(1.5, -1.5),
     cycle_results={
         "stress": "tau_d_kPa",
         "strain": "gamma_sa_pct",
@@ -87,6 +91,7 @@ HOLLOW_CYLINDER = Apparatus(
 )
 
 TRIAXIAL = Apparatus(
+    shape="solid",
     diameters=("diameter_mm",),
     loaded_axis="axial",
     held_axes=(),
@@ -102,7 +107,8 @@ TRIAXIAL = Apparatus(
     stress=Quantity("deviator_stress", "q", "kN/m²"),
     strain=Quantity("axial_strain", "ε", "%"),
     stress_per_shear=2,
-    cycle_results={"modulus": "E_eq_MPa"},
+    height_powers=(1.0, 0.0),
+    cycle_results={"modulus": "E_eq_MPa", "modulus_uncertainty": "E_uncertainty_MPa"},
     wording="axial",
     histories=("load", "position"),
     exports=("ags4",),
