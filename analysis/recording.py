@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from soilrig.config.corrections import Correction
 from soilrig.config.events import Event, StopReason
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
@@ -57,6 +58,7 @@ class Recording:
     defects: dict[str, str] = field(default_factory=dict)  # unusable columns, and why
     removed: dict[str, Cleaning] = field(default_factory=dict)  # by channel
     rows: Rows | None = None
+    corrections: tuple[Correction, ...] = ()  # that its plan has had
 
     def events_of(self, kind: str) -> list[Event]:
         return [event for event in self.events if event.kind == kind]

@@ -20,6 +20,7 @@ from soilrig.analysis.geometry import Size
 from soilrig.analysis.models.fits import Fit
 from soilrig.analysis.recording import Cleaning, Rows
 from soilrig.analysis.rounding import decimals, significant
+from soilrig.config.corrections import Correction
 from soilrig.config.events import StopReason
 from soilrig.config.messages import Message, code_of, revived
 from soilrig.config.methods import METHODS, MethodName
@@ -37,6 +38,9 @@ def _keep_code(text: Any, validate: Callable[[Any], str]) -> str:
 Number = Annotated[float | None, BeforeValidator(_finite)]
 Sentence = Annotated[str, WrapValidator(_keep_code)]
 Status = Literal["pass", "fail", "not_checked"]
+Verdict = Literal["conforms", "departs", "not_shown"]
+# A clay that passes the final strain has `strain_reached`, for it does not liquefy.
+Outcome = Literal["liquefied", "strain_reached", "collapsed", "not_reached", "unknown"]
 
 
 class Result(BaseModel):
@@ -67,6 +71,8 @@ class SpecimenState(Result):
 class SpecimenHistory(Result):
     name: str = ""
     dry_mass_g: Number = None
+    wet_mass_g: Number = None
+    water_content_pct: Number = None  # as mounted
     observations: str = ""
     initial: SpecimenState | None = None
     before_consolidation: SpecimenState | None = None
@@ -79,6 +85,15 @@ class BValue(Result):
     delta_sigma_kPa: Number = None
     delta_u_kPa: Number = None
     back_pressure_kPa: Number = None
+    lowered: bool | None = None  # whether the cell pressure went down first
+    effective_stress_kPa: Number = None  # as it began
+    duration_s: Number = None
+
+    @property
+    def signed_delta_sigma_kPa(self) -> float | None:
+        if self.lowered is None or self.delta_sigma_kPa is None:
+            return None
+        return -self.delta_sigma_kPa if self.lowered else self.delta_sigma_kPa
 
 
 class Consolidation(Result):
@@ -227,6 +242,24 @@ class Shear(Span):
     peaked: bool = False  # False if the stress was still rising at the end
 
 
+class HardinPoint(Result):
+    stage: int
+    cycle: int
+    strain_pct: float
+    strain_ratio: float  # γ/γ_r
+    modulus_ratio: float  # G/G_max
+
+
+class Hardin(Result):
+    """Cycles made dimensionless by the specimen's own strength and small-strain modulus."""
+
+    G_max_MPa: float
+    extrapolated: bool  # no stage was at small strain
+    tau_max_kPa: float
+    reference_strain_pct: float
+    points: tuple[HardinPoint, ...]
+
+
 class Threshold(Result):
     da_pct: float
     exact: Number = None
@@ -238,7 +271,7 @@ class Threshold(Result):
 class Liquefaction(Result):
     """`amplitude_kPa` and `load_ratio` are averages up to the first threshold."""
 
-    outcome: Literal["liquefied", "collapsed", "not_reached", "unknown"]
+    outcome: Outcome
     amplitude_kPa: Number = None
     amplitude_uncertainty_kPa: Number = None
     csr: Number = None
@@ -294,6 +327,9 @@ class Results(Warned):
     stop_reason: StopReason | None = None
     stages: tuple[Stage, ...] = ()
     liquefaction: Liquefaction | None = None
+    hardin: Hardin | None = None
+    verdict: Verdict | None = None
+    missing: tuple[str, ...] = ()  # of the items that the standard's report must have
     checks: tuple[Check, ...] = ()
     warnings: tuple[Sentence, ...] = ()
     specimen: SpecimenHistory = SpecimenHistory()
@@ -303,6 +339,7 @@ class Results(Warned):
     shears: tuple[Shear, ...] = ()
     fits: dict[str, Fit] = {}
     departures: dict[str, str] = {}
+    corrections: tuple[Correction, ...] = ()
     removed: dict[str, Cleaning] = {}  # by channel
     source: str = ""
     rows: Rows | None = None
@@ -313,6 +350,15 @@ class Results(Warned):
     @property
     def standard(self) -> Standard:
         return METHODS[self.method].standard
+
+    @property
+    def outcome_figures(self) -> dict[str, Any]:
+        """What the wording of a liquefaction test's outcome speaks of."""
+        found = self.liquefaction
+        reached = [n.da_pct for n in found.n_c if n.exact] if found else []
+        stop_pct = self.standard.stop_da_pct
+        da_pct = stop_pct if stop_pct in reached else max(reached, default=stop_pct)
+        return {"cycles": found.cycles if found else 0.0, "da": da_pct}
 
     def to_json(self) -> str:
         return self.model_dump_json(indent=1)

@@ -1,15 +1,14 @@
 """Figures in a plan that look like slips of unit: some impossible, and some only unusual."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from soilrig.analysis.geometry import initial_size
 from soilrig.config import steps
 from soilrig.config.errors import InputError
-from soilrig.config.files import validate
 from soilrig.config.messages import at, say
-from soilrig.config.plan import Plan, Specimen
+from soilrig.config.plan import Plan
 
 Range = tuple[float, float]
 # What is possible, what is usual, and the hint. The bounds are judgement, and kept wide.
@@ -21,6 +20,7 @@ _RULES: dict[str, tuple[Range, Range, str]] = {
     "specimen.diameter_mm": _LENGTH,
     "specimen.height_mm": ((15.0, 5000.0), (45.0, 2000.0), "mm"),
     "specimen.particle_density_Mg_m3": ((1.0, 8.0), (2.0, 3.2), "density"),
+    "specimen.water_content_pct": ((0.0, 3000.0), (1.0, 400.0), "water"),
     "specimen.max_void_ratio": ((0.1, 20.0), (0.3, 4.0), "fraction"),
     "specimen.min_void_ratio": ((0.05, 20.0), (0.15, 3.0), "fraction"),
     "membrane.youngs_modulus_kPa": ((20.0, 1e5), (500.0, 5000.0), "kPa"),
@@ -34,6 +34,7 @@ _RULES: dict[str, tuple[Range, Range, str]] = {
     "loading.stop_da_pct": ((0.0, 100.0), (0.3, 30.0), "pct"),
 }
 _DRY_DENSITY_MG_M3 = ((0.02, 4.0), (0.5, 2.4))
+_WET_DENSITY_MG_M3 = ((0.1, 4.5), (0.9, 2.6))
 _SLENDERNESS = ((0.2, 8.0), (0.5, 4.0))
 _STEP_STRESS_RATIO = ((0.0, math.inf), (0.0, 1.0))
 
@@ -59,11 +60,12 @@ def slips(plan: Plan) -> Iterator[Slip]:
     return iter(found.values())
 
 
-def require_possible(plan: Plan, facts: Mapping[str, object]) -> None:
-    """Refuse impossible new facts of the specimen. What the plan already holds is not judged."""
-    specimen = validate(Specimen, plan.specimen.model_dump() | dict(facts), "specimen")
-    for slip in slips(plan.model_copy(update={"specimen": specimen})):
-        if slip.impossible and slip.key.removeprefix("specimen.") in facts:
+def require_possible(plan: Plan, changed: Collection[str]) -> None:
+    """Refuse an impossible figure among these keys. What the plan already held is not judged."""
+    resized = any(key.endswith("_mm") or "density" in key for key in changed)
+    for slip in slips(plan):
+        follows = resized and slip.key in ("specimen.dry_mass_g", "specimen.height_mm")
+        if slip.impossible and (slip.key in changed or follows):
             raise InputError(at(slip.key, slip.message))
 
 
@@ -88,6 +90,9 @@ def _figures(plan: Plan) -> Iterator[tuple[str, str, float | None, tuple[Range, 
             ((least, most), (usual[0], min(usual[1], most))),
             "g",
         )
+        density = 1000 * (specimen.wet_mass_g or 0.0) / size.volume_mm3
+        what = say("slip.wet_density", density=density)
+        yield "specimen.wet_mass_g", what, density, _WET_DENSITY_MG_M3, "g"
     confining_kPa = plan.consolidation.lateral_stress_kPa
     for number, step in enumerate(plan.steps, 1):
         if isinstance(step, steps.Ramp) and (value := step.lateral_stress_kPa):

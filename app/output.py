@@ -57,8 +57,9 @@ def forgiving_output() -> Iterator[None]:
         yield
 
 
-def term(key: str) -> str:
-    """A phase, a check or the like. English keeps its id, which is what scripts and plans use."""
-    if (language := terminal_language()) == "en" or key not in entries("terms"):
+def term(key: str, *, spelled: bool = False) -> str:
+    """A phase, a check or the like. Unless `spelled`, English keeps its id, which scripts use."""
+    language = terminal_language()
+    if (language == "en" and not spelled) or key not in entries("terms"):
         return key.partition(".")[2]
     return re.sub(r"_\{(.*?)\}", r"\1", entries("terms")[key][LANGUAGES.index(language)])

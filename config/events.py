@@ -37,7 +37,7 @@ class Event:
     | consolidation_end   | held_s (at the final stress), primary_s (None if it never ended)     |
     | loading_start       | stage, control, waveform, frequency_Hz, drained, amplitude (single,  |
     |                     | commanded), centre (of the wave), cycles, one_way, zero_load,        |
-    |                     | zero_position (the state just before loading)                        |
+    |                     | zero_position (the state just before loading), reading_interval_s    |
     | half_cycle          | stage, index (from 1), start_s, end_s, complete (False if cut short) |
     | loading_end         | stage, reason, and the amplitudes of the stage's `Outcome`           |
     | shear_start         | zero_load, zero_position                                             |

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from string import Formatter
@@ -11,6 +12,7 @@ from soilrig.config.catalogue import LANGUAGES, entries, terminal_language
 from soilrig.config.names import readable
 
 _WORDS = "words"  # the format of a name, such as a channel's, that is to be read as words
+_CHECK = "check"  # the format of a check's id
 
 
 class Message(str):
@@ -129,6 +131,8 @@ class _Filler(Formatter):
             if self._language != "en" and (pair := entries("terms").get(f"name.{value}")):
                 return pair[LANGUAGES.index(self._language)]
             return str(value).replace("_", " ")
+        if format_spec == _CHECK and (pair := entries("terms").get(f"check.{value}")):
+            return re.sub(r"_\{(.*?)\}", r"\1", pair[LANGUAGES.index(self._language)])
         if isinstance(value, Message):
             value = in_language(value, self._language)
         return format(value, format_spec)

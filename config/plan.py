@@ -42,10 +42,15 @@ class Specimen(Table):
     state: Literal["saturated", "unsaturated", "dry"] = "saturated"
     cohesive: bool = False
     dry_mass_g: Positive | None = None
+    wet_mass_g: Positive | None = None  # as mounted
+    water_content_pct: NonNegative | None = None
     particle_density_Mg_m3: Positive | None = None
     max_void_ratio: Positive | None = None
     min_void_ratio: Positive | None = None
     plasticity_index_pct: NonNegative | None = None
+    liquid_limit_pct: NonNegative | None = None
+    plastic_limit_pct: NonNegative | None = None
+    soil: str = ""
     preparation: str = ""
     observations: str = ""
     project: str = ""
@@ -63,7 +68,16 @@ class Specimen(Table):
         loosest, densest = self.max_void_ratio, self.min_void_ratio
         if loosest and densest and densest >= loosest:
             raise ValueError(say("plan.void_ratios"))
+        if self.wet_mass_g and self.dry_mass_g and self.wet_mass_g < self.dry_mass_g:
+            raise ValueError(say("plan.masses"))
         return self
+
+    @property
+    def initial_water_content_pct(self) -> float | None:
+        """As it was measured, or else from the two masses."""
+        if self.water_content_pct is None and self.wet_mass_g and self.dry_mass_g:
+            return 100 * (self.wet_mass_g / self.dry_mass_g - 1)
+        return self.water_content_pct
 
 
 class Membrane(Table):
@@ -126,6 +140,12 @@ class Loading(Table):
 
 
 class Report(Table):
+    laboratory: str = ""
+    client: str = ""
+    number: str = ""
+    tester: str = ""
+    approver: str = ""
+    remarks: str = ""
     language: Literal["en", "ja"] = "en"
     all_cycles: bool = False
     hardin_soil: Literal["clean-sand", "low-plasticity", "high-plasticity"] | None = None

@@ -131,6 +131,7 @@ class Loop:
         for axis in self.axes.values():
             axis.observe(self.readings, self.tick_s)
             axis.hold_load(axis.load)
+        self._strides = dict(zip(self.calibration.channels, acquisition.strides(), strict=True))
         self.supervisor = Supervisor(
             self,
             plan,
@@ -138,8 +139,16 @@ class Loop:
             self.calibration,
             self.delays_s,
             found.quiet,
-            acquisition.strides(),
+            list(self._strides.values()),
             self.log,
+        )
+
+    @property
+    def reading_interval_s(self) -> float:
+        """Between fresh values of the slower of the load and the movement."""
+        sensors, strides = self.axis.sensors, self._strides
+        return (
+            max(strides[sensors.load], strides[sensors.position]) / self.rig.timing.sample_rate_Hz
         )
 
     async def tick(self, slow: bool = False) -> float:

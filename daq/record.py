@@ -4,13 +4,14 @@ import datetime
 import hashlib
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, suppress
 from functools import cached_property
 from itertools import groupby, islice
 from pathlib import Path
 from typing import Any, Self
 
+from soilrig.config.corrections import Correction, Detail, corrected
 from soilrig.config.errors import InputError
 from soilrig.config.events import Event, StopReason
 from soilrig.config.files import validate
@@ -65,12 +66,15 @@ class Record:
 
     @cached_property
     def plan(self) -> Plan:
-        """The plan that was run, with what was learned of the specimen afterwards."""
-        plan = self.meta["plan"]
-        specimen = dict(plan.get("specimen", {}))
-        for amendment in self.meta.get("amendments", []):
-            specimen |= amendment["specimen"]
-        return validate(Plan, plan | {"specimen": specimen}, str(self._path))
+        """The plan that was run, with its details as they were corrected afterwards."""
+        return self.plan_after({})
+
+    def plan_after(self, changes: Mapping[str, Detail]) -> Plan:
+        amendments = [*self.meta.get("amendments", []), {"date": "", "changes": changes}]
+        return validate(Plan, corrected(self.meta["plan"], amendments)[0], str(self.folder))
+
+    def corrections(self) -> list[Correction]:
+        return corrected(self.meta["plan"], self.meta.get("amendments", []))[1]
 
     @cached_property
     def rig(self) -> Rig:
@@ -185,11 +189,10 @@ class Record:
                     digest.update(cell if isinstance(cell, bytes) else f"{cell}\n".encode())
         return digest.hexdigest()
 
-    def amend(self, specimen: dict[str, Any]) -> None:
-        """Add facts about the specimen. Earlier values stay in the record."""
-        known = self.plan.model_dump(mode="json", exclude_unset=True)
-        validate(Plan, known | {"specimen": known["specimen"] | specimen}, str(self.folder))
-        entry = {"date": datetime.date.today().isoformat(), "specimen": specimen}
+    def amend(self, changes: Mapping[str, Detail], reason: str = "") -> None:
+        """Correct details by `table.key`, or remove them with None. Earlier values stay."""
+        self.plan_after(changes)
+        entry = {"date": datetime.date.today().isoformat(), "changes": changes, "reason": reason}
         self.meta["amendments"] = [*self.meta.get("amendments", []), entry]
         try:
             with closing(store.connect(self._path)) as database, database:
@@ -198,7 +201,7 @@ class Record:
                 )
         except sqlite3.Error as error:
             raise InputError(say("record.unwritable", path=self._path, error=error)) from error
-        del self.plan
+        vars(self).pop("plan", None)
 
     def _all(self, query: str, *values: object) -> list[Any]:
         return self._database.execute(query, values).fetchall()

@@ -44,10 +44,29 @@ def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
         yield from _qualification(plan, limits, rig, results, size)
 
 
+def hidden_by_friction_kPa(recording: Recording, results: Results) -> float:
+    """How far the axial stress may be from its reading: a piston at rest sticks either way."""
+    rig, state = recording.rig, results.specimen.after_consolidation
+    cell = rig.channels.get("axial_force") if rig else None
+    if not (rig and cell and state) or cell.position == "inside":
+        return 0.0
+    friction_N = rig.piston and rig.piston.friction_N
+    return 1000 * friction_N / state.area_mm2 if friction_N else math.inf
+
+
 def _error(rig: Rig | None, *names: ChannelName) -> float | None:
     """The coarsest step or calibration residual among those of these channels that the rig has."""
     channels = [rig.channels[name] for name in names if rig and name in rig.channels]
     return max((max(c.resolution, c.residual or 0.0) for c in channels), default=None)
+
+
+def _if_calibrated(check: Check | None, rig: Rig | None, *names: ChannelName) -> Check | None:
+    """A coarse step fails by itself. A fine one proves no accuracy without a calibration."""
+    channels = [rig.channels[name] for name in names if rig and name in rig.channels]
+    proved = all(channel.calibrated and channel.residual is not None for channel in channels)
+    if check and check.status == "pass" and not proved:
+        return check.updated(status="not_checked", measured=None)
+    return check
 
 
 def _percent(part: float | None, whole: float | None) -> float | None:
@@ -62,11 +81,15 @@ def _resolution(
     volume = _percent(_error(rig, "volume_change"), size.volume_mm3 if size else None)
     height_limit, volume_limit = standard.max_height_step_pct, standard.max_volume_step_pct
     if volume is not None and height is not None and height / height_limit > volume / volume_limit:
-        yield at_most(plan, "consolidation_resolution", height_limit, height, "% H")
+        check = at_most(plan, "consolidation_resolution", height_limit, height, "% H")
     else:
-        yield at_most(plan, "consolidation_resolution", volume_limit, volume, "% V")
+        check = at_most(plan, "consolidation_resolution", volume_limit, volume, "% V")
+    yield _if_calibrated(check, rig, "axial_displacement", "volume_change")
     pressure_kPa = _error(rig, *_PRESSURES)
-    yield at_most(plan, "pressure_resolution", standard.max_pressure_step_kPa, pressure_kPa, "kPa")
+    check = at_most(
+        plan, "pressure_resolution", standard.max_pressure_step_kPa, pressure_kPa, "kPa"
+    )
+    yield _if_calibrated(check, rig, *_PRESSURES)
 
     if (limits := standard.resolution) is None:
         return
@@ -81,7 +104,8 @@ def _resolution(
     else:
         return
     load = _percent(_error(rig, plan.apparatus.load_channel), load_swing)
-    yield at_most(plan, "load_resolution", limits.load_pct, load, "%")
+    check = at_most(plan, "load_resolution", limits.load_pct, load, "%")
+    yield _if_calibrated(check, rig, plan.apparatus.load_channel)
     sensors = plan.apparatus.movement_channels
     finest, coarsest = _error(rig, sensors[0]), _error(rig, *sensors)
     movement = {
@@ -89,7 +113,10 @@ def _resolution(
         "% H": height,
         "% γ": coarsest * factors.strain_pct if coarsest and factors else None,
     }[limits.movement_unit]
-    yield at_most(plan, "displacement_resolution", limits.movement, movement, limits.movement_unit)
+    check = at_most(
+        plan, "displacement_resolution", limits.movement, movement, limits.movement_unit
+    )
+    yield _if_calibrated(check, rig, *sensors)
 
 
 def _piston_friction(

@@ -7,6 +7,7 @@ from soilrig.config.plan import Plan
 CHECK_IDS = (
     "specimen_size",
     "b_value",
+    "b_method",
     "b_value_after",
     "back_pressure",
     "consolidation_pressure",
@@ -44,7 +45,11 @@ CHECK_IDS = (
     "channel_delay",
 )
 # Checks that a departure declared under another id also covers.
-_COVERED_BY = {"b_value_after": "b_value", "primary_consolidation": "consolidation_time"}
+_COVERED_BY = {
+    "b_method": "b_value",
+    "b_value_after": "b_value",
+    "primary_consolidation": "consolidation_time",
+}
 
 
 def judged(
@@ -73,12 +78,24 @@ def judged(
     )
 
 
+def as_printed(limit: float) -> float:
+    """A limit that is computed, or its three digits if those are the stricter."""
+    return min(limit, float(f"{limit:.3g}"))
+
+
+def within(error: float, limit: float, hidden: float = 0.0) -> bool | None:
+    """None where what the measurement may hide could put it on either side."""
+    if abs(error) + hidden <= as_printed(limit):
+        return True
+    return False if abs(error) - hidden > as_printed(limit) else None
+
+
 def at_most(
     plan: Plan, check_id: str, limit: float | None, measured: float | None, unit: str = ""
 ) -> Check | None:
     """A limit of None is one that depends on something not measured."""
     text = "—" if limit is None else f"≤ {limit:.3g} {unit}".strip()
-    met = None if limit is None or measured is None else measured <= limit
+    met = None if limit is None or measured is None else measured <= as_printed(limit)
     return judged(plan, check_id, text, measured, met, unit)
 
 
@@ -95,6 +112,6 @@ def between(
     """Shows the value nearest to, or furthest beyond, either limit."""
     low, high = limits
     worst = max(values, key=lambda value: max(low - value, value - high), default=None)
-    # Three digits, as reported: a frequency of 0.09999999 Hz is no departure.
-    met = None if worst is None else low <= float(f"{worst:.3g}") <= high
-    return judged(plan, check_id, f"{low:.3g}–{high:.3g} {unit}".strip(), worst, met, unit)
+    low, high = (float(f"{limit:.4g}") for limit in limits)
+    met = None if worst is None else low <= worst <= high
+    return judged(plan, check_id, f"{low:g}–{high:g} {unit}".strip(), worst, met, unit)

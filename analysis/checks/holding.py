@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from soilrig.analysis import geometry, stress_strain
-from soilrig.analysis.checks.clauses import judged
+from soilrig.analysis.checks.apparatus import hidden_by_friction_kPa
+from soilrig.analysis.checks.clauses import judged, within
 from soilrig.analysis.recording import Columns, Floats, Recording
 from soilrig.analysis.results import Check, Results, Span, SpecimenState
 from soilrig.config.methods.standard import PressureTolerance
@@ -51,7 +52,8 @@ def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
         misses += _logged(recording, early=False, quantities=["axial_stress"])
         drift = standard.max_axial_stress_drift
         unknown = f"±{100 * drift:g} % σ'a" if drift else tolerance
-        yield _verdict(recording, "axial_stress", misses, unknown)
+        hidden_kPa = hidden_by_friction_kPa(recording, results)
+        yield _verdict(recording, "axial_stress", misses, unknown, hidden=hidden_kPa)
     if plan.undrained:
         misses = [miss for span in spans for miss in _drained(recording, span)]
         yield _verdict(recording, "drainage", misses, "ΔV = 0", "%")
@@ -74,12 +76,18 @@ def _means(
 
 
 def _verdict(
-    recording: Recording, check_id: str, misses: list[Miss], rule: str, unit: str = "kPa"
+    recording: Recording,
+    check_id: str,
+    misses: list[Miss],
+    rule: str,
+    unit: str = "kPa",
+    hidden: float = 0.0,
 ) -> Check | None:
     if not misses:
         return judged(recording.plan, check_id, rule, None, None, unit)
     error, limit = max(misses, key=lambda miss: abs(miss.error) / miss.limit)
-    return judged(recording.plan, check_id, f"±{limit:.3g} {unit}", error, abs(error) < limit, unit)
+    met = within(error, limit) and within(error, limit, hidden)
+    return judged(recording.plan, check_id, f"±{limit:.3g} {unit}", error, met, unit)
 
 
 def _logged(

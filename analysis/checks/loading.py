@@ -16,11 +16,15 @@ from soilrig.config.plan import Plan
 
 # "About double": nearer to twice the last strain than to the same or to four times it.
 _DOUBLING = (math.sqrt(2), math.sqrt(8))
+_TIMING = 1e-3
+NEAR_LAST_STRAIN = 0.9  # a set load gives its strain no more closely
 
 
 def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
     plan, standard, stages = recording.plan, recording.plan.standard, results.stages
-    frequencies = [stage.frequency_Hz for stage in stages if stage.frequency_Hz]
+    frequencies = [
+        _at_edge(s.frequency_Hz, standard.frequency_Hz) for s in stages if s.frequency_Hz
+    ]
     yield between(plan, "frequency", standard.frequency_Hz, frequencies, "Hz")
     waves = [stage.waveform for stage in stages if stage.waveform]
     odd = [wave for wave in waves if wave not in standard.waveforms]
@@ -29,6 +33,9 @@ def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
     )
     yield from _steadiness(plan, stages)
     counts = [_samples(stage.cycles) for stage in stages if stage.cycles]
+    for start in (event.data for event in recording.events_of("loading_start") if counts):
+        if interval_s := start.get("reading_interval_s"):  # the samples between are interpolated
+            counts.append(round(1 / (interval_s * start["frequency_Hz"])))
     yield at_least(
         plan, "samples_per_cycle", standard.min_samples_per_cycle, min(counts, default=None)
     )
@@ -36,6 +43,13 @@ def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
         first_kPa = _first_stress_kPa(recording, results)
         yield judged(plan, "compression_first", "> 0 kPa", first_kPa, (first_kPa or 0) > 0, "kPa")
     yield from _BY_PROGRAMME[plan.programme.name](recording, results)
+
+
+def _at_edge(measured_Hz: float, limits: tuple[float, float]) -> float:
+    """A frequency is not measured so finely that one set at a limit comes out exactly there."""
+    return next(
+        (Hz for Hz in limits if math.isclose(measured_Hz, Hz, rel_tol=_TIMING)), measured_Hz
+    )
 
 
 def _first_stress_kPa(recording: Recording, results: Results) -> float | None:
@@ -95,10 +109,11 @@ def _staging(recording: Recording, results: Results) -> Iterator[Check | None]:
     plan = recording.plan
     standard, stages = plan.standard, results.stages
     stop_pct, cycles = standard.stop_da_pct or math.inf, standard.stage_cycles or 0
+    largest_da_pct = largest_strain_da_pct(stages)
     gave_way = bool(stages) and (
         results.stop_reason == "strain_limit"
         or stages[-1].end_reason == "strain_cap"
-        or any((half.da_pct or 0.0) >= stop_pct for half in stages[-1].half_cycles)
+        or (largest_da_pct or 0.0) >= stop_pct
     )
     counts = [len(stage.cycles) for stage in (stages[:-1] if gave_way else stages)]
     worst = max(counts, key=lambda count: abs(count - cycles), default=None)
@@ -107,27 +122,24 @@ def _staging(recording: Recording, results: Results) -> Iterator[Check | None]:
     strains = [c.strain_pct if (c := stage.representative) else None for stage in stages]
     first = strains[0] if strains else None
     limit = standard.max_first_strain_pct
-    met = float(f"{first or 0.0:.3g}") <= limit
-    yield judged(plan, "first_strain", f"≤ {limit:g} %", first, met, "%")
+    yield judged(plan, "first_strain", f"≤ {limit:g} %", first, (first or 0.0) <= limit, "%")
 
-    # Beyond the range that the method asks for, a set load no longer sets the strain.
-    settable_pct = standard.min_last_strain_pct / 2
-    ratios = [
-        strain / last
-        for stage, (last, strain) in zip(stages[1:], pairwise(strains), strict=True)
-        if last and strain and (stage.control != "load" or last <= settable_pct)
-    ]
+    ratios = [strain / last for last, strain in pairwise(strains) if last and strain]
     if len(stages) != 1:
         yield between(plan, "strain_doubling", _DOUBLING, ratios)
 
-    wanted = plan.loading.last_strain_pct or standard.min_last_strain_pct
-    largest = max(filter(None, strains), default=None)
-    cut_short = any(event.data["code"] == "rig_limit" for event in recording.events_of("alarm"))
-    completed = results.stop_reason == "completed" and not cut_short
-    met = gave_way or completed or (largest or 0.0) >= 0.9 * wanted
-    symbol = plan.apparatus.strain.symbol
-    text = f"{symbol}_SA ≈ {wanted:g} % / {symbol}_DA ≥ {stop_pct:g} %"
-    yield judged(plan, "stop_condition", text, largest, met, "%")
+    wanted = NEAR_LAST_STRAIN * (plan.loading.last_strain_pct or standard.min_last_strain_pct)
+    least = float(f"{min(wanted, stop_pct / 2):.3g}")
+    largest = largest_da_pct and largest_da_pct / 2
+    text = f"{plan.apparatus.strain.symbol}_SA ≥ {least:g} %"
+    yield judged(plan, "stop_condition", text, largest, (largest or 0.0) >= least, "%")
+
+
+def largest_strain_da_pct(stages: Sequence[Stage]) -> float | None:
+    """A stage that was cut short counts for as far as it went."""
+    known = [c.da_pct for stage in stages if (c := stage.representative)]
+    known += [half.da_pct for stage in stages if not stage.cycle(10) for half in stage.half_cycles]
+    return max(filter(None, known), default=None)
 
 
 _BY_PROGRAMME: dict[ProgrammeName, Callable[[Recording, Results], Iterable[Check | None]]] = {

@@ -96,7 +96,7 @@ def is_reversed(series: Series) -> bool:
     """Whether the strain mostly moves against the stress. A dead sensor's moves either way."""
     if series.strain_pct is None:
         return False
-    lags = [lag for lag in 4 ** np.arange(7) if lag < len(series.time_s) / 8]
+    lags = [4**power for power in range(7) if 4**power < len(series.time_s) / 8]
     stress, strain = (
         np.concatenate([x[lag:] - x[:-lag] for lag in lags or [1]])
         for x in (series.stress_kPa, series.strain_pct)

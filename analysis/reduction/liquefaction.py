@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from statistics import fmean
-from typing import Literal
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from soilrig.analysis.recording import Columns
 from soilrig.analysis.results import (
     HalfCycle,
     Liquefaction,
+    Outcome,
     Stage,
     Stresses,
     Threshold,
@@ -123,14 +123,15 @@ def _n_c_uncertainty(
 
 def _outcome(
     plan: Plan, halves: Sequence[HalfCycle], amplitude_kPa: float | None, strain_held: bool
-) -> Literal["liquefied", "collapsed", "not_reached", "unknown"]:
+) -> Outcome:
     """A specimen that ran away within one half cycle, while the load fell off, collapsed."""
     curve = double_amplitudes(halves)
     if not curve:
         return "unknown"
     if strain_held:  # it cannot run away, so only its pore pressure tells
         ratio = max(half.pore_pressure_ratio or 0.0 for half in halves)
-        return "liquefied" if ratio >= _PORE_PRESSURE_RATIO else "not_reached"
+        gone = ratio >= _PORE_PRESSURE_RATIO and not plan.specimen.cohesive
+        return "liquefied" if gone else "not_reached"
     standard, before = plan.standard, 0.0
     for half in halves:
         swing = half.da_pct or abs(half.strain_pct or 0.0)
@@ -140,7 +141,9 @@ def _outcome(
         if swing - before >= standard.thresholds_da_pct[0] and carried < _CARRIED * wanted:
             return "collapsed"
         before = max(before, swing)
-    return "liquefied" if cycles_to(plan.stop_da_pct or 0.0, curve) else "not_reached"
+    if not cycles_to(plan.stop_da_pct or 0.0, curve):
+        return "not_reached"
+    return "strain_reached" if plan.specimen.cohesive else "liquefied"
 
 
 def _peak_error_pct(halves: Sequence[HalfCycle], stage: Stage, axis: Axis) -> float | None:

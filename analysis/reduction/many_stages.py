@@ -102,7 +102,7 @@ class StagedSplitter(Splitter):
         rows = slice(swings.start[0], swings.stop[-1])
         local = swings.shifted(-rows.start)
         found = []
-        for name in filter(None, (self._leading, self._by_load and self._axis.position)):
+        for name in dict.fromkeys([self._leading, self._axis.position or self._leading]):
             signal = Signal(self._columns[name][rows])
             outline, _ = Slices(signal, local.start[:-1:2], local.stop[1::2]).outline(40)
             found.append(np.log(np.ptp(outline, axis=1) + 1e-300))

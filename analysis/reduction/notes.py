@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from soilrig.analysis.checks.loading import NEAR_LAST_STRAIN, largest_strain_da_pct
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction.doubts import listed
 from soilrig.analysis.results import Liquefaction, Results
@@ -28,6 +29,9 @@ def notes(recording: Recording, results: Results) -> Iterator[str]:
     for stage in results.stages:
         if lost := [c.cycle for c in stage.cycles if c.amplitude_kPa is None]:
             yield say("result.gaps", stage=stage.stage, cycles=listed(lost))
+    wanted_pct, reached_pct = plan.loading.last_strain_pct, largest_strain_da_pct(results.stages)
+    if wanted_pct and reached_pct and reached_pct / 2 < NEAR_LAST_STRAIN * wanted_pct:
+        yield say("result.short_of_last", wanted_pct=wanted_pct, reached_pct=reached_pct / 2)
     if results.liquefaction:
         yield from _liquefaction(plan, results.liquefaction, results)
 

@@ -66,7 +66,7 @@ class OneStageSplitter(Splitter):
 
 
 def _by_turns(halves: Halves, position: Floats, least: float) -> Halves | None:
-    """Where the load has faded but the specimen still swings, the movement marks the half cycles."""
+    """Where the load has faded and the specimen still swings, its turns mark the half cycles."""
     turns = turning_points(position, max(least, 0.15 * float(np.ptp(position))))
     turns = turns[turns >= halves.start[0]]
     owners = halves.stop.searchsorted(turns, "right")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from soilrig.analysis import geometry
 from soilrig.analysis.checks import run_checks
+from soilrig.analysis.checks.verdict import missing_items, verdict
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction import run_stages, specimen_state, waveform
 from soilrig.analysis.reduction.cycles import Gauge
@@ -14,7 +15,6 @@ from soilrig.analysis.reduction.programmes import REDUCERS
 from soilrig.analysis.reduction.run_stages import Loading
 from soilrig.analysis.reduction.specimen_state import Readings
 from soilrig.analysis.results import (
-    BValue,
     Consolidation,
     Results,
     Shear,
@@ -75,10 +75,11 @@ class _Reduction:
             stop_reason=recording.stop_reason,
             stages=measured,
             specimen=self._history(),
-            b_values=self._b_values(),
+            b_values=specimen_state.b_values(self._columns, recording.events_of("b_value")),
             consolidation=self._consolidation(),
             stresses=self._stresses,
             departures={str(key): reason for key, reason in plan.departures.items()},
+            corrections=recording.corrections,
             removed=recording.removed,
             source=recording.source,
             rows=recording.rows,
@@ -86,15 +87,15 @@ class _Reduction:
             started=recording.started,
             software_version=recording.software_version,
         )
-        results = results.updated(
-            shears=tuple(self._shear(results, rows) for rows in self._shear_rows),
-            **self._programme.conclude(recording, results),
-        )
+        results = results.updated(shears=[self._shear(results, rows) for rows in self._shear_rows])
+        results = results.updated(**self._programme.conclude(recording, results))
         warnings = dict.fromkeys(
             [*self._warnings, *doubts(plan, results), *notes(recording, results)]
         )
         checks = run_checks(replace(recording, columns=self._columns), results)
-        return results.updated(checks=checks, warnings=tuple(warnings))
+        missing = tuple(missing_items(recording, results))
+        results = results.updated(checks=checks, missing=missing, warnings=tuple(warnings))
+        return results.updated(verdict=verdict(results))
 
     def _find_loadings(self) -> list[Loading]:
         recording = self._recording
@@ -194,6 +195,8 @@ class _Reduction:
         return SpecimenHistory(
             name=specimen.name,
             dry_mass_g=specimen.dry_mass_g,
+            wet_mass_g=specimen.wet_mass_g,
+            water_content_pct=specimen.initial_water_content_pct,
             observations=specimen.observations,
             initial=sizer.state(self._initial if self._own else None),
             before_consolidation=sizer.state(before),
@@ -213,10 +216,6 @@ class _Reduction:
             primary_s=ending.get("primary_s"),
             **_moved(self._at(start), self._at(stop)),
         )
-
-    def _b_values(self) -> tuple[BValue, ...]:
-        last = {event.data["when"]: event.data for event in self._recording.events_of("b_value")}
-        return tuple(BValue(**data) for data in last.values())
 
 
 def _moved(before: Readings, after: Readings) -> dict[str, float]:

@@ -10,6 +10,7 @@ from soilrig.analysis.models import fits
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction.liquefaction import height_change_pct, liquefaction
 from soilrig.analysis.reduction.many_stages import StagedSplitter, StepSplitter
+from soilrig.analysis.reduction.normalised import hardin
 from soilrig.analysis.reduction.one_stage import OneStageSplitter
 from soilrig.analysis.reduction.record_stages import Splitter
 from soilrig.analysis.results import Liquefaction, Results
@@ -31,6 +32,10 @@ def _fitted(_: Recording, results: Results) -> dict[str, Any]:
     return {"fits": {fit.model: fit for fit in found if fit}}
 
 
+def _normalised(recording: Recording, results: Results) -> dict[str, Any]:
+    return _fitted(recording, results) | {"hardin": hardin(results)}
+
+
 def _counted(recording: Recording, results: Results) -> dict[str, Any]:
     if not results.stages:
         return {"liquefaction": Liquefaction(outcome="unknown")}
@@ -48,5 +53,5 @@ def _counted(recording: Recording, results: Results) -> dict[str, Any]:
 REDUCERS: dict[ProgrammeName, Reducer] = {
     "staged": Reducer(StagedSplitter, _fitted),
     "liquefaction": Reducer(OneStageSplitter, _counted),
-    "custom": Reducer(StepSplitter, _fitted, needs_cycles=False),
+    "custom": Reducer(StepSplitter, _normalised, needs_cycles=False),
 }

@@ -1,16 +1,18 @@
 """The specimen's size, density and stresses between loadings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from soilrig.analysis import geometry
 from soilrig.analysis.geometry import Size
 from soilrig.analysis.recording import Columns
-from soilrig.analysis.results import SpecimenState, Stresses, Zero
+from soilrig.analysis.results import BValue, SpecimenState, Stresses, Zero
 from soilrig.analysis.stress_strain import Axis
 from soilrig.config.errors import InputError
-from soilrig.config.events import PHASES
+from soilrig.config.events import PHASES, Event
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan, Specimen
 
@@ -131,6 +133,29 @@ def stresses(plan: Plan, before: Readings, size: Size | None, *, own: bool) -> S
         effective_mean_kPa=(axial + 2 * lateral) / 3 if axial and lateral else None,
         stress_ratio=lateral / axial if axial and lateral else None,
     )
+
+
+def b_values(columns: Columns, events: Sequence[Event]) -> tuple[BValue, ...]:
+    """The last before and after consolidation, each with how the samples show it was measured."""
+    last = {event.data["when"]: event for event in events}
+    return tuple(BValue(**event.data | _b_check(columns, event.time_s)) for event in last.values())
+
+
+def _b_check(columns: Columns, end_s: float) -> dict[str, Any]:
+    stop = int(columns["time_s"].searchsorted(end_s))
+    if not stop or not {"phase", "cell_pressure_kPa"} <= columns.keys():
+        return {}
+    start = stop - int((columns["phase"][:stop] != PHASES.index("b_check"))[::-1].argmax())
+    if stop - start < 3:
+        return {}
+    before = mean_readings(columns, slice(start, start + 2))
+    change = columns["cell_pressure_kPa"][start:stop] - before.get("cell_pressure_kPa", np.nan)
+    return {
+        "lowered": bool(np.nansum(change) < 0),
+        "effective_stress_kPa": before.get("cell_pressure_kPa", np.nan)
+        - before.get("back_pressure_kPa", 0.0),
+        "duration_s": end_s - float(columns["time_s"][start]),
+    }
 
 
 def deviator_kPa(readings: Readings, size: Size | None) -> float | None:

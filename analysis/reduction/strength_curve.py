@@ -5,7 +5,17 @@ import statistics
 from collections.abc import Sequence
 from typing import Literal
 
-from soilrig.analysis.results import Check, Number, Result, Results, Sentence, Status, Warned
+from soilrig.analysis.checks.clauses import as_printed
+from soilrig.analysis.results import (
+    Check,
+    Number,
+    Outcome,
+    Result,
+    Results,
+    Sentence,
+    Status,
+    Warned,
+)
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.methods import METHODS, Method, MethodName
@@ -22,12 +32,15 @@ class Member(Result):
     source: str
     checksum: str
     simulated: bool
-    outcome: Literal["liquefied", "collapsed", "not_reached", "unknown"]
+    outcome: Outcome
     csr: Number
     effective_mean_kPa: Number
     stress_ratio: Number
     cycles: float  # applied
     failed_checks: tuple[str, ...]
+    dry_density_Mg_m3: Number = None  # after consolidation
+    relative_density_pct: Number = None
+    b_value: Number = None  # the lowest
 
 
 class Point(Result):
@@ -132,7 +145,7 @@ def _refuse_strangers(tests: Sequence[Results]) -> None:
 
 
 def _member(test: Results) -> Member:
-    found = test.liquefaction
+    found, state = test.liquefaction, test.specimen.after_consolidation
     return Member(
         name=test.specimen.name,
         source=test.source,
@@ -144,6 +157,9 @@ def _member(test: Results) -> Member:
         stress_ratio=test.stresses.stress_ratio,
         cycles=found.cycles if found else 0.0,
         failed_checks=tuple(check.id for check in test.failed_checks),
+        dry_density_Mg_m3=state.dry_density_Mg_m3 if state else None,
+        relative_density_pct=state.relative_density_pct if state else None,
+        b_value=min((each.b for each in test.b_values if each.b is not None), default=None),
     )
 
 
@@ -222,14 +238,39 @@ def _checks(standard: Standard, members: list[Member], main: Curve) -> tuple[Che
     usable = sum(point.reached is not None for point in main.points)
     fewest, most = limits.cycle_range
     in_range = sum(fewest <= count <= most for count in main.counts)
-    stresses = [m.effective_mean_kPa for m in members if m.effective_mean_kPa]
-    tolerance = standard.pressure_tolerance.at(max(stresses, default=0.0))
-    spread = (max(stresses) - min(stresses)) / 2 if len(stresses) == len(members) > 1 else None
+    stresses = [m.effective_mean_kPa for m in members]
+    tolerance = standard.pressure_tolerance.at(max(filter(None, stresses), default=0.0))
+
+    def alike(name: str, values: list[float | None], most: float, unit: str) -> Check:
+        known = [value for value in values if value is not None]
+        spread = (max(known) - min(known)) / 2 if len(known) > 1 else None
+        if len(known) < len(values) and (spread or 0.0) <= most:
+            spread = None  # one that is unknown may differ
+        return check(name, f"±{most:.3g} {unit}", spread, (spread or 0) <= as_printed(most), unit)
+
+    density = alike(
+        "same_density",
+        [m.relative_density_pct for m in members],
+        limits.relative_density_points,
+        "% Dr",
+    )
+    if density.status == "not_checked":
+        known = [m.dry_density_Mg_m3 for m in members if m.dry_density_Mg_m3]
+        shares = [100 * each / statistics.fmean(known) for each in known]
+        unknown = [None] * (len(members) - len(known))
+        density = alike("same_density", [*shares, *unknown], limits.dry_density_pct, "% ρd")
+    b_values = [m.b_value for m in members if m.b_value is not None]
+    lowest_b = min(b_values, default=None)
+    saturated = (lowest_b or 0.0) >= standard.min_b_value
+    if saturated and len(b_values) < len(members):
+        lowest_b = None
     return (
         check(
             "specimen_count", f"≥ {limits.min_specimens}", usable, usable >= limits.min_specimens
         ),
-        check("same_stress", f"±{tolerance:.2g} kPa", spread, (spread or 0) <= tolerance, "kPa"),
+        alike("same_stress", stresses, tolerance, "kPa"),
+        density,
+        check("same_b_value", f"≥ {standard.min_b_value:g}", lowest_b, saturated),
         check("cycle_range", f"≥ {limits.min_in_range}", in_range, in_range >= limits.min_in_range),
     )
 
@@ -248,5 +289,6 @@ def _warnings(members: list[Member], main: Curve) -> tuple[str, ...]:
         if point.reached is None:
             warnings.append(say("series.off_curve", name=label))
         elif member.failed_checks:
-            warnings.append(say("series.fails", name=label, checks=member.failed_checks))
+            checks = [say("join.check", name=name) for name in member.failed_checks]
+            warnings.append(say("series.fails", name=label, checks=checks))
     return tuple(warnings)

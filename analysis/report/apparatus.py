@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from soilrig.analysis.report.document import Block, Cell, Fact, facts, table
-from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, plain, powers
+from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, plain, powers
 from soilrig.config.qualification import Qualification
 from soilrig.config.rig import UNITS, Channel, ChannelName
 
@@ -23,10 +23,16 @@ def loading(sheet: Sheet) -> list[Block]:
         if s.drained is not None
     )
     control = _distinct(words(f"loading.{s.control}") for s in stages if s.control)
+    check = sheet.results.check("samples_per_cycle")
+    counts = [stage.cycles[0].samples for stage in stages if stage.cycles]
+    points = (
+        check.measured if check and isinstance(check.measured, int) else min(counts, default=None)
+    )
     return [
         facts(
             sheet.fact("loading.frequency", span),
             sheet.fact("loading.waveform", waves),
+            sheet.fact("check.samples_per_cycle", plain(points)),
             sheet.fact("loading.drainage", drainage, "not_given"),
             sheet.fact("loading.control", control, "not_given"),
         )
@@ -89,6 +95,8 @@ def other_matters(sheet: Sheet) -> list[Block]:
         prefix = f"{number}) " if standard.report_clause("other") else ""
         matters = (matter for part in parts for matter in MATTERS[part](sheet))
         lines += [(prefix + words(key), words.given(text)) for key, text in matters]
+    if remarks := sheet.plan.report.remarks:
+        lines.append((words("report.remarks"), remarks))
     return [facts(*lines)]
 
 
@@ -122,7 +130,10 @@ def _saturation(sheet: Sheet) -> str:
         return words("b.not_saturated")
     if sheet.recording.rig is None or plan.saturation.skip or not sheet.results.b_values:
         return ""
-    step, stress = plain(plan.saturation.step_kPa), plain(plan.saturation.effective_stress_kPa)
+    step, stress = (
+        plain(plan.saturation.step_kPa),
+        fixed(sheet.results.b_values[0].effective_stress_kPa, 0),
+    )
     return words("apparatus.back_pressure", step=step, stress=stress)
 
 

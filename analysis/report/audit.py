@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import PurePath
 
-from soilrig.analysis.report.document import Block, Cell, Fact, Paragraph, facts, table
+from soilrig.analysis.report.document import Block, Cell, Paragraph, facts, table
 from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, powers
 from soilrig.analysis.report.words import Words, symbols
 from soilrig.analysis.results import Check
+from soilrig.config.corrections import Detail
 from soilrig.config.events import Event
 from soilrig.config.messages import said, say
 
@@ -145,16 +146,41 @@ def warnings(words: Words, texts: Sequence[str]) -> list[Block]:
     return [Paragraph(words.message(text), "bad") for text in texts]
 
 
-def provenance(sheet: Sheet) -> list[Fact]:
+def corrections(sheet: Sheet) -> list[Block]:
+    words = sheet.words
+
+    def shown(value: Detail) -> Cell:
+        if value is None or value == "":
+            return words.absent("none")
+        if isinstance(value, bool):
+            return Cell(words(f"audit.{value}".lower()))
+        return Cell(words.term("choice", value) if isinstance(value, str) else f"{value:.10g}")
+
+    def name(key: str) -> str:
+        table, _, field = key.partition(".")
+        return words.term("check" if table == "departures" else table, field)
+
+    lines: list[list[Cell | str]] = [
+        [each.date, name(each.key), shown(each.old), shown(each.new), each.reason]
+        for each in sheet.results.corrections
+    ]
+    header = [words(f"audit.{key}") for key in ("date", "quantity", "old", "new", "reason")]
+    return [table(header, lines, "lwwww")] if lines else []
+
+
+def provenance(sheet: Sheet) -> list[Block]:
     results = sheet.results
     source = file_names(results.source)
     if results.software_version:
         source = sheet.words("audit.recorded_by", source=source, version=results.software_version)
     checksum = Cell(results.checksum, "code") if results.checksum else ""
-    return [
+    lines = [
         sheet.fact("audit.source", source, "not_given"),
         sheet.fact("audit.checksum", checksum, "not_recorded"),
     ]
+    if rows := results.rows:
+        lines.append(sheet.fact("audit.rows", f"{rows.read:,} / {rows.total:,}"))
+    return [facts(*lines)]
 
 
 def file_names(source: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import matplotlib
 import numpy as np
-from matplotlib import font_manager, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from numpy.typing import ArrayLike
@@ -16,12 +16,13 @@ from numpy.typing import ArrayLike
 from soilrig.analysis.report import fonts
 from soilrig.analysis.report.document import END_SUB, SUB, Figure
 from soilrig.analysis.report.words import Words
-from soilrig.analysis.signal.thinning import peak_indices
+from soilrig.analysis.signal.thinning import path_indices, peak_indices
 
 # Told apart with any colour vision.
 COLOURS = BLUE, ORANGE, GREEN, PURPLE, GREY = "#14508c", "#d55e00", "#00875f", "#a8508c", "#667080"
 
-_WIDTH_MM, _LEFT_MM, _RIGHT_MM, _TOP_MM, _BOTTOM_MM, _GAP_MM = 178, 16, 3, 4, 10, 2
+_WIDTH_MM, _LEFT_MM, _RIGHT_MM, _TOP_MM, _BOTTOM_MM, _GAP_MM = 178, 18, 4, 4, 10, 2
+_TICKS_MM = 10.5  # of the left margin; the rest holds two lines of a label
 _STYLE: dict[Any, Any] = {
     "font.size": 7.5,
     "axes.linewidth": 0.5,
@@ -53,6 +54,7 @@ class Trace:
     colour: str = BLUE
     hollow: bool = False
     limit: int = 3000  # points
+    path: bool = False  # it turns back on itself, as a loop does
 
 
 @dataclass(frozen=True)
@@ -80,9 +82,8 @@ class Charts:
     """Draws the figures of one document, and numbers them."""
 
     def __init__(self, words: Words, simulated: bool) -> None:
-        known = {font.name for font in font_manager.fontManager.ttflist}
-        wanted = fonts.JAPANESE if words.language == "ja" else fonts.LATIN
-        found = [family for family in wanted if family in known][:1]
+        with _DRAWING:
+            found = fonts.for_figures(fonts.JAPANESE if words.language == "ja" else fonts.LATIN)
         self._families = [*found, fonts.FALLBACK]
         self._words, self._simulated, self._count = words, simulated, 0
         self._labels = words if found else Words("en")
@@ -122,17 +123,30 @@ def _lay_out(canvas: Canvas, height_mm: float, stacks: Sequence[Stack]) -> None:
             axes = canvas.add_axes(box, sharex=lowest)
             _draw(axes, panel)
             axes.tick_params(labelbottom=lowest is None, length=2, width=0.5)
-            axes.yaxis.set_label_coords(-10.5 / (box[2] * _WIDTH_MM), 0.5)
+            _fit_y_label(axes, box[2] * _WIDTH_MM, pitch_mm - _GAP_MM / 2)
             lowest = lowest or axes
         assert lowest is not None
         _scale_x(lowest, stack)
         left_mm += stack.width * share_mm + _RIGHT_MM
 
 
+def _fit_y_label(axes: Axes, width_mm: float, room_mm: float) -> None:
+    """One that is longer than its panel is broken before its unit, and then made smaller."""
+    label = axes.yaxis.label
+
+    def length_mm() -> float:
+        return 25.4 * label.get_window_extent().height / axes.figure.dpi
+
+    if length_mm() > room_mm:
+        label.set_text("\n(".join(label.get_text().rsplit(" (", 1)))
+        label.set_fontsize(_STYLE["font.size"] * min(1.0, room_mm / length_mm()))
+    axes.yaxis.set_label_coords(-_TICKS_MM / width_mm, 0.5)
+
+
 def _draw(axes: Axes, panel: Panel) -> None:
     for trace in panel.traces:
         x, y = np.asarray(trace.x, float), np.asarray(trace.y, float)
-        kept = peak_indices(x, y, limit=trace.limit)
+        kept = (path_indices if trace.path else peak_indices)(x, y, limit=trace.limit)
         axes.plot(
             x[kept],
             y[kept],

@@ -1,23 +1,75 @@
-"""The report's items on a custom programme: its steps, and loading to failure."""
+"""The report's items on a custom programme: its steps, loading to failure, and Hardin's result."""
 
-from soilrig.analysis.report.charts import Panel, Stack, Trace
-from soilrig.analysis.report.document import Block, facts, table
+import numpy as np
+
+from soilrig.analysis.report.charts import BLUE, GREY, ORANGE, Panel, Stack, Trace
+from soilrig.analysis.report.document import Block, Fact, facts, table
 from soilrig.analysis.report.sheet import Sheet, figures, plain
+from soilrig.analysis.report.words import symbols
+from soilrig.config.steps import Step
 
 
 def programme(sheet: Sheet) -> list[Block]:
     words = sheet.words
     if not sheet.plan.steps:
         return [words.note("absent.not_given")]
-    lines = []
-    for number, step in enumerate(sheet.plan.steps, 1):
-        settings = ", ".join(
-            f"{key} = {plain(value) if isinstance(value, float) else value}"
-            for key, value in step.model_dump(exclude={"type"}, exclude_none=True).items()
-            if value is not False
-        )
-        lines.append([str(number), words.term("step", step.type), settings])
+    lines = [
+        [str(number), words.term("step", step.type), _settings(sheet, step)]
+        for number, step in enumerate(sheet.plan.steps, 1)
+    ]
     return [table(["", words("custom.step"), words("custom.settings")], lines, "rlw")]
+
+
+def _settings(sheet: Sheet, step: Step) -> str:
+    words = sheet.words
+    return words("page.comma").join(
+        words(f"setting.{key}", value=words.term("choice", v) if isinstance(v, str) else plain(v))
+        for key, v in step.model_dump(exclude={"type"}, exclude_none=True).items()
+        if v is not False
+    )
+
+
+def hardin_facts(sheet: Sheet) -> list[Fact]:
+    found = sheet.results.hardin
+    assert found
+    modulus = figures(found.G_max_MPa)
+    if found.extrapolated:
+        modulus = sheet.words("series.extrapolated", csr=modulus)
+    return [
+        sheet.fact("hardin.g_max", modulus),
+        sheet.fact("hardin.reference", figures(found.reference_strain_pct)),
+    ]
+
+
+def hardin_figure(sheet: Sheet) -> list[Block]:
+    found, label = sheet.results.hardin, sheet.charts.label
+    assert found
+    ratios = [point.strain_ratio for point in found.points]
+    if not ratios:
+        return []
+    grid = np.geomspace(min(ratios) / 2, max(2 * max(ratios), 3), 80)
+    traces = [Trace(grid, 1 / (1 + grid), label("hyperbola"), colour=GREY)]
+    for name, first, style in (("N = 1", True, "o"), (label("last_cycle"), False, "s")):
+        if points := [point for point in found.points if (point.cycle == 1) == first]:
+            x, y = [p.strain_ratio for p in points], [p.modulus_ratio for p in points]
+            traces.append(Trace(x, y, name, style, BLUE if first else ORANGE, hollow=not first))
+    panel = Panel(label("modulus_ratio"), traces, from_zero=True, legend="lower left")
+    stack = Stack(label("strain_ratio"), [panel], log=True)
+    return [sheet.charts.figure(sheet.words("hardin.figure"), 62, stack)]
+
+
+def hardin(sheet: Sheet) -> list[Block]:
+    words, found = sheet.words, sheet.results.hardin
+    if found is None:
+        return []
+    lines = [
+        [str(p.stage), str(p.cycle), *map(figures, (p.strain_pct, p.strain_ratio, p.modulus_ratio))]
+        for p in found.points
+    ]
+    header = [words("audit.stage"), words("staged.cycle")]
+    header += map(symbols, ("γ (%)", "γ/γ_{r}", "G/G_{max}"))
+    rising = [words.note("hardin.no_peak")] * (not sheet.results.shears[-1].peaked)
+    return [facts(*hardin_facts(sheet)), table(header, lines), words.note("hardin.method"), *rising]
 
 
 def strength(sheet: Sheet) -> list[Block]:
@@ -38,4 +90,4 @@ def strength(sheet: Sheet) -> list[Block]:
             panel = Panel(label(sheet.by_axis("stress")), [curve])
             stack = Stack(label(sheet.by_axis("strain")), [panel])
             blocks.append(sheet.charts.figure(words("custom.curve"), 62, stack))
-    return blocks or [words.note("absent.not_measured")]
+    return blocks

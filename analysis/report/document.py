@@ -32,10 +32,10 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Facts:
-    """Names, each beside its value."""
+    """Names, each beside its value: in a list, two to a line, in a frame, or with room to sign."""
 
     rows: list[tuple[str, Cell]]
-    kind: str = "facts"
+    kind: Literal["facts", "grid", "verdict", "signatures"] = "facts"
 
 
 @dataclass(frozen=True)

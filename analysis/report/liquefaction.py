@@ -26,8 +26,8 @@ def _once_loaded(item: Callable[[Sheet, Stage, Liquefaction], list[Block]]) -> I
     return guarded
 
 
-def _trace(stage: Stage, x: Floats, y: Floats) -> Trace:
-    return Trace(x, y, limit=int(np.clip(80 * len(stage.half_cycles), 2000, 16000)))
+def _trace(stage: Stage, x: Floats, y: Floats, *, path: bool = False) -> Trace:
+    return Trace(x, y, limit=int(np.clip(80 * len(stage.half_cycles), 2000, 16000)), path=path)
 
 
 @_once_loaded
@@ -47,7 +47,7 @@ def histories(sheet: Sheet, stage: Stage, _: Liquefaction) -> list[Block]:
     label, time_s = sheet.charts.label, series.time_s - stage.start_s
     panels = [
         Panel(
-            label(key).replace(" (", "\n("),
+            label(key),
             [_trace(stage, time_s, values)],
             least_span=_LEAST_SPANS.get(key, 0.0),
         )
@@ -55,8 +55,11 @@ def histories(sheet: Sheet, stage: Stage, _: Liquefaction) -> list[Block]:
         if values is not None
     ]
     caption = sheet.words("liquefaction.histories")
+    # In two parts, so that each can fill what is left of a page.
+    parts = [panels[:3], panels[3:]] if len(panels) > 4 else [panels]
     blocks: list[Block] = [
-        sheet.charts.figure(caption, 12 + 23 * len(panels), Stack(label("seconds"), panels))
+        sheet.charts.figure(caption, 12 + 23 * len(part), Stack(label("seconds"), part))
+        for part in parts
     ]
     if missing := [sheet.words(f"plot.{key}") for key, values in named.items() if values is None]:
         blocks.append(sheet.words.note("liquefaction.missing", names=", ".join(missing)))
@@ -75,7 +78,7 @@ def loops(sheet: Sheet, stage: Stage, _: Liquefaction) -> list[Block]:
     stacks = [
         Stack(
             label(key),
-            [Panel(label(sheet.by_axis("stress")), [_trace(stage, values, stress)])],
+            [Panel(label(sheet.by_axis("stress")), [_trace(stage, values, stress, path=True)])],
             from_zero=key == "mean_stress",
         )
         for key, values in across.items()
@@ -165,7 +168,7 @@ def _growth(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
 
 @_once_loaded
 def headline(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
-    outcome = sheet.words(f"outcome.{found.outcome}", cycles=plain(found.cycles))
+    outcome = sheet.words(f"outcome.{found.outcome}", **sheet.results.outcome_figures)
     return [
         facts(
             sheet.fact("liquefaction.outcome", outcome),

@@ -4,10 +4,10 @@ from dataclasses import replace
 from importlib.metadata import version
 
 from soilrig.analysis.recording import Recording
-from soilrig.analysis.report import apparatus, audit, custom, liquefaction, specimen, staged
+from soilrig.analysis.report import apparatus, audit, cover, custom, liquefaction, specimen, staged
 from soilrig.analysis.report.charts import Charts
-from soilrig.analysis.report.document import Block, Document, Section, facts
-from soilrig.analysis.report.sheet import Item, Sheet, fixed
+from soilrig.analysis.report.document import Block, Document, Section
+from soilrig.analysis.report.sheet import Item, Sheet
 from soilrig.analysis.report.words import Words
 from soilrig.analysis.results import Results
 from soilrig.config.methods.standard import ReportItem
@@ -37,12 +37,15 @@ PARTS: dict[str, Item] = {
     "cycles": liquefaction.cycles,
     "programme": custom.programme,
     "strength": custom.strength,
+    "hardin": custom.hardin,
+    "corrections": audit.corrections,
+    "record": audit.provenance,
     "departures": audit.departures,
     "checks": audit.checks,
     "excursions": audit.excursions,
     "incidents": audit.incidents,
 }
-_APPENDICES = ("checks", "excursions", "incidents", "qualification")
+_APPENDICES = ("corrections", "checks", "excursions", "incidents", "qualification", "record")
 _HEADLINES = {"stiffness": staged.headline, "liquefaction": liquefaction.headline}
 
 
@@ -52,11 +55,12 @@ def compose(recording: Recording, results: Results, language: str) -> Document:
     items = [*results.standard.report, *(ReportItem("", key, (key,)) for key in _APPENDICES)]
     sections = [Section(words("item.summary"), _summary(sheet))]
     for clause, title, parts in items:
-        blocks = [block for part in parts for block in PARTS[part](sheet)]
-        sections.append(Section(words(f"item.{title}"), blocks, clause))
+        if blocks := [block for part in parts for block in PARTS[part](sheet)]:
+            sections.append(Section(words(f"item.{title}"), blocks, clause))
     whole = document(words, results.method, results.method, sections, simulated=results.simulated)
     checksum = results.checksum and f" · SHA-256 {results.checksum[:16]}…"
-    return replace(whole, subject=results.specimen.name, footer=whole.footer + checksum)
+    footer = " · ".join(filter(None, [recording.plan.report.number, whole.footer + checksum]))
+    return replace(whole, subject=results.specimen.name, footer=footer)
 
 
 def document(
@@ -74,18 +78,11 @@ def document(
 
 
 def _summary(sheet: Sheet) -> list[Block]:
-    given, results = sheet.plan.specimen, sheet.results
-    origin = {"project": given.project, "location": given.location, "sample": given.sample}
-    if given.depth_m is not None:
-        origin["depth"] = fixed(given.depth_m, 2)
-    started = results.started.replace("T", " ")
-    identity = facts(
-        sheet.fact("summary.specimen", results.specimen.name, "not_given"),
-        *(sheet.fact(f"summary.{key}", text) for key, text in origin.items() if text),
-        sheet.fact("summary.started", started, "not_recorded"),
-        sheet.fact("summary.stopped", audit.stop_reason(sheet)),
-        sheet.fact("summary.checks", audit.tally(sheet.words, results.checks)),
-        *audit.provenance(sheet),
-    )
     headline = _HEADLINES[sheet.plan.programme.result_page]
-    return [identity, *audit.warnings(sheet.words, results.warnings), *headline(sheet)]
+    return [
+        cover.identity(sheet),
+        *cover.verdict(sheet),
+        *audit.warnings(sheet.words, sheet.results.warnings),
+        *headline(sheet),
+        cover.signatures(sheet),
+    ]

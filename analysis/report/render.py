@@ -4,6 +4,7 @@ import base64
 import json
 import logging
 import re
+import shutil
 from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,6 +21,7 @@ from soilrig.analysis.report.words import Words
 _log = logging.getLogger(__name__)
 
 TEMPLATES = Path(__file__).parent / "templates"
+_SPACINGS, _LEAST_FILLED = (1.0, 0.8, 0.65, 1.2), 0.3
 
 
 def publish(document: Document, stem: Path, *, pdf: bool) -> Path:
@@ -59,13 +61,20 @@ def _html_text(text: str) -> Markup:
 
 def to_pdf(document: Document) -> bytes:
     """The template gets the document as data, so no text is ever read as typst's code."""
-    data = json.dumps({**asdict(document), "fonts": fonts.FAMILIES}, ensure_ascii=False)
-    with TemporaryDirectory() as nothing:  # the only folder that the template may read
-        pdf = typst.Compiler(
-            (TEMPLATES / "report.typ").read_bytes(),
-            root=nothing,
-            font_paths=fonts.installed(),
-            sys_inputs={"document": data.encode("utf-8", "replace").decode()},
-        ).compile(format="pdf")
+    with TemporaryDirectory() as root:  # the only folder that the template may read
+        template = shutil.copyfile(TEMPLATES / "report.typ", Path(root, "report.typ"))
+
+        def typeset(spacing: float) -> typst.Compiler:
+            data = {**asdict(document), "fonts": fonts.FAMILIES, "spacing": spacing}
+            text = json.dumps(data, ensure_ascii=False).encode("utf-8", "replace").decode()
+            inputs = {"document": text}
+            return typst.Compiler(template, root, fonts.installed(), sys_inputs=inputs)
+
+        # The first spacing that leaves no last page nearly empty, or else the last.
+        for spacing in _SPACINGS:
+            compiler = typeset(spacing)
+            if json.loads(compiler.query("<filled>", field="value", one=True)) > _LEAST_FILLED:
+                break
+        pdf = compiler.compile(format="pdf")
     assert isinstance(pdf, bytes)
     return pdf

@@ -30,7 +30,14 @@ def write_series_report(
         Section(words("series.conditions"), [audit.check_table(words, series.checks)]),
         Section(words("series.records"), pages.records()),
     ]
-    whole = document(words, "series", series.method, sections, simulated=series.simulated)
+    clay = any(member.outcome == "strain_reached" for member in series.specimens)
+    whole = document(
+        words,
+        "clay_series" if clay else "series",
+        series.method,
+        sections,
+        simulated=series.simulated,
+    )
     return publish(whole, folder / "series", pdf=pdf)
 
 
@@ -114,15 +121,23 @@ class _Pages:
             [
                 _name(member),
                 fixed(member.effective_mean_kPa, 1),
+                fixed(member.dry_density_Mg_m3, 3),
+                figures(member.b_value, 2),
                 figures(member.csr),
                 *(_count(member, curve.points[index]) for curve in curves),
-                words(f"outcome.{member.outcome}", cycles=plain(member.cycles)),
+                words(
+                    f"outcome.{member.outcome}",
+                    cycles=member.cycles,
+                    da=self.series.main_curve.da_pct,
+                ),
             ]
             for index, member in enumerate(self.series.specimens)
         ]
         header = [
             words("summary.specimen"),
             words("series.stress"),
+            words("series.density"),
+            "B",
             words(f"{self.wording}.csr_short"),
         ]
         header += [words("series.n_c", da=plain(curve.da_pct)) for curve in curves[:-1]]

@@ -3,17 +3,30 @@
 import numpy as np
 
 from soilrig.analysis.report.charts import Panel, Stack, Trace
-from soilrig.analysis.report.document import Block, Fact, Paragraph, facts, table
+from soilrig.analysis.report.document import Block, Fact, Facts, Paragraph, facts, table
 from soilrig.analysis.report.sheet import Sheet, figures, fixed, plain
 from soilrig.analysis.results import Consolidation, SpecimenState
 from soilrig.analysis.stress_strain import rows, usable
 
 _LOG_TIME_FROM_S = 600.0
+_LIMITS = (
+    "liquid_limit_pct",
+    "plastic_limit_pct",
+    "plasticity_index_pct",
+    "max_void_ratio",
+    "min_void_ratio",
+)
 
 
 def preparation(sheet: Sheet) -> list[Block]:
     text = sheet.words.given(sheet.plan.specimen.preparation)
-    return [Paragraph(text.text, text.tone)]
+    given = sheet.plan.specimen
+    known = {key: getattr(given, key) for key in _LIMITS if getattr(given, key) is not None}
+    lines = [sheet.fact(f"specimen.{key}", plain(value)) for key, value in known.items()]
+    return [
+        Paragraph(text.text, text.tone),
+        *([Facts(facts(*lines).rows, "grid")] if lines else []),
+    ]
 
 
 def size_header(sheet: Sheet) -> list[str]:
@@ -53,13 +66,15 @@ def b_value(sheet: Sheet) -> list[Block]:
         [
             words(f"size.{b.when}"),
             *(fixed(kPa, 1) for kPa in (b.back_pressure_kPa, b.delta_sigma_kPa, b.delta_u_kPa)),
+            fixed(b.duration_s and b.duration_s / 60, 1),
             figures(b.b, 2),
         ]
         for b in sheet.results.b_values
     ]
-    header = ["", words("b.back"), "Δσ\n(kN/m²)", "Δu\n(kN/m²)", "B"]
+    header = ["", words("b.back"), "Δσ\n(kN/m²)", "Δu\n(kN/m²)", words("b.duration"), "B"]
     ramp_s = plain(sheet.plan.saturation.b_ramp_s)
-    methods = dict.fromkeys(f"b.{b.when}" for b in sheet.results.b_values)
+    ways = {True: "lowered", False: "raised", None: "changed"}
+    methods = dict.fromkeys(f"b.{ways[b.lowered]}" for b in sheet.results.b_values)
     return [table(header, lines, "l"), *(words.note(key, ramp_s=ramp_s) for key in methods)]
 
 
@@ -108,7 +123,22 @@ def density(sheet: Sheet) -> list[Block]:
         lines.append(sheet.fact("density.voids", fixed(state.void_ratio, 3)))
     if state and state.relative_density_pct is not None:
         lines.append(sheet.fact("density.relative", fixed(state.relative_density_pct, 1)))
-    return [facts(*lines)]
+    return [facts(*lines, *_as_mounted(sheet))]
+
+
+def _as_mounted(sheet: Sheet) -> list[Fact]:
+    history = sheet.results.specimen
+    state, lines = history.initial, list[Fact]()
+    if history.wet_mass_g:
+        lines.append(sheet.fact("density.wet_mass", fixed(history.wet_mass_g, 2)))
+        if state:
+            density = 1000 * history.wet_mass_g / state.volume_mm3
+            lines.append(sheet.fact("density.wet", fixed(density, 2)))
+    if history.water_content_pct is not None:
+        lines.append(sheet.fact("density.water", fixed(history.water_content_pct, 1)))
+    if state and state.dry_density_Mg_m3:
+        lines.append(sheet.fact("density.initial", fixed(state.dry_density_Mg_m3, 2)))
+    return lines
 
 
 def total_stresses(sheet: Sheet) -> list[Block]:

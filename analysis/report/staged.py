@@ -8,7 +8,7 @@ import numpy as np
 from soilrig.analysis.models.fits import Estimate
 from soilrig.analysis.models.hardin import curve_for
 from soilrig.analysis.recording import Floats
-from soilrig.analysis.report import specimen
+from soilrig.analysis.report import custom, specimen
 from soilrig.analysis.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, Panel, Stack, Trace
 from soilrig.analysis.report.document import Block, Paragraph, facts, table
 from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed
@@ -54,7 +54,7 @@ def _history(sheet: Sheet, stage: Stage) -> Block:
     for cycle in reversed(_loops(stage)) if len(signals) == 2 else ():
         (_, y), (_, x) = _load_and_movement(sheet, sheet.series(stage, cycle.start_s, cycle.end_s))
         line = ("-", BLUE) if cycle is stage.representative else ("--", ORANGE)
-        loops.append(Trace(x, y, f"N = {cycle.cycle}", *line, limit=800))
+        loops.append(Trace(x, y, f"N = {cycle.cycle}", *line, limit=800, path=True))
     if loops:
         stacks.append(Stack(signals[1][0], [Panel(signals[0][0], loops)]))
     caption = sheet.words("staged.history", stage=stage.stage)
@@ -79,15 +79,18 @@ def _loops(stage: Stage) -> list[Cycle]:
 
 
 def _values(sheet: Sheet, cycle: Cycle) -> list[str]:
-    modulus = getattr(cycle, sheet.plan.apparatus.cycle_results["modulus"])
-    values = (cycle.amplitude_kPa, cycle.strain_pct, modulus)
+    values = (cycle.amplitude_kPa, cycle.strain_pct, cycle.modulus_MPa)
     stiffness = [figures(value, cycle.G_digits) for value in values]
-    return [*stiffness, figures(cycle.h_pct, cycle.h_digits)]
+    return [
+        *stiffness,
+        cycle.damping_text() or (NOTHING if cycle.closed else sheet.words("staged.open")),
+    ]
 
 
 def _point(sheet: Sheet, cycle: Cycle) -> str:
     _, strain, modulus, damping = _values(sheet, cycle)
-    return sheet.words(sheet.by_axis("point"), strain=strain, modulus=modulus, damping=damping)
+    point = sheet.words(sheet.by_axis("point"), strain=strain, modulus=modulus)
+    return point if cycle.h_pct is None else sheet.words("staged.damped", point=point, h=damping)
 
 
 def moduli(sheet: Sheet) -> list[Block]:
@@ -99,7 +102,7 @@ def moduli(sheet: Sheet) -> list[Block]:
     for stage in stages:
         every = [c for c in stage.cycles if not reported or reported[0] <= c.cycle <= reported[1]]
         for cycle in every if sheet.plan.report.all_cycles else _loops(stage):
-            uncertainties = (cycle.G_uncertainty_MPa, cycle.h_uncertainty_pct)
+            uncertainties = (cycle.modulus_uncertainty_MPa, cycle.h_uncertainty_pct)
             lines.append(
                 [str(stage.stage), str(cycle.cycle), *_values(sheet, cycle)]
                 + [figures(value, 2) for value in uncertainties]
@@ -111,6 +114,8 @@ def moduli(sheet: Sheet) -> list[Block]:
     blocks: list[Block] = [table(header, lines), words.note("staged.digits")]
     if any(stage.one_way for stage in stages):
         blocks.append(words.note("staged.one_way"))
+    if any(not cycle.closed for stage in stages for cycle in _loops(stage)):
+        blocks.append(words.note("staged.open_loops"))
     if short := [str(s.stage) for s in stages if reported and s.cycle(reported[1]) is None]:
         blocks.append(words.note("staged.short", "bad", stages=", ".join(short)))
     return blocks
@@ -121,12 +126,16 @@ def _measured(sheet: Sheet) -> tuple[Panel, Panel] | None:
     modulus, damping = [], []
     for name, cycles, colour in _groups(sheet):
         strains = [(cycle.da_pct or 0.0) / 2 for cycle in cycles]
-        moduli = np.array([cycle.G_eq_MPa or cycle.E_eq_MPa for cycle in cycles], float)
+        moduli = np.array([cycle.modulus_MPa for cycle in cycles], float)
         marks = Trace(
             strains, moduli, name, "s" if colour == ORANGE else "o", colour, colour == ORANGE
         )
         modulus.append(marks)
-        damping.append(replace(marks, y=np.array([cycle.h_pct for cycle in cycles], float)))
+        # A point cannot carry its uncertainty, so one that is lost in that is left to the table.
+        sure = [
+            c.h_pct if abs(c.h_pct or 0) >= (c.h_uncertainty_pct or 0) else None for c in cycles
+        ]
+        damping.append(replace(marks, y=np.array(sure, float)))
     if not modulus:
         return None
     label = sheet.charts.label
@@ -156,7 +165,7 @@ def curves(sheet: Sheet) -> list[Block]:
         replace(panel, traces=[*lines, *panel.traces])
         for panel, lines in zip(panels, (moduli, dampings), strict=True)
     )
-    figure = sheet.charts.figure(words("staged.curves"), 126, _against_strain(sheet, *overlaid))
+    figure = sheet.charts.figure(words("staged.curves"), 104, _against_strain(sheet, *overlaid))
     return [figure, *remarks, *_fits(sheet)]
 
 
@@ -231,7 +240,9 @@ def headline(sheet: Sheet) -> list[Block]:
     ends = {"staged.smallest": cycles[:1], "staged.largest": cycles[1:][-1:]}
     lines += [sheet.fact(key, _point(sheet, cycle)) for key, end in ends.items() for cycle in end]
     lines += [sheet.fact("custom.tau_max", figures(shear.tau_max_kPa)) for shear in results.shears]
+    if results.hardin:
+        return [facts(*lines, *custom.hardin_facts(sheet)), *custom.hardin_figure(sheet)]
     stacks = [_against_strain(sheet, panel) for panel in _measured(sheet) or ()]
     if len(cycles) < 2 or not stacks:
         return [facts(*lines)]
-    return [facts(*lines), sheet.charts.figure(words("staged.measured"), 68, *stacks)]
+    return [facts(*lines), sheet.charts.figure(words("staged.measured"), 58, *stacks)]

@@ -88,9 +88,10 @@ def _load(
     if rig:
         raise InputError(say("terminal.rig_needs_run"))
     recording = load(sources, plan)
-    require_possible(recording.plan, facts)
-    specimen = recording.plan.specimen.model_copy(update=facts)
-    return replace(recording, plan=recording.plan.model_copy(update={"specimen": specimen}))
+    specimen = validate(Specimen, recording.plan.specimen.model_dump() | facts, "--dry-mass")
+    amended = recording.plan.model_copy(update={"specimen": specimen})
+    require_possible(amended, [f"specimen.{key}" for key in facts])
+    return replace(recording, plan=amended)
 
 
 COMMANDS = [analyze]

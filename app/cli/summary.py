@@ -36,7 +36,19 @@ def print_summary(results: Results, console: Console | None = None) -> None:
         if shear.strain_at_max_pct:
             strength = say("summary.at_strain", text=strength, pct=_number(shear.strain_at_max_pct))
         _line(console, strength if shear.peaked else say("summary.rising", text=strength))
+    if hardin := results.hardin:
+        modulus, strain = _number(hardin.G_max_MPa), _number(hardin.reference_strain_pct)
+        _line(console, say("summary.hardin", modulus=modulus, strain=strain))
     _print_checks(console, results)
+    if results.missing:
+        names = [term(f"missing.{name}", spelled=True) for name in results.missing]
+        _line(console, say("summary.missing", names=names), "dim")
+    if results.verdict:
+        _line(
+            console,
+            say("summary.verdict", verdict=term(f"verdict.{results.verdict}", spelled=True)),
+            "bold",
+        )
     for warning in results.warnings:
         console.print(Text(local(say("terminal.warning", text=warning)), "yellow"), soft_wrap=True)
 

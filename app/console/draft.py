@@ -120,7 +120,7 @@ def _offers(method: Method, entry: Entry) -> bool:
         return used and entry.key in method.programme.offered_keys
     if entry.key.endswith("diameter_mm"):
         return any(entry.key in apparatus.diameters for apparatus in method.apparatuses)
-    return True
+    return entry.key != "shape"  # a run has its size
 
 
 def _entries(table: str, model: type[BaseModel]) -> Iterator[Entry]:

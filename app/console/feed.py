@@ -13,7 +13,7 @@ import numpy as np
 from soilrig.analysis import geometry
 from soilrig.analysis.recording import Columns, Floats, Recording
 from soilrig.analysis.results import Results, Span, SpecimenState, Stresses, Zero
-from soilrig.analysis.signal.thinning import peak_indices
+from soilrig.analysis.signal.thinning import path_indices
 from soilrig.analysis.stress_strain import loading_series, rows
 from soilrig.config.events import Event
 from soilrig.config.plan import Plan
@@ -103,7 +103,7 @@ class Trail:
 
 
 def _thin(points: Floats, limit: int) -> Floats:
-    return points[peak_indices(points[:, 1], points[:, 2], limit=limit)]
+    return points[path_indices(*points[:, 1:].T, limit=limit)]
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,12 @@ from pathlib import Path
 from soilrig.analysis import exports
 from soilrig.running import folders
 
-EXPORTS = "exports"
+EXPORTS = folders.EXPORTS
 
 
 def report(folder: Path, language: str, dry_mass_g: float | None, observations: str | None) -> None:
     folders.amend(folder, dry_mass_g, observations)
     folders.write_results(folder, language)
-    # They were made with the old mass, so they must not be handed out any more.
-    if dry_mass_g is not None or observations is not None:
-        for name in ("xlsx", "ags4", "curves"):
-            export_path(folder, name).unlink(missing_ok=True)
 
 
 def export(folder: Path, name: str) -> list[str]:

@@ -150,8 +150,10 @@ def _summary(t: Words, folder: Path) -> None:
     except (OSError, ValueError):
         return
     with box("row-of"):
+        if results.verdict:
+            ui.label(t.name("verdict", results.verdict)).classes("strong")
         if liquefaction := results.liquefaction:
-            ui.label(t.name("outcome", liquefaction.outcome, cycles=liquefaction.cycles))
+            ui.label(t.name("outcome", liquefaction.outcome, **results.outcome_figures))
             for n in liquefaction.n_c:
                 if n.reported is not None:
                     ui.label(f"Nc ({n.da_pct:g} %) = {n.reported:g}").classes("badge")

@@ -1,15 +1,18 @@
 """A run's folder: its record, and the results and report derived from that."""
 
 import subprocess
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
+from soilrig.analysis.geometry import initial_size
 from soilrig.analysis.output import replacing
 from soilrig.analysis.recording import Cleaning, Columns, Recording
 from soilrig.analysis.reduction import reduce
 from soilrig.analysis.results import Results
 from soilrig.analysis.slips import require_possible
+from soilrig.config.corrections import Detail, require_details
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.names import readable
@@ -18,6 +21,9 @@ from soilrig.daq.calibration import Calibration
 from soilrig.daq.interference import Removed
 from soilrig.daq.record import Record
 from soilrig.running.detached import start_python
+
+EXPORTS = "exports"  # the folder of those that the console writes
+_EXPORTS_WITH_DETAILS = (".xlsx", ".ags", ".toml")
 
 
 def load_run(folder: Path, rig: Rig | None = None) -> Recording:
@@ -44,6 +50,7 @@ def load_run(folder: Path, rig: Rig | None = None) -> Recording:
             started=record.meta.get("started", ""),
             software_version=record.meta.get("software_version", ""),
             warnings=tuple(warnings),
+            corrections=tuple(record.corrections()),
         )
 
 
@@ -69,10 +76,26 @@ def write_results_later(folder: Path) -> None:
 def amend(folder: Path, dry_mass_g: float | None = None, observations: str | None = None) -> None:
     """Add what is known only after the test. Call `write_results` afterwards."""
     given = {"dry_mass_g": dry_mass_g, "observations": observations}
-    if facts := {name: value for name, value in given.items() if value is not None}:
-        with Record(folder) as record:
-            require_possible(record.plan, facts)
-            record.amend(facts)
+    correct(folder, {f"specimen.{key}": new for key, new in given.items() if new is not None})
+
+
+def correct(folder: Path, changes: Mapping[str, Detail], reason: str = "") -> None:
+    """Change details by `table.key`, or remove them with None. Call `write_results` afterwards."""
+    require_details(changes)
+    if not changes:
+        return
+    with Record(folder) as record:
+        plan = record.plan_after(changes)
+        if plan.apparatus is not record.plan.apparatus or not initial_size(plan.specimen):
+            raise InputError(say("correct.needs_size"))
+        require_possible(plan, changes)
+        # As the plan holds them, so that 297 typed as text is kept as a number.
+        tables = plan.model_dump(mode="json")
+        places = {key: key.split(".") for key, value in changes.items() if value is not None}
+        typed = {key: tables[table][name] for key, (table, name) in places.items()}
+        record.amend({key: typed.get(key) for key in changes}, reason)
+    for suffix in _EXPORTS_WITH_DETAILS:  # they must not be handed out any more
+        (folder / EXPORTS / f"{folder.name}{suffix}").unlink(missing_ok=True)
 
 
 def _columns(record: Record, rig: Rig | None, removed: Removed) -> Columns:

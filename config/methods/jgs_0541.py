@@ -32,6 +32,7 @@ JGS_0541 = Standard(
     clauses={
         "specimen_size": "5.1",
         "b_value": "5.2 a)",
+        "b_method": "5.2 a)",
         "b_value_after": "5.2 c)",
         "back_pressure": "5.3 a)",
         "consolidation_pressure": "4 c)",

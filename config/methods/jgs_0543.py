@@ -5,6 +5,8 @@ from soilrig.config.methods.standard import ReportItem, Resolution, SensorLimits
 JGS_0543 = Standard(
     title="JGS 0543-2020",
     short_title="JGS 0543",
+    min_consolidation_s=1800.0,  # as JGS 0541, to which it defers where it is silent
+    only_advised=("consolidation_time",),
     frequency_Hz=(0.05, 1.0),
     waveforms=("sine", "triangle"),
     min_samples_per_cycle=40,
@@ -26,9 +28,11 @@ JGS_0543 = Standard(
     reported_cycles=(2, 10),
     clauses={
         "b_value": "5.2",
+        "b_method": "5.2",
         "b_value_after": "5.2",
         "consolidation_pressure": "4 c)",
         "primary_consolidation": "5.3",
+        "consolidation_time": "5.3",
         "stress_state": "5.4 a)",
         "drainage": "5.4 b) 1.1)",
         "loading_pressure": "4 e)",

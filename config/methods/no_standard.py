@@ -29,6 +29,7 @@ NO_STANDARD = Standard(
         ReportItem("", "moduli", ("moduli",)),
         ReportItem("", "curves", ("curves",)),
         ReportItem("", "strength", ("strength",)),
+        ReportItem("", "hardin", ("hardin",)),
         ReportItem("", "departures", ("departures",)),
         ReportItem("", "other", ("other",)),
     ),

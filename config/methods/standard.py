@@ -62,6 +62,9 @@ class SeriesLimits:
     min_specimens: int
     cycle_range: tuple[float, float]
     min_in_range: int
+    # The standards ask only for similar specimens, so these two are judgement.
+    relative_density_points: float = 5.0
+    dry_density_pct: float = 2.0
 
 
 class ReportItem(NamedTuple):
@@ -79,6 +82,8 @@ class Standard:
     clauses: dict[str, str]  # by the id of a check; only these checks are made
     report: tuple[ReportItem, ...]
     other_matters: tuple[tuple[str, ...], ...]  # the parts of each number of its last item
+
+    only_advised: tuple[str, ...] = ()  # departures that a plan need not declare
 
     # The specimen
     size: SizeLimits | None = None

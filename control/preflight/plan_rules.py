@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 
-from soilrig.analysis.checks.specimen import size_check
+from soilrig.analysis.checks.specimen import nominally_fits, size_check
 from soilrig.analysis.geometry import initial_size
 from soilrig.config import steps
 from soilrig.config.messages import joined, say
@@ -102,6 +102,7 @@ def departures(plan: Plan) -> Iterator[Problem]:
             "specimen",
             say("preflight.size", standard=standard.title, limit=size.limit),
             "specimen_size",
+            advisory=nominally_fits(plan),
         )
     if standard.asks_for("b_value") and plan.specimen.state == "saturated" and not saturates(plan):
         message = say("preflight.no_saturation")
@@ -135,7 +136,8 @@ def departures(plan: Plan) -> Iterator[Problem]:
             standard=standard.title,
             least_s=standard.min_consolidation_s,
         )
-        yield Problem("consolidation.min_duration_s", message, "consolidation_time")
+        advised = "consolidation_time" in standard.only_advised
+        yield Problem("consolidation.min_duration_s", message, "consolidation_time", advised)
     if standard.demands_saturation and plan.specimen.state != "saturated":
         yield Problem(
             "specimen.state", say("preflight.saturated", standard=standard.title), "b_value"

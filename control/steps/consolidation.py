@@ -4,6 +4,7 @@ import math
 
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
+from soilrig.config.rig import ChannelName
 from soilrig.control.loop import Loop
 from soilrig.control.steps.actions import (
     FIRST_RUSH_S,
@@ -16,6 +17,7 @@ from soilrig.control.steps.actions import (
 )
 from soilrig.control.steps.saturation import ask_about_b, measure_b
 from soilrig.control.steps.settlement import Settlement
+from soilrig.daq.calibration import COLUMNS
 
 _MIN_WATCH_S = 30.0
 _MIN_LEAK_WATCH_S = 240.0
@@ -117,8 +119,12 @@ async def _raise_back_pressure(loop: Loop) -> None:
 
 async def _drain(loop: Loop, at_least_s: float, ramp_s: float) -> float | None:
     """Hold until primary consolidation ends. Returns when it did, or None if time ran out."""
-    settlement, start_s = Settlement(), loop.time_s
     by_volume = "volume_change_mm3" in loop.readings and loop.plan.specimen.state == "saturated"
+    channel: ChannelName = "volume_change" if by_volume else "axial_displacement"
+    pct_per_unit = 100 / (loop.initial.volume_mm3 if by_volume else loop.initial.height_mm)
+    step_pct = pct_per_unit * loop.rig.channels[channel].resolution
+    settlement = Settlement(ramp_s, step_pct, clay=loop.plan.specimen.cohesive)
+    start_s = loop.time_s
     primary_s: float | None = None
     warned = told = False
     while (elapsed_s := loop.time_s - start_s) <= at_least_s or primary_s is None:
@@ -126,10 +132,7 @@ async def _drain(loop: Loop, at_least_s: float, ramp_s: float) -> float | None:
             break
         now = await average(loop, 1.0)
         elapsed_s = loop.time_s - start_s
-        if by_volume:
-            strain_pct = 100 * now["volume_change_mm3"] / loop.initial.volume_mm3
-        else:
-            strain_pct = 100 * now["axial_displacement_mm"] / loop.initial.height_mm
+        strain_pct = pct_per_unit * now[COLUMNS[channel]]
         if not settlement.add(elapsed_s, strain_pct) or elapsed_s < _MIN_WATCH_S:
             continue
         loop.set_deviator(loop.deviator_kPa)  # the area has changed
@@ -141,6 +144,8 @@ async def _drain(loop: Loop, at_least_s: float, ramp_s: float) -> float | None:
             loop.alarm("pressures_disagree", say("guard.waiting", cause=cause))
         if primary_s is None and drained and settlement.primary_ended():
             primary_s = elapsed_s
+        elif primary_s is not None and settlement.has_resumed():
+            primary_s = None
         watched = by_volume and drained and elapsed_s > max(_MIN_LEAK_WATCH_S, 2 * ramp_s)
         if watched and not warned and settlement.leaking():
             warned = True

@@ -76,6 +76,7 @@ async def run_stage(loop: Loop, stage: Stage) -> Outcome:
     loop.log(
         "loading_start",
         stage=loop.stage,
+        reading_interval_s=loop.reading_interval_s,
         control=stage.control,
         waveform=stage.waveform,
         frequency_Hz=stage.frequency_Hz,

@@ -1,55 +1,105 @@
-"""Read a specimen's drainage against time: has primary consolidation ended, or does it leak?"""
+"""Read a specimen's drainage against time: has primary consolidation ended, or does it leak?
+
+Only the curve's shape decides, so the size of the settlement does not matter. Primary consolidation
+gains √2 times as much in each doubling of time as in the last, until it is two thirds over.
+"""
 
 import math
 
 import numpy as np
 
 _SPACING = 2**0.125  # between the kept readings, in time
-_NEGLIGIBLE_PCT = 0.02  # in a doubling of time
-_NOISE_PCT = 0.001
+_SIGMAS = 4.0
+_NEGLIGIBLE_PCT = 0.05  # the standards' tolerance on a volume
+_SLOWEST_T90_S = 86400.0
 _LEAK_PCT = 0.05
+_QUICK_S = 8.0
+_DRIFT_WATCH_S, _CLAY_DRIFT_WATCH_S = 600.0, 4 * 3600.0  # before a steady rate is put down to that
 
 
 class Settlement:
-    """Takes strain against the time since the stress last changed. Keeps a few hundred points."""
+    """Takes strain against the time since the stress last changed. Keeps a few hundred means.
 
-    def __init__(self) -> None:
+    `ramp_s` is how long that change took, and `step_pct` the resolution of a reading.
+    """
+
+    def __init__(self, ramp_s: float = 0.0, step_pct: float = 0.0, *, clay: bool = False) -> None:
+        self._step_pct = step_pct
+        self._drift_after_s = max(_CLAY_DRIFT_WATCH_S if clay else _DRIFT_WATCH_S, 8 * ramp_s)
         self._times_s: list[float] = []
         self._strains_pct: list[float] = []
+        self._since: list[tuple[float, float]] = []  # the last mean
+        self._due_s = 0.0
 
     def add(self, time_s: float, strain_pct: float) -> bool:
-        """Returns whether the reading was kept, and so whether there is anything new to ask."""
-        if self._times_s and time_s < _SPACING * self._times_s[-1]:
+        """Returns whether a mean was kept, and so whether there is anything new to ask."""
+        self._since.append((time_s, strain_pct))
+        if time_s < self._due_s:
             return False
-        self._times_s.append(time_s)
-        self._strains_pct.append(strain_pct)
+        mean_s, mean_pct = np.mean(self._since, axis=0).tolist()
+        self._times_s.append(mean_s)
+        self._strains_pct.append(mean_pct)
+        self._since, self._due_s = [], _SPACING * time_s
         return True
 
     def primary_ended(self) -> bool:
-        latest, earlier = self._doublings()
-        # Primary consolidation gains at least √2 from one doubling of time to the next.
-        if latest < _NEGLIGIBLE_PCT and latest <= 1.2 * earlier + _NOISE_PCT:
-            return True
-        return self._past_3t_line()
+        if len(self._times_s) < 10:
+            return False
+        latest, *earlier = gains = self._gains(4)
+        doubt = _SIGMAS * self._noise_pct()
+        if latest > 1.1 * earlier[0] + doubt:
+            return self._only_drifts(latest, earlier[0], doubt)
+        creeps = 0.8 * max(earlier) <= latest <= 1.15 * min(earlier) - doubt
+        unseen = max(gains[:2]) < 2 * doubt and self._could_hide(latest + doubt) < _NEGLIGIBLE_PCT
+        return creeps or unseen or self._past_3t_line(doubt)
+
+    def has_resumed(self) -> bool:
+        """Whether a slower settlement, and no slight one, has come out from behind the first."""
+        latest, earlier = self._gains(2)
+        doubt = _SIGMAS * self._noise_pct()
+        speeding = latest > 1.1 * earlier + doubt and not self._only_drifts(latest, earlier, doubt)
+        return speeding and self._could_hide(latest) > _NEGLIGIBLE_PCT / 5
 
     def leaking(self) -> bool:
         """Consolidation slows down. A flow that keeps its rate is coming through the membrane."""
-        latest, earlier = self._doublings()
+        latest, earlier = self._gains(2)
         return latest > _LEAK_PCT and latest > 1.94 * earlier
 
-    def _doublings(self) -> tuple[float, float]:
-        """The strain in the last doubling of time, and in the one before."""
-        time_s = self._times_s[-1]
-        at = np.interp([time_s / 4, time_s / 2, time_s], self._times_s, self._strains_pct)
-        return abs(float(at[2] - at[1])), abs(float(at[1] - at[0]))
+    def _gains(self, count: int) -> list[float]:
+        """The strain in each doubling of time, the latest first."""
+        times_s = self._times_s[-1] / 2.0 ** np.arange(count + 1)
+        return [abs(float(gain)) for gain in np.diff(np.interp(times_s, *self._curve))]
 
-    def _past_3t_line(self) -> bool:
+    @property
+    def _curve(self) -> tuple[list[float], list[float]]:
+        return self._times_s, self._strains_pct
+
+    def _noise_pct(self) -> float:
+        """Of a gain: what a smooth curve leaves of the latest means."""
+        logs, strains = np.log(self._times_s[-16:]), np.array(self._strains_pct[-16:])
+        left = strains - np.polynomial.Polynomial.fit(logs, strains, 4)(logs)
+        return max(math.sqrt(2 * (left**2).sum() / (len(left) - 5)), self._step_pct / 12, 1e-12)
+
+    def _could_hide(self, gain_pct: float) -> float:
+        """The primary settlement of the slowest soil that gained so much in the last doubling."""
+        degree = math.sqrt(4 / math.pi * 0.848 * min(self._times_s[-1] / _SLOWEST_T90_S, 0.3))
+        return gain_pct / (degree * (1 - math.sqrt(0.5)))
+
+    def _only_drifts(self, latest: float, earlier: float, doubt: float) -> bool:
+        """As evaporation does. Just after a ramp, consolidation has as steady a rate."""
+        watched = self._times_s[-1] > self._drift_after_s
+        of_root = (abs(2 * earlier - latest) + doubt) / (math.sqrt(2) - 1)
+        steady = 1.8 * earlier < latest < _LEAK_PCT
+        return watched and steady and self._could_hide(of_root) < _NEGLIGIBLE_PCT
+
+    def _past_3t_line(self, doubt: float) -> bool:
         """JGS 0522's method: the curve meets its steepest tangent, shifted to thrice the time."""
-        if len(self._times_s) < 6:
-            return False
         logs = np.log(self._times_s)
         strains = np.abs(np.array(self._strains_pct) - self._strains_pct[0])
         slopes = (strains[4:] - strains[:-4]) / (logs[4:] - logs[:-4])
         steepest = int(slopes.argmax())
         line = strains[steepest] + slopes[steepest] * (logs[-1] - logs[steepest] - math.log(3))
-        return bool(slopes[steepest] > 10 * _NOISE_PCT and strains[-1] <= line)
+        # A quick first settlement has its own line, so no slower one may be able to follow it.
+        quick = self._times_s[steepest] < _QUICK_S
+        alone = not quick or self._could_hide(self._gains(1)[0] + doubt) < _NEGLIGIBLE_PCT
+        return bool(slopes[steepest] > 3 * doubt and strains[-1] <= line and alone)

@@ -12,8 +12,9 @@ import pytest
 from soilrig import analyze, load
 from soilrig.analysis.checks.clauses import CHECK_IDS
 from soilrig.analysis.reduction import reduce
-from soilrig.config.events import Event
+from soilrig.config.events import PHASES, Event
 from soilrig.config.files import validate
+from soilrig.control.preflight import preflight
 from soilrig.daq.live import Command
 from support.loops import (
     STAGED_PLAN,
@@ -240,12 +241,18 @@ def low_second_b(recording):
     return replace(recording, events=(*recording.events, event))
 
 
+def lowered_for_b(cell_kPa, columns):
+    checking = columns["phase"] == PHASES.index("b_check")
+    return np.where(checking, 2 * cell_kPa[checking][0] - cell_kPa, cell_kPa)
+
+
 def settling(displacement, columns):
     return displacement + np.clip(columns["time_s"] - columns["time_s"][-1] + 600, 0, 60) / 400
 
 
 DOCTORED = {
     "specimen_size": ("triaxial", plan(specimen={"height_mm": 60})),
+    "b_method": ("torsion", samples("cell_pressure_kPa", lowered_for_b)),
     "b_value_after": ("torsion", low_second_b),
     "consolidation_rate": ("torsion", samples("axial_displacement_mm", settling)),
     "stress_state": ("torsion", plan(consolidation={"lateral_stress_kPa": 95})),
@@ -282,6 +289,72 @@ def test_an_excursion_that_the_samples_missed_fails_its_check(sound):
     data = {"quantity": "inner_pressure", "worst": 3.4, "limit": 3.0, "phase": "rest"}
     events = (*sound["torsion"].events, Event(0.0, "excursion", data))
     assert failed(reduce(replace(sound["torsion"], events=events))) == {"loading_pressure"}
+
+
+def statuses(recording, *ids):
+    results = reduce(recording)
+    return [results.check(check_id).status for check_id in ids]
+
+
+def test_accuracy_is_not_shown_by_a_fine_step_alone(sound):
+    for lacking in ("calibrated", "residual"):
+        bare = sensor("torque", **{lacking: None})(sound["torsion"])
+        assert statuses(bare, "load_resolution", "pressure_resolution") == ["not_checked", "pass"]
+
+
+@pytest.mark.parametrize(
+    ("friction_N", "status"), [(0.5, "pass"), (5, "not_checked"), (0, "not_checked")]
+)
+def test_isotropy_is_not_shown_within_the_pistons_friction(sound, friction_N, status):
+    piston = {"diameter_mm": 12, "friction_N": friction_N}  # 2 % of this specimen's stress is 3.9 N
+    outside = rig(channels={"axial_force": {"position": "outside"}}, piston=piston)
+    assert statuses(outside(sound["triaxial"]), "isotropy") == [status]
+
+
+@pytest.mark.parametrize("specimen", [{"diameter_mm": 49.6}, {"height_mm": 127}])
+def test_a_size_that_only_rounds_to_the_limit_fails_but_may_run(sound, specimen):
+    near = plan(specimen=specimen)(sound["triaxial"])
+    assert statuses(near, "specimen_size") == ["fail"]
+    checked = preflight(near.plan, make_rig())
+    assert (checked.problems, any("specimen" in note for note in checked.notes)) == ([], True)
+
+
+def test_a_short_consolidation_may_run_under_jgs_0543():
+    checked = preflight(make_plan(consolidation={"min_duration_s": 60}), make_rig())
+    assert (checked.problems, any("min_duration_s" in n for n in checked.notes)) == ([], True)
+
+
+def test_a_completed_run_must_still_reach_its_last_strain_by_doubling():
+    record = staged_record([0.0008, 0.0016, 0.05, 0.1, 0.13], control="load")
+    recording = load(record, STAGED_PLAN | {"loading": {"last_strain_pct": 0.2}})
+    results = reduce(replace(recording, stop_reason="completed"))
+    assert "stop_condition" in failed(results)
+    assert "0.2 %, was not reached" in " ".join(results.warnings)
+    late = analyze(staged_record([0.05, 0.1, 0.13], control="load"), STAGED_PLAN)
+    assert "strain_doubling" in failed(late)
+
+
+def test_a_back_pressure_under_its_limit_fails_however_slightly():
+    record = liquefying_record([0.1] * 8)
+    record["pore_pressure_kPa"] -= 101
+    assert analyze(record, liquefaction_plan()).check("back_pressure").status == "fail"
+
+
+def test_samples_that_are_only_interpolated_do_not_count(sound):
+    events = [
+        replace(e, data=e.data | {"reading_interval_s": 0.05}) for e in sound["torsion"].events
+    ]
+    check = reduce(replace(sound["torsion"], events=tuple(events))).check("samples_per_cycle")
+    assert (check.measured, check.status) == (20, "fail")
+
+
+def test_one_verdict_needs_every_check_and_every_item(sound):
+    told = plan(specimen={"preparation": "Pluviated", "observations": "Uniform"})(sound["torsion"])
+    whole = rig(apparatus={"ribs": "Six, 1.5 mm high"})(told)
+    assert [reduce(each).missing for each in (told, whole)] == [("ribs",), ()]
+    assert [reduce(each).verdict for each in (told, whole)] == ["not_shown", "conforms"]
+    assert reduce(sensor("torque", calibrated=None)(whole)).verdict == "not_shown"
+    assert reduce(low_second_b(whole)).verdict == "departs"
 
 
 def test_every_check_has_been_seen_to_fail():

@@ -164,3 +164,17 @@ def test_too_many_rows_are_refused_from_the_size_alone(tmp_path):
 def test_too_many_columns_are_refused(tmp_path):
     with pytest.raises(InputError, match="1,200 columns is over the limit"):
         read_saved(tmp_path, as_text(signals(1200).T, None))
+
+
+def test_a_header_that_comes_again_with_its_columns_swapped_is_refused(tmp_path):
+    swapped = [HEADER[0], HEADER[2], HEADER[1], HEADER[3]]
+    content = as_text(signals(1200)) + as_text(signals(1600)[1200:, [0, 2, 1, 3]], swapped)
+    with pytest.raises(InputError, match=r"line 1202: the header comes again"):
+        read_saved(tmp_path, content)
+
+
+def test_rows_of_numbers_above_the_header_are_counted_aloud(tmp_path):
+    content = as_text(signals(30), ["a", "b", "c", "d"]) + "\n" + as_text(signals())
+    recording = read_saved(tmp_path, content)
+    assert "30 rows of numbers stand above the header" in recording.warnings[0]
+    assert (recording.rows.read, recording.rows.total) == (400, 433)

@@ -35,10 +35,10 @@
     )
   },
 )
-#set table(stroke: (_, _) => (x: none, top: none, bottom: rule), inset: (x: 1.6mm, y: 1.35mm))
+#set table(stroke: (_, _) => (x: none, top: none, bottom: rule), inset: (x: 1.6mm, y: 1.35mm * doc.spacing))
 #show "kN/m²": box
 #show heading: set text(10.5pt, blue)
-#show heading: set block(above: 5.5mm, below: 2.5mm)
+#show heading: set block(above: 5.5mm * doc.spacing, below: 2.5mm)
 // A very long word may break anywhere, rather than run off the page.
 #show regex("[!-~]{66,}"): word => word.text.clusters().map(box).join()
 
@@ -51,6 +51,19 @@
   let cells = item.rows.map(((name, value)) => (text(grey, rich(name)), entry(value)))
   let long = item.rows.len() > 6 or item.rows.any(row => row.last().text.len() > 400)
   block(breakable: long, table(columns: (44%, 56%), ..cells.flatten()))
+} else if item.kind == "grid" {
+  let cells = item.rows.map(((name, value)) => (text(grey, rich(name)), entry(value)))
+  table(columns: (19%, 31%, 19%, 31%), ..cells.flatten())
+} else if item.kind == "verdict" {
+  let ((name, value), ..rest) = item.rows
+  let cells = rest.map(((name, value)) => (text(grey, rich(name)), toned(value)))
+  block(stroke: 0.8pt + blue, inset: 1mm, table(
+    columns: (22%, 78%), stroke: none, inset: (x: 1.6mm, y: 1.1mm),
+    text(11pt, grey, name), text(11pt, strong(toned(value))), ..cells.flatten(),
+  ))
+} else if item.kind == "signatures" {
+  let boxes = item.rows.map(((name, value)) => [#text(8pt, grey, name) \ #toned(value) #v(4mm)])
+  block(breakable: false, table(columns: (1fr, 1fr), stroke: 0.4pt + grey, ..boxes))
 } else if item.kind == "table" {
   set text(8.3pt)
   let letters = item.align.clusters()
@@ -86,3 +99,6 @@
   })
   section.blocks.map(draw).join()
 }
+
+// How much of the last page is used. One page alone is never too empty.
+#context [#metadata(if here().page() == 1 { 1 } else { (here().position().y - 20mm) / 258mm }) <filled>]
