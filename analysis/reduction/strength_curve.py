@@ -269,9 +269,9 @@ def _checks(standard: Standard, members: list[Member], main: Curve) -> tuple[Che
             "specimen_count", f"≥ {limits.min_specimens}", usable, usable >= limits.min_specimens
         ),
         alike("same_stress", stresses, tolerance, "kPa"),
+        check("cycle_range", f"≥ {limits.min_in_range}", in_range, in_range >= limits.min_in_range),
         density,
         check("same_b_value", f"≥ {standard.min_b_value:g}", lowest_b, saturated),
-        check("cycle_range", f"≥ {limits.min_in_range}", in_range, in_range >= limits.min_in_range),
     )
 
 

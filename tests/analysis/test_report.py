@@ -5,12 +5,15 @@ import typing
 from dataclasses import replace
 
 import pytest
+from matplotlib import font_manager
+from matplotlib.figure import Figure
 
 from soilrig.analysis.checks.clauses import CHECK_IDS
 from soilrig.analysis.readers import read
 from soilrig.analysis.reduction import reduce
 from soilrig.analysis.report import fonts, write_report
 from soilrig.analysis.report.audit import check_table
+from soilrig.analysis.report.charts import Charts
 from soilrig.analysis.report.words import Words, catalogue
 from soilrig.analysis.results import Check
 from soilrig.config.errors import InputError
@@ -174,4 +177,57 @@ def test_a_custom_programme_reports_its_steps_and_strength(tmp_path):
     text = report(simulate(tmp_path, plan, soil="masing").recording, tmp_path)
     strength = float(re.search(r"τmax \(kN/m²\)\|([\d.]+)", text)[1])
     assert strength == pytest.approx(80 * 9 / (1 + 9), rel=0.02)  # the hyperbola at 9 γ_r
-    assert "count = 2, stress_kPa = 10" in text
+    assert "2 cycles; stress 10 kN/m²" in text
+
+
+@pytest.mark.parametrize("language", ["en", "ja"])
+def test_a_hardin_programme_gives_his_result_and_prints_no_key(tmp_path, language):
+    one_way = {"type": "cycles", "count": 2, "frequency_Hz": 1, "one_way": True}
+    steps = [one_way | {"stress_kPa": kPa} for kPa in (4, 10, 25)]
+    steps.append({"type": "shear", "rate_pct_per_min": 100, "until_strain_pct": 5})
+    plan = make_plan(method="custom", consolidation={"skip": True}, loading=None, steps=steps)
+    run = simulate(tmp_path, plan, soil="masing")
+    found, first = run.results.hardin, run.results.hardin.points[0]
+    assert (found.G_max_MPa, found.reference_strain_pct) == pytest.approx((80, 0.1), rel=0.03)
+    assert first.modulus_ratio == pytest.approx(1 / (1 + first.strain_ratio), rel=0.02)
+    assert [cycle.closed for cycle in run.results.stages[2].cycles] == [False, True]
+    assert run.results.stages[2].cycles[0].h_pct is None
+    text = report(run.recording, tmp_path, language)
+    assert "G/Gmax" in text
+    assert re.findall(r"[a-z]{2,}_[a-zA-Z]+", text.replace(tmp_path.name, "")) == []
+
+
+def test_the_first_page_has_the_verdict_what_is_lacking_and_who_signs(tmp_path):
+    recording = staged([0.01], report={"client": "Port authority", "approver": "An approver"})
+    report(recording, tmp_path, pdf=True)
+    first = " ".join(pdf_pages(tmp_path / "report.pdf")[0].split())
+    for words in ("Departs from the standard", "Not checked", "the ribs"):
+        assert words in first
+    assert "Port authority" in first and "An approver" in first
+
+
+def test_a_japanese_font_is_found_although_matplotlib_had_not_listed_it(monkeypatch):
+    manager = font_manager.fontManager
+    stale = [font for font in manager.ttflist if "CJK" not in font.name]
+    monkeypatch.setattr(manager, "ttflist", stale)
+    if not set(fonts.JAPANESE) & set(fonts.installed().families()):
+        pytest.skip("no Japanese font is installed")
+    assert Charts(Words("ja"), simulated=False).label("seconds") == "時間 (s)"
+
+
+@pytest.mark.parametrize("language", ["en", "ja"])
+def test_no_axis_label_is_clipped(tmp_path, monkeypatch, language):
+    saving, clipped = Figure.savefig, []
+
+    def savefig(canvas, *arguments, **keywords):
+        saving(canvas, *arguments, **keywords)
+        for axes in canvas.axes:
+            for label in (axes.xaxis.label, axes.yaxis.label):
+                box, page = label.get_window_extent(), canvas.bbox
+                inside = page.contains(box.x0, box.y0) and page.contains(box.x1, box.y1)
+                clipped.extend([] if inside or not label.get_text() else [label.get_text()])
+
+    monkeypatch.setattr(Figure, "savefig", savefig)
+    for recording in (liquefying(), staged([0.01, 0.1])):
+        report(recording, tmp_path, language)
+    assert clipped == []

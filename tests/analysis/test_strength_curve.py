@@ -43,15 +43,35 @@ def test_the_curve_and_its_strengths():
     assert [s.csr for s in curve.strengths] == pytest.approx([0.4 / 20**0.25, 0.4 / 15**0.25])
     assert not any(s.extrapolated for s in curve.strengths)
     assert series.curves[0].a == pytest.approx(0.4 * 0.8**0.25)
-    assert statuses(series) == ["pass"] * 3
+    assert statuses(series) == ["pass"] * 3 + ["not_checked"] * 2
     assert (series.next.aim_cycles, series.next.csr) == pytest.approx((15, 0.4 / 15**0.25))
 
 
 def test_each_condition_on_a_series_can_fail():
     series = strength_series([specimen(2), specimen(4, stress_kPa=110), specimen(17)])
-    assert statuses(series) == ["fail"] * 3
+    assert statuses(series)[:3] == ["fail"] * 3
     assert [s.extrapolated for s in series.main_curve.strengths] == [True, False]
     assert series.next.aim_cycles >= 20
+
+
+@pytest.mark.parametrize(
+    ("densities", "b_values", "expected"),
+    [
+        ((1.50, 1.53), (0.96, 0.99), ["pass", "pass"]),
+        ((1.45, 1.55), (0.90, 0.99), ["fail", "fail"]),
+        ((1.50, None), (0.96, None), ["not_checked", "not_checked"]),
+    ],
+)
+def test_the_specimens_must_be_alike_in_density_and_b(densities, b_values, expected):
+    size = dict.fromkeys(("outer_diameter_mm", "inner_diameter_mm", "height_mm"), 1)
+    size |= {"area_mm2": 1, "volume_mm3": 1}
+    tests = [
+        specimen(cycles, b_values=[{"when": "before", "b": b}]).updated(
+            specimen={"after_consolidation": size | {"dry_density_Mg_m3": density}}
+        )
+        for cycles, density, b in zip((5, 30), densities, b_values, strict=True)
+    ]
+    assert statuses(strength_series(tests))[3:] == expected
 
 
 def test_a_specimen_that_did_not_liquefy_is_not_fitted():

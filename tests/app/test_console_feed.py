@@ -38,3 +38,15 @@ def test_the_live_loop_has_the_standards_stress_and_strain_and_a_bounded_size():
     assert np.ptp(trail.latest()[:, 0]) == pytest.approx(1, abs=0.02)
     for points in (trail.points[:100], trail.latest()):
         assert np.abs(points[:, 1:3]).max(axis=0) == pytest.approx([0.1, 40.0], rel=1e-4)
+
+
+def test_the_live_loops_of_a_liquefied_specimen_keep_their_area():
+    start = Event(0.0, "loading_start", {"frequency_Hz": 0.2, "zero_load": 0, "zero_position": 0})
+    trail, time_s = feed.Trail(Plan(**tomllib.loads(QUICK_PLAN)), start), np.arange(150_000) / 1000
+    torque = np.sin(0.4 * math.pi * time_s)
+    rotation = 0.0025 * (np.tanh(25 * np.sin(0.4 * math.pi * time_s - 0.1)) + 0.3 * torque)
+    columns = {"time_s": time_s, "torque_Nm": 8.545132 * torque, "rotation_rad": rotation}
+    for first in range(0, len(time_s), 500):
+        trail.add({name: x[first : first + 500] for name, x in columns.items()})
+    true = np.trapezoid(40 * torque, 40 * rotation)
+    assert np.trapezoid(trail.points[:, 2], trail.points[:, 1]) == pytest.approx(true, rel=0.01)

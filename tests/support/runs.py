@@ -23,7 +23,7 @@ def merged(data, changes):
         if value is None:
             out.pop(key, None)
         elif isinstance(value, dict):
-            out[key] = merged(out.get(key, {}), value)
+            out[key] = merged(out.get(key) or {}, value)
         else:
             out[key] = value
     return out
