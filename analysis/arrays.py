@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from soilrig.analysis.recording import Columns, Recording
+from soilrig.analysis.stress_strain import add_local_strain
 from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES
 from soilrig.config.messages import say
@@ -29,6 +30,7 @@ def from_arrays(arrays: Mapping[str, ArrayLike], plan: Plan) -> Recording:
             {each.apparatus.load.column, each.apparatus.stress.column} & {*columns}
         ),
     )
+    add_local_strain(columns)
     watched = [plan.apparatus.movement.column, plan.apparatus.strain.column]
     if "pore_pressure_ratio" in plan.programme.live_results:
         watched.append("pore_pressure_kPa")

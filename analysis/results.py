@@ -39,8 +39,11 @@ Number = Annotated[float | None, BeforeValidator(_finite)]
 Sentence = Annotated[str, WrapValidator(_keep_code)]
 Status = Literal["pass", "fail", "not_checked"]
 Verdict = Literal["conforms", "departs", "not_shown"]
-# A clay that passes the final strain has `strain_reached`, for it does not liquefy.
-Outcome = Literal["liquefied", "strain_reached", "collapsed", "not_reached", "unknown"]
+# A clay that passes the final strain has `strain_reached`, for it does not liquefy. A specimen
+# that passes it one way, and not in double amplitude, has `accumulated`.
+Outcome = Literal[
+    "liquefied", "strain_reached", "accumulated", "collapsed", "not_reached", "unknown"
+]
 
 
 class Result(BaseModel):
@@ -135,10 +138,13 @@ class HalfCycle(Result):
     stress_uncertainty_kPa: Number = None  # each uncertainty is the half width of a 95 % interval
     strain_uncertainty_pct: Number = None
     doubt: Literal["peak", "turns"] | None = None  # which a warning explains
+    energy_ratio: Number = None  # dissipated so far in the stage, over σ'_0
+    end_strain_pct: Number = None
 
 
 class Cycle(Result):
-    """Torsion fills `tau_d_kPa`, `gamma_sa_pct` and `G_eq_MPa`; axial loading `E_eq_MPa`."""
+    """Torsion fills `tau_d_kPa`, `gamma_sa_pct` and `G_eq_MPa`; axial loading gives
+    `eps_sa_pct` and `E_eq_MPa`, and the others too if Poisson's ratio is declared."""
 
     cycle: int
     start_s: float
@@ -154,11 +160,12 @@ class Cycle(Result):
     E_eq_MPa: Number = None
     h_pct: Number = None
     G_uncertainty_MPa: Number = None
-    E_uncertainty_MPa: Number = None
     h_uncertainty_pct: Number = None
     G_digits: int = 3  # significant digits to show, also of τ_d and γ_SA
     h_digits: int = 3
     closed: bool = True  # a loop that is not has no damping
+    E_uncertainty_MPa: Number = None
+    eps_sa_pct: Number = None
 
     @property
     def strain_pct(self) -> float | None:
@@ -182,6 +189,11 @@ class Cycle(Result):
             places = 1 - math.floor(math.log10(doubt))
             return f"{decimals(self.h_pct, places)} ± {decimals(doubt, places)}"
         return significant(self.h_pct, self.h_digits)
+
+
+def representative(cycles: Sequence[Cycle]) -> Cycle | None:
+    """The tenth, or the last of a shorter stage."""
+    return next((c for c in cycles if c.cycle == 10), cycles[-1] if cycles else None)
 
 
 Part = TypeVar("Part", Cycle, HalfCycle)
@@ -209,6 +221,18 @@ class Span(Result):
     end_s: float
     zero: Zero = Zero()
     specimen: SpecimenState | None = None  # at its start
+    gauge: str | None = None  # that gave the strain, where there is a choice: local, gap or outside
+
+
+class GroundMotion(Result):
+    name: str
+    checksum: str = ""
+    points: int | None = None
+    step_s: Number = None
+    peak: Number = None  # with its sign, in `unit`
+    unit: str = ""
+    time_stretch: float = 1.0
+    half_cycle_peaks: tuple[float, ...] = ()  # as asked for, over the largest
 
 
 class Stage(Span):
@@ -222,6 +246,8 @@ class Stage(Span):
     end_reason: str | None = None
     volume_change_mm3: Number = None  # by the stage and the dissipation after it
     axial_displacement_mm: Number = None
+    motion: GroundMotion | None = None
+    gauge_moduli_MPa: dict[str, Number] = {}  # of the representative cycle, by each gauge
     cycles: tuple[Cycle, ...] = ()
     half_cycles: tuple[HalfCycle, ...] = ()
 
@@ -230,8 +256,7 @@ class Stage(Span):
 
     @property
     def representative(self) -> Cycle | None:
-        """The tenth cycle, or the last of a shorter stage."""
-        return self.cycle(10) or (self.cycles[-1] if self.cycles else None)
+        return representative(self.cycles)
 
 
 class Shear(Span):
@@ -268,6 +293,22 @@ class Threshold(Result):
     amplitude_kPa: Number = None  # of the cycle that reached it
 
 
+class StrainCount(Result):
+    """The cycles to a strain in one direction."""
+
+    strain_pct: float
+    exact: Number = None
+    reported: int | float | None = None
+
+
+class After(Result):
+    """What followed the cycles. A shear's own results are in `shears`."""
+
+    step: Literal["reconsolidate", "shear"]
+    max_shear_strain_pct: Number = None  # in the cycles
+    volumetric_strain_pct: Number = None
+
+
 class Liquefaction(Result):
     """`amplitude_kPa` and `load_ratio` are averages up to the first threshold."""
 
@@ -288,6 +329,14 @@ class Liquefaction(Result):
     target_kPa: Number = None
     peak_error_pct: Number = None  # the worst half cycle until γ_DA 3 % or DA 2 %
     peak_error_to_stop_pct: Number = None
+    static_ratio: Number = None  # in the terms of `csr`
+    reverses: bool | None = None  # whether the shear stress changes sign
+    n_peak: tuple[StrainCount, ...] = ()  # these two only where the strain may build up one way
+    n_residual: tuple[StrainCount, ...] = ()
+    max_strain_pct: Number = None  # with its sign
+    energy_ratio_u50: Number = None  # the work done, over σ'_0, when Δu first passed half of that
+    energy_ratio_u95: Number = None
+    energy_ratio_stop: Number = None  # when the range of strain passed the final double amplitude
 
 
 class Check(Result):
@@ -327,6 +376,7 @@ class Results(Warned):
     stop_reason: StopReason | None = None
     stages: tuple[Stage, ...] = ()
     liquefaction: Liquefaction | None = None
+    after: After | None = None
     hardin: Hardin | None = None
     verdict: Verdict | None = None
     missing: tuple[str, ...] = ()  # of the items that the standard's report must have

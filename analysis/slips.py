@@ -30,6 +30,9 @@ _RULES: dict[str, tuple[Range, Range, str]] = {
     "consolidation.back_pressure_kPa": ((1.0, 1e5), (10.0, 5000.0), "kPa"),
     "consolidation.stress_ratio": ((0.1, 10.0), (0.3, 1.2), "stress_ratio"),
     "loading.csr": ((0.0, 1.9), (0.03, 0.8), "csr"),
+    "loading.strain_pct": ((0.0, 50.0), (0.005, 10.0), "pct"),
+    "loading.static_ratio": ((-1.9, 1.9), (-0.6, 0.6), "csr"),
+    "consolidation.vertical_stress_kPa": _STRESS,
     "loading.last_strain_pct": ((0.0, 50.0), (0.0, 10.0), "pct"),
     "loading.stop_da_pct": ((0.0, 100.0), (0.3, 30.0), "pct"),
 }

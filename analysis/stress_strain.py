@@ -14,6 +14,9 @@ from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 
+_LOCAL_PAIR = ("local_strain_1_pct", "local_strain_2_pct")
+_MOST_MISSING = 0.002
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -26,7 +29,9 @@ class Axis:
     monotonic: bool = False
 
     @classmethod
-    def of(cls, plan: Plan, names: Collection[str], size: Size | None) -> "Axis":
+    def of(
+        cls, plan: Plan, names: Collection[str], size: Size | None, gauge: str | None = None
+    ) -> "Axis":
         apparatus = plan.apparatus
         loads = apparatus.load.column, apparatus.stress.column
         positions = apparatus.movement.column, apparatus.strain.column
@@ -35,7 +40,9 @@ class Axis:
             raise InputError(
                 say("column.no_load", method=plan.method, load=loads[0], stress=loads[1])
             )
-        return cls(plan, size, load, _pick(positions, names, size))
+        return cls(
+            plan, size, load, apparatus.gauges.get(gauge or "") or _pick(positions, names, size)
+        )
 
     @property
     def follows_height(self) -> bool:
@@ -84,6 +91,26 @@ def _pick(choices: tuple[str, str], names: Collection[str], size: Size | None) -
     return None
 
 
+def gauges_in(plan: Plan, columns: Columns, rows: slice, size: Size | None) -> list[str]:
+    """Those in range through these rows, the best first. Empty if there is no choice."""
+    choices = plan.apparatus.gauges
+    fine = [
+        name
+        for name, column in choices.items()
+        if column in columns
+        and (size or column.endswith("_pct"))
+        and np.isnan(columns[column][rows]).mean() < _MOST_MISSING
+    ]
+    return [*fine, "outside"] if choices else []
+
+
+def add_local_strain(columns: Columns) -> None:
+    """A pair of local gauges is averaged, which cancels the specimen's tilt."""
+    pair = [columns[name] for name in _LOCAL_PAIR if name in columns]
+    if pair and "local_strain_pct" not in columns:
+        columns["local_strain_pct"] = np.mean(pair, axis=0)
+
+
 def usable(recording: Recording) -> Columns:
     """The columns, less those that a reader found defective."""
     return {name: x for name, x in recording.columns.items() if name not in recording.defects}
@@ -115,6 +142,23 @@ class Series:
     deviator_stress_kPa: Floats | None  # in full, not from zero
     axial_strain_pct: Floats | None
 
+    def work_kPa(self, static_kPa: float = 0.0) -> Floats | None:
+        """Done on each unit of volume so far, which includes what is stored."""
+        if self.strain_pct is None:
+            return None
+        return (
+            running_work(
+                Signal(self.stress_kPa).samples + static_kPa, Signal(self.strain_pct).samples
+            )
+            / 100
+        )
+
+
+def running_work(load: Floats, movement: Floats) -> Floats:
+    work = np.zeros(len(load))
+    np.cumsum((load[1:] + load[:-1]) * np.diff(movement), out=work[1:])
+    return work / 2
+
 
 def loading_series(
     recording: Recording,
@@ -130,7 +174,9 @@ def loading_series(
         span.end_s if end_s is None else end_s,
     )
     size, zero = span.specimen.size if span.specimen else None, span.zero
-    axis = replace(Axis.of(recording.plan, columns, size), monotonic=isinstance(span, Shear))
+    axis = replace(
+        Axis.of(recording.plan, columns, size, span.gauge), monotonic=isinstance(span, Shear)
+    )
     axial_pct = _axial_strain_pct(recording, span, columns)
     load = columns[axis.load] - (zero.load or 0.0)
     stress = axis.stress_kPa(load, axial_pct)
@@ -179,6 +225,8 @@ def _mean_effective_kPa(
     results: Results, columns: Columns, excess: Floats, deviator: Floats | None
 ) -> Floats | None:
     before = results.stresses
+    if before.effective_lateral_kPa is None and before.effective_mean_kPa:  # simple shear
+        return np.asarray(before.effective_mean_kPa - excess)
     if "cell_pressure_kPa" in columns and before.measured:
         lateral = columns["cell_pressure_kPa"] - columns["pore_pressure_kPa"]
     elif before.effective_lateral_kPa is not None:

@@ -1,4 +1,4 @@
-"""Gather several tests into a liquefaction strength curve, and write its report."""
+"""Gather several tests into a strength curve, or one plot of modulus and damping."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,7 +7,9 @@ from pydantic import ValidationError
 
 from soilrig.analysis.output import write_text
 from soilrig.analysis.reduction import reduce
+from soilrig.analysis.reduction.overlay import Overlay, overlay
 from soilrig.analysis.reduction.strength_curve import StrengthSeries, strength_series
+from soilrig.analysis.report.overlay import write_overlay_report
 from soilrig.analysis.report.series import write_series_report
 from soilrig.analysis.report.words import Words
 from soilrig.analysis.results import Results
@@ -26,11 +28,35 @@ def write_series(
     *,
     pdf: bool = True,
 ) -> StrengthSeries:
-    """Write series.json, series.html and series.pdf.
+    """Write series.json, series.html and series.pdf, for liquefaction tests.
 
     A source is a run's folder, a results.json, or a record. A record's plan is the .toml of the
     same name beside it, or else `plan`. The language is by default that of the first plan.
     """
+    return _strength_curve(*_gathered(sources, plan, language), Path(folder), pdf)
+
+
+def write_comparison(
+    sources: Sequence[str | Path],
+    folder: str | Path,
+    plan: str | Path | None = None,
+    language: str | None = None,
+    *,
+    pdf: bool = True,
+) -> StrengthSeries | Overlay:
+    """The same, but if none is a liquefaction test, their modulus and damping are overlaid."""
+    tests, language = _gathered(sources, plan, language)
+    if not tests or any(test.standard.series for test in tests):
+        return _strength_curve(tests, language, Path(folder), pdf)
+    found = overlay(tests)
+    write_text(Path(folder) / "series.json", found.model_dump_json(indent=1))
+    write_overlay_report(found, Path(folder), language, pdf=pdf)
+    return found
+
+
+def _gathered(
+    sources: Sequence[str | Path], plan: str | Path | None, language: str | None
+) -> tuple[list[Results], str]:
     if language:
         Words(language)  # refuse a wrong one before any work
     tests = []
@@ -38,9 +64,13 @@ def write_series(
         results, planned_language = _results(source, plan)
         tests.append(results)
         language = language or planned_language
+    return tests, language or "en"
+
+
+def _strength_curve(tests: list[Results], language: str, folder: Path, pdf: bool) -> StrengthSeries:
     series = strength_series(tests)
-    write_text(Path(folder) / "series.json", series.model_dump_json(indent=1))
-    write_series_report(series, Path(folder), language or "en", pdf=pdf)
+    write_text(folder / "series.json", series.model_dump_json(indent=1))
+    write_series_report(series, folder, language, pdf=pdf)
     return series
 
 

@@ -1,6 +1,7 @@
 """Load plans and rig files, and say what is wrong with one in the user's terms."""
 
 import difflib
+import os
 import re
 import tomllib
 import unicodedata
@@ -24,7 +25,16 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def load_plan(path: str | Path) -> Plan:
-    return validate(Plan, read_toml(Path(path)), str(path))
+    plan = validate(Plan, read_toml(Path(path)), str(path))
+    return with_motion_from(plan, Path(path).parent)
+
+
+def with_motion_from(plan: Plan, folder: Path) -> Plan:
+    """A motion's file is found from the plan's own folder."""
+    if plan.loading.motion is None:
+        return plan
+    motion = os.path.normpath(folder.absolute() / plan.loading.motion.replace("\\", "/"))
+    return plan.model_copy(update={"loading": plan.loading.model_copy(update={"motion": motion})})
 
 
 def load_rig(path: str | Path) -> Rig:

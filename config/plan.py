@@ -15,7 +15,8 @@ from soilrig.config.methods.programmes import Programme
 from soilrig.config.methods.standard import Standard
 from soilrig.config.model import Count, NonNegative, Positive, Table
 from soilrig.config.record import RecordLayout
-from soilrig.config.steps import Step
+from soilrig.config.rig import Rig
+from soilrig.config.steps import Action, Step, unrolled
 
 # What a plan may depart from. Each is also the id of a check in the results.
 Departure = Literal[
@@ -41,6 +42,7 @@ class Specimen(Table):
     shape: Literal["hollow", "solid"] | None = None  # where neither method nor size says
     state: Literal["saturated", "unsaturated", "dry"] = "saturated"
     cohesive: bool = False
+    poisson_ratio: Annotated[float, Field(ge=0, le=0.5)] | None = None  # gives G from E
     dry_mass_g: Positive | None = None
     wet_mass_g: Positive | None = None  # as mounted
     water_content_pct: NonNegative | None = None
@@ -100,6 +102,7 @@ class Consolidation(Table):
     """Stresses are effective; `stress_ratio` is σ'_r/σ'_a."""
 
     lateral_stress_kPa: Positive | None = None
+    vertical_stress_kPa: Positive | None = None  # in simple shear
     stress_ratio: Positive = 1.0
     back_pressure_kPa: NonNegative | None = None
     skip: bool = False
@@ -113,7 +116,9 @@ class Consolidation(Table):
 
     @property
     def mean_stress_kPa(self) -> float | None:
-        """σ'_0 = (σ'_a + 2σ'_r)/3."""
+        """σ'_0 = (σ'_a + 2σ'_r)/3, for which the vertical stress stands in simple shear."""
+        if self.vertical_stress_kPa:
+            return self.vertical_stress_kPa
         return self.lateral_stress_kPa and self.lateral_stress_kPa * (1 / self.stress_ratio + 2) / 3
 
 
@@ -127,8 +132,13 @@ class Loading(Table):
     last_strain_pct: Positive | None = None
     rest_s: NonNegative = 10.0
     csr: Positive | None = None
+    strain_pct: Positive | None = None  # single, in its place
+    static_ratio: float = 0.0
+    motion: Annotated[str, Field(min_length=1)] | None = None  # a file
+    time_stretch: Positive = 1.0
     axial: Literal["hold-height", "hold-stress"] | None = None
     stop_da_pct: Positive | None = None
+    stop_strain_pct: Positive | None = None  # one way
     max_cycles: Count | None = None
 
     @field_validator("waveform", mode="before")
@@ -137,6 +147,15 @@ class Loading(Table):
         if str(value).lower().startswith(("square", "rect", "trapez")):
             raise ValueError(say("plan.flat_tops"))
         return value
+
+
+class After(Table):
+    """What follows the cycles of a liquefaction test."""
+
+    step: Literal["reconsolidate", "shear"]
+    return_to: Literal["zero-load", "zero-strain"] = "zero-load"
+    rate_pct_per_min: Positive = 1.0  # of the shear
+    until_strain_pct: Positive = 10.0
 
 
 class Report(Table):
@@ -162,10 +181,27 @@ class Plan(Table):
     saturation: Saturation = Saturation()
     consolidation: Consolidation = Consolidation()
     loading: Loading = Loading()
+    after: After | None = None
     steps: tuple[Step, ...] = ()
     departures: dict[Departure, Annotated[str, Field(min_length=1)]] = {}
     report: Report = Report()
     record: RecordLayout = RecordLayout()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        unrolled(self.steps)
+        if self.consolidation.vertical_stress_kPa and self.apparatus.pressures:
+            raise ValueError(say("plan.vertical_stress"))
+        return self
+
+    @property
+    def all_steps(self) -> list[tuple[int, Action]]:
+        """With each repeat written out, and each step under its number in the plan."""
+        return unrolled(self.steps)
+
+    def fitted(self, rig: Rig) -> Rig:
+        """The rig as this test uses it."""
+        return rig if self.apparatus.gauges else rig.without_small_strain_gauges()
 
     @property
     def apparatus(self) -> Apparatus:
@@ -224,6 +260,25 @@ class Plan(Table):
         """What `csr` asks for. A triaxial stress ratio counts half the deviator stress."""
         csr, confining_kPa = self.loading.csr, self.consolidation.mean_stress_kPa
         return csr and confining_kPa and csr * confining_kPa * self.apparatus.stress_per_shear
+
+    @property
+    def static_stress_kPa(self) -> float:
+        """What `static_ratio` asks for, in the same terms."""
+        confining_kPa = self.consolidation.mean_stress_kPa or 0.0
+        return self.loading.static_ratio * confining_kPa * self.apparatus.stress_per_shear
+
+    @property
+    def beyond_standard(self) -> list[str]:
+        """The ways of loading that no standard of ours covers."""
+        return [
+            key for key in ("static_ratio", "strain_pct", "motion") if getattr(self.loading, key)
+        ]
+
+    @property
+    def stop_strain_pct(self) -> float | None:
+        """Strain that builds up one way may never give the double amplitude."""
+        one_way = self.loading.static_ratio or self.loading.motion
+        return self.loading.stop_strain_pct or (self.stop_da_pct if one_way else None)
 
     @property
     def stop_da_pct(self) -> float | None:

@@ -19,9 +19,15 @@ QUANTITIES = {
     "axial_displacement": "mm",
     "deviator_stress": "kPa",
     "axial_strain": "pct",
+    "gap_displacement": "mm",
+    "local_strain": "pct",  # or else the mean of the next two
+    "local_strain_1": "pct",
+    "local_strain_2": "pct",
+    "shear_force": "N",
+    "shear_displacement": "mm",
     "pore_pressure": "kPa",
     "excess_pore_pressure": "kPa",  # this or the next stands in for the pore pressure
-    "effective_stress": "kPa",  # lateral
+    "effective_stress": "kPa",  # lateral, or in simple shear vertical
     "cell_pressure": "kPa",
     "inner_pressure": "kPa",
     "back_pressure": "kPa",

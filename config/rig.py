@@ -25,6 +25,9 @@ ChannelName = Literal[
     "pore_pressure",
     "effective_stress",
     "volume_change",
+    "axial_gap",
+    "local_axial_1",
+    "local_axial_2",
 ]
 AxisName = Literal["torsion", "axial"]
 PressureName = Literal["cell", "inner", "back"]
@@ -41,6 +44,17 @@ UNITS: dict[str, str] = {
     "pore_pressure": "kPa",
     "effective_stress": "kPa",
     "volume_change": "mm3",
+    "axial_gap": "mm",
+    "local_axial_1": "mm",
+    "local_axial_2": "mm",
+}
+LOCAL_GAUGES: tuple[ChannelName, ...] = ("local_axial_1", "local_axial_2")
+# For small axial strains. A test that has no use for them does not read them.
+SMALL_STRAIN_GAUGES: tuple[ChannelName, ...] = ("axial_gap", *LOCAL_GAUGES)
+# A fine sensor, and the one that takes over when it runs out.
+HANDS_OVER: dict[str, ChannelName] = {
+    "rotation": "rotation_coarse",
+    "axial_gap": "axial_displacement",
 }
 
 # The sensors that each output should move.
@@ -87,6 +101,7 @@ class Channel(Port):
     calibrated: datetime.date | None = None
     residual: NonNegative | None = None  # the worst of the calibration's fit
     zeroed: datetime.date | None = None
+    gauge_length_mm: Positive | None = None  # of a local gauge
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -226,6 +241,10 @@ class Rig(Table):
         response = found.drives.get(axis)
         return response if response and response.scale == self.actuators[axis].scale else None
 
+    def without_small_strain_gauges(self) -> Self:
+        kept = {name: c for name, c in self.channels.items() if name not in SMALL_STRAIN_GAUGES}
+        return self.model_copy(update={"channels": kept})
+
     def inputs(self) -> Iterator[tuple[str, Port]]:
         """Every input port, with its place in the rig file."""
         return ((f"channels.{name}", channel) for name, channel in self.channels.items())
@@ -276,4 +295,7 @@ class Rig(Table):
                     raise ValueError(
                         say("rig.shared_port", place=place, other=other, port=port.port)
                     )
+        for name in LOCAL_GAUGES:
+            if name in self.channels and not self.channels[name].gauge_length_mm:
+                raise ValueError(say("rig.gauge_length", name=name))
         return self

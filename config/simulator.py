@@ -137,6 +137,8 @@ class Simulator(Table):
     soil: SoilName = "sand"
     dummy_modulus_MPa: Positive = 80.0
     masing_modulus_MPa: Positive = 80.0
+    # How far the ends of a solid specimen give, for each MPa of deviator stress.
+    bedding_mm_per_MPa: NonNegative = 0.0
     valve_travel_s: NonNegative = 0.2
     acquisition: Acquisition = Acquisition()
     sensors: dict[str, Sensor] = {}

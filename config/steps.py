@@ -1,5 +1,6 @@
 """The typed steps of a plan whose method is `custom`."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -76,4 +77,32 @@ class Shear(Table):
     until_strain_pct: Positive
 
 
-Step = Annotated[Ramp | Hold | SetValve | Cycles | Rest | Shear, Field(discriminator="type")]
+class Repeat(Table):
+    """Go back to `from_step`, until the steps from there to here have been done so many `times`."""
+
+    type: Literal["repeat"]
+    from_step: Count
+    times: Count
+
+
+Action = Ramp | Hold | SetValve | Cycles | Rest | Shear
+Step = Annotated[Action | Repeat, Field(discriminator="type")]
+_MOST_STEPS = 10_000
+
+
+def unrolled(steps: Sequence[Action | Repeat]) -> list[tuple[int, Action]]:
+    """Each step as it is done, with its number from 1. One block may lie inside another."""
+    done: list[tuple[int, Action]] = []
+    inside: set[int] = set()  # the steps of a block, after its first
+    for number, step in enumerate(steps, 1):
+        if not isinstance(step, Repeat):
+            done.append((number, step))
+            continue
+        if step.from_step >= number or step.from_step in inside:
+            raise ValueError(say("plan.repeat_from", number=number))
+        block = [pair for pair in done if pair[0] >= step.from_step]
+        if len(done) + len(block) * (step.times - 1) > _MOST_STEPS:
+            raise ValueError(say("plan.many_steps", number=number, most=_MOST_STEPS))
+        done += block * (step.times - 1)
+        inside.update(range(step.from_step + 1, number + 1))
+    return done

@@ -10,10 +10,11 @@ from soilrig.config.qualification import DriveResponse
 from soilrig.config.rig import AxisName, Channel, ChannelName, Rig
 from soilrig.control.safety.guard import Guard
 from soilrig.control.servo.base import AxisFacts, Noise, Servo, STIFFEST_MPa
-from soilrig.control.waves import Wave
+from soilrig.control.waves import Reference
 from soilrig.daq.calibration import COLUMNS, HANDOVER
 from soilrig.drivers.roles import Actuator
 
+_OWN_COLUMNS = ("rotation", "axial_displacement")  # each holds the best of its axis's sensors
 _USABLE = 0.95  # of a sensor's range
 _ROUNDING = 0.4  # of a resolution, as an rms
 # The slowest ordinary drive and amplifier, and the fastest. Assuming them only slows a law down.
@@ -38,7 +39,8 @@ def axis_sensors(rig: Rig, name: AxisName) -> AxisSensors:
         travel = "rotation_coarse" if "rotation_coarse" in rig.channels else position
         max_load, max_travel = rig.limits.torque_Nm, rig.limits.rotation_rad
     else:
-        load, position, travel = "axial_force", "axial_displacement", "axial_displacement"
+        load, travel = "axial_force", "axial_displacement"
+        position = "axial_gap" if "axial_gap" in rig.channels else travel
         max_load, max_travel = rig.limits.axial_force_N, rig.limits.axial_displacement_mm
     low, high = _usable(rig.channels[travel])
     if max_travel:
@@ -112,7 +114,8 @@ class Axis:
         self.sensors = sensors
         self.actuator = actuator
         self.facts, self.servo = facts, servo
-        self._columns = COLUMNS[sensors.load], COLUMNS[sensors.position]
+        moved = sensors.position if sensors.position in _OWN_COLUMNS else sensors.travel
+        self._columns = COLUMNS[sensors.load], COLUMNS[moved]
         self.load, self.position = (readings[column] for column in self._columns)
         self.guard = Guard(name, facts, self.load, self.position)
         self.speed = 0.0
@@ -163,11 +166,10 @@ class Axis:
         self.load_target = self.position_target = None
         self._law = lambda _, dt_s: self.servo.push(speed, dt_s)
 
-    def follow(self, wave: Wave, control: str, origin_s: float) -> None:
+    def follow(self, wave: Reference, control: str, origin_s: float) -> None:
         """Follow a wave of load or of displacement, whose time is zero at `origin_s`."""
         law = self.servo.follow_load if control == "load" else self.servo.follow_position
         allow = self.guard.allow_load if control == "load" else self.guard.allow_position
-        low = wave.centre if wave.one_way else wave.centre - wave.amplitude
-        allow(low, wave.centre + wave.amplitude, 1 / wave.frequency_Hz)
+        allow(*wave.extremes, 1 / wave.frequency_Hz)
         self.load_target = self.position_target = None
         self._law = lambda time_s, _: law(wave, time_s - origin_s)

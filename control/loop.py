@@ -82,6 +82,7 @@ class Loop:
         self.phase, self.stage = "setup", 0
         self.progress = Progress()
         self.holding = False  # whether the stresses must now be within tolerance
+        self.static_kPa = 0.0  # on the loaded axis, beyond the consolidation stresses
         self.by_hand = False  # whether a person is setting the pressures
         self.absorbed_mm3 = 0.0  # what the burette shows of water that only replaced air
         self.watchers: list[Callable[[], None]] = []  # called on every tick; they may raise
@@ -238,7 +239,8 @@ class Loop:
         """Hold this deviator stress, on the specimen's present area."""
         self.deviator_kPa = deviator_kPa
         self.kPa_per_N = 1000 / self.size().area_mm2
-        self.axial.hold_load(deviator_kPa / self.kPa_per_N)
+        static_kPa = self.static_kPa if self.axis is self.axial else 0.0
+        self.axial.hold_load((deviator_kPa + static_kPa) / self.kPa_per_N)
 
     def _tell_guards(self) -> None:
         for axis in self.axes.values():

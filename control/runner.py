@@ -36,7 +36,8 @@ async def _in_good_order(loop: Loop, procedure: Procedure) -> tuple[StopReason, 
         if stop.code:
             loop.alarm(stop.code, str(stop), fatal=True)
         loop.operator.stopping = True
-        if loop.phase in ("probing", "loading", "unloading", "shear", "hold"):
+        if loop.static_kPa or loop.phase in ("probing", "loading", "unloading", "shear", "hold"):
+            loop.static_kPa = 0.0
             await come_to_rest(loop)
         return stop.reason, str(stop)
     return "completed", say("end.completed")

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from soilrig.control.motion import Course
+
 _EASING_TURNS = 0.18
 
 
@@ -18,6 +20,10 @@ class Wave:
     one_way: bool = False
     eased: bool = False  # whether it sets off from rest, and is on time again before its peak
 
+    @property
+    def extremes(self) -> tuple[float, float]:
+        return self.centre - self.amplitude * (not self.one_way), self.centre + self.amplitude
+
     def value(self, time_s: float) -> float:
         turns = time_s * self.frequency_Hz
         if self.eased and 0 < turns < _EASING_TURNS:
@@ -31,3 +37,27 @@ class Wave:
         if self.shape == "sine":
             return math.sin(math.tau * turns)
         return abs(4 * ((turns - 0.25) % 1.0) - 2) - 1
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Irregular:
+    """A ground motion about `centre`, whose largest peak is `amplitude` from it."""
+
+    course: Course
+    amplitude: float
+    centre: float = 0.0
+
+    @property
+    def frequency_Hz(self) -> float:
+        return self.course.frequency_Hz
+
+    @property
+    def extremes(self) -> tuple[float, float]:
+        peaks = [self.value(time_s) for time_s in self.course.turns_s]
+        return min(self.centre, *peaks), max(self.centre, *peaks)
+
+    def value(self, time_s: float) -> float:
+        return self.centre + self.amplitude * self.course.value(time_s)
+
+
+Reference = Wave | Irregular

@@ -38,6 +38,7 @@ class Acquisition:
             if channel.device == device
         }
         self.channels = list(self._ports)
+        self._rows: list[int] | None = None  # of a clocked device that has inputs to spare
         self.sample_rate_Hz = rig.timing.sample_rate_Hz
         self.count = 0  # samples read so far
         self._epoch = 0.0  # the PC's time at sample zero
@@ -76,6 +77,9 @@ class Acquisition:
             poller.start()
         if self.clock:
             self.sample_rate_Hz = self.clock.start()
+            used = [port.port for port in self._ports.values() if port.device == self.clock.name]
+            if len(used) < len(self.clock.inputs):
+                self._rows = [list(self.clock.inputs).index(port) for port in used]
         self._epoch = time.perf_counter()
 
     def delays_s(self) -> dict[str, float]:
@@ -123,6 +127,7 @@ class Acquisition:
         end_s = (self.count + count) / self.sample_rate_Hz
         if self.clock:
             block = self.clock.read_block(count)
+            block = block if self._rows is None else block[self._rows]
         else:
             time.sleep(max(0.0, self._epoch + end_s - time.perf_counter()))
             block = np.empty((0, count))

@@ -7,11 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from soilrig.config.rig import UNITS, Channel, Rig
+from soilrig.config.rig import HANDS_OVER, LOCAL_GAUGES, SMALL_STRAIN_GAUGES, UNITS, Channel, Rig
 
-# The share of the fine rotation sensor's range across which the coarse one takes over.
+# The share of the fine sensor's range across which the coarse one takes over.
 HANDOVER = (0.80, 0.95)
-COUNTED_FROM_START = ("rotation", "rotation_coarse", "axial_displacement", "volume_change")
+COUNTED_FROM_START = (
+    "rotation",
+    "rotation_coarse",
+    "axial_displacement",
+    "volume_change",
+    *SMALL_STRAIN_GAUGES,
+)
 _TORQUE_DRIFT = 0.002  # of the range; more than this at the start is a real torque
 
 COLUMNS = {name: f"{name}_{unit}" for name, unit in UNITS.items()}
@@ -26,7 +32,7 @@ def polynomial(coefficients: Sequence[float], raw: Any) -> Any:
 
 def choose_tare(rig: Rig, raw: Mapping[str, float]) -> dict[str, float]:
     """Movements count from the start of a run, and so does torque if it is only drift."""
-    tare = {name: raw[name] for name in COUNTED_FROM_START if name in raw}
+    tare: dict[str, float] = {name: raw[name] for name in COUNTED_FROM_START if name in raw}
     if torque := rig.channels.get("torque"):
         reading_Nm = polynomial(torque.coefficients, raw["torque"])
         if abs(reading_Nm) <= _TORQUE_DRIFT * torque.range[1]:
@@ -50,7 +56,7 @@ class Calibration:
         self._plain = [
             (name, COLUMNS[name], self.zeros[name])
             for name in names
-            if name not in ("rotation", "rotation_coarse", "effective_stress")
+            if name not in ("rotation", "rotation_coarse", "effective_stress", *SMALL_STRAIN_GAUGES)
         ]
 
     def slopes(self) -> NDArray[np.float64]:
@@ -80,11 +86,10 @@ class Calibration:
             # JGS 0541 4 g) 3) deducts the friction from both single amplitudes.
             out["axial_force_N"] = force_N - _clip(force_N, -piston.friction_N, piston.friction_N)
         if "axial_displacement" in sensors:
-            out["axial_displacement_mm"] = self.movement(
-                "axial_displacement", sensors, out.get("axial_force_N", 0.0)
-            )
+            best = "axial_gap" if "axial_gap" in sensors else "axial_displacement"
+            out["axial_displacement_mm"] = self._blend(best, sensors, out.get("axial_force_N", 0.0))
         if "rotation" in sensors:
-            out["rotation_rad"] = self._rotation(sensors, out.get("torque_Nm", 0.0))
+            out["rotation_rad"] = self._blend("rotation", sensors, out.get("torque_Nm", 0.0))
         return out
 
     def movement(self, name: str, sensors: Mapping[str, Any], load: Any) -> Any:
@@ -93,19 +98,37 @@ class Calibration:
         compliance = self.channels[name].compliance
         return value - compliance * load if compliance else value
 
-    def fine_share(self, reading_rad: Any) -> Any:
-        """How much of its range the fine sensor has used."""
-        low, high = self.channels["rotation"].range
-        return abs(2 * reading_rad - low - high) / (high - low)
+    def gauges(self, sensors: Mapping[str, Any], force_N: Any) -> dict[str, Any]:
+        """The small-strain gauges' own columns, which are NaN where one has run out."""
 
-    def _rotation(self, sensors: Mapping[str, Any], torque_Nm: Any) -> Any:
-        fine = self.movement("rotation", sensors, torque_Nm)
-        if "rotation_coarse" not in sensors:
+        def in_range(name: str, most: float) -> Any:
+            usable = self.fine_share(name, sensors[name]) < most
+            return np.where(usable, self.movement(name, sensors, force_N), np.nan)
+
+        out = {
+            f"local_strain_{name[-1]}_pct": 100 * in_range(name, HANDOVER[1]) / length_mm
+            for name in LOCAL_GAUGES
+            if name in sensors and (length_mm := self.channels[name].gauge_length_mm)
+        }
+        if out:
+            out["local_strain_pct"] = sum(out.values()) / len(out)
+        if "axial_gap" in sensors:
+            out["gap_displacement_mm"] = in_range("axial_gap", HANDOVER[0])
+        return out
+
+    def fine_share(self, name: str, reading: Any) -> Any:
+        """How much of its range a sensor has used."""
+        low, high = self.channels[name].range
+        return abs(2 * reading - low - high) / (high - low)
+
+    def _blend(self, name: str, sensors: Mapping[str, Any], load: Any) -> Any:
+        fine = self.movement(name, sensors, load)
+        if (coarse := HANDS_OVER.get(name, "")) not in sensors:
             return fine
         # A blend has no step whatever the sensors' mismatch, and no state to lose.
         start, end = HANDOVER
-        weight = _clip((self.fine_share(sensors["rotation"]) - start) / (end - start), 0.0, 1.0)
-        return fine + weight * (self.movement("rotation_coarse", sensors, torque_Nm) - fine)
+        weight = _clip((self.fine_share(name, sensors[name]) - start) / (end - start), 0.0, 1.0)
+        return fine + weight * (self.movement(coarse, sensors, load) - fine)
 
 
 def carry_tare(
@@ -130,7 +153,7 @@ def carry_tare(
         return zeros
     calibration = Calibration(rig, list(now), zeros)
     sensors = calibration.sensors(now.values())
-    if calibration.fine_share(sensors["rotation"]) < HANDOVER[1]:
+    if calibration.fine_share("rotation", sensors["rotation"]) < HANDOVER[1]:
         torque_Nm = calibration.quantities(sensors).get("torque_Nm", 0.0)
         fine, coarse = (
             calibration.movement(n, sensors, torque_Nm) for n in ("rotation", "rotation_coarse")

@@ -54,7 +54,9 @@ class Conditioner:
             for row, shift_s in enumerate(self._shifts_s)
         )
         columns = {name: values[:ready] for name, values in data.items() if name != "raw"}
-        return columns | self._calibration.quantities(self._calibration.sensors(aligned))
+        sensors = self._calibration.sensors(aligned)
+        columns |= self._calibration.quantities(sensors)
+        return columns | self._calibration.gauges(sensors, columns.get("axial_force_N", 0.0))
 
     def _cleaned(self, chunk: Chunk) -> Chunk:
         if chunk.raw.shape[1] == 1:

@@ -19,8 +19,14 @@ class Drive:
     """
 
     def __init__(
-        self, truth: settings.Drive, actuator: Actuator | None, load: float, seed: str = ""
+        self,
+        truth: settings.Drive,
+        actuator: Actuator | None,
+        load: float,
+        seed: str = "",
+        bedding: float = 0.0,
     ) -> None:
+        """`bedding` is a compliance in series with the shaft's, inside the specimen's ends."""
         self.truth = truth
         self.kind = actuator.kind if actuator else "speed"
         self.limit = truth.max_speed
@@ -30,7 +36,7 @@ class Drive:
         self.enabled = self.engaged = self.forward = self.jammed = False
         self.sign = 1.0
         self.runaway: float | None = None
-        self._compliance = 1 / truth.stiffness if truth.stiffness else 0.0
+        self._compliance = bedding + (1 / truth.stiffness if truth.stiffness else 0.0)
         self.cap = 0.0
         self.motor = self.shaft = load * self._compliance
         if load:

@@ -6,7 +6,7 @@ from typing import get_args
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
-from soilrig.config.rig import ChannelName, Rig
+from soilrig.config.rig import LOCAL_GAUGES, ChannelName, Rig
 from soilrig.config.simulator import DriveFault, Fault, Regulators, SensorFault, Simulator
 from soilrig.simulators.machinery import Drive, Regulator
 from soilrig.simulators.sensors import Sensors
@@ -16,6 +16,7 @@ from soilrig.simulators.specimen import Specimen
 
 CHANNELS: tuple[str, ...] = get_args(ChannelName)
 _MAX_STEP_S = 0.1
+_TILT = (1.06, 0.94)  # no specimen strains alike on both sides
 _SWITCHES = {"engage": "engaged", "direction": "forward"}
 _BY_HAND = Regulators(gain_error_pct=0, offset_kPa=0, drift_kPa_per_h=0)
 
@@ -48,10 +49,18 @@ class Plant:
                 ("back", -1, specimen.pore_kPa),
             )
         }
+        # A dummy's ends are machined, and a hollow specimen's height is not what is measured.
+        bedded = plan.specimen.diameter_mm and (soil or truth.soil) != "elastic"
+        bedding = truth.bedding_mm_per_MPa / specimen.area_mm2 if bedded else 0.0
+        self._bedding_mm_per_N = bedding
+        self._gauge_lengths_mm = [
+            share * (rig.channels[name].gauge_length_mm or 0.0) if name in rig.channels else 0.0
+            for name, share in zip(LOCAL_GAUGES, _TILT, strict=True)
+        ]
         self.drives = {
             "torsion": Drive(truth.torsion, rig.actuators.get("torsion"), 0.0, f"{seed} torsion"),
             "axial": Drive(
-                truth.axial, rig.actuators.get("axial"), self._piston_N(), f"{seed} axial"
+                truth.axial, rig.actuators.get("axial"), self._piston_N(), f"{seed} axial", bedding
             ),
         }
         named = [fault.channel for fault in truth.faults if isinstance(fault, SensorFault)]
@@ -120,6 +129,9 @@ class Plant:
             specimen.pore_kPa,
             cell_kPa - specimen.pore_kPa,
             specimen.volume_change_mm3,
+            self.drives["axial"].cap + specimen.force_N * self._bedding_mm_per_N,
+            specimen.axial_strain * self._gauge_lengths_mm[0],
+            specimen.axial_strain * self._gauge_lengths_mm[1],
         )
 
     def true(self, channel: str) -> float:

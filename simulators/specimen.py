@@ -58,8 +58,8 @@ class Specimen:
     def _shape(self, ro: float, ri: float, height_mm: float, plan: Plan) -> None:
         """Factors at the first size. Each standard defines stress and strain in its own way."""
         self._height_mm = height_mm
-        self._area_mm2 = math.pi * (ro**2 - ri**2)
-        self.volume_mm3 = self._area_mm2 * height_mm
+        self.area_mm2 = math.pi * (ro**2 - ri**2)
+        self.volume_mm3 = self.area_mm2 * height_mm
         self.inner_share = ri / (ro + ri)
         if plan.standard.stress_distribution == "uniform":
             self._radius_mm = 2 / 3 * (ro**3 - ri**3) / (ro**2 - ri**2)
@@ -179,7 +179,7 @@ class Specimen:
         area = max(1 - self.volume_strain, 0.1) * self._height_mm / height_mm
         width = math.sqrt(area)
         Nm_per_kPa = self._Nm_per_kPa * area * width
-        N_per_kPa = self._area_mm2 * area / 1000
+        N_per_kPa = self.area_mm2 * area / 1000
         self._strain_per_rad = self._radius_mm * width / height_mm
         self.torque_Nm = (self.shear_kPa + self._membrane_kPa * self.shear_strain) * Nm_per_kPa
         self.force_N = self.deviator_kPa * N_per_kPa

@@ -22,8 +22,8 @@ _PRESSURES: tuple[ChannelName, ...] = ("cell_pressure", "pore_pressure", "effect
 class _Loop:
     """A cycle of this specimen at one strain; amplitudes are double."""
 
-    torque_Nm: float
-    rotation_rad: float
+    load: float
+    movement: float
     h_pct: float
     frequency_Hz: float
 
@@ -32,8 +32,8 @@ def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
     plan, rig, state = recording.plan, recording.rig, results.specimen.after_consolidation
     size = state.size if state else geometry.initial_size(plan.specimen)
     yield from _resolution(plan, rig, results, size)
-    torque = rig.channels.get("torque") if rig else None
-    position = torque.position if torque else None
+    load_cell = rig.channels.get(plan.apparatus.load_channel) if rig else None
+    position = load_cell.position if load_cell else None
     yield judged(plan, "load_cell_position", "inside", position, position == "inside")
     yield _piston_friction(plan, rig, results, size)
     if plan.undrained:
@@ -99,15 +99,15 @@ def _resolution(
         load_swing = 2 * amplitude / factors.stress_kPa if amplitude and factors else None
         movement_swing = None
     elif _passes_through(limits.at_strain_pct, results):
-        loop = _loop_at(limits.at_strain_pct, results, size)
-        load_swing, movement_swing = (loop.torque_Nm, loop.rotation_rad) if loop else (None, None)
+        loop = _loop_at(plan, limits.at_strain_pct, results, size)
+        load_swing, movement_swing = (loop.load, loop.movement) if loop else (None, None)
     else:
         return
     load = _percent(_error(rig, plan.apparatus.load_channel), load_swing)
     check = at_most(plan, "load_resolution", limits.load_pct, load, "%")
     yield _if_calibrated(check, rig, plan.apparatus.load_channel)
-    sensors = plan.apparatus.movement_channels
-    finest, coarsest = _error(rig, sensors[0]), _error(rig, *sensors)
+    sensors = [name for name in plan.apparatus.movement_channels if rig and name in rig.channels]
+    finest, coarsest = _error(rig, *sensors[:1]), _error(rig, *sensors)
     movement = {
         "%": _percent(finest, movement_swing),
         "% H": height,
@@ -136,37 +136,37 @@ def _piston_friction(
     return judged(plan, "piston_friction", text, outside, False)
 
 
-def _passes_through(gamma_pct: float, results: Results) -> bool:
+def _passes_through(strain_pct: float, results: Results) -> bool:
     """False only for a test that is known to have stayed below this strain."""
-    strains = [c.gamma_sa_pct for stage in results.stages for c in stage.cycles if c.gamma_sa_pct]
-    return not strains or max(strains) >= gamma_pct / 2
+    strains = [c.strain_pct for stage in results.stages for c in stage.cycles if c.strain_pct]
+    return not strains or max(strains) >= strain_pct / 2
 
 
-def _loop_at(gamma_pct: float, results: Results, size: Size | None) -> _Loop | None:
+def _loop_at(plan: Plan, strain_pct: float, results: Results, size: Size | None) -> _Loop | None:
     """Interpolated between the stages, if one of them is within a factor of two."""
     cycles = [(stage.representative, stage.frequency_Hz) for stage in results.stages]
-    known = [(c.gamma_sa_pct, c.G_eq_MPa, c.h_pct, hertz) for c, hertz in cycles if c]
+    known = [(c.strain_pct, c.modulus_MPa, c.h_pct, hertz) for c, hertz in cycles if c]
     points = np.array(sorted(point for point in known if all(point)), float).reshape(-1, 4)
-    distance = np.log(points[:, 0] / gamma_pct)
+    distance = np.log(points[:, 0] / strain_pct)
     if size is None or not (abs(distance) <= math.log(2)).any():
         return None
     modulus_MPa, h_pct, frequency_Hz = (
-        float(np.interp(gamma_pct, points[:, 0], y)) for y in points.T[1:]
+        float(np.interp(strain_pct, points[:, 0], y)) for y in points.T[1:]
     )
-    factors = geometry.elastic_torsion(size)
-    torque_Nm = 20 * modulus_MPa * gamma_pct / factors.stress_kPa
-    return _Loop(torque_Nm, 2 * gamma_pct / factors.strain_pct, h_pct, frequency_Hz)
+    factors = geometry.loading_factors(plan, size)
+    load = 20 * modulus_MPa * strain_pct / factors.stress_kPa
+    return _Loop(load, 2 * strain_pct / factors.strain_pct, h_pct, frequency_Hz)
 
 
 def _qualification(
     plan: Plan, limits: SensorLimits, rig: Rig | None, results: Results, size: Size | None
 ) -> Iterator[Check | None]:
     found = rig.qualification.model_dump() if rig and rig.qualification else {}
-    loop = _loop_at(limits.at_strain_pct, results, size)
+    loop = _loop_at(plan, limits.at_strain_pct, results, size)
     limit = limits.damping_share * loop.h_pct if loop else None
-    for sensor, unit in (("torque", "Nm"), ("rotation", "rad")):
+    for sensor, unit, part in (("torque", "Nm", "load"), ("rotation", "rad", "movement")):
         per_minute = found.get(f"{sensor}_drift_{unit}_per_min")
-        swing = getattr(loop, f"{sensor}_{unit}") * 60 * loop.frequency_Hz if loop else None
+        swing = getattr(loop, part) * 60 * loop.frequency_Hz if loop else None
         yield at_most(plan, f"{sensor}_drift", limits.drift_pct, _percent(per_minute, swing), "%")
         hysteresis = found.get(f"{sensor}_hysteresis_pct")
         yield at_most(plan, f"{sensor}_hysteresis", limit, hysteresis and abs(hysteresis), "%")
@@ -180,10 +180,11 @@ def _qualification(
     outside = [sensor for sensor in sensors if sensor and sensor.position != "inside"]
     large_pct = limits.compliance_at_strain_pct
     if (outside or not rig) and _passes_through(large_pct, results):
-        loop, compliance = _loop_at(large_pct, results, size), found.get("compliance_rad_per_Nm")
+        loop, compliance = (
+            _loop_at(plan, large_pct, results, size),
+            found.get("compliance_rad_per_Nm"),
+        )
         twist = None
         if loop and compliance is not None:  # less what the calibration already takes off
-            twist = _percent(
-                (compliance - outside[0].compliance) * loop.torque_Nm, loop.rotation_rad
-            )
+            twist = _percent((compliance - outside[0].compliance) * loop.load, loop.movement)
         yield at_most(plan, "rig_compliance", limits.compliance_pct, twist, "%")

@@ -5,6 +5,7 @@ from soilrig.config.plan import Plan
 
 # In the order of the results. A standard gives the clause of each one that it has.
 CHECK_IDS = (
+    "scope",
     "specimen_size",
     "b_value",
     "b_method",

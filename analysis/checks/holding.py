@@ -1,5 +1,6 @@
 """What had to stay put: the pressures, the axial stress or the height, and the pore water."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -31,7 +32,10 @@ class Miss(NamedTuple):
 
 
 def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
-    plan, spans = recording.plan, [*results.stages, *results.shears]
+    plan, spans = (
+        recording.plan,
+        [*results.stages, *(() if recording.plan.after else results.shears)],
+    )
     loaded = [(span, _means(recording, span, _MEAN_S)) for span in spans]
     standard, tolerance = plan.standard, str(plan.standard.pressure_tolerance)
     early = [*_consolidating(recording, results), *_logged(recording, early=True)]
@@ -94,9 +98,12 @@ def _logged(
     recording: Recording, *, early: bool, quantities: Iterable[str] | None = None
 ) -> Iterator[Miss]:
     """The supervisor sees every tick, of which a hold's samples are only means."""
+    loaded_s = max((event.time_s for event in recording.events_of("loading_end")), default=math.inf)
     for event in recording.events_of("excursion"):
         data = event.data
         wanted = quantities is None or data["quantity"] in quantities
+        if recording.plan.after and data["start_s"] > loaded_s:
+            continue  # what follows the cycles lies outside the standard
         if wanted and (data["phase"] in _BEFORE_LOADING) == early:
             yield Miss(data["worst"], data["limit"])
 

@@ -31,9 +31,9 @@ def missing_items(recording: Recording, results: Results) -> Iterator[str]:
 
 
 def verdict(results: Results) -> Verdict | None:
-    """None for a test that follows no standard."""
+    """None for a test that follows no standard, or one whose text we lack."""
     checks = [check for check in results.checks if check.clause != NO_CLAUSE]
-    if not checks:
+    if not checks or not results.standard.gives_verdict:
         return None
     if any(check.status == "fail" for check in checks):
         return "departs"

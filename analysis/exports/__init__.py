@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from soilrig.analysis.exports.ags import write_ags4
-from soilrig.analysis.exports.curves import write_curves
+from soilrig.analysis.exports.curves import write_curves, write_shake
 from soilrig.analysis.exports.samples import write_csv, write_parquet
 from soilrig.analysis.exports.workbook import write_xlsx
 from soilrig.analysis.recording import Recording
@@ -14,20 +14,37 @@ from soilrig.config.plan import Plan
 
 __all__ = ["FORMATS", "export", "formats_for"]
 
-FORMATS = {"csv": ".csv", "xlsx": ".xlsx", "parquet": ".parquet", "ags4": ".ags", "curves": ".toml"}
+FORMATS = {
+    "csv": ".csv",
+    "xlsx": ".xlsx",
+    "parquet": ".parquet",
+    "ags4": ".ags",
+    "curves": ".toml",
+    "shake": ".dat",
+}
 _WRITERS: dict[str, Callable[[Recording, Path], list[str]]] = {
     "csv": write_csv,
     "xlsx": write_xlsx,
     "parquet": write_parquet,
     "ags4": write_ags4,
     "curves": write_curves,
+    "shake": write_shake,
 }
-_ONLY_FOR = {"ags4": "export.only_triaxial", "curves": "export.only_staged"}
+_ONLY_FOR = {
+    "ags4": "export.only_triaxial",
+    "curves": "export.only_staged",
+    "shake": "export.only_staged",
+}
 
 
 def formats_for(plan: Plan) -> list[str]:
     """The formats that can hold a test to this plan."""
     suited = set(plan.apparatus.exports) & set(plan.programme.exports)
+    if (
+        "G_eq_MPa" not in plan.apparatus.cycle_results.values()
+        and plan.specimen.poisson_ratio is None
+    ):
+        suited -= {"curves", "shake"}
     return [name for name in FORMATS if name in suited or name not in _ONLY_FOR]
 
 

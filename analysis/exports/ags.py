@@ -3,6 +3,7 @@
 import datetime
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from soilrig.analysis.recording import Floats, Recording
 from soilrig.analysis.reduction import reduce
 from soilrig.analysis.results import Cycle, Results, Stage
 from soilrig.analysis.rounding import significant
-from soilrig.analysis.stress_strain import loading_series
+from soilrig.analysis.signal.slices import Slices
+from soilrig.analysis.stress_strain import loading_series, rows
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 
@@ -42,7 +44,8 @@ def write_ags4(recording: Recording, path: Path) -> list[str]:
         for cycle in stage.cycles:
             cycle_keys = keys | {"CTRP_CYC": cycle.cycle}
             groups["CTRP"].append(cycle_keys | _extremes(recording, results, stage, cycle))
-            groups["CTRD"].append(cycle_keys | _amplitudes(stage, cycle))
+            local = _local_strains(recording, cycle)
+            groups["CTRD"].append(cycle_keys | _amplitudes(stage, cycle) | local)
     if not results.stages:
         groups["CTRC"].append(specimen | {"CTRC_TESN": 1} | _consolidation(results))
     write_text(path, dumps(groups))
@@ -100,6 +103,8 @@ def _remarks(results: Results) -> list[str]:
         remarks += [f"CSR {significant(found.csr, 3)}"] if found.csr else []
         remarks += [f"Nc {n.reported:g} at DA {n.da_pct:g} %" for n in found.n_c if n.reported]
         remarks += [f"Nu95 {found.n_u95}"] if found.n_u95 else []
+    if gauges := [f"{s.stage} {s.gauge}" for s in results.stages if s.gauge]:
+        remarks.append(f"Gauge by stage: {', '.join(gauges)}. CTRP_DAMP is in %")
     return [
         *remarks,
         f"Stop reason {results.stop_reason}" if results.stop_reason else "",
@@ -143,6 +148,16 @@ def _extremes(recording: Recording, results: Results, stage: Stage, cycle: Cycle
         failure_pct = results.standard.stop_da_pct
         counts = (n.exact for n in results.liquefaction.n_c if n.da_pct == failure_pct)
         row["CTRP_CYCF"] = next(counts, None)
+    return row
+
+
+def _local_strains(recording: Recording, cycle: Cycle) -> Row:
+    """Each gauge's single amplitude."""
+    columns, row = rows(recording.columns, cycle.start_s, cycle.end_s), dict[str, Any]()
+    for number in (1, 2):
+        values = columns.get(f"local_strain_{number}_pct")
+        if values is not None and np.isfinite(values).all():
+            row[f"CTRD_LAS{number}"] = float(np.ptp(Slices.whole(values).outline(100)[0])) / 2
     return row
 
 

@@ -1,4 +1,4 @@
-"""Modulus reduction and damping curves for site-response analysis. All values are fractions."""
+"""Modulus reduction and damping curves for site-response analysis."""
 
 from pathlib import Path
 
@@ -14,10 +14,43 @@ from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 
 _SMALL_STRAIN_PCT = 0.002  # up to which a measured modulus stands for G0
+_SHAKE_POINTS = 20
 
 
 def write_curves(recording: Recording, path: Path) -> list[str]:
     """TOML laid out as pyStrata's published curves are, or a plain table if `path` is a .csv."""
+    results, g0_MPa, table, notes = _curves(recording)
+    if path.suffix.lower() == ".csv":
+        marked = table.with_columns(simulated=pl.lit(True)) if results.simulated else table
+        write_text(path, marked.write_csv())
+    else:
+        write_text(path, _toml(results, g0_MPa, table))
+    return notes
+
+
+def write_shake(recording: Recording, path: Path) -> list[str]:
+    """SHAKE91's option 1, for one material. Strain and damping are in percent there."""
+    results, g0_MPa, table, notes = _curves(recording)
+    if len(table) > _SHAKE_POINTS:
+        notes.append(say("export.thinned", count=len(table), most=_SHAKE_POINTS))
+        table = table[np.linspace(0, len(table) - 1, _SHAKE_POINTS).round().astype(int)]
+    mark = "SIMULATED " * results.simulated
+    name = " ".join(results.specimen.name.encode("ascii", "replace").decode().split())
+    lines = [
+        f"option 1 - {mark}dynamic soil properties, Gmax = {g0_MPa:.4g} MPa",
+        f"{1:5}",
+        f"{1:5}",
+    ]
+    for title, values in (("modulus", table["mod_reduc"]), ("damping", 100 * table["damping"])):
+        lines.append(f"{len(table):5} {mark}{title} for {name or 'specimen'}"[:71])
+        for numbers in ((100 * table["strain"]).to_list(), values.to_list()):
+            fields = [f"{number:10.{7 if number < 1 else 4}f}" for number in numbers]
+            lines += ["".join(fields[first : first + 8]) for first in range(0, len(fields), 8)]
+    write_text(path, "\n".join([*lines, f"{1:5}{1:5}", ""]))
+    return notes
+
+
+def _curves(recording: Recording) -> tuple[Results, float, pl.DataFrame, list[str]]:
     results = reduce(recording)
     points = _points(results)
     if len(points) < 2:
@@ -29,12 +62,7 @@ def write_curves(recording: Recording, path: Path) -> list[str]:
         g0_MPa = max(g0_MPa, fit.G0_MPa.value) if fit else g0_MPa
         notes.append(say("export.estimated_g0", g0_MPa=g0_MPa))
     table = points.select("strain", mod_reduc=pl.col("modulus_MPa") / g0_MPa, damping="damping")
-    if path.suffix.lower() == ".csv":
-        marked = table.with_columns(simulated=pl.lit(True)) if results.simulated else table
-        write_text(path, marked.write_csv())
-    else:
-        write_text(path, _toml(results, g0_MPa, table))
-    return notes
+    return results, g0_MPa, table, notes
 
 
 def _points(results: Results) -> pl.DataFrame:

@@ -2,10 +2,14 @@
 
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from soilrig.analysis.output import replacing
-from soilrig.analysis.recording import Recording
+from soilrig.analysis.recording import Columns, Recording
+from soilrig.analysis.reduction import reduce
+from soilrig.analysis.stress_strain import Axis, loading_series, usable
+from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES
 
 COLUMNS = (
@@ -25,6 +29,12 @@ COLUMNS = (
     "shear_strain_pct",
     "deviator_stress_kPa",
     "axial_strain_pct",
+    "shear_force_N",
+    "shear_displacement_mm",
+    "gap_displacement_mm",
+    "local_strain_1_pct",
+    "local_strain_2_pct",
+    "local_strain_pct",
 )
 
 
@@ -34,7 +44,40 @@ def sample_table(recording: Recording) -> pl.DataFrame:
     table = pl.DataFrame(present, nan_to_null=True)
     if "phase" in present:
         table = table.with_columns(pl.Series("phase", PHASES).gather(present["phase"]))
-    return table.with_columns(simulated=pl.lit(True)) if recording.simulated else table
+    if recording.simulated:
+        table = table.with_columns(simulated=pl.lit(True))
+    derived = {name: x for name, x in _stress_and_strain(recording).items() if name not in present}
+    return table.with_columns(pl.Series(n, x, nan_to_null=True) for n, x in derived.items())
+
+
+def _stress_and_strain(recording: Recording) -> Columns:
+    """As in the results: each loading counts from its own start, and holds until the next."""
+    try:
+        results = reduce(recording)
+    except InputError:
+        return {}
+    spans = sorted([*results.stages, *results.shears], key=lambda span: span.start_s)
+    if not spans:
+        return {}
+    used, time_s = recording.plan.apparatus, recording.columns["time_s"]
+    found = {
+        name: np.full(len(time_s), np.nan) for name in (used.stress.column, used.strain.column)
+    }
+    starts_s = [time_s[0], *(span.start_s for span in spans[1:])]
+    for span, start_s, end_s in zip(spans, starts_s, [*starts_s[1:], time_s[-1]], strict=True):
+        series, first = (
+            loading_series(recording, results, span, start_s, end_s),
+            int(time_s.searchsorted(start_s - 1e-9)),
+        )
+        rows = slice(first, first + len(series.time_s))
+        axis = Axis.of(
+            recording.plan, usable(recording), span.specimen.size if span.specimen else None
+        )
+        found[used.stress.column][rows] = (
+            series.stress_kPa + (span.zero.load or 0) * axis.factors.stress_kPa
+        )
+        found[used.strain.column][rows] = np.nan if series.strain_pct is None else series.strain_pct
+    return {name: values for name, values in found.items() if np.isfinite(values).any()}
 
 
 def defects(recording: Recording) -> list[str]:

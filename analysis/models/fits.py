@@ -39,6 +39,7 @@ class Fit:
     h_max_pct: Estimate | None
     points: int
     extrapolated: bool
+    modulus: Literal["G", "E"] = "G"  # if E, the strains are axial too
 
     def modulus_ratio(self, gamma_sa_pct: ArrayLike) -> Floats:
         """G/G₀ at these strains."""

@@ -23,7 +23,7 @@ def unreadable(mapping: Mapping, *, has_rate: bool) -> str:
 def plan_needed(mapping: Mapping, *, staged: bool) -> str:
     """`staged` is whether the load rises in steps."""
     first = [staged_method(mapping.apparatus)] * staged
-    others = [*likely_methods()[mapping.apparatus], staged_method(mapping.apparatus)]
+    others = [likely_methods()[mapping.apparatus], staged_method(mapping.apparatus)]
     methods = dict.fromkeys([*first, *others])
     choices = "  # or ".join(f'"{name}"' for name in methods)
     draft = [
@@ -34,7 +34,7 @@ def plan_needed(mapping: Mapping, *, staged: bool) -> str:
         *(f"{key} = ?" for key in mapping.apparatus.dimensions),
         "",
         "[consolidation]",
-        "lateral_stress_kPa = ?  # effective",
+        f"{'lateral' if mapping.apparatus.pressures else 'vertical'}_stress_kPa = ?  # effective",
         *_block(mapping, has_rate=False),
     ]
     lines = [

@@ -20,6 +20,7 @@ from soilrig.analysis.recording import Columns, Recording, Rows
 from soilrig.analysis.reduction.doubts import rises_in_steps
 from soilrig.analysis.signal.crossings import staged_swings
 from soilrig.analysis.signal.slices import Signal
+from soilrig.analysis.stress_strain import add_local_strain
 from soilrig.config.errors import InputError
 from soilrig.config.messages import at, say
 from soilrig.config.methods import likely_methods
@@ -45,9 +46,11 @@ def read(paths: str | Path | Sequence[str | Path], plan: Plan | None) -> Recordi
     faults = {_name(q): labelled(path, why) for path, p in pairs for q, why in p.defects.items()}
     warnings = [labelled(path, w) for path, p in pairs for w in (*p.defects.values(), *p.warnings)]
     columns = parts[0].columns if len(parts) == 1 else _as_stages(parts, warnings)
+    named = {_name(quantity): values for quantity, values in columns.items()}
+    add_local_strain(named)
     return Recording(
         plan,
-        {_name(quantity): values for quantity, values in columns.items()},
+        named,
         source=", ".join(map(str, files)),
         checksum=checksum.result(),
         simulated=any(part.simulated for part in parts),
@@ -156,8 +159,14 @@ def _as_stages(parts: list[Samples], warnings: list[str]) -> Columns:
 
 
 def _without_plan(path: Path) -> str:
-    methods = [names[0] for names in likely_methods().values()]
+    methods = list(likely_methods().values())
     tables = open_tables(path, RecordLayout())
+    if any(
+        "vertical" in h.name.lower() and "stress" in h.name.lower()
+        for t in tables
+        for h in t.headings
+    ):
+        methods.reverse()  # simple shear, if the columns suit it as well as torsion
     mappings = [map_columns(t, Plan(method=method)) for t in tables for method in methods]
     mapping = _likeliest(mappings)
     if mapping.problems:

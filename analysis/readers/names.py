@@ -21,11 +21,18 @@ _NAMES = {
     "軸変位量, 鉛直変位, 変位",
     "deviator_stress": "deviator stress, deviatoric stress, 軸差応力, 偏差応力, 主応力差, q",
     "axial_strain": "axial strain, 軸ひずみ, 軸歪, 軸歪み, e(a), e(z), eps1, eps a, εa, ε1",
+    "gap_displacement": "gap displacement, gap sensor, ギャップセンサ, 非接触変位",
+    "local_strain": "local strain, local axial strain, 局所ひずみ, 局所軸ひずみ",
+    "local_strain_1": "local strain 1, local axial strain 1, ldt1, 局所ひずみ1",
+    "local_strain_2": "local strain 2, local axial strain 2, ldt2, 局所ひずみ2",
+    "shear_force": "shear force, shear load, horizontal load, horizontal force, せん断力",
+    "shear_displacement": "shear displacement, horizontal displacement, せん断変位, 水平変位",
     "pore_pressure": "pore pressure, pore water pressure, 間隙水圧, 間げき水圧, pore, pwp, u",
     "excess_pore_pressure": "excess pore pressure, excess pore water pressure, 過剰間隙水圧, "
     "過剰間げき水圧, Δu, du",
     "effective_stress": "effective lateral stress, effective radial stress, eff radial stress, "
-    "有効側圧, 有効拘束圧, s'(r), sigma(r), sigma3', σ3', σ'r",
+    "有効側圧, 有効拘束圧, s'(r), sigma(r), sigma3', σ3', σ'r, "
+    "effective vertical stress, vertical effective stress, 鉛直有効応力",
     "cell_pressure": "cell pressure, outer pressure, outer cell pressure, radial pressure, "
     "セル圧, 外圧, 側圧, cell p",
     "inner_pressure": "inner pressure, inner cell pressure, 内圧",

@@ -13,9 +13,9 @@ from soilrig.analysis.rounding import digits_for
 from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.signal.peaks import Peaks, peaks
 from soilrig.analysis.signal.secant import secants
-from soilrig.analysis.signal.slices import Indices, Signal, Slices
+from soilrig.analysis.signal.slices import Indices, Signal, Slices, extremes
 from soilrig.analysis.signal.turns import turn_again
-from soilrig.analysis.stress_strain import Axis
+from soilrig.analysis.stress_strain import Axis, running_work
 
 _BATCH_SAMPLES = 400_000  # small enough to stay in the processor's cache
 _LOOP_BINS = 128
@@ -38,16 +38,21 @@ class Gauge:
     zero: Zero
     confining_kPa: float | None
     one_way: bool = False
+    static_kPa: float = 0.0  # that works on the specimen beside the cyclic stress
 
     def measure(self, columns: Columns, halves: Halves) -> tuple[list[HalfCycle], list[Cycle]]:
         """A cycle's result rests on its own samples and the cycle before, and on nothing else."""
         half_cycles: list[HalfCycle] = []
         cycles: list[Cycle] = []
+        so_far = 0.0
         longest = int((halves.stop - halves.start).max(initial=1))
         step = 2 * max(8, _BATCH_SAMPLES // (2 * longest))
         for first in range(0, len(halves), step):
             overlap = min(first, 2)
             half, whole = _Batch(self, columns, halves[first - overlap : first + step]).tables()
+            if overlap:  # a batch counts from its own start
+                half["energy_ratio"] += so_far - half["energy_ratio"][overlap - 1]
+            so_far = half["energy_ratio"][-1]
             half_cycles += [HalfCycle(**row) for row in _rows(half)[overlap:]]
             cycles += [_cycle(row) for row in _rows(whole)[overlap // 2 :] if row.pop("whole")]
         return half_cycles, cycles
@@ -131,7 +136,24 @@ class _Batch:
             "strain_uncertainty_pct": _COVERAGE
             * axis.strain_pct(self._positions.uncertainty + 0 * strain, None),
             "doubt": self._doubts(),
+            "energy_ratio": self._dissipated_kPa() / (self._gauge.confining_kPa or np.nan),
+            "end_strain_pct": axis.strain_pct(self._position.samples[self._stop - 1], axial_pct)
+            + 0 * strain,
         }
+
+    def _dissipated_kPa(self) -> Floats:
+        """The work so far, where it is least after each tip: no load then stores any."""
+        axis, movement = self._gauge.axis, self._position.samples
+        if axis.position is None:
+            return np.full(len(self._halves), np.nan)
+        work = running_work(self._load.samples, movement)
+        tips = np.minimum(np.maximum(self._loads.index, self._positions.index), self._stop - 1)
+        least = extremes(work, tips, self._stop)[0]
+        if self._gauge.one_way:  # only every other half cycle ends unloaded
+            least[self._first] = np.r_[0.0, least[1:-1:2]][: len(least[self._first])]
+        strain_pct = axis.factors.strain_pct * movement[self._stop - 1]
+        beside = (self._gauge.static_kPa - axis.membrane_kPa_per_pct * strain_pct / 2) * strain_pct
+        return np.asarray(least * axis.factors.stress_kPa * axis.factors.strain_pct + beside) / 100
 
     def _doubts(self) -> NDArray[Any]:
         load, position = (
@@ -199,7 +221,15 @@ class _Batch:
             "modulus": modulus_MPa,
             "modulus_uncertainty": _COVERAGE * spread * modulus_MPa,
         }
-        return table | {key: found[name] for name, key in axis.plan.apparatus.cycle_results.items()}
+        table |= {key: found[name] for name, key in axis.plan.apparatus.cycle_results.items()}
+        if "E_eq_MPa" in table and (poisson := axis.plan.specimen.poisson_ratio) is not None:
+            table |= {
+                "tau_d_kPa": stress_kPa / 2,
+                "gamma_sa_pct": (1 + poisson) * strain_pct,
+                "G_eq_MPa": modulus_MPa / (2 + 2 * poisson),
+                "G_uncertainty_MPa": table["E_uncertainty_MPa"] / (2 + 2 * poisson),
+            }
+        return table
 
     def _swing(self, found: Peaks) -> Peaks:
         """Each cycle's double amplitude."""

@@ -29,7 +29,7 @@ def doubts(plan: Plan, results: Results) -> Iterator[str]:
     for stage in results.stages:
         found: dict[str, list[int]] = {}
         for half in stage.half_cycles:
-            if half.doubt:
+            if half.doubt and not stage.motion:  # whose half cycles have many peaks
                 found.setdefault(half.doubt, []).append(math.ceil(half.n))
         for kind, is_odd in _oddities(plan, stage).items():
             found[kind] = [cycle.cycle for cycle in stage.cycles if is_odd(cycle)]
@@ -87,6 +87,8 @@ def runs_against_the_load(stage: Stage) -> bool:
         for half in stage.half_cycles
         if half.stress_kPa and half.stress_at_strain_kPa is not None
     ]
+    if stage.motion:
+        return False
     if stage.control == "displacement":  # a load that has faded no longer says anything
         shares = shares[:4]
     return len(shares) > 3 and median(shares) < 0.3 and not stage.one_way

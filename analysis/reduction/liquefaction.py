@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import accumulate, repeat
 from statistics import fmean
 
 import numpy as np
@@ -12,14 +13,17 @@ from soilrig.analysis.results import (
     Liquefaction,
     Outcome,
     Stage,
+    StrainCount,
     Stresses,
     Threshold,
     until,
 )
 from soilrig.analysis.rounding import round_n_c
-from soilrig.analysis.stress_strain import Axis, rows
+from soilrig.analysis.stress_strain import Axis, Series, rows
 from soilrig.config.plan import Plan
 
+BIASED = 0.1  # of the amplitude: a static stress that is no mere offset
+_LARGE_PEAK = 0.5  # of a motion's largest
 _PORE_PRESSURE_RATIO = 0.95
 _CARRIED = 0.7  # of the amplitude, at the strain's extreme; less, and the specimen flowed
 
@@ -44,30 +48,88 @@ def liquefaction(axis: Axis, stage: Stage, stresses: Stresses) -> Liquefaction:
     standard, curve = plan.standard, double_amplitudes(halves)
     early = until(standard.thresholds_da_pct[0], stage.cycles, halves) or stage.cycles[:1]
     amplitude = _mean(cycle.amplitude_kPa for cycle in early)
+    if stage.motion:
+        amplitude = max((abs(half.stress_kPa) for half in halves if half.stress_kPa), default=None)
     confining = stresses.effective_mean_kPa
     unit_ratio_kPa = confining and confining * plan.apparatus.stress_per_shear
     ratios = [(half.n, half.pore_pressure_ratio) for half in halves]
     reached = (n for n, ratio in ratios if (ratio or 0.0) >= _PORE_PRESSURE_RATIO)
-    n_u95 = next(reached, None)
+    n_u95 = None if stage.motion else next(reached, None)
     held = until(standard.amplitude_held_until_da_pct or 0.0, halves, halves)
     to_stop = halves[: len(until(plan.stop_da_pct or 0.0, halves, halves)) + 1]
+    by_strain = stage.control == "displacement"
+    target_kPa = None if by_strain else stage.target
+    static_kPa = (stage.zero.load or 0.0) * axis.factors.stress_kPa
+    biased = bool(plan.loading.static_ratio or abs(static_kPa) > BIASED * (amplitude or math.inf))
+    strains = [half.strain_pct for half in halves if half.strain_pct is not None]
+    n_peak, n_residual = (
+        one_way_counts(plan, stage) if biased or standard.one_way_thresholds_pct else ((), ())
+    )
+    outcome = _outcome(plan, to_stop, None if stage.motion else target_kPa or amplitude, by_strain)
+    furthest_pct = max(strains, key=abs, default=None)
+    limit_pct = plan.stop_strain_pct or (biased and plan.stop_da_pct) or math.inf
+    if outcome == "not_reached" and abs(furthest_pct or 0.0) >= limit_pct:
+        outcome = "accumulated"
+    thresholds = () if stage.motion else _thresholds_pct(plan, curve)
     return Liquefaction(
-        outcome=_outcome(plan, to_stop, stage.target or amplitude, stage.control == "displacement"),
+        outcome=outcome,
         amplitude_kPa=amplitude,
         amplitude_uncertainty_kPa=_mean(h.stress_uncertainty_kPa for h in halves[: 2 * len(early)]),
         csr=amplitude / unit_ratio_kPa if amplitude and unit_ratio_kPa else None,
         load_ratio=_mean(cycle.load_ratio for cycle in early),
         n_u95=None if n_u95 is None else int(n_u95 + 0.5),
-        n_c=tuple(_threshold(da_pct, curve, stage) for da_pct in _thresholds_pct(plan, curve)),
+        n_c=tuple(_threshold(da_pct, curve, stage) for da_pct in thresholds),
         cycles=halves[-1].n,
         max_da_pct=max((da for _, da in curve), default=None),
         max_pore_pressure_ratio=max((r for _, r in ratios if r is not None), default=None),
-        static_stress_kPa=(stage.zero.load or 0.0) * axis.factors.stress_kPa,
+        static_stress_kPa=static_kPa,
         membrane_corrected=axis.membrane_kPa_per_pct > 0,
-        target_kPa=stage.target,
+        target_kPa=target_kPa,
         peak_error_pct=_peak_error_pct(held, stage, axis),
         peak_error_to_stop_pct=_peak_error_pct(to_stop, stage, axis),
+        static_ratio=static_kPa / unit_ratio_kPa if unit_ratio_kPa else None,
+        reverses=abs(static_kPa) < 0.98 * amplitude if amplitude else None,
+        n_peak=n_peak,
+        n_residual=n_residual,
+        max_strain_pct=furthest_pct,
     )
+
+
+def one_way_counts(plan: Plan, stage: Stage) -> tuple[tuple[StrainCount, ...], ...]:
+    """The cycles to each peak strain, and to each strain left at the end of a cycle."""
+    if stage.motion:
+        return (), ()
+    halves, standard = stage.half_cycles, plan.standard
+    peaks = [(h.n, abs(h.strain_pct)) for h in halves if h.strain_pct is not None]
+    peaks = list(zip((n for n, _ in peaks), accumulate((x for _, x in peaks), max), strict=True))
+    ended = (h for h in halves[1::2] if h.complete)
+    left = [(h.n, abs(h.end_strain_pct)) for h in ended if h.end_strain_pct is not None]
+    thresholds = {*(standard.one_way_thresholds_pct or standard.thresholds_da_pct)}
+    thresholds |= {*filter(None, [plan.stop_strain_pct])}
+
+    def count(strain_pct: float, curve: Sequence[tuple[float, float]]) -> StrainCount:
+        exact = cycles_to(strain_pct, curve)
+        return StrainCount(strain_pct=strain_pct, exact=exact, reported=exact and round_n_c(exact))
+
+    return tuple(tuple(count(pct, curve) for pct in sorted(thresholds)) for curve in (peaks, left))
+
+
+def energy_ratios(
+    series: Series, found: Liquefaction, confining_kPa: float, stop_pct: float
+) -> dict[str, float]:
+    """The work done when each criterion was first met."""
+    work_kPa = series.work_kPa(found.static_stress_kPa or 0.0 if found.n_peak else 0.0)
+    if work_kPa is None or series.strain_pct is None:
+        return {}
+    swing_pct = np.fmax.accumulate(series.strain_pct) - np.fmin.accumulate(series.strain_pct)
+    met = {"stop": swing_pct > stop_pct}
+    if (excess := series.excess_pore_pressure_kPa) is not None:
+        met |= {f"u{pct}": excess > pct / 100 * confining_kPa for pct in (50, 95)}
+    return {
+        f"energy_ratio_{name}": float(work_kPa[passed.argmax()] / confining_kPa)
+        for name, passed in met.items()
+        if passed.any()
+    }
 
 
 def height_change_pct(columns: Columns, stage: Stage) -> float | None:
@@ -147,8 +209,17 @@ def _outcome(
 
 
 def _peak_error_pct(halves: Sequence[HalfCycle], stage: Stage, axis: Axis) -> float | None:
-    if not stage.target:
+    if not stage.target or stage.control == "displacement":
         return None
     target = stage.target / axis.factors.stress_kPa
-    loads = [half.load for half in halves if half.complete and half.load is not None]
-    return max((100 * abs(abs(load) / target - 1) for load in loads), default=None)
+    shares = (stage.motion and stage.motion.half_cycle_peaks) or repeat(
+        0.0 if stage.motion else 1.0
+    )
+    return max(
+        (
+            100 * abs(abs(half.load / share) / target - 1)
+            for half, share in zip(halves, shares, strict=False)
+            if half.complete and half.load is not None and abs(share) > _LARGE_PEAK
+        ),
+        default=None,
+    )

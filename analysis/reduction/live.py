@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from soilrig.analysis.recording import Columns
 from soilrig.analysis.reduction import run_stages, specimen_state
 from soilrig.analysis.reduction.cycles import Gauge
 from soilrig.analysis.results import Stresses
-from soilrig.analysis.stress_strain import Axis
+from soilrig.analysis.stress_strain import Axis, gauges_in
 from soilrig.config.events import Event
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
@@ -82,13 +83,15 @@ class LiveReducer:
         self._needed_from_s = self._spans[0]["start_s"]
         if not len(halves):
             return []
+        halves = replace(halves, first_sign=facts.get("first_sign", 1))
         if self._gauge is None:
             before = specimen_state.readings_before(columns, int(halves.start[0]))
             size = specimen_state.Sizer(self._plan.specimen, self._water_mm3).size(before)
             self._stresses = self._stresses or specimen_state.stresses(
                 self._plan, before, size, own=True
             )
-            axis = Axis.of(self._plan, columns, size)
+            gauge = next(iter(gauges_in(self._plan, columns, slice(None), size)), None)
+            axis = Axis.of(self._plan, columns, size, gauge)
             confining_kPa = self._stresses.effective_mean_kPa
             self._gauge = Gauge(
                 axis, specimen_state.zero_of(axis, before), confining_kPa, facts["one_way"]

@@ -136,7 +136,7 @@ class StepSplitter(StagedSplitter):
     """Each step of a custom plan has a length and an amplitude of its own."""
 
     def _planned(self, number: int) -> dict[str, Any]:
-        steps = [step for step in self._plan.steps if isinstance(step, Cycles)]
+        steps = [step for _, step in self._plan.all_steps if isinstance(step, Cycles)]
         if not 0 < number <= len(steps):
             return {}
         step = steps[number - 1]

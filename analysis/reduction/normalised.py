@@ -14,7 +14,7 @@ def hardin(results: Results) -> Hardin | None:
     cycles = [c for stage in results.stages if (c := stage.representative)]
     measured = sorted((c.gamma_sa_pct, c.G_eq_MPa) for c in cycles if c.gamma_sa_pct and c.G_eq_MPa)
     strength_kPa = results.shears[-1].tau_max_kPa if results.shears else None
-    if not measured or not strength_kPa:
+    if not measured or not strength_kPa or any(c.E_eq_MPa for c in cycles):  # his test is torsional
         return None
     strains, moduli = np.array(measured[:_FITTED]).T
     modulus_MPa, extrapolated = float(moduli.max()), bool(strains[0] > _SMALL_STRAIN_PCT)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from soilrig.analysis.checks.loading import NEAR_LAST_STRAIN, largest_strain_da_pct
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction.doubts import listed
+from soilrig.analysis.reduction.liquefaction import BIASED
 from soilrig.analysis.results import Liquefaction, Results
 from soilrig.analysis.slips import slips
 from soilrig.config.messages import at, joined, said, say
@@ -46,7 +47,8 @@ def _liquefaction(plan: Plan, found: Liquefaction, results: Results) -> Iterator
         yield say("result.no_lateral_stress")
     elif found.max_pore_pressure_ratio is None:
         yield say("result.no_pore_pressure")
-    if found.amplitude_kPa and abs(found.static_stress_kPa or 0.0) > 0.1 * found.amplitude_kPa:
+    unplanned_kPa = abs((found.static_stress_kPa or 0.0) - plan.static_stress_kPa)
+    if found.amplitude_kPa and unplanned_kPa > BIASED * found.amplitude_kPa:
         yield (say("result.static_stress", stress_kPa=found.static_stress_kPa))
     if plan.standard.corrects_membrane and not found.membrane_corrected:
         yield (say("result.stress_given") if plan.membrane else say("result.no_membrane"))

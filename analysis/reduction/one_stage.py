@@ -1,6 +1,7 @@
 """Find the one stage of a liquefaction record that has no events."""
 
 from dataclasses import replace
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,14 @@ class OneStageSplitter(Splitter):
         return list(self._single(self._cyclic_rows(), 1))
 
     def _planned(self, number: int) -> dict[str, Any]:
-        asked = {"control": self._plan.loading.control, "target": self._plan.stress_amplitude_kPa}
+        loading = self._plan.loading
+        target = loading.strain_pct or self._plan.stress_amplitude_kPa
+        asked: dict[str, Any] = {"control": loading.control, "target": target}
+        if loading.motion:
+            asked["motion"] = {
+                "name": PurePath(loading.motion).name,
+                "time_stretch": loading.time_stretch,
+            }
         return super()._planned(number) | asked
 
     def _marked_rows(self) -> dict[int, list[slice]]:

@@ -1,20 +1,21 @@
 """What each programme adds to the reduction."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from soilrig.analysis.models import fits
 from soilrig.analysis.recording import Recording
-from soilrig.analysis.reduction.liquefaction import height_change_pct, liquefaction
+from soilrig.analysis.reduction.liquefaction import energy_ratios, height_change_pct, liquefaction
 from soilrig.analysis.reduction.many_stages import StagedSplitter, StepSplitter
 from soilrig.analysis.reduction.normalised import hardin
 from soilrig.analysis.reduction.one_stage import OneStageSplitter
 from soilrig.analysis.reduction.record_stages import Splitter
-from soilrig.analysis.results import Liquefaction, Results
-from soilrig.analysis.stress_strain import Axis, is_own, usable
+from soilrig.analysis.reduction.run_stages import in_phase
+from soilrig.analysis.results import After, Liquefaction, Results, Stage
+from soilrig.analysis.stress_strain import Axis, is_own, loading_series, usable
 from soilrig.config.methods.programmes import ProgrammeName
 
 
@@ -26,10 +27,13 @@ class Reducer:
 
 
 def _fitted(_: Recording, results: Results) -> dict[str, Any]:
+    """To G against γ, or with no Poisson's ratio to E against ε."""
     cycles = [c for stage in results.stages if not stage.one_way and (c := stage.representative)]
-    points = np.array([(c.gamma_sa_pct, c.G_eq_MPa, c.h_pct) for c in cycles], float).reshape(-1, 3)
+    axial = any(c.E_eq_MPa and not c.G_eq_MPa for c in cycles)
+    values = [(c.gamma_sa_pct or c.eps_sa_pct, c.G_eq_MPa or c.E_eq_MPa, c.h_pct) for c in cycles]
+    points = np.array(values, float).reshape(-1, 3)
     found = (fit(*points.T) for fit in (fits.fit_hardin_drnevich, fits.fit_ramberg_osgood))
-    return {"fits": {fit.model: fit for fit in found if fit}}
+    return {"fits": {f.model: replace(f, modulus="E" if axial else "G") for f in found if f}}
 
 
 def _normalised(recording: Recording, results: Results) -> dict[str, Any]:
@@ -47,7 +51,25 @@ def _counted(recording: Recording, results: Results) -> dict[str, Any]:
         if is_own(recording) or plan.loading.axial or plan.holds_height:
             axial = "hold-height" if plan.holds_height else "hold-stress"
         found = found.updated(axial=axial, axial_strain_pct=height_change_pct(columns, stage))
-    return {"liquefaction": found}
+    if confining_kPa := results.stresses.effective_mean_kPa:
+        series = loading_series(recording, results, stage)
+        found = found.updated(**energy_ratios(series, found, confining_kPa, plan.stop_da_pct or 0))
+    return {"liquefaction": found, "after": _after(recording, stage, found)}
+
+
+def _after(recording: Recording, stage: Stage, found: Liquefaction) -> After | None:
+    plan, columns = recording.plan, usable(recording)
+    if plan.after is None:
+        return None
+    largest = found.max_strain_pct and plan.apparatus.shear_per_strain * abs(found.max_strain_pct)
+    after = After(step=plan.after.step, max_shear_strain_pct=largest)
+    whole = recording.stop_reason not in ("fault", "interrupted") and in_phase(
+        columns, "dissipation"
+    )
+    if whole and stage.specimen and stage.volume_change_mm3 is not None:
+        strain_pct = 100 * stage.volume_change_mm3 / stage.specimen.volume_mm3
+        return after.updated(volumetric_strain_pct=strain_pct)
+    return after
 
 
 REDUCERS: dict[ProgrammeName, Reducer] = {

@@ -152,7 +152,7 @@ class Splitter(ABC):
         if self._by_load:
             halves = self._refined(halves, load, offset)
         else:
-            facts |= {"control": "displacement", "target": None}
+            facts |= {"control": "displacement", "target": self._plan.loading.strain_pct}
         halves = halves.shifted(offset)
         before = before or self._before(int(halves.start[0]), halves) | {self._leading: zero}
         return Loading(number, halves, before, facts)

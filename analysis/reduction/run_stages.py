@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -63,12 +63,14 @@ def from_events(columns: Columns, events: Sequence[Event]) -> Iterator[Loading]:
         spans = [span for index, span in enumerate(logged, 1) if span["index"] == index]
         ending = next((event for event in own if event.kind == "loading_end"), None)
         facts["reason"] = ending.data["reason"] if ending else "interrupted"
-        if not ending or spans != logged:  # the process died, or the record has lost events
+        # The process died, or the record has lost events.
+        if (not ending or spans != logged) and "motion" not in facts:
             reached_s = spans[-1]["end_s"] if spans else opening.time_s
             row = row_at(time_s, reached_s) + 1
             if rows := next((rows for rows in loading if rows.start <= row < rows.stop), None):
                 spans += _regular(time_s, slice(row - 1, rows.stop), facts["frequency_Hz"])
         if spans and len(halves := timed_halves(time_s, spans)):
+            halves = replace(halves, first_sign=facts.get("first_sign", 1))
             before = readings_before(columns, int(halves.start[0]))
             yield Loading(facts["stage"], halves, before, facts)
 

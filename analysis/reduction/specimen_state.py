@@ -117,6 +117,11 @@ def stresses(plan: Plan, before: Readings, size: Size | None, *, own: bool) -> S
         pore = back if back is not None else plan.consolidation.back_pressure_kPa or 0.0
     deviator = deviator_kPa(before, size)
     planned = plan.consolidation
+    if planned.vertical_stress_kPa:
+        vertical = planned.vertical_stress_kPa
+        return Stresses(effective_axial_kPa=vertical, effective_mean_kPa=vertical)
+    if deviator is not None and plan.apparatus.stress.name == "deviator_stress":
+        deviator -= plan.static_stress_kPa  # the stress ratios count from consolidation
     lateral, axial = planned.lateral_stress_kPa, planned.axial_stress_kPa
     measured = cell is not None and cell > pore and (own or lateral is None)
     if cell is not None and measured:

@@ -41,6 +41,10 @@ class Member(Result):
     dry_density_Mg_m3: Number = None  # after consolidation
     relative_density_pct: Number = None
     b_value: Number = None  # the lowest
+    static_ratio: Number = None
+    max_shear_strain_pct: Number = None  # these three where a step followed the cycles
+    volumetric_strain_pct: Number = None
+    strength_after_kPa: Number = None
 
 
 class Point(Result):
@@ -157,6 +161,10 @@ def _member(test: Results) -> Member:
         stress_ratio=test.stresses.stress_ratio,
         cycles=found.cycles if found else 0.0,
         failed_checks=tuple(check.id for check in test.failed_checks),
+        static_ratio=found.static_ratio if found else None,
+        max_shear_strain_pct=test.after.max_shear_strain_pct if test.after else None,
+        volumetric_strain_pct=test.after.volumetric_strain_pct if test.after else None,
+        strength_after_kPa=test.shears[0].tau_max_kPa if test.shears else None,
         dry_density_Mg_m3=state.dry_density_Mg_m3 if state else None,
         relative_density_pct=state.relative_density_pct if state else None,
         b_value=min((each.b for each in test.b_values if each.b is not None), default=None),
@@ -165,7 +173,11 @@ def _member(test: Results) -> Member:
 
 def _point(test: Results, da_pct: float | None) -> Point:
     found = test.liquefaction
-    if found is None or not found.csr:
+    if (
+        found is None
+        or not found.csr
+        or any(s.motion or s.control == "displacement" for s in test.stages)
+    ):
         return Point(reached=None)
     cycles: float | None = found.n_u95
     measured = found.max_pore_pressure_ratio is not None
@@ -282,6 +294,9 @@ def _warnings(members: list[Member], main: Curve) -> tuple[str, ...]:
     ratios = [member.stress_ratio for member in members if member.stress_ratio]
     if ratios and max(ratios) > 1.05 * min(ratios):
         warnings.append(say("series.stress_ratios"))
+    statics = [member.static_ratio or 0.0 for member in members]
+    if max(statics) - min(statics) > 0.02:
+        warnings.append(say("series.static_ratios"))
     if main.a is None:
         warnings.append(say("series.no_curve"))
     for member, point in zip(members, main.points, strict=True):

@@ -17,6 +17,8 @@ def loading(sheet: Sheet) -> list[Block]:
     frequencies = sorted(stage.frequency_Hz for stage in stages if stage.frequency_Hz)
     span = _distinct((figures(Hz) for Hz in frequencies[:1] + frequencies[-1:]), " – ")
     waves = _distinct(words.term("wave", s.waveform) for s in stages if s.waveform)
+    if stages[0].motion:
+        span = waves = words("wave.irregular")
     drainage = _distinct(
         words("loading.drained" if s.drained else "loading.undrained")
         for s in stages

@@ -20,13 +20,15 @@ def tally(words: Words, checks: Sequence[Check]) -> Cell:
     counts = Counter(map(_verdict, checks))
     text = ", ".join(
         words(f"tally.{verdict}", count=counts[verdict])
-        for verdict in ("pass", "fail", "departure", "not_checked")
+        for verdict in ("pass", "fail", "departure", "outside", "not_checked")
         if counts[verdict]
     )
     return Cell(text, "bad" if counts["fail"] else "plain") if text else Cell(NOTHING)
 
 
 def _verdict(check: Check) -> str:
+    if check.id == "scope":
+        return "outside"
     return "departure" if check.status == "fail" and check.departure else check.status
 
 
@@ -64,20 +66,23 @@ def _measured(words: Words, check: Check) -> str:
 def _typeset(words: Words, text: str) -> str:
     """A check's limit or value, in the report's own language, units and symbols."""
     text = re.sub(r"not corrected|[a-z]{4,}", lambda word: words.term("phrase", word[0]), text)
-    text = re.sub(r"(γ_|\bD(?=[oi]\b)|σ')(\w+)", r"\1_{\2}", text).replace("__", "_")
+    text = re.sub(r"([γε]_|\bD(?=[oi]\b)|σ')(\w+)", r"\1_{\2}", text).replace("__", "_")
     return powers(symbols(text)).replace("kPa", "kN/m²").replace("'", "′")
 
 
 def checks(sheet: Sheet) -> list[Block]:
     if not sheet.results.checks:
-        return [sheet.words.note("absent.none")]
-    return [check_table(sheet.words, sheet.results.checks), sheet.words.note("audit.no_evidence")]
+        return []
+    notes = ["audit.no_evidence"] + ["audit.by_analogy"] * bool(sheet.plan.apparatus.gauges)
+    return [check_table(sheet.words, sheet.results.checks), *map(sheet.words.note, notes)]
 
 
 def departures(sheet: Sheet) -> list[Block]:
     """Those that the plan declared, and those that the checks found."""
     words = sheet.words
     lines = [(words.term("check", key), Cell(why)) for key, why in sheet.results.departures.items()]
+    if scope := sheet.results.check("scope"):
+        lines.append((words("verdict.outside"), Cell(_measured(words, scope))))
     for check in sheet.results.failed_checks:
         limit, measured = _typeset(words, check.limit), _measured(words, check)
         found = words("audit.undeclared", clause=check.clause, limit=limit, measured=measured)

@@ -36,7 +36,11 @@ def identity(sheet: Sheet) -> Block:
 def verdict(sheet: Sheet) -> list[Block]:
     words, results = sheet.words, sheet.results
     found, comma = results.verdict, words("page.comma")
-    shown = words(f"verdict.{found}") if found else words("summary.no_standard")
+    shown = (
+        words(f"verdict.{found}")
+        if found
+        else words("summary.by_analogy" if sheet.plan.apparatus.gauges else "summary.no_standard")
+    )
     lines: list[Fact] = [
         (words("summary.verdict"), Cell(shown, _TONES.get(found or "", "plain"))),
         sheet.fact("summary.checks", audit.tally(words, results.checks)),
@@ -44,7 +48,7 @@ def verdict(sheet: Sheet) -> list[Block]:
     for status in ("fail", "not_checked"):
         if names := [words.term("check", c.id) for c in results.checks if c.status == status]:
             lines.append((words(f"summary.{status}"), comma.join(names)))
-    if results.missing:
+    if results.missing and found:
         names = [words(f"missing.{name}") for name in results.missing]
         lines.append((words("summary.missing"), comma.join(names)))
     if results.corrections:

@@ -6,6 +6,7 @@ from functools import wraps
 import numpy as np
 
 from soilrig.analysis.recording import Floats
+from soilrig.analysis.report import beyond
 from soilrig.analysis.report.charts import ORANGE, Panel, Stack, Trace
 from soilrig.analysis.report.document import Block, Cell, Fact, facts, table
 from soilrig.analysis.report.sheet import NOTHING, Item, Sheet, figures, fixed, plain
@@ -24,6 +25,13 @@ def _once_loaded(item: Callable[[Sheet, Stage, Liquefaction], list[Block]]) -> I
         return item(sheet, results.stages[0], results.liquefaction)
 
     return guarded
+
+
+def _of_cycles(item: Callable[[Sheet, Stage, Liquefaction], list[Block]]) -> Item:
+    def regular(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
+        return [sheet.words.note("beyond.no_counts")] if stage.motion else item(sheet, stage, found)
+
+    return _once_loaded(regular)
 
 
 def _trace(stage: Stage, x: Floats, y: Floats, *, path: bool = False) -> Trace:
@@ -67,19 +75,20 @@ def histories(sheet: Sheet, stage: Stage, _: Liquefaction) -> list[Block]:
 
 
 @_once_loaded
-def loops(sheet: Sheet, stage: Stage, _: Liquefaction) -> list[Block]:
+def loops(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
     label, series = sheet.charts.label, sheet.series(stage)
     in_full = {"deviator_stress": series.deviator_stress_kPa}.get(sheet.plan.apparatus.stress.name)
-    stress = series.stress_kPa if in_full is None else in_full
+    static_kPa = (found.static_stress_kPa or 0.0) if found.n_peak else 0.0
+    stress = series.stress_kPa + static_kPa if in_full is None else in_full
     across = {
         sheet.by_axis("strain"): series.strain_pct,
-        "mean_stress": series.mean_effective_stress_kPa,
+        sheet.by_axis("mean_stress"): series.mean_effective_stress_kPa,
     }
     stacks = [
         Stack(
             label(key),
             [Panel(label(sheet.by_axis("stress")), [_trace(stage, values, stress, path=True)])],
-            from_zero=key == "mean_stress",
+            from_zero=key.endswith("mean_stress"),
         )
         for key, values in across.items()
         if values is not None
@@ -92,13 +101,13 @@ def loops(sheet: Sheet, stage: Stage, _: Liquefaction) -> list[Block]:
     return blocks
 
 
-@_once_loaded
+@_of_cycles
 def load_ratio(sheet: Sheet, _: Stage, found: Liquefaction) -> list[Block]:
     until = plain(sheet.plan.standard.thresholds_da_pct[0])
     return [facts(sheet.fact(sheet.by_axis("load_ratio"), figures(found.load_ratio), da=until))]
 
 
-@_once_loaded
+@_of_cycles
 def amplitude(sheet: Sheet, _: Stage, found: Liquefaction) -> list[Block]:
     standard = sheet.plan.standard
     early, held = plain(standard.thresholds_da_pct[0]), plain(standard.amplitude_held_until_da_pct)
@@ -132,7 +141,7 @@ def _counts(sheet: Sheet, found: Liquefaction) -> list[Fact]:
     return [*lines, (sheet.words("liquefaction.n_u95"), _count(sheet, found.n_u95, pressured))]
 
 
-@_once_loaded
+@_of_cycles
 def cycles(sheet: Sheet, _: Stage, found: Liquefaction) -> list[Block]:
     words = sheet.words
     amplitudes = [*(figures(n.amplitude_kPa) for n in found.n_c), NOTHING]
@@ -166,15 +175,43 @@ def _growth(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
     return [sheet.charts.figure(sheet.words("liquefaction.growth"), 60, *stacks)] if stacks else []
 
 
+def _response(sheet: Sheet, stage: Stage) -> list[Block]:
+    series, label = sheet.series(stage), sheet.charts.label
+    signals = {
+        sheet.by_axis("stress"): series.stress_kPa,
+        "excess": series.excess_pore_pressure_kPa,
+    }
+    time_s = series.time_s - stage.start_s
+    panels = [Panel(label(k), [Trace(time_s, y)]) for k, y in signals.items() if y is not None]
+    return [
+        sheet.charts.figure(
+            sheet.words("liquefaction.histories"), 62, Stack(label("seconds"), panels)
+        )
+    ]
+
+
+def _asked(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Fact]:
+    """At a set strain, the double amplitude tells nothing."""
+    if stage.control != "displacement":
+        return [sheet.fact(sheet.by_axis("csr"), figures(found.csr)), *_counts(sheet, found)]
+    cycle = stage.representative
+    strain = figures(cycle.strain_pct if cycle else None)
+    return [sheet.fact("beyond.set_strain", strain), _counts(sheet, found)[-1]]
+
+
 @_once_loaded
 def headline(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
+    if stage.motion:
+        lines = [*beyond.motion_facts(sheet, stage.motion, found), *beyond.after_facts(sheet)]
+        return [facts(*lines), *_response(sheet, stage)]
     outcome = sheet.words(f"outcome.{found.outcome}", **sheet.results.outcome_figures)
     return [
         facts(
             sheet.fact("liquefaction.outcome", outcome),
-            sheet.fact(sheet.by_axis("csr"), figures(found.csr)),
-            *_counts(sheet, found),
+            *_asked(sheet, stage, found),
             sheet.fact(sheet.by_axis("largest_da"), figures(found.max_da_pct, 2)),
+            *beyond.one_way_facts(sheet, found),
+            *beyond.after_facts(sheet),
         ),
         *_growth(sheet, stage, found),
     ]

@@ -4,7 +4,16 @@ from dataclasses import replace
 from importlib.metadata import version
 
 from soilrig.analysis.recording import Recording
-from soilrig.analysis.report import apparatus, audit, cover, custom, liquefaction, specimen, staged
+from soilrig.analysis.report import (
+    apparatus,
+    audit,
+    beyond,
+    cover,
+    custom,
+    liquefaction,
+    specimen,
+    staged,
+)
 from soilrig.analysis.report.charts import Charts
 from soilrig.analysis.report.document import Block, Document, Section
 from soilrig.analysis.report.sheet import Item, Sheet
@@ -38,6 +47,11 @@ PARTS: dict[str, Item] = {
     "programme": custom.programme,
     "strength": custom.strength,
     "hardin": custom.hardin,
+    "vertical_stress": specimen.vertical_stress,
+    "one_way": beyond.one_way,
+    "motion": beyond.motion,
+    "energy": beyond.energy,
+    "after": beyond.after,
     "corrections": audit.corrections,
     "record": audit.provenance,
     "departures": audit.departures,
@@ -45,7 +59,18 @@ PARTS: dict[str, Item] = {
     "excursions": audit.excursions,
     "incidents": audit.incidents,
 }
-_APPENDICES = ("corrections", "checks", "excursions", "incidents", "qualification", "record")
+_APPENDICES = (
+    "one_way",
+    "motion",
+    "after",
+    "energy",
+    "corrections",
+    "checks",
+    "excursions",
+    "incidents",
+    "qualification",
+    "record",
+)
 _HEADLINES = {"stiffness": staged.headline, "liquefaction": liquefaction.headline}
 
 

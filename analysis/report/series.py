@@ -11,7 +11,7 @@ from soilrig.analysis.report.charts import COLOURS, GREY, Charts, Panel, Stack, 
 from soilrig.analysis.report.document import Block, Cell, Fact, Section, facts, table
 from soilrig.analysis.report.outline import document
 from soilrig.analysis.report.render import publish
-from soilrig.analysis.report.sheet import NOTHING, figures, fixed, plain
+from soilrig.analysis.report.sheet import NOTHING, figures, fixed, plain, worded
 from soilrig.analysis.report.words import Words
 from soilrig.analysis.rounding import round_n_c
 
@@ -27,6 +27,7 @@ def write_series_report(
         Section(words("item.summary"), pages.summary()),
         Section(words("item.cycles"), [*pages.figure(), *pages.curves()], clause),
         Section(words("series.specimens"), pages.specimens()),
+        *pages.afterwards(),
         Section(words("series.conditions"), [audit.check_table(words, series.checks)]),
         Section(words("series.records"), pages.records()),
     ]
@@ -81,7 +82,9 @@ class _Pages:
             traces.append(Trace(x, y, name, ">", GREY, hollow=True))
         if not traces:
             return []
-        panel = Panel(label(f"{self.wording}.csr"), traces, from_zero=True, legend="lower left")
+        panel = Panel(
+            label(worded(self.wording, "csr")), traces, from_zero=True, legend="lower left"
+        )
         stack = Stack(label("cycles"), [panel], log=True)
         return [self.charts.figure(self.words("series.curve"), 88, stack)]
 
@@ -138,7 +141,7 @@ class _Pages:
             words("series.stress"),
             words("series.density"),
             "B",
-            words(f"{self.wording}.csr_short"),
+            words(worded(self.wording, "csr_short")),
         ]
         header += [words("series.n_c", da=plain(curve.da_pct)) for curve in curves[:-1]]
         header += [words("series.n_u95_short"), words("liquefaction.outcome")]
@@ -146,6 +149,23 @@ class _Pages:
             table(header, lines, "w" + "r" * (len(header) - 2) + "w"),
             words.note("series.runout"),
         ]
+
+    def afterwards(self) -> list[Section]:
+        """What followed the cycles, against how far each specimen had been strained."""
+        label, stacks = self.charts.label, []
+        for key, name in (
+            ("volumetric", "volumetric_strain_pct"),
+            ("strength", "strength_after_kPa"),
+        ):
+            points = [(m.max_shear_strain_pct, getattr(m, name)) for m in self.series.specimens]
+            if known := [point for point in points if None not in point]:
+                largest_pct, values = np.array(known).T
+                panel = Panel(label(key), [Trace(largest_pct, values, style="o")], from_zero=True)
+                stacks.append(Stack(label("max_shear"), [panel], from_zero=True))
+        if not stacks:
+            return []
+        figure = self.charts.figure(self.words("item.after"), 60, *stacks)
+        return [Section(self.words("item.after"), [figure, self.words.note("beyond.outside")])]
 
     def records(self) -> list[Block]:
         lines: list[list[Cell | str]] = [
@@ -158,7 +178,7 @@ class _Pages:
     def _criterion(self, curve: Curve) -> str:
         if curve.da_pct is None:
             return self.words("series.n_u95")
-        return self.words(f"{self.wording}.da", da=plain(curve.da_pct))
+        return self.words(worded(self.wording, "da"), da=plain(curve.da_pct))
 
     def _strength(self, strength: Strength) -> str:
         csr = figures(strength.csr)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.report.charts import Charts
 from soilrig.analysis.report.document import Block, Cell, Fact
-from soilrig.analysis.report.words import Words
+from soilrig.analysis.report.words import Words, catalogue
 from soilrig.analysis.results import Results, Span
 from soilrig.analysis.rounding import decimals, significant
 from soilrig.analysis.stress_strain import Series, loading_series
@@ -35,6 +35,12 @@ def powers(text: str) -> str:
     return re.sub(r"(?<=\d)e([-+]\d+)", lambda e: "×10" + str(int(e[1])).translate(raised), text)
 
 
+def worded(wording: str, key: str) -> str:
+    """The key of a wording that differs with the apparatus. Torsion's serves if it has none."""
+    own = f"{wording}.{key}"
+    return own if {own, f"plot.{own}"} & catalogue().keys() else f"torsion.{key}"
+
+
 @dataclass(frozen=True)
 class Sheet:
     recording: Recording
@@ -52,8 +58,7 @@ class Sheet:
         return self.words(key, **values), self.words.absent(why) if missing else shown
 
     def by_axis(self, key: str) -> str:
-        """The key of a wording that differs with the apparatus."""
-        return f"{self.plan.apparatus.wording}.{key}"
+        return worded(self.plan.apparatus.wording, key)
 
     def series(self, span: Span, *window_s: float) -> Series:
         return loading_series(self.recording, self.results, span, *window_s)

@@ -160,6 +160,11 @@ def effective_stresses(sheet: Sheet, *more: Fact) -> list[Block]:
     return [facts(*lines, *more), *([sheet.words.note("stress.planned")] if planned else [])]
 
 
+def vertical_stress(sheet: Sheet) -> list[Block]:
+    vertical_kPa = sheet.results.stresses.effective_axial_kPa
+    return [facts(sheet.fact("stress.vertical", fixed(vertical_kPa, 1), "not_given"))]
+
+
 def stresses_and_back_pressure(sheet: Sheet) -> list[Block]:
     back_kPa = sheet.results.stresses.back_kPa
     lines = [sheet.fact("stress.back", fixed(back_kPa, 1))]

@@ -11,7 +11,7 @@ from soilrig.analysis.recording import Floats
 from soilrig.analysis.report import custom, specimen
 from soilrig.analysis.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, Panel, Stack, Trace
 from soilrig.analysis.report.document import Block, Paragraph, facts, table
-from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed
+from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, plain
 from soilrig.analysis.results import Cycle, Stage
 from soilrig.analysis.stress_strain import Series
 from soilrig.config.errors import InputError
@@ -111,7 +111,7 @@ def moduli(sheet: Sheet) -> list[Block]:
     header = [words("audit.stage"), words("staged.cycle")]
     header += [*(words(sheet.by_axis(key)) for key in axis_keys), "h\n(%)"]
     header += [words(sheet.by_axis("modulus_uncertainty")), "± h\n(%)"]
-    blocks: list[Block] = [table(header, lines), words.note("staged.digits")]
+    blocks: list[Block] = [table(header, lines), words.note("staged.digits"), *_by_gauge(sheet)]
     if any(stage.one_way for stage in stages):
         blocks.append(words.note("staged.one_way"))
     if any(not cycle.closed for stage in stages for cycle in _loops(stage)):
@@ -119,6 +119,35 @@ def moduli(sheet: Sheet) -> list[Block]:
     if short := [str(s.stage) for s in stages if reported and s.cycle(reported[1]) is None]:
         blocks.append(words.note("staged.short", "bad", stages=", ".join(short)))
     return blocks
+
+
+def _by_gauge(sheet: Sheet) -> list[Block]:
+    """Which gauge each stage used, what the others gave, and G and γ."""
+    words, stages, poisson = sheet.words, sheet.results.stages, sheet.plan.specimen.poisson_ratio
+    cycles = [(stage, cycle) for stage in stages if (cycle := stage.representative)]
+    gauges = list(dict.fromkeys(name for stage in stages for name in stage.gauge_moduli_MPa))
+    sheared = any(cycle.G_eq_MPa and cycle.E_eq_MPa for _, cycle in cycles)
+    if not (gauges or sheared):
+        return []
+    header = [words("audit.stage"), *[words("staged.gauge")] * bool(gauges)]
+    header += [words("staged.by_gauge", gauge=words(f"gauge.{name}")) for name in gauges]
+    header += [words("torsion.strain_short"), words("torsion.modulus_short")] * sheared
+    lines = [
+        [
+            str(stage.stage),
+            *([words(f"gauge.{stage.gauge}")] if gauges else []),
+            *(figures(stage.gauge_moduli_MPa.get(name)) for name in gauges),
+            *[figures(value, cycle.G_digits) for value in (cycle.gamma_sa_pct, cycle.G_eq_MPa)]
+            * sheared,
+        ]
+        for stage, cycle in cycles
+    ]
+    note = (
+        words.note("staged.poisson", ratio=plain(poisson))
+        if sheared
+        else words.note("staged.no_poisson")
+    )
+    return [table(header, lines), *[words.note("staged.gauges")] * bool(gauges), note]
 
 
 def _measured(sheet: Sheet) -> tuple[Panel, Panel] | None:
@@ -157,10 +186,18 @@ def curves(sheet: Sheet) -> list[Block]:
     grid = np.geomspace(strains.min(), strains.max(), 80)
     moduli, remarks = _hardin(sheet, grid)
     dampings = []
+    converted = any(
+        c.E_eq_MPa and c.G_eq_MPa for stage in sheet.results.stages for c in stage.cycles
+    )
     for fit in sheet.results.fits.values():
         name, line = words(f"fit.{fit.model}"), _MODELS[fit.model]
-        moduli.append(Trace(grid, fit.G0_MPa.value * fit.modulus_ratio(grid), name, *line))
-        dampings.append(Trace(grid, fit.damping_pct(grid), name, *line))
+        # A fit to G and γ is drawn among points of E and ε.
+        wider = 1 + (sheet.plan.specimen.poisson_ratio or 0.0) if converted else 1.0
+        modulus_MPa = (
+            fit.G0_MPa.value * fit.modulus_ratio(wider * grid) * (2 * wider if converted else 1)
+        )
+        moduli.append(Trace(grid, modulus_MPa, name, *line))
+        dampings.append(Trace(grid, fit.damping_pct(wider * grid), name, *line))
     overlaid = (
         replace(panel, traces=[*lines, *panel.traces])
         for panel, lines in zip(panels, (moduli, dampings), strict=True)
@@ -184,7 +221,11 @@ def _groups(sheet: Sheet) -> Iterator[tuple[str, list[Cycle], str]]:
 def _hardin(sheet: Sheet, strains_pct: Floats) -> tuple[list[Trace], list[Block]]:
     """Hardin's prediction, if the plan asks for it, from the stiffest modulus measured."""
     stages, state = sheet.results.stages, sheet.results.specimen.after_consolidation
-    measured = [c.G_eq_MPa for stage in stages if (c := stage.representative) and c.G_eq_MPa]
+    measured = [
+        c.G_eq_MPa
+        for stage in stages
+        if (c := stage.representative) and c.G_eq_MPa and not c.E_eq_MPa
+    ]
     frequency_Hz = stages[0].frequency_Hz
     if not measured or not frequency_Hz:
         return [], []
@@ -219,7 +260,9 @@ def _fits(sheet: Sheet) -> list[Block]:
         ]
         for fit in found
     ]
-    header = [words(f"fit.{key}") for key in ("model", "G0", "reference", "h_max")]
+    axial = any(fit.modulus == "E" for fit in found)
+    keys = ("E0", "axial_reference") if axial else ("G0", "reference")
+    header = [words(f"fit.{key}") for key in ("model", *keys, "h_max")]
     notes = ["fit.intervals"] + ["fit.extrapolated"] * any(fit.extrapolated for fit in found)
     return [table(header, lines, "l"), *map(words.note, notes)]
 

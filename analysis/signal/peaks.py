@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilrig.analysis.recording import Floats
-from soilrig.analysis.signal.slices import Indices, Signal, Slices
+from soilrig.analysis.signal.slices import Indices, Signal, Slices, extremes
 from soilrig.analysis.signal.turns import corners, highest
 
 _WIDEST = 0.8  # of a slice
@@ -64,7 +64,7 @@ def peaks(slices: Slices, sign: Floats, beside: Signal, spikes: int = 3) -> Peak
 
 def _hold_to_the_samples(found: Peaks, slices: Slices, sign: Floats) -> None:
     """A wide fit can lose a narrow tip. It is tried again around the plain extreme."""
-    low, high = slices.extremes()
+    low, high = extremes(slices.signal.samples, slices.start, slices.stop)
     plain = np.where(sign > 0, high, -low)
     # Noise raises the highest of many samples, and a tip may lie between two.
     raised = found.noise * (np.sqrt(2 * np.log((slices.stop - slices.start) / 4 + 2)) + 0.5)

@@ -72,15 +72,6 @@ class Slices:
         last = np.take_along_axis(means, count - 1, axis=1)
         return np.where(steps[:-1] < count, means, last), edges
 
-    def extremes(self) -> tuple[Floats, Floats]:
-        """Each slice's least and greatest sample."""
-        samples = self.signal.samples
-        edges, last = np.column_stack([self.start, self.stop - 1]).ravel(), samples[self.stop - 1]
-        return (
-            np.minimum(np.minimum.reduceat(samples, edges)[::2], last),
-            np.maximum(np.maximum.reduceat(samples, edges)[::2], last),
-        )
-
     def noise(self, beside: Signal | None = None) -> Floats:
         """The standard deviation of one sample, from fourth differences, which a smooth wave
         hardly has. Filtered noise is sought only if the signal measured `beside` it is given."""
@@ -143,3 +134,12 @@ def scatter(differences: Floats, count: Indices) -> Floats:
     median = np.sort(squares)[np.arange(len(count)), np.maximum(count, 0) // 2]
     kept = squares <= np.minimum(30 * median, 1e300)[:, None]
     return np.asarray(np.sqrt(np.where(kept, squares, 0).sum(1) / np.maximum(kept.sum(1), 1)))
+
+
+def extremes(samples: Floats, start: Indices, stop: Indices) -> tuple[Floats, Floats]:
+    """The least and the greatest sample of each slice."""
+    edges, last = np.column_stack([start, stop - 1]).ravel(), samples[stop - 1]
+    return (
+        np.minimum(np.minimum.reduceat(samples, edges)[::2], last),
+        np.maximum(np.maximum.reduceat(samples, edges)[::2], last),
+    )

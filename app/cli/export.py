@@ -18,7 +18,9 @@ def export(
     out: Annotated[Path, typer.Option(help="The file to write.")],
     format: Annotated[
         str | None,
-        typer.Option(help="csv, xlsx, parquet, ags4 or curves. By default, as --out's suffix."),
+        typer.Option(
+            help="csv, xlsx, parquet, ags4, curves or shake. By default, as --out's suffix."
+        ),
     ] = None,
     plan: Annotated[Path | None, typer.Option(help="The plan of a record made elsewhere.")] = None,
 ) -> None:

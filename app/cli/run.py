@@ -48,7 +48,9 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Write commented plans and rig files to start from."""
     from soilrig.config.files import BUNDLED
 
-    for source in sorted([*BUNDLED.glob("plans/*.toml"), *BUNDLED.glob("rigs/*.toml")]):
+    for source in sorted(
+        [*BUNDLED.glob("plans/*.toml"), *BUNDLED.glob("rigs/*.toml"), *BUNDLED.glob("motions/*")]
+    ):
         target = folder / source.relative_to(BUNDLED)
         if target.exists():
             show(say("terminal.kept", path=target))

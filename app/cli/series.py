@@ -23,13 +23,17 @@ def series(
         bool, typer.Option("--strict", help="Exit with 3 if a condition on a series fails.")
     ] = False,
 ) -> None:
-    """Draw the liquefaction strength curve of several specimens."""
+    """Draw several specimens' liquefaction strength curve, or overlay their G and damping."""
+    from soilrig.analysis.reduction.overlay import Overlay
     from soilrig.analysis.rounding import significant
-    from soilrig.series import write_series
+    from soilrig.series import write_comparison
 
-    found = write_series(sources, out, plan, language)
+    found = write_comparison(sources, out, plan, language)
     if found.simulated:
         show(say("series.simulated"))
+    if isinstance(found, Overlay):
+        show(say("series.wrote", path=out / "series.html"))
+        return
     curve = found.main_curve
     for strength in curve.strengths:
         flag = say("summary.extrapolated") if strength.extrapolated else ""

@@ -27,7 +27,14 @@ def print_summary(results: Results, console: Console | None = None) -> None:
     console.print(Text(" | ".join(filter(None, parts)), "bold"))
     if results.rows:
         _line(console, say("summary.rows", read=results.rows.read, total=results.rows.total))
-    if results.liquefaction and results.stages:
+    if (found := results.liquefaction) and results.stages and (motion := results.stages[0].motion):
+        amplitude, csr, strain = map(
+            _number, (found.amplitude_kPa, found.csr, found.max_strain_pct)
+        )
+        text = say("summary.motion", name=motion.name, amplitude=amplitude, csr=csr, strain=strain)
+        _line(console, text)
+        _print_peak_error(console, found)
+    elif results.liquefaction and results.stages:
         _print_liquefaction(console, results.liquefaction)
     elif results.stages:
         console.print(_stages(results))
@@ -36,6 +43,12 @@ def print_summary(results: Results, console: Console | None = None) -> None:
         if shear.strain_at_max_pct:
             strength = say("summary.at_strain", text=strength, pct=_number(shear.strain_at_max_pct))
         _line(console, strength if shear.peaked else say("summary.rising", text=strength))
+    if (after := results.after) and after.volumetric_strain_pct is not None:
+        volume, shear_pct = (
+            _number(after.volumetric_strain_pct),
+            _number(after.max_shear_strain_pct),
+        )
+        _line(console, say("summary.reconsolidated", volume=volume, shear=shear_pct))
     if hardin := results.hardin:
         modulus, strain = _number(hardin.G_max_MPa), _number(hardin.reference_strain_pct)
         _line(console, say("summary.hardin", modulus=modulus, strain=strain))
@@ -75,11 +88,13 @@ def _table(*headings: str) -> Table:
 def _stages(results: Results) -> Table:
     axial = any(cycle.E_eq_MPa for stage in results.stages for cycle in stage.cycles)
     names = ("σ_d kPa", "ε_SA %", "E_eq MPa") if axial else ("τ_d kPa", "γ_SA %", "G_eq MPa")
-    table = _table(_word("stage"), _word("cycle"), *names, "h %")
+    gauged = any(stage.gauge for stage in results.stages)
+    table = _table(_word("stage"), _word("cycle"), *names, "h %", *[_word("gauge")] * gauged)
     for stage in results.stages:
         shown = {cycle.cycle: cycle for cycle in (stage.cycle(5), stage.representative) if cycle}
+        gauge = [term(f"gauge.{stage.gauge}")] * gauged
         for cycle in shown.values():
-            table.add_row(str(stage.stage), str(cycle.cycle), *_cycle(cycle))
+            table.add_row(str(stage.stage), str(cycle.cycle), *_cycle(cycle), *gauge)
     return table
 
 
@@ -88,15 +103,26 @@ def _cycle(cycle: Cycle) -> list[str]:
     return [*(_number(value, cycle.G_digits) for value in values), cycle.damping_text() or "-"]
 
 
+def _print_peak_error(console: Console, found: Liquefaction) -> None:
+    if found.peak_error_pct is not None:
+        worst, to_stop = _number(found.peak_error_pct, 2), _number(found.peak_error_to_stop_pct, 2)
+        _line(console, say("summary.peak_error", worst=worst, to_stop=to_stop))
+
+
 def _print_liquefaction(console: Console, found: Liquefaction) -> None:
     _line(console, say("summary.cycles", outcome=_word(found.outcome), cycles=found.cycles))
     unknown = found.max_pore_pressure_ratio is None
     n_u95 = found.n_u95 or _word("not_known" if unknown else "never")
     amplitude, csr, ratio = map(_number, (found.amplitude_kPa, found.csr, found.load_ratio))
     _line(console, say("summary.amplitude", amplitude=amplitude, csr=csr, ratio=ratio, n_u95=n_u95))
-    if found.peak_error_pct is not None:
-        worst, to_stop = _number(found.peak_error_pct, 2), _number(found.peak_error_to_stop_pct, 2)
-        _line(console, say("summary.peak_error", worst=worst, to_stop=to_stop))
+    _print_peak_error(console, found)
+    if found.n_peak:
+        peak, residual = (
+            [f"{n.strain_pct:g} %: {n.reported or _word('never')}" for n in counts]
+            for counts in (found.n_peak, found.n_residual)
+        )
+        static = _number(found.static_ratio)
+        _line(console, say("summary.static", ratio=static, peak=peak, residual=residual))
     if found.outcome == "unknown":
         return
     table = _table("DA %", "N_c", _word("unrounded"))
@@ -118,6 +144,8 @@ def _print_checks(console: Console, results: Results) -> None:
         if check.status != "not_checked":
             cells = (check.clause, term(f"check.{check.id}"), check.limit, _measured(check))
             status = Text(term(f"verdict.{check.status}"), _STYLES[check.status])
+            if check.id == "scope":
+                status = Text(term("verdict.outside"), "yellow")
             table.add_row(*(Text(cell.translate(_PLAIN)) for cell in cells), status)
     if table.rows:
         console.print(table)

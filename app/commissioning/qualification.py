@@ -214,6 +214,7 @@ def qualify_rig(
     trace: Path | None = None,
 ) -> Findings:
     """Load the mounted dummy. Raises Trip or DeviceError once the drives have been stopped."""
+    rig = rig.without_small_strain_gauges()  # a dummy does not carry them
     require_sensors(rig)
     with sampling(rig, look_only=False, trace=trace) as acquisition:
         measured = qualify(

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import Any, Literal, get_args, get_origin
 
 import tomlkit
@@ -22,6 +23,7 @@ _TABLES: dict[str, type[BaseModel]] = {
     "specimen": tables.Specimen,
     "consolidation": tables.Consolidation,
     "loading": tables.Loading,
+    "after": tables.After,
     "saturation": tables.Saturation,
     "membrane": tables.Membrane,
     "report": tables.Report,
@@ -59,6 +61,8 @@ class Draft:
             for table in (*_TABLES, "departures")
             for key, value in data.get(table, {}).items()
         }
+        if plan.loading.motion:
+            values["loading.motion"] = f"../motions/{PurePath(plan.loading.motion).name}"
         steps = [{key: _typed(v) for key, v in step.items()} for step in data.get("steps", ())]
         return cls(plan.method, values, steps)
 
@@ -83,7 +87,9 @@ class Draft:
         for entry in self.entries():
             if (value := _parsed(entry, self.values.get(entry.place))) is not None:
                 data.setdefault(entry.table, {})[entry.key] = value
-        if self.parts.programme.takes_steps and self.steps:
+        if "step" not in data.get("after", {}):  # the rest of that table then means nothing
+            data.pop("after", None)
+        if "steps" in self.parts.programme.tables and self.steps:
             data["steps"] = [self._step_data(index) for index in range(len(self.steps))]
         return data
 
@@ -118,9 +124,13 @@ def _offers(method: Method, entry: Entry) -> bool:
     if entry.table == "loading":
         used = any(entry.key not in apparatus.unused_keys for apparatus in method.apparatuses)
         return used and entry.key in method.programme.offered_keys
+    if entry.table == "after":
+        return entry.table in method.programme.tables
+    if entry.key == "poisson_ratio":
+        return any("E_eq_MPa" in each.cycle_results.values() for each in method.apparatuses)
     if entry.key.endswith("diameter_mm"):
         return any(entry.key in apparatus.diameters for apparatus in method.apparatuses)
-    return entry.key != "shape"  # a run has its size
+    return entry.key not in ("shape", "vertical_stress_kPa")  # which only a record needs
 
 
 def _entries(table: str, model: type[BaseModel]) -> Iterator[Entry]:
@@ -131,6 +141,8 @@ def _entries(table: str, model: type[BaseModel]) -> Iterator[Entry]:
         options = (info.annotation, *get_args(info.annotation))
         if literal := next((o for o in options if get_origin(o) is Literal), None):
             yield Entry(table, key, "choice", get_args(literal), default)
+        elif key == "motion":  # the page knows the files
+            yield Entry(table, key, "choice")
         elif bool in options:
             yield Entry(table, key, "flag", (), default)
         else:

@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_plan, load_rig
-from soilrig.config.methods import METHODS
+from soilrig.config.methods import runnable_methods
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
 from soilrig.console import messages
@@ -57,7 +57,7 @@ class _Form:
         with box("column-of"):
             with card(t("prepare.test")), box("choices"):
                 self._picker = rig_picker(visit, rigs, self._load_rig)
-                methods = {name: t.name("method", name) for name in METHODS}
+                methods = {name: t.name("method", name) for name in runnable_methods()}
                 self._method = ui.select(
                     methods, label=t("prepare.method"), value=self._draft.method
                 )
@@ -108,7 +108,7 @@ class _Form:
             for table, group in groupby(main, lambda entry: entry.table):
                 with card(self._t(f"table.{table}")):
                     self._fields(group, values)
-            if self._draft.parts.programme.takes_steps:
+            if "steps" in self._draft.parts.programme.tables:
                 self._programme()
             with card(self._t("prepare.more")):
                 rest = (entry for entry in entries if entry not in main)
@@ -145,6 +145,11 @@ class _Form:
             for entry in entries:
                 key = entry.place if values is self._draft.values else entry.key
                 field = _field(self._t, entry, values.get(key))
+                if entry.key == "motion":
+                    assert isinstance(field, ui.select)
+                    motions = self._visit.workspace.motions()
+                    values[key] = values.get(key) if values.get(key) in motions else None
+                    field.set_options(motions, value=values[key])
                 field.on_value_change(partial(self._typed, values, key))
                 if not isinstance(field, ui.checkbox):
                     self._inputs[entry.place] = field
@@ -157,6 +162,11 @@ class _Form:
         t, rig, plan = self._t, self._rig, self._draft.validate()
         if self._visit.operator:
             self._visit.workspace.draft = self._draft
+        if isinstance(plan, Plan):
+            try:
+                plan = self._visit.workspace.located(plan)
+            except InputError as error:  # the file has gone
+                rig = error
         checked, faults = _judge(t, plan, rig)
         missing = [place for place, text in faults.items() if text == t("invalid.missing")]
         for place, field in self._inputs.items():
@@ -226,7 +236,7 @@ def _field(t: Words, entry: Entry, value: Any) -> ui.input | ui.select | ui.chec
     field: ui.input | ui.select
     if entry.kind == "choice":
         options = {choice: t.name("choice", choice) for choice in entry.choices}
-        field = ui.select(options, label=label, value=value or entry.default)
+        field = ui.select(options, label=label, value=value if value in options else entry.default)
         field.props["clearable"] = entry.default is None
     else:
         hint = f"{entry.default:g}" if isinstance(entry.default, int | float) else None
@@ -266,7 +276,9 @@ def _steps(t: Words, plan: Plan, checked: Preflight) -> None:
     with box("row-of total"):
         ui.label(t("prepare.duration")).classes("grow")
         ui.label(clock(checked.duration_s)).classes("value")
-    ui.label(t("prepare.longest" if plan.max_cycles else "prepare.estimate")).classes("muted")
+    ui.label(
+        t("prepare.longest" if plan.max_cycles and not plan.loading.motion else "prepare.estimate")
+    ).classes("muted")
     for line in checked.abilities:
         ui.label(t.message(line)).classes("muted")
     for note in (*checked.queries, *checked.notes):
@@ -277,4 +289,7 @@ def _details(t: Words, plan: Plan, checked: Preflight) -> Iterator[str]:
     strains = iter(stage_strains_pct(plan))
     for step in checked.steps:
         strain_pct = next(strains) if step.name == "stage" else None
+        if step.name == "liquefaction" and plan.beyond_standard:
+            yield t.message(step.description)
+            continue
         yield t.name("detail", step.name, otherwise="", plan=plan, strain_pct=strain_pct)

@@ -20,7 +20,7 @@ from soilrig.console.language import Words
 from soilrig.console.shell import Visit, box, card, redraw_on_change, simulated_badge
 from soilrig.console.workspace import Workspace, key_of
 from soilrig.daq.record import Record
-from soilrig.series import write_series
+from soilrig.series import write_comparison
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def _list(visit: Visit, runs: dict[str, _Run], shown: _Run) -> None:
                     with ui.link(target=f"/review?id={key}").classes("grow"):
                         _name(t, entry, "strong")
                         ui.label(_about(t, entry)).classes("muted")
-                    if entry.plan.standard.series and entry.stop_reason:
+                    if entry.stop_reason:
                         ticks[entry.folder] = ui.checkbox()
                         ticks[entry.folder].props["aria-label"] = t("review.select")
         if ticks:
@@ -92,7 +92,7 @@ async def _series(visit: Visit, ticks: dict[Path, ui.checkbox]) -> None:
     if not folders:
         raise InputError(visit.t("review.series_hint"))
     folder = visit.workspace.new_folder("series", "strength")
-    await run.io_bound(processes.aside, write_series, folders, folder, None, visit.t.language)
+    await run.io_bound(processes.aside, write_comparison, folders, folder, None, visit.t.language)
     ui.navigate.to(f"/series?id={key_of(folder)}")
 
 

@@ -14,7 +14,9 @@ from itertools import count
 from pathlib import Path
 
 from soilrig.config.errors import InputError
-from soilrig.config.files import read_toml, rig_path
+from soilrig.config.files import read_toml, rig_path, with_motion_from
+from soilrig.config.messages import say
+from soilrig.config.plan import Plan
 from soilrig.console import processes
 from soilrig.console.draft import Draft
 from soilrig.console.feed import Feed
@@ -70,6 +72,21 @@ class Workspace:
     def plans(self) -> dict[str, str]:
         return {str(path): self.label(path) for path in self._files_with("method")}
 
+    def motions(self) -> dict[str, str]:
+        """The files in `motions`, as a plan in `plans` names them."""
+        files = (
+            p for p in sorted(self.folder.glob("motions/*")) if p.is_file() and not p.is_symlink()
+        )
+        return {f"../motions/{path.name}": path.name for path in files}
+
+    def located(self, plan: Plan) -> Plan:
+        """With its motion's file found. Raises InputError unless that is one of `motions`."""
+        if plan.loading.motion is None:
+            return plan
+        if plan.loading.motion not in self.motions():
+            raise InputError(say("motion.not_in_workspace", folder=self.folder / "motions"))
+        return with_motion_from(plan, self.folder / "plans")
+
     def runs(self) -> dict[str, Path]:
         runs = {}
         for folder in (*self.folder.glob("*"), *self.folder.glob("runs/*"), *self._seen):
@@ -95,6 +112,8 @@ class Workspace:
     def save(self, draft: Draft) -> Path:
         """Never over a plan that differs."""
         text, folder = draft.toml(), self.folder / "plans"
+        if isinstance(plan := draft.validate(), Plan):
+            self.located(plan)
         folder.mkdir(parents=True, exist_ok=True)
         paths = _numbered(folder, _file_name(draft), ".toml")
         path = next(p for p in paths if not p.exists() or p.read_bytes() == text.encode())

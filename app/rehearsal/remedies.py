@@ -58,8 +58,9 @@ def rehearse(
     remedies: bool = True,
 ) -> Rehearsal:
     """`modulus_MPa` asks for a Masing soil of that G₀."""
-    if plan.programme.takes_steps:
+    if plan.steps or plan.loading.motion:
         raise InputError(say("rehearsal.custom"))
+    plan = plan.model_copy(update={"after": None})
     model = model_of(rig)
     if modulus_MPa and model.simulator:
         truth = model.simulator.model_copy(update={"masing_modulus_MPa": modulus_MPa})

@@ -23,7 +23,7 @@ from soilrig.daq.record import Record
 from soilrig.running.detached import start_python
 
 EXPORTS = "exports"  # the folder of those that the console writes
-_EXPORTS_WITH_DETAILS = (".xlsx", ".ags", ".toml")
+_EXPORTS_WITH_DETAILS = (".xlsx", ".ags", ".toml", ".dat")
 
 
 def load_run(folder: Path, rig: Rig | None = None) -> Recording:

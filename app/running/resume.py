@@ -51,7 +51,9 @@ def resumed_session(folder: Path, rig: Rig | None = None, realtime: bool = False
             known = record.rig.identities()
             identities |= {n: new for n, new in rig.identities().items() if new != known.get(n)}
         earlier = [event.data.get("limits", {}) for event in events if event.kind == "resumed"]
-        rig, limits, notes = changed_rig(record.rig, rig, earlier[-1] if earlier else {})
+        rig, limits, notes = changed_rig(
+            record.rig, rig and plan.fitted(rig), earlier[-1] if earlier else {}
+        )
         if limits and ahead == "resume":
             _require_room(plan, rig, next_step_index(events), str(folder))
         if record.damaged:
@@ -93,8 +95,11 @@ def _last_detail(events: list[Event]) -> str:
 
 def _require_room(plan: Plan, rig: Rig, first: int, source: str) -> None:
     """Refuse limits that a step still to come would pass. A staged test ends at them by itself."""
-    done = first - 1 - (len(steps_of(plan)) - len(plan.steps))
-    passed = {"loading.last_strain_pct", *(f"steps.{number + 1}" for number in range(done))}
+    steps = plan.all_steps
+    to_come = {
+        number for number, _ in steps[max(0, first - 1 - len(steps_of(plan)) + len(steps)) :]
+    }
+    passed = {"loading.last_strain_pct", *(f"steps.{n}" for n, _ in steps if n not in to_come)}
     problems = [p for p in range_problems(plan, rig) if not p.advisory and p.key not in passed]
     Preflight([], problems, []).require(source)
 

@@ -85,6 +85,9 @@ class Session:
     past: Past | None = None
     trace: Path | None = None
 
+    def __post_init__(self) -> None:
+        self.rig = self.plan.fitted(self.rig)
+
     def run(self) -> Ending:
         """Raises InputError or DeviceError only before anything has moved."""
         return asyncio.run(self.run_async())

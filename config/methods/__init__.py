@@ -6,12 +6,20 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 from pydantic_core import PydanticKnownError
 
-from soilrig.config.methods.apparatus import HOLLOW_CYLINDER, TRIAXIAL, Apparatus
+from soilrig.config.methods.apparatus import (
+    HOLLOW_CYLINDER,
+    SIMPLE_SHEAR,
+    TRIAXIAL,
+    TRIAXIAL_WITH_GAUGES,
+    Apparatus,
+)
 from soilrig.config.methods.jgs_0541 import JGS_0541
 from soilrig.config.methods.jgs_0543 import JGS_0543
 from soilrig.config.methods.jgs_undrained_torsion import JGS_UNDRAINED_TORSION
 from soilrig.config.methods.no_standard import NO_STANDARD
 from soilrig.config.methods.programmes import CUSTOM, LIQUEFACTION, STAGED, Programme
+from soilrig.config.methods.simple_shear import SIMPLE_SHEAR_RECORD
+from soilrig.config.methods.staged_triaxial import STAGED_TRIAXIAL
 from soilrig.config.methods.standard import Standard
 
 
@@ -30,6 +38,8 @@ METHODS: dict[str, Method] = {
     "torsion-deformation": Method((HOLLOW_CYLINDER,), STAGED, JGS_0543),
     "torsion-liquefaction": Method((HOLLOW_CYLINDER,), LIQUEFACTION, JGS_UNDRAINED_TORSION),
     "triaxial-liquefaction": Method((TRIAXIAL,), LIQUEFACTION, JGS_0541),
+    "triaxial-deformation": Method((TRIAXIAL_WITH_GAUGES,), STAGED, STAGED_TRIAXIAL),
+    "simple-shear": Method((SIMPLE_SHEAR,), LIQUEFACTION, SIMPLE_SHEAR_RECORD),
     "custom": Method((HOLLOW_CYLINDER, TRIAXIAL), CUSTOM, NO_STANDARD),
 }
 
@@ -44,13 +54,9 @@ def _in_the_table(name: Any) -> Any:
 MethodName = Annotated[str, BeforeValidator(_in_the_table)]
 
 
-def likely_methods() -> dict[Apparatus, list[str]]:
-    """For each apparatus, the methods that use it alone. Liquefaction, the commonest, is first."""
-    found: dict[Apparatus, list[str]] = {}
-    for name, method in sorted(METHODS.items(), key=lambda row: row[1].programme != LIQUEFACTION):
-        if len(method.apparatuses) == 1:
-            found.setdefault(method.apparatuses[0], []).append(name)
-    return found
+def likely_methods() -> dict[Apparatus, str]:
+    """For each apparatus, the commonest method that uses it: one of liquefaction."""
+    return {m.apparatuses[0]: name for name, m in METHODS.items() if m.programme is LIQUEFACTION}
 
 
 def staged_method(apparatus: Apparatus) -> str:
@@ -58,5 +64,10 @@ def staged_method(apparatus: Apparatus) -> str:
     return next(
         name
         for name, method in METHODS.items()
-        if apparatus in method.apparatuses and method.programme.result_page == "stiffness"
+        if method.programme.result_page == "stiffness"
+        and (apparatus.stress in (each.stress for each in method.apparatuses))
     )
+
+
+def runnable_methods() -> list[str]:
+    return [name for name, method in METHODS.items() if method.apparatuses[0].runs]

@@ -1,9 +1,9 @@
 """What a specimen is loaded in: its shape, its axes and channels, and what they are called."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from soilrig.config.record import QUANTITIES
-from soilrig.config.rig import AxisName, ChannelName, PressureName
+from soilrig.config.rig import SMALL_STRAIN_GAUGES, AxisName, ChannelName, PressureName
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,10 @@ class Apparatus:
     wording: str  # its table in the report's words
     histories: tuple[str, ...]  # plotted against time, beside the stress and the strain
     exports: tuple[str, ...]  # of the formats that hold only some tests
+    shear_per_strain: float = 1.0  # γ for each of its own strain, at constant volume
+    # Better measures of the movement than the outside one, the best first, with their columns.
+    gauges: dict[str, str] = field(default_factory=dict)
+    runs: bool = True  # or else only its records are read
 
     @property
     def axes(self) -> tuple[AxisName, ...]:
@@ -60,6 +64,9 @@ class Apparatus:
     def dimensions(self) -> tuple[str, ...]:
         return (*self.diameters, "height_mm")
 
+
+_LOCAL = ("gap_displacement", "local_strain", "local_strain_1", "local_strain_2")
+_BOX = ("shear_force", "shear_displacement")
 
 HOLLOW_CYLINDER = Apparatus(
     shape="hollow",
@@ -71,7 +78,7 @@ HOLLOW_CYLINDER = Apparatus(
     reported_channels=("torque", "rotation", "rotation_coarse", "axial_force"),
     load_channel="torque",
     movement_channels=("rotation", "rotation_coarse"),
-    unused_channels=(),
+    unused_channels=(*_LOCAL, *_BOX),
     unused_keys=(),
     load=Quantity("torque", "T", "N·m"),
     movement=Quantity("rotation", "θ", "rad", in_thousandths=True),
@@ -87,7 +94,7 @@ HOLLOW_CYLINDER = Apparatus(
     },
     wording="torsion",
     histories=("deviator", "height"),
-    exports=("curves",),
+    exports=("curves", "shake"),
 )
 
 TRIAXIAL = Apparatus(
@@ -100,7 +107,14 @@ TRIAXIAL = Apparatus(
     reported_channels=("axial_force", "axial_displacement"),
     load_channel="axial_force",
     movement_channels=("axial_displacement",),
-    unused_channels=("torque", "rotation", "rotation_coarse", "shear_stress", "shear_strain"),
+    unused_channels=(
+        "torque",
+        "rotation",
+        "rotation_coarse",
+        "shear_stress",
+        "shear_strain",
+        *_BOX,
+    ),
     unused_keys=("axial",),
     load=Quantity("axial_force", "P", "N"),
     movement=Quantity("axial_displacement", "ΔH", "mm"),
@@ -108,8 +122,40 @@ TRIAXIAL = Apparatus(
     strain=Quantity("axial_strain", "ε", "%"),
     stress_per_shear=2,
     height_powers=(1.0, 0.0),
-    cycle_results={"modulus": "E_eq_MPa", "modulus_uncertainty": "E_uncertainty_MPa"},
+    cycle_results={
+        "strain": "eps_sa_pct",
+        "modulus": "E_eq_MPa",
+        "modulus_uncertainty": "E_uncertainty_MPa",
+    },
     wording="axial",
     histories=("load", "position"),
-    exports=("ags4",),
+    exports=("ags4", "curves", "shake"),
+    shear_per_strain=1.5,
+)
+
+TRIAXIAL_WITH_GAUGES = replace(
+    TRIAXIAL,
+    reported_channels=(*TRIAXIAL.reported_channels, *SMALL_STRAIN_GAUGES),
+    movement_channels=("axial_gap", "axial_displacement"),
+    gauges={"local": "local_strain_pct", "gap": "gap_displacement_mm"},
+)
+
+# Its stress and strain are a force over the area and a movement over the height, as a triaxial's.
+SIMPLE_SHEAR = replace(
+    HOLLOW_CYLINDER,
+    shape="solid",
+    diameters=("diameter_mm",),
+    loaded_axis="axial",
+    held_axes=(),
+    pressures=(),
+    needed_channels=(),
+    reported_channels=(),
+    unused_channels=("torque", "rotation", "deviator_stress", "cell_pressure", *_LOCAL),
+    load=Quantity("shear_force", "F", "N"),
+    movement=Quantity("shear_displacement", "δ", "mm"),
+    height_powers=(0.0, 0.0),
+    wording="simple",
+    histories=(),
+    exports=(),
+    runs=False,
 )

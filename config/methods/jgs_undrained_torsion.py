@@ -38,6 +38,7 @@ JGS_UNDRAINED_TORSION = Standard(
     optional_threshold_da_pct=15.0,
     series=SeriesLimits("5.5", min_specimens=4, cycle_range=(5, 50), min_in_range=2),
     clauses={
+        "scope": "1",
         "specimen_size": "5.1",
         "b_value": "5.2 a)",
         "b_method": "5.2 a)",

@@ -5,6 +5,7 @@ from soilrig.config.methods.standard import NO_CLAUSE, ReportItem, Standard
 NO_STANDARD = Standard(
     title="Custom programme",
     short_title="A custom programme",
+    gives_verdict=False,
     follows_height=True,
     clauses={
         "b_value": NO_CLAUSE,

@@ -20,13 +20,21 @@ class Programme:
     live_results: tuple[str, ...]  # of each cycle as it ends, where the apparatus gives them
     exports: tuple[str, ...]  # of the formats that hold only some tests
     drainage: Literal["undrained"] | None = None  # where the plan has no choice
-    takes_steps: bool = False
+    tables: tuple[str, ...] = ()  # of a plan, that the others do not take
 
 
-_STIFFNESS = ("gamma_sa_pct", "G_eq_MPa", "E_eq_MPa", "h_pct")
+_STIFFNESS = ("gamma_sa_pct", "eps_sa_pct", "G_eq_MPa", "E_eq_MPa", "h_pct")
 _WAVE = ("waveform", "frequency_Hz")
 _LADDER = ("cycles", "first_strain_pct", "last_strain_pct", "rest_s")
-_ONE_AMPLITUDE = ("csr", "max_cycles")
+_ONE_AMPLITUDE = (
+    "csr",
+    "strain_pct",
+    "static_ratio",
+    "motion",
+    "time_stretch",
+    "max_cycles",
+    "stop_strain_pct",
+)
 
 STAGED = Programme(
     name="staged",
@@ -35,18 +43,19 @@ STAGED = Programme(
     unused_keys=_ONE_AMPLITUDE,
     result_page="stiffness",
     live_results=_STIFFNESS,
-    exports=("ags4", "curves"),
+    exports=("ags4", "curves", "shake"),
 )
 
 LIQUEFACTION = Programme(
     name="liquefaction",
     needed_keys=("frequency_Hz", "csr"),
-    offered_keys=(*_WAVE, *_ONE_AMPLITUDE, "axial", "stop_da_pct"),
+    offered_keys=(*_WAVE, "control", *_ONE_AMPLITUDE, "axial", "stop_da_pct"),
     unused_keys=_LADDER,
     result_page="liquefaction",
     live_results=("da_pct", "pore_pressure_ratio"),
     exports=("ags4",),
     drainage="undrained",
+    tables=("after",),
 )
 
 CUSTOM = Programme(
@@ -56,6 +65,6 @@ CUSTOM = Programme(
     unused_keys=(*_WAVE, *_LADDER, *_ONE_AMPLITUDE, "control", "drainage", "axial"),
     result_page="stiffness",
     live_results=_STIFFNESS,
-    exports=("ags4", "curves"),
-    takes_steps=True,
+    exports=("ags4", "curves", "shake"),
+    tables=("steps",),
 )

@@ -83,6 +83,7 @@ class Standard:
     report: tuple[ReportItem, ...]
     other_matters: tuple[tuple[str, ...], ...]  # the parts of each number of its last item
 
+    gives_verdict: bool = True  # not if we lack its text
     only_advised: tuple[str, ...] = ()  # departures that a plan need not declare
 
     # The specimen
@@ -129,6 +130,8 @@ class Standard:
     reported_cycles: tuple[int, int] | None = None  # of a stage, on request
     thresholds_da_pct: tuple[float, ...] = ()
     optional_threshold_da_pct: float | None = None
+    # Peak and residual strains, where it builds up one way. No standard of ours gives these.
+    one_way_thresholds_pct: tuple[float, ...] = ()
     series: SeriesLimits | None = None
 
     def asks_for(self, check_id: str) -> bool:

@@ -42,6 +42,7 @@ def _spelled_out(problem: Problem) -> str:
 
 def preflight(plan: Plan, rig: Rig, devices: dict[str, Device] | None = None) -> Preflight:
     """With `devices`, which need not be open, their timing is judged as well."""
+    rig = plan.fitted(rig)
     if missing := list(missing_keys(plan)):
         return Preflight([], missing, [])
     doubted = list(slips(plan))

@@ -40,10 +40,24 @@ def demands_of(plan: Plan) -> Iterator[Demand]:
 
 
 def _liquefaction_demands(plan: Plan, size: Size) -> Iterator[Demand]:
-    wave = (plan.loading.frequency_Hz, plan.loading.waveform)
-    yield Demand("loading.csr", *wave, load=load_amplitude(plan, size))
-    movement = (plan.stop_da_pct or 0) / 2 / loading_factors(plan, size).strain_pct
-    yield Demand("loading.stop_da_pct", movement=movement)
+    loading, factors = plan.loading, loading_factors(plan, size)
+    wave = (loading.frequency_Hz, loading.waveform)
+    static = abs(plan.static_stress_kPa) / factors.stress_kPa
+    if static:
+        yield Demand("loading.static_ratio", load=static + load_amplitude(plan, size))
+    if loading.strain_pct:
+        yield Demand("loading.strain_pct", *wave, movement=loading.strain_pct / factors.strain_pct)
+    else:
+        yield Demand("loading.csr", *wave, load=load_amplitude(plan, size))
+        movement = (plan.stop_da_pct or 0) / 2 / factors.strain_pct
+        yield Demand("loading.stop_da_pct", movement=movement)
+        if plan.stop_strain_pct:
+            yield Demand(
+                "loading.stop_strain_pct", movement=plan.stop_strain_pct / factors.strain_pct
+            )
+    if plan.after and plan.after.step == "shear":
+        movement = plan.after.until_strain_pct / factors.strain_pct
+        yield Demand("after.until_strain_pct", movement=movement)
 
 
 def _staged_demands(plan: Plan, size: Size) -> Iterator[Demand]:

@@ -13,18 +13,31 @@ from soilrig.control.preflight.problem import Problem
 from soilrig.control.procedures.sequence import saturates
 from soilrig.control.steps.consolidation import min_consolidation_s
 
+_EXCLUDES = {
+    "strain_pct": ("csr", "motion", "stop_strain_pct", "stop_da_pct"),
+    "motion": ("frequency_Hz", "waveform", "max_cycles"),
+}
+
 
 def missing_keys(plan: Plan) -> Iterator[Problem]:
+    if not plan.apparatus.runs:
+        yield Problem("method", say("preflight.only_records", method=plan.method))
+        return
     keys = [f"specimen.{name}" for name in plan.apparatus.dimensions]
     keys.append("consolidation.lateral_stress_kPa")
     if plan.specimen.state == "saturated":
         keys.append("consolidation.back_pressure_kPa")
-    keys += [f"loading.{name}" for name in plan.programme.needed_keys]
+    needed = plan.programme.needed_keys
+    if plan.loading.control == "displacement" or plan.loading.strain_pct:
+        needed = tuple("strain_pct" if name == "csr" else name for name in needed)
+    if plan.loading.motion:
+        needed = tuple(name for name in needed if name != "frequency_Hz")
+    keys += [f"loading.{name}" for name in needed]
     for key in keys:
         table, name = key.split(".")
         if getattr(getattr(plan, table), name) is None:
             yield Problem(key, say("preflight.missing", method=plan.method))
-    if plan.programme.takes_steps and not plan.steps:
+    if "steps" in plan.programme.tables and not plan.steps:
         yield Problem("steps", say("preflight.no_steps", method=plan.method))
 
 
@@ -34,8 +47,10 @@ def contradictions(plan: Plan) -> Iterator[Problem]:
     for name in sorted({*plan.programme.unused_keys, *plan.apparatus.unused_keys}):
         if getattr(loading, name) != getattr(defaults, name):
             yield Problem(f"loading.{name}", say("preflight.unused_key", method=plan.method))
-    if plan.steps and not plan.programme.takes_steps:
+    if plan.steps and "steps" not in plan.programme.tables:
         yield Problem("steps", say("preflight.only_custom"))
+    if plan.after and "after" not in plan.programme.tables:
+        yield Problem("after", say("preflight.unused_key", method=plan.method))
     dry = plan.specimen.state == "dry"
     if dry and plan.consolidation.back_pressure_kPa:
         yield Problem("consolidation.back_pressure_kPa", say("preflight.dry_back_pressure"))
@@ -52,6 +67,8 @@ def _dry_and_undrained(plan: Plan) -> Iterator[Problem]:
 
 def _staged_contradictions(plan: Plan) -> Iterator[Problem]:
     yield from _dry_and_undrained(plan)
+    if plan.apparatus.gauges:
+        yield Problem("method", say("preflight.by_analogy"), advisory=True)
     if (plan.loading.last_strain_pct or 0) < plan.loading.first_strain_pct:
         yield Problem("loading.last_strain_pct", say("preflight.last_strain"))
     if plan.holds_height:
@@ -59,10 +76,25 @@ def _staged_contradictions(plan: Plan) -> Iterator[Problem]:
         yield Problem("loading.axial", message)
 
 
+def _ways_of_loading(plan: Plan) -> Iterator[Problem]:
+    loading, defaults = plan.loading, Loading()
+    given = {key for key, value in loading if value != getattr(defaults, key)}
+    for key, others in _EXCLUDES.items():
+        for other in given & set(others) if key in given else ():
+            yield Problem(f"loading.{other}", say("preflight.excludes", other=f"loading.{key}"))
+    if loading.strain_pct and loading.control == "load":
+        message = say("preflight.only_with", other='control = "displacement"')
+        yield Problem("loading.strain_pct", message)
+    if "time_stretch" in given and not loading.motion:
+        yield Problem("loading.time_stretch", say("preflight.only_with", other="loading.motion"))
+    for key in plan.beyond_standard:
+        message = say("preflight.outside", standard=plan.standard.short_title)
+        yield Problem(f"loading.{key}", message, advisory=True)
+
+
 def _liquefaction_contradictions(plan: Plan) -> Iterator[Problem]:
     standard = plan.standard
-    if plan.loading.control != "load":
-        yield Problem("loading.control", say("preflight.load_control"))
+    yield from _ways_of_loading(plan)
     if plan.loading.drainage == "drained":
         yield Problem("loading.drainage", say("preflight.undrained"))
     if plan.specimen.state == "dry":
@@ -86,7 +118,7 @@ _CONTRADICTIONS: dict[ProgrammeName, Callable[[Plan], Iterator[Problem]]] = {
 def departures(plan: Plan) -> Iterator[Problem]:
     standard, loading = plan.standard, plan.loading
     low, high = standard.frequency_Hz
-    if not low <= (loading.frequency_Hz or 0) <= high:
+    if not (loading.motion or low <= (loading.frequency_Hz or 0) <= high):
         yield Problem(
             "loading.frequency_Hz",
             say("preflight.frequency", standard=standard.title, low=low, high=high),

@@ -6,7 +6,7 @@ from soilrig.analysis.geometry import initial_size, loading_factors
 from soilrig.config import steps
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
-from soilrig.config.rig import Rig
+from soilrig.config.rig import LOCAL_GAUGES, Rig
 from soilrig.control.axis import axis_sensors
 from soilrig.control.loop import axes_of, pressures_of
 from soilrig.control.preflight.demands import Demand, demands_of
@@ -99,21 +99,24 @@ def _amplitude(plan: Plan, rig: Rig, demand: Demand) -> Iterator[Problem]:
             yield Problem(demand.key, message)
 
 
-def _staged_torque(plan: Plan, rig: Rig) -> Iterator[Problem]:
-    """The torque depends on the soil, so only what no soil could meet is refused."""
-    size, strains_pct = initial_size(plan.specimen), stage_strains_pct(plan)
+def _staged_load(plan: Plan, rig: Rig) -> Iterator[Problem]:
+    """The load depends on the soil, so only what no soil could meet is refused."""
+    size, strains_pct, used = initial_size(plan.specimen), stage_strains_pct(plan), plan.apparatus
     assert size is not None
-    per_Nm, step_Nm = loading_factors(plan, size).stress_kPa, rig.channels["torque"].resolution
-    if (first_Nm := 10 * _STIFF_MPA * strains_pct[0] / per_Nm) < _MIN_STEPS * step_Nm:
-        message = say(
-            "preflight.small_torque", first_Nm=first_Nm, steps=_MIN_STEPS, step_Nm=step_Nm
-        )
+    # In terms of shear.
+    per_load = loading_factors(plan, size).stress_kPa / used.stress_per_shear
+    first_pct, last_pct = (used.shear_per_strain * strains_pct[end] for end in (0, -1))
+    step, unit = rig.channels[used.load_channel].resolution, used.load.unit
+    if (first := 10 * _STIFF_MPA * first_pct / per_load) < _MIN_STEPS * step:
+        message = say("preflight.small_torque", first=first, steps=_MIN_STEPS, step=step, unit=unit)
         yield Problem("loading.first_strain_pct", message)
     strength_kPa = _WEAK * (plan.consolidation.mean_stress_kPa or 0.0)
-    last_Nm = 1 / (1 / (10 * _SOFT_MPA * strains_pct[-1]) + 1 / strength_kPa) / per_Nm
-    if last_Nm > (most_Nm := axis_sensors(rig, "torsion").max_load):
-        message = say("preflight.large_torque", last_Nm=last_Nm, most_Nm=most_Nm)
+    last = 1 / (1 / (10 * _SOFT_MPA * last_pct) + 1 / strength_kPa) / per_load
+    if last > (most := axis_sensors(rig, axes_of(plan)[0]).max_load):
+        message = say("preflight.large_torque", last=last, most=most, unit=unit)
         yield Problem("loading.last_strain_pct", message)
+    if used.gauges and not rig.channels.keys() & set(LOCAL_GAUGES):
+        yield Problem("rig channels.local_axial_1", say("preflight.no_local"), advisory=True)
 
 
-_SOIL_PROBLEMS = {"staged": _staged_torque}
+_SOIL_PROBLEMS = {"staged": _staged_load}

@@ -3,10 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping
 
+from soilrig.analysis.geometry import initial_size
+from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
+from soilrig.control.axis import axis_facts
 from soilrig.control.loop import axes_of
+from soilrig.control.motion import Course
 from soilrig.control.preflight.axis_timing import DAMPING_SHARE, AxisTiming, Ceiling
 from soilrig.control.preflight.demands import Demand, demands_of
 from soilrig.control.preflight.problem import Problem
@@ -14,12 +18,15 @@ from soilrig.daq.acquisition import Acquisition
 from soilrig.drivers.device import Device, DeviceError
 
 _ALLOWED_DAMPING_ERROR_PCT = 2 * DAMPING_SHARE  # of an h of about 2 %
+_MOTION_TURNS = 0.011  # of that wave, in the loop's delay: its large peaks are then within 3 %
 
 
 def speed_problems(plan: Plan, rig: Rig, devices: Mapping[str, Device]) -> Iterator[Problem]:
     timing = AxisTiming(rig, axes_of(plan)[0], devices)
     for demand in demands_of(plan):
         yield from _timing(plan, rig, timing, demand)
+    if plan.loading.motion:
+        yield from _motion(plan, rig, timing)
     planned_Hz = plan.loading.frequency_Hz or 0.0
     if (stroke := _stroke_ceiling(plan, rig)) and planned_Hz > stroke.frequency_Hz:
         message = say("preflight.falls_short", reason=stroke.reason)
@@ -52,6 +59,31 @@ def _timing(plan: Plan, rig: Rig, timing: AxisTiming, demand: Demand) -> Iterato
             allowed_pct=_ALLOWED_DAMPING_ERROR_PCT,
         )
         yield Problem(key, message, advisory=True)
+
+
+def _motion(plan: Plan, rig: Rig, timing: AxisTiming) -> Iterator[Problem]:
+    """It is judged as the sine wave that turns as fast as its large peaks do."""
+    axis, size = axes_of(plan)[0], initial_size(plan.specimen)
+    assert size is not None
+    if rig.actuators[axis].kind == "clutch":
+        yield Problem("loading.motion", say("motion.clutch"))
+        return
+    try:
+        found_Hz = Course.of(plan).frequency_Hz
+    except InputError as error:
+        yield Problem("loading.motion", str(error))
+        return
+    delays_s = {str(name): channel.delay_s for name, channel in rig.channels.items()}
+    facts = axis_facts(rig, axis, size, rig.timing.tick_s, delays_s)
+    delay_s = facts.loop_delay_s(facts.tick_s) + max(timing.load.interval_s, timing.load.settling_s)
+    ceilings = timing.ceilings(plan.standard.min_samples_per_cycle, found_Hz)
+    most_Hz = min(_MOTION_TURNS / delay_s, *(ceiling.frequency_Hz for ceiling in ceilings))
+    if found_Hz > most_Hz:
+        least = plan.loading.time_stretch * found_Hz / most_Hz
+        step = 10.0 ** (math.floor(math.log10(least)) - 1)
+        stretch = float(f"{math.ceil(least / step) * step:.3g}")
+        message = say("motion.too_fast", found_Hz=found_Hz, stretch=stretch)
+        yield Problem("loading.time_stretch", message)
 
 
 def _at_most(frequency_Hz: float) -> str:
@@ -105,5 +137,5 @@ def require_measured_rate(plan: Plan, rig: Rig, acquisition: Acquisition) -> Non
     timing = AxisTiming(rig, axes_of(plan)[0], acquisition.devices, polls_s)
     for demand in demands_of(plan):
         for problem in _timing(plan, rig, timing, demand):
-            if problem.departure and problem.departure not in plan.departures:
+            if not problem.advisory and problem.departure not in (None, *plan.departures):
                 raise DeviceError(say("preflight.measured_slower", message=problem.message))

@@ -13,14 +13,15 @@ from soilrig.control.steps.actions import (
     resting_load,
     set_valve,
 )
-from soilrig.control.steps.cycling import Stage, near_end_of_travel, run_stage
+from soilrig.control.steps.cycling import Stage, run_stage
+from soilrig.control.steps.shearing import shear
 from soilrig.control.stops import Stop
 
 _PROBE_HZ = 0.05  # or as much faster as the rig allows
 _STATIC_LOADING_S = 2.0
 
 
-def duration_s(step: steps.Step) -> float:
+def duration_s(step: steps.Action) -> float:
     match step:
         case steps.Cycles():
             return step.count / step.cycle_frequency_Hz + 3
@@ -32,7 +33,7 @@ def duration_s(step: steps.Step) -> float:
             return step.duration_s
 
 
-def describe(step: steps.Step) -> str:
+def describe(step: steps.Action) -> str:
     given = step.model_dump(exclude={"type"}, exclude_defaults=True)
     return say(
         "step.custom", kind=step.type, settings=[f"{key} = {value}" for key, value in given.items()]
@@ -43,7 +44,7 @@ class Programme:
     def __init__(self) -> None:
         self._probed = False
 
-    async def run(self, loop: Loop, step: steps.Step, stage: int) -> None:
+    async def run(self, loop: Loop, step: steps.Action, stage: int) -> None:
         """`stage` counts the steps of cycles up to and including this step."""
         match step:
             case steps.Ramp():
@@ -58,7 +59,7 @@ class Programme:
                 loop.phase = "rest"
                 await hold(loop, step.duration_s)
             case steps.Shear():
-                await _shear(loop, step)
+                await shear(loop, step.rate_pct_per_min, step.until_strain_pct)
             case steps.Cycles():
                 await self._meet(loop, step.cycle_frequency_Hz)
                 loop.phase, loop.stage = "rest", stage
@@ -109,20 +110,3 @@ async def _cycles(loop: Loop, step: steps.Cycles) -> None:
     )
     if (await run_stage(loop, stage)).ending in ("strain_limit", "failure"):
         raise Stop("strain_limit", say("end.gave_way", stage=loop.stage))
-
-
-async def _shear(loop: Loop, step: steps.Shear) -> None:
-    axis, factors = loop.axis, loading_factors(loop.plan, loop.size())
-    await hold(loop, 0.5, slow=False)
-    loop.phase = "shear"
-    start, start_s = axis.position, loop.time_s
-    loop.log("shear_start", zero_load=axis.load, zero_position=start)
-    loop.operator.end_stage = False
-    speed = step.rate_pct_per_min / 60 / factors.strain_pct
-    while loop.time_s - start_s < duration_s(step) and not loop.operator.end_stage:
-        if near_end_of_travel(loop) or abs(axis.load) > 0.97 * axis.sensors.max_load:
-            loop.alarm("travel_limit", say("alarm.shear_limit"))
-            break
-        axis.hold_position(start + speed * (loop.time_s - start_s))
-        await loop.tick()
-    await come_to_rest(loop, _STATIC_LOADING_S)

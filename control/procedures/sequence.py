@@ -1,16 +1,20 @@
 """A plan as a list of steps, and running that list from the start or from where it broke off."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from pathlib import PurePath
 
+from soilrig.config.errors import InputError
 from soilrig.config.events import Event
 from soilrig.config.messages import say
 from soilrig.config.methods.programmes import ProgrammeName
 from soilrig.config.plan import Plan
 from soilrig.control.loop import Loop
+from soilrig.control.motion import Course
 from soilrig.control.procedures import custom
-from soilrig.control.procedures.liquefaction import liquefy
+from soilrig.control.procedures.liquefaction import LiquefactionTest, static_shear_duration_s
 from soilrig.control.procedures.staged import StagedTest, stage_strains_pct
 from soilrig.control.steps.actions import come_to_rest, hold, ramp, wait_while_paused
 from soilrig.control.steps.consolidation import (
@@ -24,7 +28,14 @@ from soilrig.control.stops import Stop
 
 _STAGE_OVERHEAD_S = 3.0
 _DISSIPATION_S = 45.0
-_LAST = ("strain_limit", "strain_cap", "travel_limit", "load_limit", "failure")  # of loadings
+_LAST = (
+    "strain_limit",
+    "one_way_limit",
+    "strain_cap",
+    "travel_limit",
+    "load_limit",
+    "failure",
+)  # of loadings
 
 
 @dataclass(frozen=True)
@@ -63,13 +74,30 @@ def steps_of(plan: Plan, past: Sequence[Event] = ()) -> list[Step]:
     return steps + _LOADING_STEPS[plan.programme.name](plan, past)
 
 
-def _liquefaction(plan: Plan, _: Sequence[Event]) -> list[Step]:
-    loading = plan.loading
-    text = say(
-        "step.liquefy", csr=loading.csr, stop_da_pct=plan.stop_da_pct, max_cycles=plan.max_cycles
-    )
-    longest_s = (plan.max_cycles or 0) / (loading.frequency_Hz or 1)
-    return [Step("liquefaction", text, longest_s, liquefy)]
+def _liquefaction(plan: Plan, past: Sequence[Event]) -> list[Step]:
+    loading, test, cycles = plan.loading, LiquefactionTest(plan, past), plan.max_cycles
+    longest_s = (cycles or 0) / (loading.frequency_Hz or 1)
+    if loading.motion:
+        name, stretch = PurePath(loading.motion).name, loading.time_stretch
+        text = say("step.by_motion", name=name, stretch=stretch, csr=loading.csr)
+        with suppress(InputError):  # preflight says so, and a finished run needs the file no more
+            longest_s = Course.of(plan).duration_s
+    elif loading.strain_pct:
+        text = say("step.by_strain", strain_pct=loading.strain_pct, max_cycles=cycles)
+    else:
+        text = say("step.liquefy", csr=loading.csr, stop_da_pct=plan.stop_da_pct, max_cycles=cycles)
+    if loading.static_ratio:
+        text = say("step.with_static", ratio=loading.static_ratio, loading=text)
+        longest_s += static_shear_duration_s(plan) + _DISSIPATION_S
+    steps = [Step("liquefaction", text, longest_s, test.load)]
+    if (after := plan.after) and after.step == "shear":
+        rate, until_pct = after.rate_pct_per_min, after.until_strain_pct
+        text = say("step.post_shear", rate=rate, until_pct=until_pct)
+        steps.append(Step("shear", text, 60 * until_pct / rate, test.shear))
+    elif after:
+        text, duration_s = say("step.reconsolidate"), 3 * _DISSIPATION_S
+        steps.append(Step("reconsolidation", text, duration_s, test.reconsolidate))
+    return steps
 
 
 def _stages(plan: Plan, past: Sequence[Event]) -> list[Step]:
@@ -96,7 +124,7 @@ def _stages(plan: Plan, past: Sequence[Event]) -> list[Step]:
 
 def _custom(plan: Plan, _: Sequence[Event]) -> list[Step]:
     programme, steps, stage = custom.Programme(), [], 0
-    for step in plan.steps:
+    for _number, step in plan.all_steps:
         stage += step.type == "cycles"
         run = partial(programme.run, step=step, stage=stage)
         steps.append(Step(step.type, custom.describe(step), custom.duration_s(step), run))
@@ -124,7 +152,7 @@ def next_step_index(past: Sequence[Event]) -> int:
 def can_go_on(plan: Plan, past: Sequence[Event]) -> bool:
     """Whether a step is left, and a specimen that may still be loaded."""
     spent = any(event.kind == "loading_end" and event.data["reason"] in _LAST for event in past)
-    return not spent and next_step_index(past) <= len(steps_of(plan))
+    return (not spent or plan.after is not None) and next_step_index(past) <= len(steps_of(plan))
 
 
 async def run_plan(loop: Loop, past: Sequence[Event] = ()) -> None:
@@ -171,11 +199,16 @@ async def _recover(loop: Loop, past: Sequence[Event]) -> None:
             loop.axis.hold_load(0.0)
         return
     stresses, over = last["step"]["stresses"], not can_go_on(loop.plan, past)
-    if loop.plan.holds_height and over:
+    loaded = "loading_start" in last
+    if loop.plan.holds_height and loaded:
         loop.axial.hold_position(loop.axial.position)
     elif loop.axis is loop.axial:
         loop.deviator_kPa = stresses["deviator_kPa"]
     await come_to_rest(loop, 2.0)
     if over:
         raise Stop("interrupted", say("end.cut_short"))
-    await ramp(loop, **stresses)
+    if not (loop.plan.after and loaded):  # or else it is undrained, and its next step knows how
+        await ramp(loop, **stresses)
+    else:
+        loop.set_pressures(stresses["cell_kPa"], stresses["back_kPa"])
+        loop.deviator_kPa = stresses["deviator_kPa"]

@@ -12,7 +12,8 @@ from soilrig.control.loop import Loop
 from soilrig.control.procedures.prediction import Point, predict_stress_kPa
 from soilrig.control.steps.actions import close_valve_for_loading, hold, set_valve
 from soilrig.control.steps.consolidation import dissipate
-from soilrig.control.steps.cycling import Stage, probe, run_stage
+from soilrig.control.steps.cycling import Stage, run_stage
+from soilrig.control.steps.probing import probe
 from soilrig.control.stops import Stop
 
 _MARGIN = 0.94  # keeps a first strain that is planned at the limit from straying over it

@@ -54,11 +54,11 @@ class DriveHealth:
             self._compare_sensors(sensors, in_flight, dt_s)
 
     def _compare_sensors(self, sensors: Mapping[str, float], in_flight: float, dt_s: float) -> None:
-        calibration, load = self._calibration, self._axis.load
-        low, high = calibration.channels["rotation"].range
-        coarse = calibration.movement("rotation_coarse", sensors, load)
-        expected = max(low, min(high, coarse + calibration.zeros["rotation"]))
-        apart = abs(sensors["rotation"] - expected) > 0.1 * (high - low) + in_flight
+        calibration, fine = self._calibration, self._axis.sensors.position
+        low, high = calibration.channels[fine].range
+        coarse = calibration.movement(self._axis.sensors.travel, sensors, self._axis.load)
+        expected = max(low, min(high, coarse + calibration.zeros[fine]))
+        apart = abs(sensors[fine] - expected) > 0.1 * (high - low) + in_flight
         self._apart_s = self._apart_s + dt_s if apart else 0.0
         if self._apart_s > max(self._PATIENCE_S, 1.5 * dt_s):
             raise Trip("sensors_disagree", say("trip.rotations_differ"))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilrig.config.messages import say
+from soilrig.config.rig import HANDS_OVER
 from soilrig.control.stops import Trip
 from soilrig.daq.calibration import HANDOVER, Calibration
 
@@ -83,7 +84,7 @@ class SensorHealth:
     ) -> None:
         self._calibration = calibration
         self._names = list(calibration.channels)
-        self._handed_over = "rotation_coarse" in self._names
+        self._handed_over = {fine for fine, coarse in HANDS_OVER.items() if coarse in self._names}
         self._previous = [math.nan] * len(self._names)
         self._repeats = [0] * len(self._names)
         self._missing_s = dict.fromkeys(self._names, 0.0)
@@ -132,13 +133,13 @@ class SensorHealth:
             self._missing_s[name] += dt_s
             if self._missing_s[name] > _MAX_GAP_S:
                 raise Trip("sensor_silent", say("trip.silent", name=name))
-        elif not (name == "rotation" and self._handed_over):
+        elif name not in self._handed_over:
             raise Trip("sensor_saturated", say("trip.saturated", name=name))
 
     def _repeated(self, row: int, samples: list[float], value: float) -> None:
         name = self._names[row]
         self._missing_s[name] = 0.0
-        unused = name == "rotation" and self._calibration.fine_share(value) > HANDOVER[1]
+        unused = name in HANDS_OVER and self._calibration.fine_share(name, value) > HANDOVER[1]
         if self._noise.lively[row] and not unused and min(samples) == max(samples):
             self._repeats[row] += len(samples)
             if self._repeats[row] >= _FROZEN_SAMPLES * self._strides[row]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from soilrig.analysis.geometry import initial_size
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
-from soilrig.config.rig import Rig
+from soilrig.config.rig import LOCAL_GAUGES, Rig
 from soilrig.control.rig_state import RigState
 from soilrig.control.safety.drive_health import DriveHealth, SignCheck
 from soilrig.control.safety.pressure_guard import PressureGuard
@@ -43,7 +43,7 @@ class Supervisor:
         self.axial_tolerance_kPa: float | None = None  # where a method has its own
         self._tolerance_kPa = plan.standard.pressure_tolerance.at
         self._height_tolerance_pct = plan.standard.max_held_axial_strain_pct
-        unused = plan.apparatus.unused_channels
+        unused = (*plan.apparatus.unused_channels, *LOCAL_GAUGES)  # nothing is steered by those
         watched = [name for name in calibration.channels if name not in unused]
         self._sensors = SensorHealth(calibration, quiet, watched, strides)
         self._drives = [DriveHealth(a, calibration, delays_s[a.sensors.position]) for a in axes]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from soilrig.config.qualification import DriveResponse
 from soilrig.config.rig import Actuator
 from soilrig.control.servo.settling import STILL
-from soilrig.control.waves import Wave
+from soilrig.control.waves import Reference
 
 STIFFEST_MPa = 1500.0  # the shear modulus of soft rock
 
@@ -95,11 +95,11 @@ class Servo(ABC):
         """Follow a still or slowly ramped position through the next tick, `dt_s` long."""
 
     @abstractmethod
-    def follow_load(self, wave: Wave, time_s: float) -> float:
+    def follow_load(self, wave: Reference, time_s: float) -> float:
         """`time_s` is the wave's time at the end of the tick just observed."""
 
     @abstractmethod
-    def follow_position(self, wave: Wave, time_s: float) -> float:
+    def follow_position(self, wave: Reference, time_s: float) -> float:
         """As `follow_load`, for a wave of position."""
 
     def push(self, speed: float, dt_s: float) -> float:

@@ -3,8 +3,8 @@
 import math
 
 from soilrig.control.servo.base import AxisFacts, Servo
-from soilrig.control.servo.reference import Pursuit
-from soilrig.control.waves import Wave
+from soilrig.control.servo.reference import Pursuit, pursue
+from soilrig.control.waves import Reference
 
 _FIRST_MPa = 5.0
 _SOFTEST_MPa = 0.1
@@ -61,7 +61,7 @@ class ForceServo(Servo):
         self._pursuit = None
         return self._push(self._pull(target - self._position, self._stiffness, dt_s))
 
-    def follow_load(self, wave: Wave, time_s: float) -> float:
+    def follow_load(self, wave: Reference, time_s: float) -> float:
         facts, tick_s = self._facts, self._facts.tick_s
         pursuit, now, then = self._pursue(wave, time_s, self._load)
         error = pursuit.value(max(0.0, time_s - tick_s / 2 - facts.load_delay_s)) - self._load
@@ -80,7 +80,7 @@ class ForceServo(Servo):
         self._force += share * (aim - self._force)
         return self._aim_at(aim, trim)
 
-    def follow_position(self, wave: Wave, time_s: float) -> float:
+    def follow_position(self, wave: Reference, time_s: float) -> float:
         facts, stiffness = self._facts, self._stiffness
         pursuit, now, then = self._pursue(wave, time_s + facts.actuator.lag_s, self._position)
         error = pursuit.value(max(0.0, time_s - facts.tick_s / 2)) - self._position
@@ -99,10 +99,12 @@ class ForceServo(Servo):
     def _gain(self, dt_s: float) -> float:
         return min(0.3, 1 - math.exp(-0.3 * dt_s / self._delay_s))
 
-    def _pursue(self, wave: Wave, time_s: float, reached: float) -> tuple[Pursuit, float, float]:
+    def _pursue(
+        self, wave: Reference, time_s: float, reached: float
+    ) -> tuple[Pursuit, float, float]:
         ahead_s = time_s + self._facts.tick_s
         if self._pursuit is None or not self._pursuit.follows(wave, time_s):
-            self._pursuit, self._force, self._drag = Pursuit(wave, time_s), self._load, 0.0
+            self._pursuit, self._force, self._drag = pursue(wave, time_s), self._load, 0.0
         pursuit = self._pursuit
         pursuit.turn(reached, ahead_s)
         return pursuit, pursuit.value(ahead_s), pursuit.value(ahead_s + self._facts.tick_s)

@@ -6,13 +6,13 @@ from soilrig.control.servo.base import AxisFacts, Servo
 from soilrig.control.servo.drive import Drive
 from soilrig.control.servo.free_play import FreePlay
 from soilrig.control.servo.hold import GAIN_MARGIN, LoadHold, bandwidth_per_s
-from soilrig.control.servo.reference import Pursuit
+from soilrig.control.servo.reference import Pursuit, pursue
 from soilrig.control.servo.ringing import Ringing
 from soilrig.control.servo.runaway import Runaway
 from soilrig.control.servo.settling import STILL, Twist
 from soilrig.control.servo.signals import Estimate, Trail, beyond
 from soilrig.control.servo.stiffness import Stiffness
-from soilrig.control.waves import Wave
+from soilrig.control.waves import Reference
 
 _RISK_PER_HZ = 0.06  # of the amplitude: the overshoot risked on a sudden stiffening, to keep time
 # Only a share of the travel that seems left before the peak may be on its way at once. It is the
@@ -123,7 +123,7 @@ class SpeedServo(Servo):
         way = 1 if step > 0 else -1
         return drive.move(way, way * step, dt_s, error and abs(error) + band)
 
-    def follow_load(self, wave: Wave, time_s: float) -> float:
+    def follow_load(self, wave: Reference, time_s: float) -> float:
         facts, stiffness = self._facts, self._stiffness
         pursuit = self._pursue(wave, time_s, self._load, facts.load_delay_s)
         load = self._followed(self._load, facts.load_delay_s, stiffness.tangent, facts.noise.load)
@@ -153,7 +153,7 @@ class SpeedServo(Servo):
         allowance = min(max(behind, 0.0) + _LEAD * amplitude, left / 2) / stiffness.unloading
         return self._advance(way, min(tracking, room - unseen, fastest), allowance)
 
-    def follow_position(self, wave: Wave, time_s: float) -> float:
+    def follow_position(self, wave: Reference, time_s: float) -> float:
         facts, delay_s = self._facts, self._facts.position_delay_s
         pursuit = self._pursue(wave, time_s, self._position, delay_s)
         # The rest of a step winds the rig up.
@@ -216,9 +216,9 @@ class SpeedServo(Servo):
             self._drive.slack.touched(way)
         return value
 
-    def _pursue(self, wave: Wave, time_s: float, reading: float, delay_s: float) -> Pursuit:
+    def _pursue(self, wave: Reference, time_s: float, reading: float, delay_s: float) -> Pursuit:
         if self._pursuit is None or not self._pursuit.follows(wave, time_s):
-            self._pursuit, self._hold, self._held_position = Pursuit(wave, time_s), None, None
+            self._pursuit, self._hold, self._held_position = pursue(wave, time_s), None, None
             self._estimate, self._seen = Estimate(reading), self._drive.seen(delay_s)
             self._begin_half_cycle(self._pursuit)
         return self._pursuit

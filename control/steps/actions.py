@@ -5,6 +5,7 @@ from collections.abc import Callable
 from statistics import fmean
 from typing import Any
 
+from soilrig.analysis.geometry import loading_factors
 from soilrig.config.messages import joined, say, with_codes
 from soilrig.control.axis import Axis
 from soilrig.control.loop import Loop
@@ -230,7 +231,9 @@ async def _tick_off_target(loop: Loop, axis: Axis) -> None:
 
 
 def resting_load(loop: Loop) -> float:
-    return loop.deviator_kPa / loop.kPa_per_N if loop.axis is loop.axial else 0.0
+    if loop.axis is loop.axial:
+        return (loop.deviator_kPa + loop.static_kPa) / loop.kPa_per_N
+    return loop.static_kPa / loading_factors(loop.plan, loop.size()).stress_kPa
 
 
 async def come_to_rest(loop: Loop, duration_s: float = 0.5) -> None:

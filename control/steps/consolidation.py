@@ -105,7 +105,12 @@ async def dissipate(loop: Loop) -> None:
     else:
         await set_valve(loop, True)
         await hold(loop, FIRST_RUSH_S, slow=False)
-    if await _drain(loop, 0.0, 0.0) is None:
+    await await_drainage(loop)
+
+
+async def await_drainage(loop: Loop, ramp_s: float = 0.0) -> None:
+    """After a change of stress that took so long."""
+    if await _drain(loop, 0.0, ramp_s) is None:
         await ask(loop, "consolidation_unfinished", say("ask.undissipated"))
 
 

@@ -3,27 +3,30 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Literal
 
 from soilrig.analysis.geometry import Factors, loading_factors
 from soilrig.config.messages import say
+from soilrig.config.names import readable
 from soilrig.control.loop import Loop
+from soilrig.control.motion import LARGE, Course
 from soilrig.control.safety.cap_slip import SlipWatch
 from soilrig.control.steps.actions import (
     ask_about_tolerance,
     come_to_rest,
     confirm_stresses,
     hold,
-    move_load,
-    resting_load,
     wait_while_paused,
 )
+from soilrig.control.steps.probing import zero_readings
 from soilrig.control.stops import Stop, Trip
-from soilrig.control.waves import Wave
+from soilrig.control.waves import Irregular, Reference, Wave
 
 Ending = Literal[
     "completed",
     "strain_limit",
+    "one_way_limit",
     "strain_cap",
     "travel_limit",
     "load_limit",
@@ -31,7 +34,7 @@ Ending = Literal[
     "operator",
     "stopped",
 ]
-_TAKING_UP_S = 20.0
+_PAST, _FAR_PAST = 1.003, 1.5  # of a one-way limit: when the half cycle ends, and at once
 _SURE_SHARE, _SURE_SIGMAS = 0.9995, 5.0
 _TRAVEL_SHARE = _LOAD_SHARE = (
     0.97  # of the supervisor's limit, which leaves room to stop in good order
@@ -46,7 +49,9 @@ class Stage:
     amplitude: float  # single, in the axis's units
     cycles: int
     one_way: bool = False
+    course: Course | None = None  # a ground motion, in place of the wave
     stop_da_pct: float | None = None
+    stop_strain_pct: float | None = None  # either way from the start
     cap_da_pct: float = math.inf  # ends it at once, and not when the half cycle is over
     ends_at_load_limit: bool = False  # in good order, before the supervisor would trip
     expected_strain_pct: float | None = None  # single
@@ -72,7 +77,7 @@ async def run_stage(loop: Loop, stage: Stage) -> Outcome:
     await wait_while_paused(loop)
     await confirm_stresses(loop)
     await hold(loop, 0.5, slow=False)
-    cycling = _Cycling(loop, stage, await _zero(loop))
+    cycling = _Cycling(loop, stage, await zero_readings(loop))
     loop.log(
         "loading_start",
         stage=loop.stage,
@@ -87,11 +92,13 @@ async def run_stage(loop: Loop, stage: Stage) -> Outcome:
         one_way=stage.one_way,
         zero_load=cycling.zero_load,
         zero_position=cycling.zero_position,
+        **_motion_facts(loop, stage.course),
     )
     ending: Ending = "stopped"
     try:
         ending = await cycling.run()
     finally:
+        loop.static_kPa = 0.0  # a softened specimen would flow under it
         loop.log(
             "loading_end",
             stage=loop.stage,
@@ -108,57 +115,24 @@ async def run_stage(loop: Loop, stage: Stage) -> Outcome:
     raise Stop("fault", say("end.travel", axis=axis.name), "overtravel")
 
 
-async def probe(loop: Loop, strain_pct: float, frequency_Hz: float) -> float:
-    """Two cycles of a set strain, which cannot overshoot whatever the specimen's stiffness.
-
-    Returns that stiffness in kPa for each percent, and teaches it to the control law.
-    """
-    axis, factors = loop.axis, loading_factors(loop.plan, loop.size())
-    loop.phase = "probing"
-    wave = Wave("sine", strain_pct / factors.strain_pct, frequency_Hz, (await _zero(loop))[1])
-    config, seen = axis.actuator.config, []
-    leash = 4 * (wave.amplitude + axis.facts.lost_motion) if config.kind == "speed" else math.inf
-    leash += config.step * loop.tick_s + 6 * axis.facts.noise.position
-
-    async def tick() -> None:
-        await loop.tick()
-        if abs(axis.position - wave.centre) > leash:
-            raise Trip(
-                "reversed_sign",
-                say("trip.probe_ran_away", axis=axis.name, position=axis.sensors.position),
-            )
-
-    # First through any backlash, which may be many times this amplitude.
-    axis.hold_position(wave.centre + wave.amplitude)
-    deadline_s, moved = loop.time_s + _TAKING_UP_S, 0.0
-    while moved < wave.amplitude / 3 and loop.time_s < deadline_s:
-        await tick()
-        moved += (axis.position - wave.centre - moved) * min(1.0, loop.tick_s / 0.05)
-    axis.follow(wave, "displacement", start_s := loop.time_s)
-    while loop.time_s < start_s + 2 / frequency_Hz:
-        await tick()
-        seen.append((axis.position, axis.load))
-    mean_position, mean_load = (sum(column) / len(seen) for column in zip(*seen, strict=True))
-    product = sum((position - mean_position) * (load - mean_load) for position, load in seen)
-    stiffness = product / (sum((position - mean_position) ** 2 for position, _ in seen) or 1.0)
-    if stiffness <= 0:
-        raise Trip(
-            "no_stiffness",
-            say("trip.no_stiffness", load=axis.sensors.load, position=axis.sensors.position),
-        )
-    await move_load(loop, axis, resting_load(loop), 0.5)
-    loop.phase = "rest"
-    return stiffness * factors.stress_kPa / factors.strain_pct
-
-
-async def _zero(loop: Loop) -> tuple[float, float]:
-    """The load and the position just before loading."""
-    axis, loads, positions = loop.axis, [], []
-    for _ in range(max(1, round(0.1 / loop.tick_s))):
-        await loop.tick()
-        loads.append(axis.load)
-        positions.append(axis.position)
-    return sum(loads) / len(loads), sum(positions) / len(positions)
+def _motion_facts(loop: Loop, course: Course | None) -> dict[str, object]:
+    """So that the record needs the file no more."""
+    if course is None:
+        return {}
+    motion, loading = course.motion, loop.plan.loading
+    return {
+        "first_sign": 1 if course.halves[0].peak > 0 else -1,
+        "motion": {
+            "name": readable(PurePath(loading.motion or "").name),
+            "checksum": motion.checksum,
+            "points": len(motion.acceleration),
+            "step_s": motion.step_s,
+            "peak": motion.peak,
+            "unit": motion.unit,
+            "time_stretch": loading.time_stretch,
+            "half_cycle_peaks": [round(half.peak, 5) for half in course.halves],
+        },
+    }
 
 
 def near_end_of_travel(loop: Loop) -> bool:
@@ -174,9 +148,12 @@ class _Cycling:
         self._loop, self._stage = loop, stage
         self.zero_load, self.zero_position = zero
         centre = self.zero_load if stage.control == "load" else self.zero_position
-        self.wave = Wave(
+        self.wave: Reference = Wave(
             stage.waveform, stage.amplitude, stage.frequency_Hz, centre, stage.one_way, stage.eased
         )
+        if stage.course:
+            self.wave = Irregular(stage.course, stage.amplitude, centre)
+        self._furthest_pct = 0.0
         self._size, self._height_mm = loop.size(), loop.axial.position
         self._factors = loading_factors(loop.plan, self._size)
         self._most_load = _LOAD_SHARE * loop.axis.sensors.max_load
@@ -191,13 +168,17 @@ class _Cycling:
         half_s = 0.5 / stage.frequency_Hz
         loop.progress.cycles = stage.cycles
         origin_s = self._start(0.0)
+        if stage.course:
+            return await self._follow(stage.course, origin_s)
         for index in range(1, 2 * stage.cycles + 1):
             loop.progress.cycle = (index + 1) // 2
             start_s = origin_s + (index - 1) * half_s
-            if cut_short := await self._half_cycle(index, start_s, start_s + half_s):
-                return cut_short
-            if index > 1 and stage.stop_da_pct and self._sure_swing_pct() >= stage.stop_da_pct:
-                return "strain_limit"
+            sign = 1 if index % 2 else -1
+            if ending := await self._half_cycle(index, sign, start_s, start_s + half_s):
+                return ending
+            self._judge_half_cycle(index)
+            if ending := self._limit_reached(index):
+                return ending
             if index % 2 or index == 2 * stage.cycles:
                 continue
             if await self._pause_if_needed():
@@ -205,6 +186,28 @@ class _Cycling:
             if loop.operator.end_stage:
                 return "operator"
         return "completed"
+
+    async def _follow(self, course: Course, origin_s: float) -> Ending:
+        """A motion is one event, so it does not pause."""
+        loop, start_s = self._loop, origin_s
+        for index, half in enumerate(course.halves, 1):
+            loop.progress.cycle, end_s = (index + 1) // 2, origin_s + half.end_s
+            ending = await self._half_cycle(index, 1 if half.peak > 0 else -1, start_s, end_s)
+            if ending := ending or self._limit_reached(index):
+                return ending
+            if half.peak > LARGE:
+                self._require_movement(abs(self._loads[-1]), half.peak * self._stage.amplitude)
+            if loop.operator.end_stage:
+                return "operator"
+            start_s = end_s
+        return "completed"
+
+    def _limit_reached(self, index: int) -> Ending | None:
+        stage = self._stage
+        if index > 1 and stage.stop_da_pct and self._sure_swing_pct() >= stage.stop_da_pct:
+            return "strain_limit"
+        passed = self._furthest_pct > _PAST * (stage.stop_strain_pct or math.inf)
+        return "one_way_limit" if passed else None
 
     def double_amplitude_pct(self) -> float:
         return abs(self._positions[-1] - self._positions[0]) * self._present().strain_pct
@@ -228,9 +231,11 @@ class _Cycling:
         loop.axis.follow(self.wave, self._stage.control, loop.time_s)
         return loop.time_s - done_s
 
-    async def _half_cycle(self, index: int, start_s: float, end_s: float) -> Ending | None:
+    async def _half_cycle(
+        self, index: int, sign: int, start_s: float, end_s: float
+    ) -> Ending | None:
         loop, axis, factors = self._loop, self._loop.axis, self._factors
-        sign = 1 if index % 2 else -1
+        flowed_pct = _FAR_PAST * (self._stage.stop_strain_pct or math.inf)
         turned_at = self._positions[-1]
         older = old = reach = sign * (axis.position - self.zero_position)
         peak = sign * (axis.load - self.zero_load)
@@ -240,8 +245,9 @@ class _Cycling:
                 await loop.tick()
                 new = sign * (axis.position - self.zero_position)
                 # The middle of three ticks, so that one wild sample ends no test.
-                reach = max(reach, min(max(older, old), max(min(older, old), new)))
-                older, old = old, new
+                middle = min(max(older, old), max(min(older, old), new))
+                reach, older, old = max(reach, middle), old, new
+                self._furthest_pct = max(self._furthest_pct, abs(middle) * factors.strain_pct)
                 peak = max(peak, sign * (axis.load - self.zero_load))
                 swing_pct = (reach - sign * turned_at) * factors.strain_pct
                 gave_way = self._slip.gave_way(swing_pct, peak * factors.stress_kPa)
@@ -249,6 +255,8 @@ class _Cycling:
                     ending = "failure"
                 elif near_end_of_travel(loop):
                     ending = "travel_limit"
+                elif self._furthest_pct >= flowed_pct:
+                    ending = "one_way_limit"
                 elif swing_pct >= self._stage.cap_da_pct:
                     ending = "strain_cap"
                 elif self._stage.ends_at_load_limit and abs(axis.load) > self._most_load:
@@ -265,23 +273,24 @@ class _Cycling:
                 end_s=min(end_s, loop.time_s),
                 complete=complete,
             )
-        if ending is None:
-            swing_pct = self.double_amplitude_pct()
-            stress_kPa = abs(self._loads[-1] - self._loads[0]) * factors.stress_kPa
-            if index > 1:
-                self._require_movement(swing_pct)
-                self._slip.half_cycle_ended(swing_pct, stress_kPa / 2)
-            if index % 2 == 0 and index <= 20:
-                self.amplitudes |= {"strain_pct": swing_pct / 2, "stress_kPa": stress_kPa / 2}
-            if index == 4:
-                self.amplitudes["second_strain_pct"] = swing_pct / 2
         return ending
 
-    def _require_movement(self, swing_pct: float) -> None:
+    def _judge_half_cycle(self, index: int) -> None:
+        stage, swing_pct = self._stage, self.double_amplitude_pct()
+        stress_kPa = abs(self._loads[-1] - self._loads[0]) * self._factors.stress_kPa
+        if index > 1:
+            first, second = self._loads if stage.control == "load" else self._positions
+            asked = stage.amplitude * (1 if stage.one_way else 2)
+            self._require_movement(abs(second - first), asked)
+            self._slip.half_cycle_ended(swing_pct, stress_kPa / 2)
+        if index % 2 == 0 and index <= 20:
+            self.amplitudes |= {"strain_pct": swing_pct / 2, "stress_kPa": stress_kPa / 2}
+        if index == 4:
+            self.amplitudes["second_strain_pct"] = swing_pct / 2
+
+    def _require_movement(self, done: float, asked: float) -> None:
         """A specimen that gives way moves far. Neither load nor movement is the drive's fault."""
-        first, second = self._loads if self._stage.control == "load" else self._positions
-        asked = self._stage.amplitude * (1 if self._stage.one_way else 2)
-        if abs(second - first) < 0.15 * asked and swing_pct < 0.1:
+        if done < 0.15 * asked and self.double_amplitude_pct() < 0.1:
             raise Trip("drive_not_following", say("trip.unmoved", axis=self._loop.axis.name))
 
     async def _pause_if_needed(self) -> bool:

@@ -1,0 +1,67 @@
+"""Several specimens' modulus and damping side by side, as `series.json` then holds them."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from soilrig.analysis.results import Cycle, Number, Result, Results
+from soilrig.config.errors import InputError
+from soilrig.config.messages import say
+
+
+class Point(Result):
+    strain_pct: float
+    modulus_MPa: float
+    h_pct: Number
+
+
+class Overlaid(Result):
+    name: str
+    source: str
+    checksum: str
+    method: str
+    simulated: bool
+    effective_mean_kPa: Number
+    points: tuple[Point, ...]  # each stage's tenth cycle, by rising strain
+
+
+class Overlay(Result):
+    format: Literal[1] = 1
+    modulus: Literal["G", "E"]  # G against γ, unless none of them has it
+    simulated: bool
+    specimens: tuple[Overlaid, ...]
+
+
+def overlay(tests: Sequence[Results]) -> Overlay:
+    cycles = [
+        [c for s in test.stages if not s.one_way and (c := s.representative)] for test in tests
+    ]
+    sheared = any(cycle.G_eq_MPa for each in cycles for cycle in each)
+    specimens = []
+    for test, each in zip(tests, cycles, strict=True):
+        if not (points := [point for cycle in each if (point := _point(cycle, sheared))]):
+            why = "series.no_poisson" if any(c.E_eq_MPa for c in each) else "series.no_stages"
+            raise InputError(say(why, source=test.source))
+        specimens.append(
+            Overlaid(
+                name=test.specimen.name,
+                source=test.source,
+                checksum=test.checksum,
+                method=test.method,
+                simulated=test.simulated,
+                effective_mean_kPa=test.stresses.effective_mean_kPa,
+                points=tuple(sorted(points, key=lambda point: point.strain_pct)),
+            )
+        )
+    simulated = any(test.simulated for test in tests)
+    return Overlay(modulus="G" if sheared else "E", simulated=simulated, specimens=tuple(specimens))
+
+
+def _point(cycle: Cycle, sheared: bool) -> Point | None:
+    strain, modulus = (
+        (cycle.gamma_sa_pct, cycle.G_eq_MPa) if sheared else (cycle.strain_pct, cycle.E_eq_MPa)
+    )
+    return (
+        Point(strain_pct=strain, modulus_MPa=modulus, h_pct=cycle.h_pct)
+        if strain and modulus
+        else None
+    )

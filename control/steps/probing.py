@@ -1,0 +1,67 @@
+"""Measure the specimen just before it is loaded: its stiffness, and where it stands."""
+
+import math
+
+from soilrig.analysis.geometry import loading_factors
+from soilrig.config.messages import say
+from soilrig.control.loop import Loop
+from soilrig.control.steps.actions import move_load, resting_load
+from soilrig.control.stops import Trip
+from soilrig.control.waves import Wave
+
+_TAKING_UP_S = 20.0
+
+
+async def probe(loop: Loop, strain_pct: float, frequency_Hz: float) -> float:
+    """Two cycles of a set strain, which cannot overshoot whatever the specimen's stiffness.
+
+    Returns that stiffness in kPa for each percent, and teaches it to the control law.
+    """
+    axis, factors = loop.axis, loading_factors(loop.plan, loop.size())
+    loop.phase = "probing"
+    wave = Wave(
+        "sine", strain_pct / factors.strain_pct, frequency_Hz, (await zero_readings(loop))[1]
+    )
+    config, seen = axis.actuator.config, []
+    leash = 4 * (wave.amplitude + axis.facts.lost_motion) if config.kind == "speed" else math.inf
+    leash += config.step * loop.tick_s + 6 * axis.facts.noise.position
+
+    async def tick() -> None:
+        await loop.tick()
+        if abs(axis.position - wave.centre) > leash:
+            raise Trip(
+                "reversed_sign",
+                say("trip.probe_ran_away", axis=axis.name, position=axis.sensors.position),
+            )
+
+    # First through any backlash, which may be many times this amplitude.
+    axis.hold_position(wave.centre + wave.amplitude)
+    deadline_s, moved = loop.time_s + _TAKING_UP_S, 0.0
+    while moved < wave.amplitude / 3 and loop.time_s < deadline_s:
+        await tick()
+        moved += (axis.position - wave.centre - moved) * min(1.0, loop.tick_s / 0.05)
+    axis.follow(wave, "displacement", start_s := loop.time_s)
+    while loop.time_s < start_s + 2 / frequency_Hz:
+        await tick()
+        seen.append((axis.position, axis.load))
+    mean_position, mean_load = (sum(column) / len(seen) for column in zip(*seen, strict=True))
+    product = sum((position - mean_position) * (load - mean_load) for position, load in seen)
+    stiffness = product / (sum((position - mean_position) ** 2 for position, _ in seen) or 1.0)
+    if stiffness <= 0:
+        raise Trip(
+            "no_stiffness",
+            say("trip.no_stiffness", load=axis.sensors.load, position=axis.sensors.position),
+        )
+    await move_load(loop, axis, resting_load(loop), 0.5)
+    loop.phase = "rest"
+    return stiffness * factors.stress_kPa / factors.strain_pct
+
+
+async def zero_readings(loop: Loop) -> tuple[float, float]:
+    """The load and the position just before loading."""
+    axis, loads, positions = loop.axis, [], []
+    for _ in range(max(1, round(0.1 / loop.tick_s))):
+        await loop.tick()
+        loads.append(axis.load)
+        positions.append(axis.position)
+    return sum(loads) / len(loads), sum(positions) / len(positions)
