@@ -40,6 +40,20 @@ def worst_errors(recording: Recording) -> np.ndarray:
     return np.abs(errors).max(axis=0)
 
 
+def triaxial_errors(control: str) -> tuple[float, float]:
+    """Of E in percent and h in points, by the local gauges. Undrained, γ is 1.5 ε and E is 3 G."""
+    loading = {"control": control, "first_strain_pct": 0.001, "last_strain_pct": 0.5}
+    plan = plan_like("triaxial-deformation", consolidation=CONSOLIDATED, loading=loading)
+    with prepared(plan, soil="masing") as session:
+        session.run()
+        stages = reduce(load_run(session.folder)).stages
+    errors = []
+    for cycle in (stage.cycle(number) for stage in stages for number in (5, 10)):
+        G_MPa, h_pct = closed_form(1.5 * cycle.eps_sa_pct)
+        errors.append((100 * (cycle.E_eq_MPa / (3 * G_MPa) - 1), cycle.h_pct - h_pct))
+    return tuple(np.abs(errors).max(axis=0))
+
+
 def pressure_shares(plan: Plan) -> dict[str, float]:
     """The worst error of each held quantity while loading, over its tolerance."""
     worst: dict[str, float] = {}
@@ -68,6 +82,9 @@ def main() -> None:
                 f"  {control:<13}{waveform:<9} G {G:.2f} %, h {h:.3f} points; "
                 f"max minus min: G {plain_G:.2f} %, h {plain_h:.3f} points"
             )
+    print("The same soil in the staged triaxial test, ε_SA 0.001 to 0.5 %:")
+    for control in ("load", "displacement"):
+        print("  {:<13}E {:.2f} %, h {:.3f} points".format(control, *triaxial_errors(control)))
     print("Simulated sand. Worst error while loading, as a share of the tolerance:")
     for name, loading in (
         ("staged", {}),

@@ -55,6 +55,7 @@ def figures(trial: Trial, modulus_MPa: float | None) -> dict[str, Any]:
     stages = trial.stages
     found = {
         "finished": trial.ending.finished,
+        "reason": trial.ending.reason,
         "failed": [check.id for check in trial.failed],
         "axial_kPa": trial.axial_kPa,
         "overshoot_pct": max((s.overshoot_pct for s in stages), default=0.0),

@@ -6,7 +6,7 @@ from soilrig.analysis.results import Cycle
 
 _PRECISE = 0.02  # of the modulus
 # Bedding error makes an outer gauge read soft. A local one that reads softer has slipped or failed.
-_PLAUSIBLE = (0.85, 3.0)
+PLAUSIBLE = (0.85, 3.0)
 
 
 def best_gauge(cycles: Mapping[str, Cycle | None]) -> str | None:
@@ -23,7 +23,7 @@ def best_gauge(cycles: Mapping[str, Cycle | None]) -> str | None:
         (name, modulus, doubt) for name, (modulus, doubt) in known.items() if doubt <= wanted
     ]
     _, outer_MPa, outer_doubt = precise[-1]
-    low, high = _PLAUSIBLE
+    low, high = PLAUSIBLE
     return next(
         name for name, modulus, _ in precise if low - outer_doubt < modulus / outer_MPa < high
     )

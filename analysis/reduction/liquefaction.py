@@ -47,7 +47,11 @@ def liquefaction(axis: Axis, stage: Stage, stresses: Stresses) -> Liquefaction:
     plan, halves = axis.plan, stage.half_cycles
     standard, curve = plan.standard, double_amplitudes(halves)
     early = until(standard.thresholds_da_pct[0], stage.cycles, halves) or stage.cycles[:1]
+    if plan.loading.strain_pct:  # the stress fades from the start
+        early = early[:1]
     amplitude = _mean(cycle.amplitude_kPa for cycle in early)
+    if not stage.cycles:  # it went far enough in one half
+        amplitude = _mean(h.stress_kPa and abs(h.stress_kPa) for h in halves if h.complete)
     if stage.motion:
         amplitude = max((abs(half.stress_kPa) for half in halves if half.stress_kPa), default=None)
     confining = stresses.effective_mean_kPa
@@ -61,7 +65,7 @@ def liquefaction(axis: Axis, stage: Stage, stresses: Stresses) -> Liquefaction:
     target_kPa = None if by_strain else stage.target
     static_kPa = (stage.zero.load or 0.0) * axis.factors.stress_kPa
     biased = bool(plan.loading.static_ratio or abs(static_kPa) > BIASED * (amplitude or math.inf))
-    strains = [half.strain_pct for half in halves if half.strain_pct is not None]
+    strains = [strain_pct for _, strain_pct in _furthest(halves)]
     n_peak, n_residual = (
         one_way_counts(plan, stage) if biased or standard.one_way_thresholds_pct else ((), ())
     )
@@ -95,12 +99,21 @@ def liquefaction(axis: Axis, stage: Stage, stresses: Stresses) -> Liquefaction:
     )
 
 
+def _furthest(halves: Sequence[HalfCycle]) -> list[tuple[float, float]]:
+    """N and a strain. Under a static stress, a half cycle against it is furthest at its end."""
+    return [
+        (half.n, max(half.strain_pct, half.end_strain_pct or 0.0, key=abs))
+        for half in halves
+        if half.strain_pct is not None
+    ]
+
+
 def one_way_counts(plan: Plan, stage: Stage) -> tuple[tuple[StrainCount, ...], ...]:
     """The cycles to each peak strain, and to each strain left at the end of a cycle."""
     if stage.motion:
         return (), ()
     halves, standard = stage.half_cycles, plan.standard
-    peaks = [(h.n, abs(h.strain_pct)) for h in halves if h.strain_pct is not None]
+    peaks = [(n, abs(strain_pct)) for n, strain_pct in _furthest(halves)]
     peaks = list(zip((n for n, _ in peaks), accumulate((x for _, x in peaks), max), strict=True))
     ended = (h for h in halves[1::2] if h.complete)
     left = [(h.n, abs(h.end_strain_pct)) for h in ended if h.end_strain_pct is not None]

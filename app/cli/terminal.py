@@ -17,6 +17,7 @@ from soilrig.output import show, term
 
 _FORMATS = {
     "amplitude_kPa": "{:#.3g} kPa",
+    "eps_sa_pct": "ε_SA {:#.3g} %",
     "gamma_sa_pct": "γ_SA {:#.3g} %",
     "G_eq_MPa": "G {:#.4g} MPa",
     "E_eq_MPa": "E {:#.4g} MPa",

@@ -16,6 +16,7 @@ from soilrig.console.shell import box
 from soilrig.control.preflight.problem import Problem
 
 _FIGURES = {
+    "eps_sa_pct": ("ε", " %"),
     "gamma_sa_pct": ("γ", " %"),
     "G_eq_MPa": ("G", " MPa"),
     "E_eq_MPa": ("E", " MPa"),

@@ -61,12 +61,13 @@ def likely_methods() -> dict[Apparatus, str]:
 
 def staged_method(apparatus: Apparatus) -> str:
     """The one that reduces stages of cycles on this apparatus, a standard's if there is one."""
-    return next(
+    staged = (
         name
         for name, method in METHODS.items()
         if method.programme.result_page == "stiffness"
-        and (apparatus.stress in (each.stress for each in method.apparatuses))
+        and apparatus.load in (each.load for each in method.apparatuses)
     )
+    return next(staged, likely_methods()[apparatus])
 
 
 def runnable_methods() -> list[str]:

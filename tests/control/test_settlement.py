@@ -11,13 +11,13 @@ def terzaghi(time_factor):
     return 1 - np.sum(2 / m**2 * np.exp(-(m**2) * time_factor))
 
 
-def first_time(strain_pct, question, noise_pct=0.0):
+def first_time(strain_pct, question, noise_pct=0.0, after_s=30):
     """Readings are means of a second, and sparser later, as if averaged over that much longer."""
     settlement, rng = Settlement(), np.random.default_rng(0)
     times_s = np.unique(np.geomspace(1, 2e6, 1500).round())
     for time_s, gap_s in zip(times_s, np.diff(times_s, prepend=0), strict=True):
         reading = strain_pct(time_s) + noise_pct * rng.normal() / np.sqrt(min(gap_s, 30))
-        if settlement.add(time_s, reading) and time_s > 30 and question(settlement):
+        if settlement.add(time_s, reading) and time_s > after_s and question(settlement):
             return time_s
     return None
 
@@ -50,8 +50,9 @@ def test_a_slow_settlement_that_shows_only_later_takes_the_end_back():
     def strain_pct(time_s, slow_pct):
         return 0.1 * terzaghi(time_s / 80) + slow_pct * (1 - np.exp(-time_s / 5000))
 
-    assert first_time(lambda t: strain_pct(t, 0.02), Settlement.has_resumed, 1e-4) < 1800
-    assert first_time(lambda t: strain_pct(t + 80, 0), Settlement.has_resumed, 1e-4) is None
+    # It is asked only once the first has ended, which at 300 s is 99.99 % over.
+    assert first_time(lambda t: strain_pct(t, 0.02), Settlement.has_resumed, 1e-4, 300) < 1800
+    assert first_time(lambda t: strain_pct(t, 0), Settlement.has_resumed, 1e-4, 300) is None
 
 
 @pytest.mark.parametrize(
