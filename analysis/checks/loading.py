@@ -99,9 +99,7 @@ def _liquefied(recording: Recording, results: Results) -> Iterator[Check | None]
     limit = f"DA ≥ {stop_pct:g} % / N ≥ {most}"
     if found is None or not results.stages:
         yield judged(plan, "stop_condition", limit, None, None)
-    elif plan.stop_strain_pct and abs(found.max_strain_pct or 0.0) >= plan.stop_strain_pct > (
-        found.max_da_pct or 0.0
-    ):
+    elif plan.loading.static_ratio and found.outcome == "accumulated":
         limit = f"|{plan.apparatus.strain.symbol}| ≥ {plan.stop_strain_pct:g} %"
         yield judged(plan, "stop_condition", limit, abs(found.max_strain_pct or 0.0), True, "%")
     elif not (reached := (found.max_da_pct or 0.0) >= stop_pct) and found.cycles >= most:

@@ -184,8 +184,11 @@ def _scale_x(axes: Axes, stack: Stack) -> None:
         axes.xaxis.set_minor_formatter(ticker.NullFormatter())
         for each in axes.get_shared_x_axes().get_siblings(axes):
             each.grid(which="minor", axis="x", color="#eef0f3")
-    elif stack.from_zero:
+        return
+    if stack.from_zero:
         axes.set_xlim(left=min(0.0, axes.dataLim.x0))
+    if axes.dataLim.width < 0.1:  # such long labels would run together
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
 
 
 def _mathtext(label: str) -> str:

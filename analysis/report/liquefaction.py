@@ -38,10 +38,15 @@ def _trace(stage: Stage, x: Floats, y: Floats, *, path: bool = False) -> Trace:
     return Trace(x, y, limit=int(np.clip(80 * len(stage.half_cycles), 2000, 16000)), path=path)
 
 
+def _static_kPa(found: Liquefaction) -> float:
+    """Nothing, where it is a mere offset."""
+    return (found.static_stress_kPa or 0.0) if found.n_peak else 0.0
+
+
 @_once_loaded
-def histories(sheet: Sheet, stage: Stage, _: Liquefaction) -> list[Block]:
+def histories(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
     series = sheet.series(stage)
-    signals = {"stress": series.stress_kPa, "strain": series.strain_pct}
+    signals = {"stress": series.stress_kPa + _static_kPa(found), "strain": series.strain_pct}
     others = {"deviator": series.deviator_stress_kPa, "height": series.axial_strain_pct}
     if series.load is not None:
         others |= {"load": series.load, "position": series.position}
@@ -78,8 +83,7 @@ def histories(sheet: Sheet, stage: Stage, _: Liquefaction) -> list[Block]:
 def loops(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
     label, series = sheet.charts.label, sheet.series(stage)
     in_full = {"deviator_stress": series.deviator_stress_kPa}.get(sheet.plan.apparatus.stress.name)
-    static_kPa = (found.static_stress_kPa or 0.0) if found.n_peak else 0.0
-    stress = series.stress_kPa + static_kPa if in_full is None else in_full
+    stress = series.stress_kPa + _static_kPa(found) if in_full is None else in_full
     across = {
         sheet.by_axis("strain"): series.strain_pct,
         sheet.by_axis("mean_stress"): series.mean_effective_stress_kPa,
@@ -104,14 +108,17 @@ def loops(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
 @_of_cycles
 def load_ratio(sheet: Sheet, _: Stage, found: Liquefaction) -> list[Block]:
     until = plain(sheet.plan.standard.thresholds_da_pct[0])
-    return [facts(sheet.fact(sheet.by_axis("load_ratio"), figures(found.load_ratio), da=until))]
+    key = "beyond.first_ratio" if sheet.plan.loading.strain_pct else sheet.by_axis("load_ratio")
+    return [facts(sheet.fact(key, figures(found.load_ratio), da=until))]
 
 
 @_of_cycles
 def amplitude(sheet: Sheet, _: Stage, found: Liquefaction) -> list[Block]:
     standard = sheet.plan.standard
     early, held = plain(standard.thresholds_da_pct[0]), plain(standard.amplitude_held_until_da_pct)
-    lines = [sheet.fact(sheet.by_axis("amplitude"), figures(found.amplitude_kPa), da=early)]
+    fading = sheet.plan.loading.strain_pct
+    key = "beyond.first_amplitude" if fading else sheet.by_axis("amplitude")
+    lines = [sheet.fact(key, figures(found.amplitude_kPa), da=early)]
     if found.target_kPa is not None:
         lines.append(sheet.fact("liquefaction.target", figures(found.target_kPa)))
         error = figures(found.peak_error_pct, 2)
@@ -119,7 +126,7 @@ def amplitude(sheet: Sheet, _: Stage, found: Liquefaction) -> list[Block]:
     if abs(found.static_stress_kPa or 0.0) > 0.02 * (found.amplitude_kPa or 0.0):
         lines.append(sheet.fact("liquefaction.static", fixed(found.static_stress_kPa, 1)))
     blocks: list[Block] = [facts(*lines)]
-    if found.n_c and found.n_c[0].exact is None:
+    if found.n_c and found.n_c[0].exact is None and not fading:
         blocks.append(sheet.words.note("liquefaction.all_cycles"))
     if standard.corrects_membrane:
         blocks.append(sheet.words.note(f"liquefaction.membrane_{found.membrane_corrected}".lower()))

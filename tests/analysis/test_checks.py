@@ -358,4 +358,5 @@ def test_one_verdict_needs_every_check_and_every_item(sound):
 
 
 def test_every_check_has_been_seen_to_fail():
-    assert set(DOCTORED).union(*BROKEN_RIGS.values()) == set(CHECK_IDS)
+    """`scope` fails in control/test_further_tests.py."""
+    assert set(DOCTORED).union(*BROKEN_RIGS.values()) == set(CHECK_IDS) - {"scope"}

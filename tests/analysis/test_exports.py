@@ -32,7 +32,8 @@ def recording():
 def test_csv_has_one_header_row_of_the_documented_names(recording, tmp_path):
     export(recording, "csv", tmp_path / "a.csv")
     rows = list(csv.reader((tmp_path / "a.csv").read_text(encoding="utf-8").splitlines()))
-    assert rows[0] == ["time_s", "phase", "stage", "torque_Nm", "rotation_rad", "simulated"]
+    assert rows[0][:6] == ["time_s", "phase", "stage", "torque_Nm", "rotation_rad", "simulated"]
+    assert rows[0][6:] == ["shear_stress_kPa", "shear_strain_pct"]
     assert rows[8][:4] == ["0.07", "loading", "1", ""]
     assert len(rows) == 2201
 

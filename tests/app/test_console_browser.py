@@ -89,7 +89,7 @@ def fill(page, values):
 def test_from_an_empty_form_to_a_report_and_a_strength_curve(visit, console):
     page = visit(console.url)
     expect(page.get_by_text("Still to fill in")).to_be_visible()
-    choose(page, "Method", "Triaxial")
+    choose(page, "Method", "Triaxial: liquefaction")
     expect(page.get_by_label("Cyclic stress ratio")).to_be_visible()
     fill(page, {"Name": "Sand C", "Diameter": "50", "Height": "-1", "Frequency": "3"})
     fill(page, {"Effective lateral": "100", "Back pressure": "200", "Cyclic stress ratio": "0.25"})
@@ -120,7 +120,7 @@ def test_from_an_empty_form_to_a_report_and_a_strength_curve(visit, console):
     assert download.value.path().read_bytes().startswith(b"time_s,")
 
     page.get_by_role("checkbox").click()
-    button(page, "Strength curve").click()
+    button(page, "Compare").click()
     expect(report).to_contain_text("Liquefaction strength curve")
 
 

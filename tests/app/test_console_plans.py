@@ -1,6 +1,7 @@
 """The form's draft, its words, and the files it becomes."""
 
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -15,12 +16,23 @@ from soilrig.console.draft import STEP_TYPES, Draft
 from soilrig.console.language import STRINGS
 from soilrig.console.workspace import Workspace, key_of
 from soilrig.daq import store
+from support.runs import RUNNABLE
 
 
-@pytest.mark.parametrize("path", sorted(BUNDLED.glob("plans/*.toml")), ids=lambda path: path.stem)
-def test_a_plan_opened_in_the_form_is_saved_unchanged(path, tmp_path):
-    plan = load_plan(path)
+@pytest.mark.parametrize("name", RUNNABLE)
+def test_a_plan_opened_in_the_form_is_saved_unchanged(name, tmp_path):
+    shutil.copytree(BUNDLED / "motions", tmp_path / "motions")
+    plan = load_plan(shutil.copytree(BUNDLED / "plans", tmp_path / "examples") / f"{name}.toml")
     assert load_plan(Workspace(tmp_path).save(Draft.of(plan))) == plan
+
+
+@pytest.mark.parametrize("name", ["../motions/../../outside.csv", "{outside}"])
+def test_a_form_names_no_motion_outside_the_workspace(name, tmp_path):
+    outside = shutil.copy(BUNDLED / "motions" / "example.csv", tmp_path / "outside.csv")
+    draft = Draft("torsion-liquefaction", {"loading.motion": name.format(outside=outside)})
+    (tmp_path / "lab" / "motions").mkdir(parents=True)
+    with pytest.raises(InputError, match="Put the motion's file in"):
+        Workspace(tmp_path / "lab").save(draft)
 
 
 def test_typing_is_read_as_people_type_and_faults_have_their_place():

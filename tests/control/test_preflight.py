@@ -4,14 +4,14 @@ from soilrig.config.errors import InputError
 from soilrig.config.files import BUNDLED, load_plan, load_rig
 from soilrig.control.preflight import preflight
 from soilrig.devices import real_devices
-from support.runs import make_plan, make_rig
+from support.runs import RUNNABLE, make_plan, make_rig
 
 TORSION, TRIAXIAL = "torsion-liquefaction", "triaxial-liquefaction"
 
 
-@pytest.mark.parametrize("path", sorted(BUNDLED.glob("plans/*.toml")), ids=lambda path: path.stem)
-def test_every_bundled_plan_suits_the_reference_rig(path):
-    checked = preflight(load_plan(path), load_rig("sim"))
+@pytest.mark.parametrize("name", RUNNABLE)
+def test_every_bundled_plan_suits_the_reference_rig(name):
+    checked = preflight(load_plan(BUNDLED / "plans" / f"{name}.toml"), load_rig("sim"))
     assert checked.problems == []
     assert checked.duration_s > 60
 
@@ -42,7 +42,7 @@ def test_every_bundled_plan_suits_the_reference_rig(path):
             "beyond the rig's range",
         ),
         (TORSION, {"loading": {"waveform": "triangle"}}, {}, "sine"),
-        (TORSION, {"loading": {"control": "displacement"}}, {}, '"load" control'),
+        (TORSION, {"loading": {"control": "displacement"}}, {}, "strain_pct: missing"),
         (
             TORSION,
             {"consolidation": {"stress_ratio": 0.5}, "loading": {"axial": "hold-stress"}},

@@ -96,7 +96,7 @@ def test_an_edited_rig_keeps_its_own_ports_ranges_and_tick():
     )
     daq.write({"torsion": 0.01})
     volts = read(daq, 500)
-    assert len(volts) == 8
+    assert len(volts) == 11
     assert volts["ai3"][-1] == pytest.approx(daq.plant.true("torque"), abs=0.03)
     assert daq.plant.time_s == pytest.approx(1)
 

@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 
 from soilrig.analysis.reduction import reduce
-from soilrig.config.files import BUNDLED, read_toml, rig_path, validate
+from soilrig.config.files import BUNDLED, load_plan, read_toml, rig_path, validate
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
 from soilrig.control.preflight import preflight
@@ -14,6 +14,9 @@ from soilrig.devices import build_devices
 from soilrig.running.folders import load_run
 from soilrig.running.session import Ending, Session
 from soilrig.simulators.plant import Plant
+
+_EXAMPLES = sorted(BUNDLED.glob("plans/*.toml"))
+RUNNABLE = [path.stem for path in _EXAMPLES if load_plan(path).apparatus.runs]
 
 
 def merged(data, changes):
