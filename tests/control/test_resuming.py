@@ -8,7 +8,16 @@ from soilrig.daq.live import Command
 from soilrig.daq.record import Record
 from soilrig.running.folders import load_run
 from soilrig.running.resume import prospect, resumed_session
-from support.runs import cycles, in_cycle, make_rig, once, programme, short_plan, simulate
+from support.runs import (
+    BRIEFLY_PREPARED,
+    cycles,
+    in_cycle,
+    make_rig,
+    once,
+    programme,
+    short_plan,
+    simulate,
+)
 
 
 def aborted_and_resumed(folder, plan, when):
@@ -22,7 +31,7 @@ def aborted_and_resumed(folder, plan, when):
     [("b_check", [1, 1, 2, 3]), ("consolidation", [1, 2, 2, 3]), ("probing", [1, 2, 3, 3])],
 )
 def test_a_step_that_had_not_loaded_is_done_again(tmp_path, phase, steps):
-    plan = short_plan(consolidation={"skip": False}, loading={"last_strain_pct": 0.0008})
+    plan = short_plan(**BRIEFLY_PREPARED, loading={"last_strain_pct": 0.0008})
     ending, recording = aborted_and_resumed(tmp_path, plan, lambda loop: loop.phase == phase)
     assert ending.reason == "completed"
     assert [event.data["index"] for event in recording.events_of("step")] == steps
@@ -36,6 +45,15 @@ def test_an_undrained_stage_is_not_repeated(tmp_path):
     stages = reduce(recording).stages
     assert [len(stage.cycles) for stage in stages] == [3, 11]
     assert stages[1].cycle(10).gamma_sa_pct == pytest.approx(0.0016, rel=0.1)
+
+
+def test_what_follows_the_cycles_is_done_after_a_break(tmp_path):
+    after = {"step": "shear", "rate_pct_per_min": 30, "until_strain_pct": 0.5}
+    plan = short_plan("triaxial-liquefaction", after=after)
+    _, recording = aborted_and_resumed(tmp_path, plan, in_cycle(2))
+    results = reduce(recording)
+    assert (len(results.stages), len(results.shears), results.after.step) == (1, 1, "shear")
+    assert results.stop_reason in ("operator", "interrupted")
 
 
 def test_a_liquefaction_test_is_only_brought_to_rest(tmp_path):

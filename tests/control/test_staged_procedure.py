@@ -9,7 +9,7 @@ import pytest
 from soilrig.control.procedures.prediction import Point, predict_stress_kPa
 from soilrig.control.procedures.staged import stage_strains_pct
 from support.needs import shared
-from support.runs import failed, make_plan, make_rig, short_plan, simulate
+from support.runs import BRIEFLY_PREPARED, failed, make_plan, make_rig, short_plan, simulate
 
 
 def tenth_cycles(run):
@@ -92,7 +92,8 @@ def test_the_first_stage_never_overshoots_whatever_the_stiffness(tmp_path, modul
 
 def test_saturation_goes_past_the_planned_back_pressure_until_b_is_reached(tmp_path):
     plan = short_plan(
-        consolidation={"skip": False, "back_pressure_kPa": 100}, loading={"last_strain_pct": 0.0008}
+        consolidation={"skip": False, "back_pressure_kPa": 100, "min_duration_s": 0},
+        loading={"last_strain_pct": 0.0008},
     )
     values = simulate(tmp_path, plan).events("b_value")
     assert [b["b"] >= 0.95 for b in values] == [False] * (len(values) - 1) + [True]
@@ -109,7 +110,7 @@ def test_a_dry_specimen_is_not_saturated(tmp_path):
 
 
 def test_a_valve_and_a_back_pressure_left_to_a_hand_are_asked_for(tmp_path):
-    plan = short_plan(consolidation={"skip": False}, loading={"last_strain_pct": 0.0008})
+    plan = short_plan(**BRIEFLY_PREPARED, loading={"last_strain_pct": 0.0008})
     run = simulate(tmp_path, plan, make_rig(valve=None, pressures={"back": None}))
     assert run.ending.reason == "completed"
     assert {p["code"] for p in run.events("prompt")} == {

@@ -15,6 +15,10 @@ from soilrig.running.folders import load_run
 from soilrig.running.session import Ending, Session
 from soilrig.simulators.plant import Plant
 
+BRIEFLY_PREPARED = {
+    "saturation": {"step_kPa": 100, "wait_s": 20, "b_ramp_s": 20},
+    "consolidation": {"skip": False, "min_duration_s": 0},
+}
 _EXAMPLES = sorted(BUNDLED.glob("plans/*.toml"))
 RUNNABLE = [path.stem for path in _EXAMPLES if load_plan(path).apparatus.runs]
 
