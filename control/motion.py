@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soilrig.analysis.readers.motions import Motion, read_motion
+from soilrig.analysis.signal.turns import extreme_rows
 from soilrig.config.plan import Plan
 
 _RIPPLE = 0.01  # of the peak: a smaller reversal is not worth crossing the backlash for
@@ -39,7 +40,8 @@ class Course:
         self._values: list[float] = unit.tolist()
         self._slopes: list[float] = slopes.tolist()
         self.duration_s = self._step_s * (len(unit) - 1)
-        self.turns_s = [self._step_s * row for row in self._turns()]
+        turns = [*extreme_rows(self._values, _RIPPLE), len(unit) - 1]
+        self.turns_s = [self._step_s * row for row in turns]
         self.halves = self._halves()
         # Of the sine wave of the same peak that rises as fast, or bends as its large peaks do.
         large = np.convolve(abs(unit) > LARGE, np.ones(5), "same") > 0
@@ -59,18 +61,6 @@ class Course:
         start, rise = self._values[row], self._values[row + 1] - self._values[row]
         first, second = self._slopes[row] - rise, rise - self._slopes[row + 1]
         return start + share * (rise + (1 - share) * (first + share * (second - first)))
-
-    def _turns(self) -> list[int]:
-        """The rows of its peaks, and its last."""
-        values, rows, way, extreme = self._values, [], 0, 0
-        for row, value in enumerate(values):
-            moved = value - values[extreme]
-            if way * moved > 0:
-                extreme = row
-            elif abs(moved) > _RIPPLE:
-                rows += [extreme] if way else []
-                way, extreme = 1 if moved > 0 else -1, row
-        return [*rows, len(values) - 1]
 
     def _halves(self) -> list[Half]:
         halves: list[Half] = []

@@ -93,21 +93,28 @@ def _knet(lines: list[str]) -> tuple[Floats, float, str]:
     return (values - values.mean()) * gal / counts, 1 / rate_Hz, "gal"
 
 
+def _numbers(line: str) -> list[float]:
+    """The cells that are numbers."""
+    marked = re.search(r"\S[;\t]\s*\S", line) or re.fullmatch(r"\s*\S+,\d\S*\s+\S+,\d\S*\s*", line)
+    text = line.replace(",", ".") if marked else line  # its commas are decimal marks
+    cells = re.split(r"[,;\t]" if re.search(r"[,;\t]", text) else r"\s+", text.replace('"', ""))
+    return [_float(cell) for cell in map(str.strip, cells) if re.fullmatch(_NUMBER, cell)]
+
+
 def _columns(lines: list[str]) -> tuple[Floats, float, str]:
-    """Time in seconds, and acceleration in any unit, below any lines of words."""
+    """Time in seconds and acceleration in any unit, in either order, below or beside any words."""
     rows: list[list[float]] = []
     for number, line in enumerate(lines, 1):
-        marked = re.search(r"\S[;\t]\s*\S", line) or len(re.findall(r"\d,\d", line)) == 2
-        text = line.replace(",", ".") if marked else line  # its commas are decimal marks
-        cells = [cell for cell in re.split(r"[\s,;\"]+", text) if cell]
-        numbers = [_float(cell) for cell in cells if re.fullmatch(_NUMBER, cell)]
-        if len(numbers) == len(cells) == 2:
+        numbers, worded = _numbers(line), re.search(r"[^\W\deEdD]", line)
+        if len(numbers) == 2 and (rows or not worded or re.search(r"[,;\t]", line)):
             rows.append(numbers)
-        elif cells and (rows or len(numbers) == len(cells)):
+        elif line.strip(' \t\r,;"\x1a') and (rows or (numbers and not worded)):
             raise InputError(say("motion.not_two", line=number, text=line.strip()[:40]))
     if len(rows) < _LEAST_POINTS:
         raise InputError(say("motion.empty", least=_LEAST_POINTS))
     time_s, values = np.array(rows).T
+    if (np.diff(values) > 0).all() and not (np.diff(time_s) > 0).all():
+        time_s, values = values, time_s
     steps_s = np.diff(time_s)
     if (steps_s <= 0).any():
         raise InputError(say("motion.time", time_s=time_s[1 + (steps_s <= 0).argmax()]))

@@ -41,20 +41,25 @@ def corners(around: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
     return tip, doubt, clear * turn / np.maximum(outer.max(1), 1e-3 * turn)
 
 
-def turning_points(samples: Floats, least: float) -> Indices:
-    """The rows of the extremes from which it comes back by `least`. The ends are none."""
-    means, edges = Slices.whole(samples).outline(4000)
+def extreme_rows(values: list[float], least: float) -> list[int]:
+    """Of the extremes from which it comes back by `least`. The ends are none."""
     found: list[int] = []
-    way, extreme, values = 0, 0, means[0].tolist()
-    for place, value in enumerate(values):
+    way, extreme = 0, 0
+    for row, value in enumerate(values):
         moved = value - values[extreme]
         if way * moved > 0:
-            extreme = place
+            extreme = row
         elif abs(moved) > least:
             found += [extreme] if way else []
-            way, extreme = 1 if moved > 0 else -1, place
+            way, extreme = 1 if moved > 0 else -1, row
+    return found
+
+
+def turning_points(samples: Floats, least: float) -> Indices:
+    """The same, of a long and noisy signal."""
+    means, edges = Slices.whole(samples).outline(4000)
     middles = (edges[0, 1:] + edges[0, :-1]) // 2
-    return np.asarray(middles[found], np.intp)
+    return np.asarray(middles[extreme_rows(means[0].tolist(), least)], np.intp)
 
 
 def turn_again(slices: Slices, noise: Floats) -> NDArray[np.bool_]:

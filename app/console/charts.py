@@ -125,6 +125,8 @@ def _liquefaction(t: Words, plan: Plan, cycles: Sequence[dict[str, Any]]) -> Opt
     y_axes = _twin_axes(t("plot.da_pct"), t("plot.pore_pressure_ratio"))
     highest = max([plan.stop_da_pct or 0, *(cycle.get("da_pct") or 0 for cycle in cycles)])
     y_axes[0]["max"] = 2 * (int(highest / 2) + 1)
+    ratio = max((cycle.get("pore_pressure_ratio") or 0 for cycle in cycles), default=0)
+    y_axes[1]["max"] = max(1.0, round(ratio + 0.04, 1))  # so that a third never looks like all
     return _options([_x_axis(t("plot.cycles"), min=0, minInterval=1)], y_axes, series)
 
 

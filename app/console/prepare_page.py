@@ -1,6 +1,7 @@
 """The Prepare page: a plan as a form, checked against the standard and the rig as it is typed."""
 
 import copy
+import re
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import groupby
@@ -36,7 +37,8 @@ from soilrig.devices import real_devices
 _MAIN = {
     "specimen": "name outer_diameter_mm inner_diameter_mm diameter_mm height_mm state",
     "consolidation": "lateral_stress_kPa stress_ratio back_pressure_kPa",
-    "loading": "control waveform drainage frequency_Hz last_strain_pct csr axial",
+    "loading": "control waveform drainage frequency_Hz last_strain_pct csr axial"
+    " strain_pct static_ratio motion time_stretch",
 }
 
 
@@ -282,7 +284,13 @@ def _steps(t: Words, plan: Plan, checked: Preflight) -> None:
     for line in checked.abilities:
         ui.label(t.message(line)).classes("muted")
     for note in (*checked.queries, *checked.notes):
-        ui.label(t.message(note)).classes("notice warning")
+        ui.label(_in_the_forms_words(t, note)).classes("notice warning")
+
+
+def _in_the_forms_words(t: Words, note: str) -> str:
+    """A note may begin with a key of the plan."""
+    text = t.message(note)
+    return re.sub(r"^[a-z_]+(\.\w+)?(?=[:：])", lambda place: _label(t, place[0]), text)
 
 
 def _details(t: Words, plan: Plan, checked: Preflight) -> Iterator[str]:

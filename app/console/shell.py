@@ -162,8 +162,16 @@ def frame(workspace: Workspace, request: Request, page: str) -> Iterator[Visit]:
         redraw_on_change(lambda: _summaries(visit), _links, "row-of running")
         _language_switch(t)
         _stop_button(visit)
+    _lost_notice(t)
     with ui.element("main").classes(f"page page-{page}"):
         yield visit
+
+
+def _lost_notice(t: Words) -> None:
+    """The style sheet shows it after a delay, which each beat from the server starts again."""
+    with box("lost") as veil:
+        ui.label(t("common.lost")).classes("notice error")
+    ui.timer(REFRESH_S, lambda: veil.classes(toggle="beat"))
 
 
 def title_of(t: Words, status: Status) -> str:

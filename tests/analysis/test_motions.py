@@ -44,6 +44,8 @@ SAVED = {
     "padded": TITLE + "NPTS= 12, DT= .02 SEC\n" + FIVES + " 0.0 0.0 0.0\n",
     "columns": columns(),
     "spaces": "t a\n" + columns("   "),
+    "swapped, with remarks": "Kobe 1995 090\n" + "".join(f"{a},{t},as run 2\n" for t, a in PAIRS),
+    "spaced decimal commas": columns("  ").replace(".", ","),
     "decimal commas": columns(";").replace(".", ","),
     "Shift-JIS": ("時間,加速度\n" + columns()).replace("\n", "\r\n").encode("cp932"),
     "UTF-16": ("t\ta\n" + columns("\t")).encode("utf-16"),

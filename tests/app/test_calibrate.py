@@ -123,5 +123,5 @@ def test_the_bundled_rig_is_never_changed(name):
 
 
 def test_an_unknown_channel_lists_the_known(rig):
-    with pytest.raises(InputError, match="It has .*torque, rotation"):
+    with pytest.raises(InputError, match=r"It has .*torque, rotation"):
         calibrate(rig, "tork", "--zero")

@@ -138,7 +138,10 @@ def test_a_test_outlives_the_console_and_is_paused_and_stopped_midway(visit, con
     expect(page.locator(".status")).to_contain_text("Running")
     [folder] = console.folder.glob("runs/*A-1*")
 
+    lost = page.get_by_text("use the rig's own stop")
+    expect(lost).to_be_hidden()
     console.kill()
+    expect(lost).to_be_visible()
     console.start()
     page = visit(console.url)
     expect(page.locator(".status")).to_contain_text("<b>A-1</b>")
