@@ -176,13 +176,16 @@ def _scale_x(axes: Axes, stack: Stack) -> None:
     axes.set_xlabel(_mathtext(stack.x_label), labelpad=2)
     if stack.log:
         axes.set_xscale("log")
-        least, greatest = np.log10([axes.dataLim.minposx, axes.dataLim.x1])
+        shared = axes.get_shared_x_axes().get_siblings(axes)
+        spans = [(each.dataLim.minposx, each.dataLim.x1) for each in shared if each.dataLim.x1 > 0]
+        ends = np.log10(spans or [(1.0, 1.0)])  # a panel may have nothing sure enough to draw
+        least, greatest = ends.min(), ends.max()
         axes.set_xlim(10 ** np.floor(least - 0.02), 10 ** np.ceil(greatest + 0.02))
         axes.xaxis.set_major_formatter(
             lambda value, _: np.format_float_positional(value, 9, trim="-")
         )
         axes.xaxis.set_minor_formatter(ticker.NullFormatter())
-        for each in axes.get_shared_x_axes().get_siblings(axes):
+        for each in shared:
             each.grid(which="minor", axis="x", color="#eef0f3")
         return
     if stack.from_zero:

@@ -93,8 +93,7 @@ class Guard:
         slack = 2 * facts.lost_motion
         rooms = []
         for way, load_edge, edge in ((-1, load.low, position.low), (1, load.high, position.high)):
-            whole = max(0.0, way * (load_edge - load.value))
-            room = min(whole, margin + 2 * load.swing)
+            room = max(0.0, min(way * (load_edge - load.value), margin + 2 * load.swing))
             if facts.actuator.kind == "force":
                 rooms.append(self._force + way * room)
                 continue
@@ -103,8 +102,7 @@ class Guard:
             travel = position.swing * room / max(load.swing, room, margin)
             if (rise := way * load.rise) > _STIFFENING * room:
                 travel = min(travel, abs(position.rise) * room / rise)
-            travel += (whole if whole < math.inf else room) / facts.stiffest
-            travel = min(travel, max(0.0, way * (edge - position.value)))
+            travel = min(travel + room / facts.stiffest, max(0.0, way * (edge - position.value)))
             speed = 0.0 if way * (load.value - load_edge) + rise > 0 else (travel + slack) / delay_s
             rooms.append(way * (speed + _CREEP * facts.actuator.max_command))
         return rooms[0], rooms[1]

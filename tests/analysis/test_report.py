@@ -231,3 +231,13 @@ def test_no_axis_label_is_clipped(tmp_path, monkeypatch, language):
     for recording in (liquefying(), staged([0.01, 0.1])):
         report(recording, tmp_path, language)
     assert clipped == []
+
+
+def test_a_report_is_drawn_when_no_damping_is_sure_enough_to_plot(tmp_path):
+    recording = staged([0.001])
+    results = reduce(recording)
+    (stage,) = results.stages
+    unsure = tuple(cycle.updated(h_uncertainty_pct=50) for cycle in stage.cycles)
+    results = results.updated(stages=(stage.updated(cycles=unsure),))
+    write_report(recording, results, tmp_path, pdf=False)
+    assert "Modulus and damping against strain" in (tmp_path / "report.html").read_text("utf-8")

@@ -18,6 +18,11 @@ from support.runs import cycles, holding, make_rig, programme
 from support.waiting import side_by_side, wait_until
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and names")
+# The tests themselves may be running under nohup, which a child would inherit.
+_HEED = (
+    "import os, signal, sys; signal.signal(1, signal.SIG_DFL); os.execv(sys.argv[1], sys.argv[1:])"
+)
+HEEDING = [sys.executable, "-c", _HEED]
 UNHURRIED = make_rig(timing={"sample_rate_Hz": 200, "tick_s": 0.05})
 
 
@@ -49,7 +54,9 @@ def stop_reason(folder):
 def close_the_terminal(folder):
     window, terminal = os.openpty()
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
-    with started(folder, programme(holding(60, 20)), "--realtime", **streams) as process:
+    with started(
+        folder, programme(holding(60, 20)), "--realtime", before=HEEDING, **streams
+    ) as process:
         wait_until(lambda: os.read(window, 1 << 16) and torque_Nm(folder / "run") > 3)
         os.close(window)
         process.send_signal(signal.SIGHUP)

@@ -92,6 +92,7 @@ def test_the_first_stage_never_overshoots_whatever_the_stiffness(tmp_path, modul
 
 def test_saturation_goes_past_the_planned_back_pressure_until_b_is_reached(tmp_path):
     plan = short_plan(
+        saturation={"wait_s": 20, "b_ramp_s": 20},
         consolidation={"skip": False, "back_pressure_kPa": 100, "min_duration_s": 0},
         loading={"last_strain_pct": 0.0008},
     )
