@@ -38,6 +38,7 @@ def _keep_code(text: Any, validate: Callable[[Any], str]) -> str:
 Number = Annotated[float | None, BeforeValidator(_finite)]
 Sentence = Annotated[str, WrapValidator(_keep_code)]
 Status = Literal["pass", "fail", "not_checked"]
+LARGE_PEAK = 0.5  # of a motion's largest: those above it must be met
 Verdict = Literal["conforms", "departs", "not_shown"]
 # A clay that passes the final strain has `strain_reached`, for it does not liquefy. A specimen
 # that passes it one way, and not in double amplitude, has `accumulated`.
@@ -337,6 +338,11 @@ class Liquefaction(Result):
     energy_ratio_u50: Number = None  # the work done, over σ'_0, when Δu first passed half of that
     energy_ratio_u95: Number = None
     energy_ratio_stop: Number = None  # when the range of strain passed the final double amplitude
+
+    @property
+    def bias_kPa(self) -> float:
+        """The static stress, or nothing where that is a mere offset."""
+        return (self.static_stress_kPa or 0.0) if self.n_peak else 0.0
 
 
 class Check(Result):

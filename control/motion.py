@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from soilrig.analysis.readers.motions import Motion, read_motion
+from soilrig.analysis.results import LARGE_PEAK
 from soilrig.analysis.signal.turns import extreme_rows
 from soilrig.config.plan import Plan
 
 _RIPPLE = 0.01  # of the peak: a smaller reversal is not worth crossing the backlash for
 _DEAD_BAND = 0.05  # a half cycle must pass this
-LARGE = 0.5  # the peaks that must be met
 _EASING_STEPS = 10
 
 
@@ -29,11 +29,8 @@ class Course:
         self.motion, self._step_s = motion, motion.step_s * stretch
         unit = motion.acceleration / abs(motion.peak)
         # A record need not start or end at zero.
-        lead, tail = (
-            np.linspace(0, end, _EASING_STEPS, endpoint=False)[: _EASING_STEPS if far else 1]
-            for end, far in ((unit[0], abs(unit[0]) > _RIPPLE), (unit[-1], abs(unit[-1]) > _RIPPLE))
-        )
-        unit = np.r_[lead[: len(lead) * (abs(unit[0]) > _RIPPLE)], unit, tail[::-1]]
+        lead, tail = _easing(unit[0]), _easing(unit[-1]) or [0.0]
+        unit = np.r_[lead, unit, tail[::-1]]
         before, after = np.diff(unit, prepend=unit[0]), np.diff(unit, append=unit[-1])
         monotonic = before * after > 0
         slopes = monotonic * 2 * before * after / np.where(monotonic, before + after, 1)
@@ -44,7 +41,7 @@ class Course:
         self.turns_s = [self._step_s * row for row in turns]
         self.halves = self._halves()
         # Of the sine wave of the same peak that rises as fast, or bends as its large peaks do.
-        large = np.convolve(abs(unit) > LARGE, np.ones(5), "same") > 0
+        large = np.convolve(abs(unit) > LARGE_PEAK, np.ones(5), "same") > 0
         fastest = max(math.sqrt(abs(after - before)[large].max()), abs(after).max())
         self.frequency_Hz = float(fastest / self._step_s / math.tau)
 
@@ -74,3 +71,9 @@ class Course:
                     halves.append(Half(self._step_s * (crossed + before / (before - after)), peak))
                 peak, crossed = value, row
         return [*halves, Half(self.duration_s, peak)]
+
+
+def _easing(end: float) -> list[float]:
+    """From zero to just short of an end that is far from it."""
+    steps = _EASING_STEPS if abs(end) > _RIPPLE else 0
+    return list(np.linspace(0, end, steps, endpoint=False))

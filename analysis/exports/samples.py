@@ -8,6 +8,7 @@ import polars as pl
 from soilrig.analysis.output import replacing
 from soilrig.analysis.recording import Columns, Recording
 from soilrig.analysis.reduction import reduce
+from soilrig.analysis.results import Results
 from soilrig.analysis.stress_strain import Axis, loading_series, usable
 from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES
@@ -38,7 +39,8 @@ COLUMNS = (
 )
 
 
-def sample_table(recording: Recording) -> pl.DataFrame:
+def sample_table(recording: Recording, results: Results | None) -> pl.DataFrame:
+    """Stress and strain need `results`."""
     """What was measured, under the exported names. A failed read is null."""
     present = {name: recording.columns[name] for name in COLUMNS if name in recording.columns}
     table = pl.DataFrame(present, nan_to_null=True)
@@ -46,16 +48,21 @@ def sample_table(recording: Recording) -> pl.DataFrame:
         table = table.with_columns(pl.Series("phase", PHASES).gather(present["phase"]))
     if recording.simulated:
         table = table.with_columns(simulated=pl.lit(True))
-    derived = {name: x for name, x in _stress_and_strain(recording).items() if name not in present}
-    return table.with_columns(pl.Series(n, x, nan_to_null=True) for n, x in derived.items())
+    derived = _stress_and_strain(recording, results) if results else {}
+    return table.with_columns(
+        pl.Series(name, x, nan_to_null=True) for name, x in derived.items() if name not in present
+    )
 
 
-def _stress_and_strain(recording: Recording) -> Columns:
-    """As in the results: each loading counts from its own start, and holds until the next."""
+def _results_if_any(recording: Recording) -> Results | None:
     try:
-        results = reduce(recording)
+        return reduce(recording)
     except InputError:
-        return {}
+        return None
+
+
+def _stress_and_strain(recording: Recording, results: Results) -> Columns:
+    """As in the results: each loading counts from its own start, and holds until the next."""
     spans = sorted([*results.stages, *results.shears], key=lambda span: span.start_s)
     if not spans:
         return {}
@@ -86,7 +93,7 @@ def defects(recording: Recording) -> list[str]:
 
 def write_csv(recording: Recording, path: Path) -> list[str]:
     with replacing(path) as scratch:
-        sample_table(recording).write_csv(scratch)
+        sample_table(recording, _results_if_any(recording)).write_csv(scratch)
     return defects(recording)
 
 
@@ -98,5 +105,5 @@ def write_parquet(recording: Recording, path: Path) -> list[str]:
         "soilrig.checksum": recording.checksum,
     }
     with replacing(path) as scratch:
-        sample_table(recording).write_parquet(scratch, metadata=about)
+        sample_table(recording, _results_if_any(recording)).write_parquet(scratch, metadata=about)
     return defects(recording)

@@ -21,7 +21,11 @@ _BATCH = 50_000
 
 
 def write_xlsx(recording: Recording, path: Path) -> list[str]:
-    samples = sample_table(recording)
+    try:
+        results, unreduced = reduce(recording), []
+    except InputError as error:
+        results, unreduced = None, [say("export.only_samples", error=error)]
+    samples = sample_table(recording, results)
     parts = list(samples.iter_slices(ROWS_PER_SHEET)) or [samples]
     notes = defects(recording)
     sheets: dict[str, Iterable[Iterable[Any]]] = {
@@ -30,10 +34,9 @@ def write_xlsx(recording: Recording, path: Path) -> list[str]:
     }
     if len(parts) > 1:
         notes.append(say("export.many_sheets", count=len(samples), sheets=len(parts)))
-    try:
-        sheets |= _result_sheets(reduce(recording))
-    except InputError as error:
-        notes.append(say("export.only_samples", error=error))
+    notes += unreduced
+    if results:
+        sheets |= _result_sheets(results)
 
     skeleton = zipfile.ZipFile(_workbook(sheets))
     filled = {f"xl/worksheets/sheet{number}.xml": part for number, part in enumerate(parts, 1)}

@@ -9,6 +9,7 @@ import numpy as np
 
 from soilrig.analysis.recording import Columns
 from soilrig.analysis.results import (
+    LARGE_PEAK,
     HalfCycle,
     Liquefaction,
     Outcome,
@@ -23,7 +24,6 @@ from soilrig.analysis.stress_strain import Axis, Series, rows
 from soilrig.config.plan import Plan
 
 BIASED = 0.1  # of the amplitude: a static stress that is no mere offset
-_LARGE_PEAK = 0.5  # of a motion's largest
 _PORE_PRESSURE_RATIO = 0.95
 _CARRIED = 0.7  # of the amplitude, at the strain's extreme; less, and the specimen flowed
 
@@ -131,7 +131,7 @@ def energy_ratios(
     series: Series, found: Liquefaction, confining_kPa: float, stop_pct: float
 ) -> dict[str, float]:
     """The work done when each criterion was first met."""
-    work_kPa = series.work_kPa(found.static_stress_kPa or 0.0 if found.n_peak else 0.0)
+    work_kPa = series.work_kPa(found.bias_kPa)
     if work_kPa is None or series.strain_pct is None:
         return {}
     swing_pct = np.fmax.accumulate(series.strain_pct) - np.fmin.accumulate(series.strain_pct)
@@ -232,7 +232,7 @@ def _peak_error_pct(halves: Sequence[HalfCycle], stage: Stage, axis: Axis) -> fl
         (
             100 * abs(abs(half.load / share) / target - 1)
             for half, share in zip(halves, shares, strict=False)
-            if half.complete and half.load is not None and abs(share) > _LARGE_PEAK
+            if half.complete and half.load is not None and abs(share) > LARGE_PEAK
         ),
         default=None,
     )

@@ -38,15 +38,10 @@ def _trace(stage: Stage, x: Floats, y: Floats, *, path: bool = False) -> Trace:
     return Trace(x, y, limit=int(np.clip(80 * len(stage.half_cycles), 2000, 16000)), path=path)
 
 
-def _static_kPa(found: Liquefaction) -> float:
-    """Nothing, where it is a mere offset."""
-    return (found.static_stress_kPa or 0.0) if found.n_peak else 0.0
-
-
 @_once_loaded
 def histories(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
     series = sheet.series(stage)
-    signals = {"stress": series.stress_kPa + _static_kPa(found), "strain": series.strain_pct}
+    signals = {"stress": series.stress_kPa + found.bias_kPa, "strain": series.strain_pct}
     others = {"deviator": series.deviator_stress_kPa, "height": series.axial_strain_pct}
     if series.load is not None:
         others |= {"load": series.load, "position": series.position}
@@ -83,7 +78,7 @@ def histories(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
 def loops(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
     label, series = sheet.charts.label, sheet.series(stage)
     in_full = {"deviator_stress": series.deviator_stress_kPa}.get(sheet.plan.apparatus.stress.name)
-    stress = series.stress_kPa + _static_kPa(found) if in_full is None else in_full
+    stress = series.stress_kPa + found.bias_kPa if in_full is None else in_full
     across = {
         sheet.by_axis("strain"): series.strain_pct,
         sheet.by_axis("mean_stress"): series.mean_effective_stress_kPa,

@@ -5,8 +5,6 @@ from pathlib import Path
 from soilrig.analysis import exports
 from soilrig.running import folders
 
-EXPORTS = folders.EXPORTS
-
 
 def report(folder: Path, language: str, dry_mass_g: float | None, observations: str | None) -> None:
     folders.amend(folder, dry_mass_g, observations)
@@ -20,4 +18,4 @@ def export(folder: Path, name: str) -> list[str]:
 
 
 def export_path(folder: Path, name: str) -> Path:
-    return folder / EXPORTS / f"{folder.name}{exports.FORMATS[name]}"
+    return folder / folders.EXPORTS / f"{folder.name}{exports.FORMATS[name]}"

@@ -20,6 +20,7 @@ from soilrig.console.language import Words
 from soilrig.console.shell import Visit, box, card, redraw_on_change, simulated_badge
 from soilrig.console.workspace import Workspace, key_of
 from soilrig.daq.record import Record
+from soilrig.running.folders import EXPORTS
 from soilrig.series import write_comparison
 
 
@@ -123,7 +124,7 @@ def _details(visit: Visit, shown: _Run) -> None:
                 for name in formats_for(shown.plan):
                     visit.button(t.name("export", name), partial(_export, folder, name), "download")
             redraw_on_change(
-                partial(_changed, folder / jobs.EXPORTS), lambda _: _exports(folder), "list"
+                partial(_changed, folder / EXPORTS), lambda _: _exports(folder), "list"
             )
 
     def report(written: float | None) -> None:
@@ -202,7 +203,7 @@ async def _export(folder: Path, name: str) -> None:
 
 
 def _exports(folder: Path) -> None:
-    for path in sorted((folder / jobs.EXPORTS).glob("[!.]*")):
+    for path in sorted((folder / EXPORTS).glob("[!.]*")):
         ui.link(path.name, _export_url(folder, path)).props("download")
 
 

@@ -20,10 +20,10 @@ from soilrig.config.plan import Plan
 from soilrig.console import processes
 from soilrig.console.draft import Draft
 from soilrig.console.feed import Feed
-from soilrig.console.jobs import EXPORTS
 from soilrig.daq import live
 from soilrig.daq.claims import state_folder
 from soilrig.daq.record import holds_run
+from soilrig.running.folders import EXPORTS
 
 _SETUP_END_WAIT_S = 15.0
 

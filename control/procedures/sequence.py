@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import PurePath
+from typing import get_args
 
 from soilrig.config.errors import InputError
 from soilrig.config.events import Event
@@ -22,20 +23,13 @@ from soilrig.control.steps.consolidation import (
     consolidation_duration_s,
     take_over_stresses,
 )
+from soilrig.control.steps.cycling import Spent
 from soilrig.control.steps.feeling import feel_axial_stiffness
 from soilrig.control.steps.saturation import saturate, saturation_duration_s
 from soilrig.control.stops import Stop
 
 _STAGE_OVERHEAD_S = 3.0
 _DISSIPATION_S = 45.0
-_LAST = (
-    "strain_limit",
-    "one_way_limit",
-    "strain_cap",
-    "travel_limit",
-    "load_limit",
-    "failure",
-)  # of loadings
 
 
 @dataclass(frozen=True)
@@ -151,7 +145,9 @@ def next_step_index(past: Sequence[Event]) -> int:
 
 def can_go_on(plan: Plan, past: Sequence[Event]) -> bool:
     """Whether a step is left, and a specimen that may still be loaded."""
-    spent = any(event.kind == "loading_end" and event.data["reason"] in _LAST for event in past)
+    spent = any(
+        event.kind == "loading_end" and event.data["reason"] in get_args(Spent) for event in past
+    )
     return (not spent or plan.after is not None) and next_step_index(past) <= len(steps_of(plan))
 
 

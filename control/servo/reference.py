@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 
-from soilrig.control.motion import LARGE
+from soilrig.analysis.results import LARGE_PEAK
 from soilrig.control.waves import Irregular, Reference, Wave
 
 _PATIENCE = 0.15  # of a cycle
@@ -96,5 +96,5 @@ class _OfMotion(Pursuit):
         self.direction = 1 if swing > 0 else -1
         self.amplitude = max(abs(swing) / 2, _LEAST_AMPLITUDE * wave.amplitude)
         # Only a large peak is worth the time, which the next one must make up.
-        large = self.direction * (self.peak - wave.centre) > 0.8 * LARGE * wave.amplitude
+        large = self.direction * (self.peak - wave.centre) > 0.8 * LARGE_PEAK * wave.amplitude
         self._patience_s = _PATIENCE / wave.frequency_Hz * large

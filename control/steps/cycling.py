@@ -7,10 +7,11 @@ from pathlib import PurePath
 from typing import Literal
 
 from soilrig.analysis.geometry import Factors, loading_factors
+from soilrig.analysis.results import LARGE_PEAK
 from soilrig.config.messages import say
 from soilrig.config.names import readable
 from soilrig.control.loop import Loop
-from soilrig.control.motion import LARGE, Course
+from soilrig.control.motion import Course
 from soilrig.control.safety.cap_slip import SlipWatch
 from soilrig.control.steps.actions import (
     ask_about_tolerance,
@@ -23,17 +24,11 @@ from soilrig.control.steps.probing import zero_readings
 from soilrig.control.stops import Stop, Trip
 from soilrig.control.waves import Irregular, Reference, Wave
 
-Ending = Literal[
-    "completed",
-    "strain_limit",
-    "one_way_limit",
-    "strain_cap",
-    "travel_limit",
-    "load_limit",
-    "failure",
-    "operator",
-    "stopped",
+# After these the specimen can take no more cycles.
+Spent = Literal[
+    "strain_limit", "one_way_limit", "strain_cap", "travel_limit", "load_limit", "failure"
 ]
+Ending = Literal["completed", "operator", "stopped", Spent]
 _PAST, _FAR_PAST = 1.003, 1.5  # of a one-way limit: when the half cycle ends, and at once
 _SURE_SHARE, _SURE_SIGMAS = 0.9995, 5.0
 _TRAVEL_SHARE = _LOAD_SHARE = (
@@ -195,7 +190,7 @@ class _Cycling:
             ending = await self._half_cycle(index, 1 if half.peak > 0 else -1, start_s, end_s)
             if ending := ending or self._limit_reached(index):
                 return ending
-            if half.peak > LARGE:
+            if half.peak > LARGE_PEAK:
                 self._require_movement(abs(self._loads[-1]), half.peak * self._stage.amplitude)
             if loop.operator.end_stage:
                 return "operator"
