@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from soilrig.config.corrections import Correction
 from soilrig.config.events import Event, StopReason
+from soilrig.config.notes import Note
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
 
@@ -59,6 +60,7 @@ class Recording:
     removed: dict[str, Cleaning] = field(default_factory=dict)  # by channel
     rows: Rows | None = None
     corrections: tuple[Correction, ...] = ()  # that its plan has had
+    notes: tuple[Note, ...] = ()
 
     def events_of(self, kind: str) -> list[Event]:
         return [event for event in self.events if event.kind == kind]

@@ -190,6 +190,7 @@ class Loop:
     async def wait(self) -> None:
         """A tick of waiting for a person, who lives in real time even if the rig does not."""
         dt_s = await self.tick(slow=True)
+        self.progress.step_ends_s += dt_s  # so the time left stands still
         if not self.realtime:
             await asyncio.sleep(dt_s)
 

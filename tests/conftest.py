@@ -6,6 +6,7 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads starve the real-time tests
+os.environ.pop("SOILRIG_NOTIFY", None)  # nobody is to hear of the tests' runs
 os.environ["SOILRIG_LANGUAGE"] = "en"  # whatever this machine's is
 
 

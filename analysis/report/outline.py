@@ -11,6 +11,7 @@ from soilrig.analysis.report import (
     cover,
     custom,
     liquefaction,
+    notes,
     specimen,
     staged,
 )
@@ -52,6 +53,7 @@ PARTS: dict[str, Item] = {
     "motion": beyond.motion,
     "energy": beyond.energy,
     "after": beyond.after,
+    "notes": notes.notes,
     "corrections": audit.corrections,
     "record": audit.provenance,
     "departures": audit.departures,
@@ -64,6 +66,7 @@ _APPENDICES = (
     "motion",
     "after",
     "energy",
+    "notes",
     "corrections",
     "checks",
     "excursions",

@@ -1,9 +1,13 @@
-"""The command that opens the web console."""
+"""The commands that open the web console."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from soilrig.config.errors import InputError
+from soilrig.config.messages import say
+from soilrig.output import show
 
 
 def console(
@@ -28,4 +32,27 @@ def console(
     serve(folder, host, port, rig or [], mqtt, browser)
 
 
-COMMANDS = [console]
+def shortcut(
+    folder: Annotated[
+        Path | None,
+        typer.Argument(metavar="[DIR]", help="The console's folder. By default, ~/soilrig-lab."),
+    ] = None,
+    to: Annotated[Path | None, typer.Option(help="Where to put it, if not on the desktop.")] = None,
+) -> None:
+    """Put a shortcut to the console on the desktop."""
+    from platformdirs import user_desktop_path
+
+    from soilrig.console.shortcut import write_shortcut
+    from soilrig.running.storage import storage_warning
+
+    folder = (folder or Path.home() / "soilrig-lab").resolve()
+    if folder.is_file():
+        raise InputError(say("serve.not_folder", folder=folder))
+    folder.mkdir(parents=True, exist_ok=True)
+    path = write_shortcut((to or user_desktop_path()).resolve(), folder)
+    show(say("serve.shortcut", path=path, folder=folder))
+    if warning := storage_warning(folder):
+        show(say("terminal.warning", text=warning))
+
+
+COMMANDS = [console, shortcut]

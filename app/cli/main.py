@@ -51,7 +51,9 @@ for _name in sorted((m.name for m in pkgutil.iter_modules(cli.__path__)), key=la
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a Windows code page lacks some symbols
+            # Windows gives a pipe or a file its code page, which lacks γ, or Japanese, or both.
+            chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
     try:
         app(prog_name="soilrig")
     except (InputError, OSError) as error:

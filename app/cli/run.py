@@ -205,13 +205,15 @@ def _conduct(session: "Session", broker: str | None, detached: bool, strict: boo
     """This thread prints nothing until the report is written: the terminal may be frozen."""
     from soilrig.cli import terminal
     from soilrig.running.folders import write_results, write_results_later
+    from soilrig.running.notices import Notifier
     from soilrig.running.signals import signals_to
 
     with forgiving_output(), ExitStack() as stack:
         view = terminal.TerminalView(session.rig.simulated, session.plan.programme)
         stack.callback(view.bar.stop)
         doomed = stack.enter_context(signals_to(session.operator))
-        session.viewers, session.operator.attended = [view], True
+        session.viewers = [Notifier(session.plan, session.rig), view]
+        session.operator.attended = True
         if not detached:
             terminal.read_answers(session.operator)
         with _publishing(session, broker):

@@ -20,17 +20,18 @@ from soilrig.config.rig import Rig
 from soilrig.daq.calibration import Calibration
 from soilrig.daq.interference import Removed
 from soilrig.daq.record import Record
+from soilrig.running import notes
 from soilrig.running.detached import start_python
 
 EXPORTS = "exports"  # the folder of those that the console writes
-_EXPORTS_WITH_DETAILS = (".xlsx", ".ags", ".toml", ".dat")
 
 
 def load_run(folder: Path, rig: Rig | None = None) -> Recording:
     """`rig` brings corrected calibrations; the record keeps the ones that the run was made with."""
     with Record(folder, verify=True) as record:
         reason = record.stop_reason()
-        warnings = list(record.flaws())
+        noted, unread = notes.read(folder)
+        warnings = [*record.flaws(), *unread]
         if rig:
             rig = _recalibrated(record.rig, rig)
             warnings.append(say("result.recalibrated", rig=rig.name))
@@ -51,14 +52,18 @@ def load_run(folder: Path, rig: Rig | None = None) -> Recording:
             software_version=record.meta.get("software_version", ""),
             warnings=tuple(warnings),
             corrections=tuple(record.corrections()),
+            notes=tuple(noted.values()),
         )
 
 
 def write_results(folder: Path, language: str | None = None, *, pdf: bool = True) -> Results:
     """Reduce the record, and write results.json and the report beside it."""
+    return publish(load_run(folder), folder, language, pdf=pdf)
+
+
+def publish(recording: Recording, folder: Path, language: str | None, *, pdf: bool = True) -> Results:
     from soilrig.analysis.report import write_report
 
-    recording = load_run(folder)
     results = reduce(recording)
     with replacing(folder / "results.json") as draft:
         draft.write_text(results.to_json(), encoding="utf-8")
@@ -94,7 +99,14 @@ def correct(folder: Path, changes: Mapping[str, Detail], reason: str = "") -> No
         places = {key: key.split(".") for key, value in changes.items() if value is not None}
         typed = {key: tables[table][name] for key, (table, name) in places.items()}
         record.amend({key: typed.get(key) for key in changes}, reason)
-    for suffix in _EXPORTS_WITH_DETAILS:  # they must not be handed out any more
+    drop_exports(folder)
+
+
+def drop_exports(folder: Path) -> None:
+    """The console's own, which a changed detail has made stale."""
+    from soilrig.analysis.exports import FORMATS
+
+    for suffix in FORMATS.values():
         (folder / EXPORTS / f"{folder.name}{suffix}").unlink(missing_ok=True)
 
 

@@ -28,6 +28,7 @@ from soilrig.daq.claims import claim_devices
 from soilrig.daq.recorder import close_out
 from soilrig.drivers.device import Device
 from soilrig.drivers.registry import create_device
+from soilrig.running import notices
 
 _LOOK_S = 0.02
 _TRYING_S = 3.0  # a dying process is slow to let go of its ports
@@ -57,7 +58,8 @@ def main() -> None:
         with ThreadPoolExecutor(max(1, len(devices))) as pool:
             failures = list(filter(None, pool.map(_make_safe, devices)))
         if last.get("folder"):
-            _tell(Path(last["folder"]), last["run_id"], hung, failures)
+            message = _tell(Path(last["folder"]), last["run_id"], hung, failures)
+            _announce(rig, last.get("specimen", ""), message)
 
 
 def _watch(lines: Iterable[str]) -> tuple[dict[str, Any], bool]:
@@ -105,14 +107,20 @@ def _make_safe(device: Device) -> str:
             return ""
 
 
-def _tell(folder: Path, run_id: str, hung: bool, failures: list[str]) -> None:
+def _tell(folder: Path, run_id: str, hung: bool, failures: list[str]) -> str:
     code, outcome = "program_lost", say("guardian.stopped")
     if failures:
         code, outcome = "not_safe", say("alarm.not_safe", failure=joined(failures, "clauses"))
     cause = say("guardian.hung") if hung else say("guardian.died")
-    alarm = {"code": code, "message": joined([cause, outcome], "sentences"), "fatal": True}
+    message = joined([cause, outcome], "sentences")
+    alarm = {"code": code, "message": message, "fatal": True}
     with suppress(OSError, sqlite3.Error):
         close_out(folder, run_id, "alarm", with_codes(alarm))
+    return message
+
+
+def _announce(rig: Rig, specimen: str, message: str) -> None:
+    notices.announce(notices.heading(say("join.name", name="interrupted"), rig, specimen), message)
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ class Heartbeat:
         self._thread.start()
 
     def arm(self, facts: Callable[[], dict[str, str]] = dict) -> None:
-        """Call once the devices are known to be the right ones. `facts` has folder and run_id."""
+        """Call once the devices are known to be the right ones. `facts` names the run."""
         self._facts = facts
         if not self._ready.wait(_STARTING_S):
             self._alive = False

@@ -15,7 +15,7 @@ from soilrig.daq.claims import claim_run
 from soilrig.daq.live import Command, listen
 from soilrig.daq.record import holds_run
 
-_DERIVED = ("results.json", "report.html", "report.pdf")
+_DERIVED = ("results.json", "report.html", "report.pdf", "notes")
 _SIMULATED_LEAD_S, _ALARM_AFTER_S = 0.5, 2.0
 
 

@@ -111,7 +111,8 @@ class Session:
             stack.callback(keeper.close)
             writer = keeper.writer
             if heartbeat:
-                heartbeat.arm(lambda: {"folder": str(keeper.folder), "run_id": run_id})
+                facts = {"run_id": run_id, "specimen": self.plan.specimen.name}
+                heartbeat.arm(lambda: facts | {"folder": str(keeper.folder)})
             try:
                 found = self._take_over(acquisition)
             except DeviceError:

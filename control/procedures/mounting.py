@@ -1,118 +1,75 @@
-"""Limited manual control, for mounting a specimen. Every movement ends by itself.
+"""Limited manual control, for mounting a specimen and taking it out. Every movement ends by itself.
 
-| command  | data                                                        |
-| -------- | ----------------------------------------------------------- |
-| pressure | line (cell, back), step_kPa; the inner follows the cell     |
-| valve    | open                                                        |
-| jog      | axis (torsion, axial), distance (rad, mm)                   |
-| halt     | ends the jogs and the pressure steps where they are         |
+| command  | data                                                         |
+| -------- | ------------------------------------------------------------ |
+| pressure | line (cell, back), step_kPa; the inner follows the cell      |
+| valve    | open                                                         |
+| jog      | axis (torsion, axial), distance (rad, mm)                    |
+| ramp     | cell_kPa, back_kPa (either may be None), rate_kPa_per_min    |
+| b_check  | measures B, and puts the pressure and the valve back         |
+| unload   | moves each drive until it carries no load                    |
+| halt     | ends every movement where it is                              |
 | watch    | someone is looking; with no command for a while, it all ends |
+
+A ramp, a B check and unloading each have their own phase, and go on unwatched. Meanwhile only
+`halt` is obeyed.
 """
 
 import math
+from collections.abc import Awaitable, Callable
+from functools import partial
+from statistics import fmean
 from typing import Any
 
-from soilrig.analysis import geometry
 from soilrig.config.messages import say
-from soilrig.config.rig import AxisName
-from soilrig.control.axis import Axis
 from soilrig.control.loop import Loop
+from soilrig.control.procedures.jogging import MAX_JOG, Drive, towards
 from soilrig.control.steps.actions import hold, set_valve
+from soilrig.control.steps.saturation import step_for_b
 from soilrig.control.stops import Stop
 
 UNWATCHED_S = 15.0
 MAX_STEP_KPA = 10.0
 MIN_EFFECTIVE_KPA = 5.0
-MAX_JOG: dict[AxisName, float] = {"torsion": 0.01, "axial": 1.0}  # rad, mm
-JOG_STRESS_KPA: dict[AxisName, float] = {"torsion": 1.0, "axial": 5.0}  # where a jog stops
-_JOG_S = 10.0  # for the longest
-_STRAY_S = 0.2  # of a jog's travel
-_RATE_KPA_PER_S = 4.0
-_VENTED_KPA = 3.0  # a line this near the atmosphere cannot blow a specimen up
+RATES_KPA_PER_MIN = (1.0, 240.0)  # a step goes at the fastest
+VENTED_KPA = 3.0  # a line this near the atmosphere cannot blow a specimen up
 _SETTLE_S = 3.0
-_HANDLED = math.inf  # how far a hand may move a sensor
+_DRAINING_S = 600.0  # for which a ramp waits for the pore pressure
+_UNLOADING_S = 120.0
 
 
 class _Refused(Exception):
     """Its arguments are an alarm's code and message."""
 
 
+class _Halted(Exception):
+    pass
+
+
 async def manual(loop: Loop) -> None:
     loop.progress.step, loop.by_hand = "manual", True
     hands = _Hands(loop)
     await hold(loop, 1.0, slow=False)  # the servos learn their drives' offsets
-    watched_s, dt_s = loop.time_s, loop.tick_s
+    watched_s = loop.time_s
     while loop.time_s - watched_s < UNWATCHED_S:
         while loop.operator.others:
-            command, watched_s = loop.operator.others.popleft(), loop.time_s
+            command = loop.operator.others.popleft()
             try:
                 await hands.obey(command.name, command.data)
             except _Refused as refusal:
                 loop.alarm(*refusal.args)
-        hands.advance(dt_s)
-        dt_s = await loop.tick(slow=not hands.jogging)
+            watched_s = loop.time_s
+        await hands.tick()
     raise Stop("completed", say("manual.unwatched"))
-
-
-class _Drive:
-    """Stands still, which is safe with or without a specimen, until it is jogged."""
-
-    def __init__(self, axis: Axis, size: geometry.Size) -> None:
-        self.axis = axis
-        torsion = axis.name == "torsion"
-        factors = geometry.elastic_torsion(size) if torsion else geometry.axial(size)
-        self._small = JOG_STRESS_KPA[axis.name] / factors.stress_kPa
-        self._found = self._before_jog = axis.load
-        self._speed = MAX_JOG[axis.name] / _JOG_S
-        self.halt()
-
-    def halt(self) -> None:
-        self._target = self._goal = self.axis.position
-        self.axis.hold_position(self._target, _HANDLED)
-
-    @property
-    def jogging(self) -> bool:
-        return self._goal != self._target
-
-    def jog(self, distance: float) -> None:
-        self._goal, self._before_jog = self._target + distance, self.axis.load
-
-    def advance(self, dt_s: float) -> bool:
-        """False if the jog has just met a load. One that relieves a load may go on."""
-        if not self.jogging:
-            # A geared drive does not wander, so someone has touched its sensor. Do not chase it.
-            strayed = abs(self.axis.position - self._target) > self._speed * _STRAY_S
-            if strayed and self.axis.actuator.config.kind != "force":
-                self.halt()
-            return True
-        load, small = self.axis.load, self._small
-        pushing = load * math.copysign(1.0, self._goal - self._target) > small
-        reversed_sign = abs(load) > abs(self._before_jog) + 2 * small
-        if pushing or reversed_sign or self.axis.blind:
-            self.halt()
-            return False
-        self._target = _towards(self._target, self._goal, self._speed * dt_s)
-        self.axis.hold_position(self._target, _HANDLED)
-        return True
-
-    def give_way(self, dt_s: float) -> None:
-        """Follow a specimen that a change of pressure shortens or lengthens."""
-        load = self.axis.load
-        if not self.jogging and abs(load) > abs(self._found) + self._small:
-            self._target = self._goal = self._target - math.copysign(self._speed * dt_s, load)
-            self.axis.hold_position(self._target, _HANDLED)
 
 
 class _Hands:
     def __init__(self, loop: Loop) -> None:
         self._loop = loop
-        self._drives = {name: _Drive(axis, loop.initial) for name, axis in loop.axes.items()}
+        self._drives = {name: Drive(axis, loop.initial) for name, axis in loop.axes.items()}
         self._goals_kPa: dict[str, float] = {}
         self._settled_s = 0.0
-
-    @property
-    def jogging(self) -> bool:
-        return any(drive.jogging for drive in self._drives.values())
+        self._dt_s = loop.tick_s
 
     async def obey(self, name: str, data: dict[str, Any]) -> None:
         if name == "pressure" and data.get("line") in ("cell", "back"):
@@ -120,42 +77,154 @@ class _Hands:
         elif name == "jog" and data.get("axis") in tuple(self._drives):
             self._drives[data["axis"]].jog(_bounded(data.get("distance"), MAX_JOG[data["axis"]]))
         elif name == "valve" and self._loop.valve and isinstance(data.get("open"), bool):
-            if data["open"]:
-                self._keep_confined(self._lowest_cell_kPa(), self._highest_back_kPa())
-            await set_valve(self._loop, data["open"])
+            await self._turn_valve(data["open"])
+        elif name == "ramp":
+            await self._alone("ramp", partial(self._typed_ramp, data))
+        elif name == "b_check" and "pore_pressure_kPa" in self._loop.readings:
+            await self._alone("b_check", self._check_b)
+        elif name == "unload":
+            await self._alone("unloading", self._unload)
         elif name == "halt":
-            self._goals_kPa.clear()
-            for drive in self._drives.values():
-                drive.halt()
+            self._halt()
         elif name != "watch":
             raise _Refused("manual_refused", say("manual.impossible", name=name))
 
-    def advance(self, dt_s: float) -> None:
-        loop = self._loop
+    async def tick(self, fast: bool = False) -> None:
+        loop, dt_s = self._loop, self._dt_s
         for name, goal_kPa in list(self._goals_kPa.items()):
-            regulator = loop.regulators[name]
-            regulator.target_kPa = _towards(regulator.target_kPa, goal_kPa, _RATE_KPA_PER_S * dt_s)
-            self._settled_s = loop.time_s + _SETTLE_S
-            if regulator.target_kPa == goal_kPa:
+            step_kPa = RATES_KPA_PER_MIN[1] * dt_s / 60
+            self._aim({name: towards(loop.regulators[name].target_kPa, goal_kPa, step_kPa)})
+            if loop.regulators[name].target_kPa == goal_kPa:
                 del self._goals_kPa[name]
         if loop.time_s < self._settled_s:
             self._drives["axial"].give_way(dt_s)
         for name, drive in self._drives.items():
             if not drive.advance(loop.tick_s):
                 loop.alarm("jog_stopped", say("manual.jog_stopped", axis=name))
+        fast |= any(drive.jogging for drive in self._drives.values())
+        self._dt_s = await loop.tick(slow=not fast)
+
+    def _aim(self, targets_kPa: dict[str, float]) -> None:
+        for name, target_kPa in targets_kPa.items():
+            self._loop.regulators[name].target_kPa = target_kPa
+        self._settled_s = self._loop.time_s + _SETTLE_S
+
+    def _halt(self) -> None:
+        self._goals_kPa.clear()
+        for drive in self._drives.values():
+            drive.halt()
+
+    async def _turn_valve(self, is_open: bool) -> None:
+        if is_open:
+            self._keep_confined(self._lowest_cell_kPa(), self._highest_back_kPa())
+        await set_valve(self._loop, is_open)
+
+    async def _alone(self, phase: str, work: Callable[[], Awaitable[None]]) -> None:
+        self._halt()
+        self._loop.phase = phase
+        try:
+            await work()
+        except _Halted:
+            self._halt()
+        finally:
+            self._loop.phase = "setup"
+
+    async def _busy_tick(self, fast: bool = False) -> None:
+        loop = self._loop
+        while loop.operator.others:
+            if (name := loop.operator.others.popleft().name) == "halt":
+                raise _Halted
+            if name != "watch":
+                loop.alarm("manual_refused", say("manual.busy"))
+        await self.tick(fast)
+
+    async def _typed_ramp(self, data: dict[str, Any]) -> None:
+        goals_kPa: dict[str, float] = {}
+        for line in ("cell", "back"):
+            if (goal_kPa := data.get(f"{line}_kPa")) is not None:
+                goal_kPa = _between(goal_kPa, 0.0, math.inf, say("manual.target"))
+                goals_kPa |= dict.fromkeys(self._regulated(f"{line}_pressure"), goal_kPa)
+        least, most = RATES_KPA_PER_MIN
+        refusal = say("manual.rate", least=least, most=most)
+        rate = _between(data.get("rate_kPa_per_min"), least, most, refusal)
+        changes_kPa = [abs(g - self._loop.regulators[n].target_kPa) for n, g in goals_kPa.items()]
+        await self._ramp(goals_kPa, 60 * max(changes_kPa, default=0.0) / rate)
+
+    async def _ramp(self, goals_kPa: dict[str, float], duration_s: float) -> None:
+        """All together, so that the effective stress stays between its first and last values."""
+        loop = self._loop
+        starts_kPa = {name: loop.regulators[name].target_kPa for name in goals_kPa}
+        self._require_room(goals_kPa)
+        cell_kPa = goals_kPa.get("cell_pressure", loop.sensors["cell_pressure"])
+        self._keep_confined(cell_kPa, goals_kPa.get("back_pressure", self._highest_back_kPa()))
+        falling = goals_kPa.get("cell_pressure", math.inf) < loop.cell_kPa
+        share, moved_s = 0.0, loop.time_s
+        while share < 1:
+            inside_kPa = max(loop.readings.get("pore_pressure_kPa", 0.0), self._highest_back_kPa())
+            if not falling or _is_confined(loop.cell_kPa + 1, inside_kPa):  # 1 kPa for noise
+                share, moved_s = min(1.0, share + self._dt_s / max(duration_s, 1e-9)), loop.time_s
+            elif loop.time_s - moved_s > _DRAINING_S:
+                raise _Refused("effective_stress_low", say("manual.undrained"))
+            self._aim({n: g + (starts_kPa[n] - g) * (1 - share) for n, g in goals_kPa.items()})
+            await self._busy_tick()
+
+    async def _check_b(self) -> None:
+        """A valve that is turned by hand has been closed."""
+        loop, settings = self._loop, self._loop.plan.saturation
+        cells, was_open = self._regulated("cell_pressure"), loop.valve and loop.valve_open
+        self._require_room(dict.fromkeys(cells, loop.cell_kPa + settings.b_increment_kPa))
+
+        async def move(cell_kPa: float) -> None:
+            await self._ramp(dict.fromkeys(cells, cell_kPa), settings.b_ramp_s)
+
+        self._keep_confined(self._lowest_cell_kPa(), self._highest_back_kPa())
+        if loop.valve:
+            await self._turn_valve(False)
+        await step_for_b(loop, settings.b_increment_kPa, "before", move, self._look)
+        if was_open:
+            await self._turn_valve(True)
+
+    async def _look(self, duration_s: float) -> dict[str, float]:
+        loop, seen = self._loop, list[dict[str, float]]()
+        end_s = loop.time_s + duration_s
+        while loop.time_s < end_s or not seen:
+            await self._busy_tick()
+            if not math.isnan(sum(loop.readings.values())):
+                seen.append(loop.readings)
+        return {name: fmean(readings[name] for readings in seen) for name in seen[0]}
+
+    async def _unload(self) -> None:
+        loop = self._loop
+        for name, drive in self._drives.items():
+            end_s, first = loop.time_s + _UNLOADING_S, abs(drive.axis.load)
+            while drive.relieve(loop.tick_s):
+                # A load that no movement relieves is a sensor's zero, or a reversed drive.
+                if loop.time_s > end_s or abs(drive.axis.load) > first + 2 * drive.small:
+                    drive.halt()
+                    raise _Refused("jog_stopped", say("manual.still_loaded", axis=name))
+                await self._busy_tick(fast=True)
+            drive.halt()
+
+    def _regulated(self, name: str) -> list[str]:
+        """The regulators that this line moves."""
+        regulators, names = self._loop.regulators, [name]
+        if name == "cell_pressure" and "inner_pressure" in regulators:
+            names.append("inner_pressure")
+        if not all(n in regulators and regulators[n].controller for n in names):
+            raise _Refused("manual_refused", say("manual.by_hand", name=name))
+        return names
+
+    def _require_room(self, goals_kPa: dict[str, float]) -> None:
+        for name, goal_kPa in goals_kPa.items():
+            if goal_kPa > max(self._ceiling_kPa(name), self._loop.regulators[name].target_kPa):
+                raise _Refused("manual_refused", say("manual.near_limit"))
 
     def _step(self, name: str, step_kPa: float) -> None:
         """From the present target, so that clicks do not pile up."""
         loop = self._loop
-        names = [name]
-        if name == "cell_pressure" and "inner_pressure" in loop.regulators:
-            names.append("inner_pressure")
-        controllers = [n in loop.regulators and loop.regulators[n].controller for n in names]
-        if not all(controllers):
-            raise _Refused("manual_refused", say("manual.by_hand", name=name))
+        names = self._regulated(name)
         goals_kPa = {n: max(0.0, loop.regulators[n].target_kPa + step_kPa) for n in names}
-        if step_kPa > 0 and any(goals_kPa[n] > self._ceiling_kPa(n) for n in names):
-            raise _Refused("manual_refused", say("manual.near_limit"))
+        self._require_room(goals_kPa)
         if name == "cell_pressure" and step_kPa < 0:
             pore_kPa = loop.readings.get("pore_pressure_kPa", 0.0)
             self._keep_confined(min(goals_kPa.values()), max(pore_kPa, self._highest_back_kPa()))
@@ -180,18 +249,22 @@ class _Hands:
 
     @staticmethod
     def _keep_confined(cell_kPa: float, inside_kPa: float) -> None:
-        if not (inside_kPa <= _VENTED_KPA or cell_kPa - inside_kPa >= MIN_EFFECTIVE_KPA):
+        if not _is_confined(cell_kPa, inside_kPa):
             raise _Refused(
                 "effective_stress_low",
                 say("manual.unconfined", least_kPa=MIN_EFFECTIVE_KPA),
             )
 
 
+def _is_confined(cell_kPa: float, inside_kPa: float) -> bool:
+    return inside_kPa <= VENTED_KPA or cell_kPa - inside_kPa >= MIN_EFFECTIVE_KPA
+
+
 def _bounded(value: object, limit: float) -> float:
-    if not isinstance(value, int | float) or not abs(value) <= limit:
-        raise _Refused("manual_refused", say("manual.large_step", limit=limit))
+    return _between(value, -limit, limit, say("manual.large_step", limit=limit))
+
+
+def _between(value: object, least: float, most: float, refusal: str) -> float:
+    if not isinstance(value, int | float) or not least <= value <= most:
+        raise _Refused("manual_refused", refusal)
     return value
-
-
-def _towards(value: float, goal: float, step: float) -> float:
-    return goal if abs(goal - value) <= step else value + math.copysign(step, goal - value)

@@ -1,6 +1,8 @@
 """Back-pressure saturation and the B value (JGS 0541 5.2)."""
 
 import math
+from collections.abc import Awaitable, Callable
+from functools import partial
 
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
@@ -12,6 +14,7 @@ _SETTLED_KPA = 0.05  # in one look
 _LOOK_S = 5.0
 _MAX_SETTLING_S = 600.0
 _IMPOSSIBLE_B = 1.05
+Look = Callable[[float], Awaitable[dict[str, float]]]  # the mean readings of so many seconds
 
 
 async def saturate(loop: Loop) -> None:
@@ -70,13 +73,25 @@ async def measure_b(loop: Loop, increment_kPa: float, when: str) -> float:
     """
     loop.phase = "b_check"
     await set_valve(loop, False)
-    cell_kPa, ramp_s = loop.cell_kPa, loop.plan.saturation.b_ramp_s
-    start = await average(loop, _LOOK_S)
-    await ramp(loop, cell_kPa=cell_kPa + increment_kPa, duration_s=ramp_s)
-    legs = [(start, turn := await _settled(loop))]
-    await ramp(loop, cell_kPa=cell_kPa, duration_s=ramp_s)
+    move = partial(ramp, loop, duration_s=loop.plan.saturation.b_ramp_s)
+    b_value = await step_for_b(loop, increment_kPa, when, move, partial(average, loop))
+    if b_value > _IMPOSSIBLE_B:
+        message = say("ask.impossible_b", b_value=b_value)
+        await ask(loop, "membrane_leak", message)
+    await set_valve(loop, True)
+    return b_value
+
+
+async def step_for_b(
+    loop: Loop, increment_kPa: float, when: str, move: Callable[..., Awaitable[None]], look: Look
+) -> float:
+    """The valve is closed. `move` takes the cell to `cell_kPa`."""
+    cell_kPa, start = loop.cell_kPa, await look(_LOOK_S)
+    await move(cell_kPa=cell_kPa + increment_kPa)
+    legs = [(start, turn := await _settled(loop, look))]
+    await move(cell_kPa=cell_kPa)
     if increment_kPa < 0:
-        legs.append((turn, await _settled(loop)))
+        legs.append((turn, await _settled(loop, look)))
     stress_kPa, pore_kPa = (
         sum(abs(after[name] - before[name]) for before, after in legs) / len(legs)
         for name in ("cell_pressure_kPa", "pore_pressure_kPa")
@@ -90,10 +105,6 @@ async def measure_b(loop: Loop, increment_kPa: float, when: str) -> float:
         back_pressure_kPa=loop.back_kPa,
         when=when,
     )
-    if b_value > _IMPOSSIBLE_B:
-        message = say("ask.impossible_b", b_value=b_value)
-        await ask(loop, "membrane_leak", message)
-    await set_valve(loop, True)
     return b_value
 
 
@@ -102,11 +113,11 @@ async def ask_about_b(loop: Loop, b_value: float) -> None:
     await ask(loop, "low_b_value", message)
 
 
-async def _settled(loop: Loop) -> dict[str, float]:
+async def _settled(loop: Loop, look: Look) -> dict[str, float]:
     deadline_s = loop.time_s + _MAX_SETTLING_S
-    now = await average(loop, _LOOK_S)
+    now = await look(_LOOK_S)
     while loop.time_s < deadline_s:
-        before, now = now, await average(loop, _LOOK_S)
+        before, now = now, await look(_LOOK_S)
         if abs(now["pore_pressure_kPa"] - before["pore_pressure_kPa"]) < _SETTLED_KPA:
             break
     return now

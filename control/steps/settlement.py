@@ -65,13 +65,26 @@ class Settlement:
         latest, earlier = self._gains(2)
         return latest > _LEAK_PCT and latest > 1.94 * earlier
 
+    def steepest_tangent(self) -> tuple[float, float, float]:
+        """Where it touches, as a time and a strain, and its gain in strain over ln(time).
+
+        Needs five kept readings.
+        """
+        logs, strains = np.log(self._times_s), np.array(self._strains_pct)
+        moved = np.abs(strains - strains[0])
+        slopes = (moved[4:] - moved[:-4]) / (logs[4:] - logs[:-4])
+        at = int(slopes.argmax())
+        slope_pct = math.copysign(max(slopes[at], 0.0), strains[at + 4] - strains[0])
+        return self._times_s[at], self._strains_pct[at], slope_pct
+
     def _gains(self, count: int) -> list[float]:
         """The strain in each doubling of time, the latest first."""
         times_s = self._times_s[-1] / 2.0 ** np.arange(count + 1)
-        return [abs(float(gain)) for gain in np.diff(np.interp(times_s, *self._curve))]
+        return [abs(float(gain)) for gain in np.diff(np.interp(times_s, *self.curve))]
 
     @property
-    def _curve(self) -> tuple[list[float], list[float]]:
+    def curve(self) -> tuple[list[float], list[float]]:
+        """The kept times and strains."""
         return self._times_s, self._strains_pct
 
     def _noise_pct(self) -> float:
@@ -94,12 +107,10 @@ class Settlement:
 
     def _past_3t_line(self, doubt: float) -> bool:
         """JGS 0522's method: the curve meets its steepest tangent, shifted to thrice the time."""
-        logs = np.log(self._times_s)
-        strains = np.abs(np.array(self._strains_pct) - self._strains_pct[0])
-        slopes = (strains[4:] - strains[:-4]) / (logs[4:] - logs[:-4])
-        steepest = int(slopes.argmax())
-        line = strains[steepest] + slopes[steepest] * (logs[-1] - logs[steepest] - math.log(3))
+        time_s, strain_pct, slope_pct = self.steepest_tangent()
+        line_pct = strain_pct + slope_pct * math.log(self._times_s[-1] / (3 * time_s))
+        past = (line_pct - self._strains_pct[-1]) * slope_pct >= 0
         # A quick first settlement has its own line, so no slower one may be able to follow it.
-        quick = self._times_s[steepest] < _QUICK_S
+        quick = time_s < _QUICK_S
         alone = not quick or self._could_hide(self._gains(1)[0] + doubt) < _NEGLIGIBLE_PCT
-        return bool(slopes[steepest] > 3 * doubt and strains[-1] <= line and alone)
+        return bool(abs(slope_pct) > 3 * doubt and past and alone)

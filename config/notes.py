@@ -1,0 +1,17 @@
+"""What the operator noted or photographed, which goes into the report."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from soilrig.config.model import Table
+
+MAX_CHARACTERS = 4000
+
+
+class Note(Table):
+    format: Literal[1] = 1
+    written: str  # ISO 8601
+    time_s: float | None = None  # on the samples' clock, if the test was running
+    text: Annotated[str, Field(max_length=MAX_CHARACTERS)] = ""
+    photograph: Annotated[bytes, Field(exclude=True, repr=False)] = b""  # JPEG
