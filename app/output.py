@@ -1,9 +1,12 @@
 """Print in the terminal's language."""
 
+import codecs
+import io
 import json
 import os
 import re
 import sys
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
@@ -13,6 +16,23 @@ from soilrig.config.catalogue import LANGUAGES, entries, terminal_language
 from soilrig.config.messages import joined, local, say, with_codes
 
 CODES_VARIABLE = "SOILRIG_PRINT_CODES"  # set by the console, for the processes that it starts
+_SPELLINGS = str.maketrans({"≥": ">=", "≤": "<=", "≈": "~", "−": "-", "–": "-", "·": "*"})
+
+
+def keep_symbols() -> None:
+    """Windows gives a pipe or a file its code page. Only the Japanese one has γ and Japanese."""
+    codecs.register_error("spelled", _spelled)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            serves = chosen or b"?" not in "γ試".encode(stream.encoding, "replace")
+            stream.reconfigure(encoding=None if serves else "utf-8", errors="spelled")
+
+
+def _spelled(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    text = unicodedata.normalize("NFKC", error.object[error.start : error.end])
+    return text.translate(_SPELLINGS).encode("ascii", "backslashreplace").decode(), error.end
 
 
 def show(*texts: object) -> None:

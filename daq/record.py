@@ -1,5 +1,6 @@
 """Read a run's record, whether it is finished, in progress or cut short."""
 
+import bisect
 import datetime
 import hashlib
 import json
@@ -132,6 +133,15 @@ class Record:
 
     def last_chunk(self) -> int:
         return int(self._all("SELECT coalesce(max(id), 0) FROM chunks")[0][0])
+
+    def chunks_before(self, time_s: float) -> int:
+        """The id of the last chunk that starts before then."""
+
+        def start_s(chunk: int) -> float:
+            query = "SELECT start_s FROM chunks WHERE id >= ? ORDER BY id LIMIT 1"
+            return float(self._all(query, chunk)[0][0])
+
+        return bisect.bisect_left(range(1, self.last_chunk() + 1), time_s, key=start_s)
 
     def sample_count(self, until: int) -> int:
         return int(

@@ -3,15 +3,17 @@
 import os
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import serial
 from pydantic import PositiveInt
-from serial.tools import list_ports
 
 from soilrig.config.messages import say
 from soilrig.config.model import Positive, Table
 from soilrig.drivers.emulated_port import SCHEME, EmulatedPort
+
+if TYPE_CHECKING:
+    from serial.tools.list_ports_common import ListPortInfo
 
 LONGEST_REPLY = 512
 
@@ -138,10 +140,19 @@ class SerialLink(Link):
         if isinstance(self._port, EmulatedPort):
             return self._port.adapter
         if "://" not in self._options.address:
-            for port in list_ports.comports():
+            for port in serial_ports():
                 if port.vid is not None and _plain(port.device) == _plain(self._options.address):
                     return {"vendor_id": port.vid, "serial_number": port.serial_number}
         return {}
+
+
+def serial_ports() -> list["ListPortInfo"]:
+    """None where the system cannot list them, which must not keep a named port from opening."""
+    try:
+        from serial.tools import list_ports
+    except (ImportError, AttributeError):  # such as Wine, which lacks one of Windows' calls
+        return []
+    return list(list_ports.comports())
 
 
 def _plain(address: str) -> str:

@@ -16,7 +16,7 @@ from soilrig.analysis.readers.mapping import PORE, Mapping, guessed_by_units, ma
 from soilrig.analysis.readers.samples import Samples, load_samples
 from soilrig.analysis.readers.table import MAX_FILES, Table
 from soilrig.analysis.readers.timing import settle_time
-from soilrig.analysis.recording import Columns, Recording, Rows
+from soilrig.analysis.recording import Columns, Floats, Recording, Rows
 from soilrig.analysis.reduction.doubts import rises_in_steps
 from soilrig.analysis.signal.crossings import staged_swings
 from soilrig.analysis.signal.slices import Signal
@@ -158,9 +158,9 @@ def _as_stages(parts: list[Samples], warnings: list[str]) -> Columns:
     return columns
 
 
-def _without_plan(path: Path) -> str:
+def guess_mapping(tables: Sequence[Table]) -> Mapping:
+    """The table and the apparatus that the columns suit best."""
     methods = list(likely_methods().values())
-    tables = open_tables(path, RecordLayout())
     if any(
         "vertical" in h.name.lower() and "stress" in h.name.lower()
         for t in tables
@@ -171,11 +171,26 @@ def _without_plan(path: Path) -> str:
     mapping = _likeliest(mappings)
     if mapping.problems:
         mapping = _likeliest([guessed_by_units(each) for each in mappings])
-    load, staged = mapping.first_of(mapping.roles[0]), False
-    if load and load.factor:
-        values = load_samples(replace(mapping, channels={load.quantity: load}), None).columns[
-            load.quantity
-        ]
+    return mapping
+
+
+def load_values(mapping: Mapping) -> Floats | None:
+    """The samples of the load alone, if its column and unit are known."""
+    if (load := mapping.first_of(mapping.roles[0])) and load.factor:
+        alone = replace(mapping, channels={load.quantity: load})
+        return load_samples(alone, None).columns[load.quantity]
+    return None
+
+
+def looks_staged(load: Floats) -> bool:
+    values = Signal(load).samples
+    return rises_in_steps(abs(staged_swings(values - np.median(values)).peak[::2]).tolist())
+
+
+def _without_plan(path: Path) -> str:
+    mapping, staged = guess_mapping(open_tables(path, RecordLayout())), False
+    load = mapping.first_of(mapping.roles[0])
+    if load and (values := load_values(mapping)) is not None:
         if np.isfinite(values).any() and defects.count_swings(values) < 2:
             return say(
                 "read.no_swings",
@@ -183,6 +198,5 @@ def _without_plan(path: Path) -> str:
                 count=len(values),
                 column=mapping.table.label(load.index),
             )
-        values = Signal(values).samples
-        staged = rises_in_steps(abs(staged_swings(values - np.median(values)).peak[::2]).tolist())
+        staged = looks_staged(values)
     return advice.plan_needed(mapping, staged=staged)

@@ -74,7 +74,7 @@ def guessed_by_units(mapping: Mapping) -> Mapping:
         taken = {channel.index for channel in guess.channels.values()}
         fitting = [
             channel
-            for index, unit in enumerate(_written_units(mapping.table))
+            for index, unit in enumerate(written_units(mapping.table))
             if index not in taken
             and (channel := _channel(mapping.table, role[0], index, unit)).factor
         ]
@@ -89,7 +89,7 @@ def _map(table: Table, plan: Plan, stated: dict[str, Column]) -> Mapping:
     for quantity, entry in stated.items():
         _add_stated(mapping, quantity, entry)
     taken = {channel.index for channel in mapping.channels.values()}
-    candidates = _candidates(table, taken)
+    candidates = _candidates(table, taken) if plan.record.recognise else {}
     sized = initial_size(plan.specimen) is not None
     loading = [role if sized else role[::-1] for role in mapping.roles]
     unused = plan.apparatus.unused_channels
@@ -107,7 +107,7 @@ def _add_stated(mapping: Mapping, quantity: str, entry: Column) -> None:
     if len(found) != 1:
         mapping.problems.append(at(key, _why_not_found(table, entry.column, found)))
         return
-    written = _written_units(table)[found[0]]
+    written = written_units(table)[found[0]]
     channel = _channel(table, quantity, found[0], entry.unit or written, entry.scale)
     if twin := next((c for c in mapping.channels.values() if c.index == channel.index), None):
         mapping.problems.append(
@@ -165,7 +165,7 @@ def _candidates(table: Table, taken: set[int]) -> dict[str, list[tuple[int, Chan
     bare = [names.split_unit(heading.name)[0] for heading in table.headings]
     skipped = names.misleading(bare)
     found: dict[str, list[tuple[int, Channel]]] = {}
-    for index, (name, unit) in enumerate(zip(bare, _written_units(table), strict=True)):
+    for index, (name, unit) in enumerate(zip(bare, written_units(table), strict=True)):
         if index in taken or names.squash(name) in skipped:
             continue
         for quantity, rank in names.recognise(name).items():
@@ -176,7 +176,7 @@ def _candidates(table: Table, taken: set[int]) -> dict[str, list[tuple[int, Chan
     return {quantity: sorted(pairs, key=lambda pair: pair[0]) for quantity, pairs in found.items()}
 
 
-def _written_units(table: Table) -> list[str]:
+def written_units(table: Table) -> list[str]:
     split = [names.split_unit(heading.name) for heading in table.headings]
     implied = names.implied_units([name for name, _ in split])
     return [

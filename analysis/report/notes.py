@@ -19,7 +19,7 @@ def notes(sheet: Sheet) -> list[Block]:
     header = [words(f"audit.{key}") for key in ("date", "elapsed", "note")]
     blocks: list[Block] = [table(header, lines, "lrw")] if lines else []
     for note in (note for note in all_notes if note.photograph):
-        running = note.time_s is not None and f"{header[1]} {_elapsed(note)}"
+        running = "" if note.time_s is None else f"{header[1]} {_elapsed(note)}"
         caption = " · ".join(filter(None, [_written(note), running, note.text]))
         blocks.append(Figure(_FRAME.format(base64.b64encode(note.photograph).decode()), caption))
     return blocks

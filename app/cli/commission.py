@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from soilrig.analysis.calibration import Fit, Point
     from soilrig.config.rig import Rig
 
-_NOTABLE_SLOPE_CHANGE = 0.05
-
 
 def _finite(value: float | None) -> float | None:
     if value is not None and not math.isfinite(value):
@@ -135,7 +133,7 @@ def _stopping_cleanly() -> Iterator[None]:
 
 def _fit(rig_file: str, name: str, path: Path | None, degree: int) -> "Fit":
     from soilrig.analysis.calibration import fit_points, read_points
-    from soilrig.commissioning.calibration import channel_of
+    from soilrig.commissioning.calibration import channel_of, slope_has_changed
     from soilrig.commissioning.idle_rig import require_own
     from soilrig.config.files import load_rig
     from soilrig.config.rig import UNITS
@@ -153,7 +151,7 @@ def _fit(rig_file: str, name: str, path: Path | None, degree: int) -> "Fit":
     show(say("calibrate.residual", worst=fit.worst, unit=unit, share=fit.worst / fit.span))
     if fit.hysteresis_pct is not None:
         show(say("calibrate.hysteresis", hysteresis_pct=fit.hysteresis_pct))
-    if abs(fit.coefficients[1] - before[1]) > _NOTABLE_SLOPE_CHANGE * abs(before[1]):
+    if slope_has_changed(channel_of(rig, name), fit):
         show(say("calibrate.new_slope"))
     return fit
 

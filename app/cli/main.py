@@ -1,7 +1,6 @@
 """The `soilrig` command."""
 
 import importlib
-import io
 import os
 import pkgutil
 import sys
@@ -16,7 +15,7 @@ from soilrig import cli
 from soilrig.config.catalogue import LANGUAGE_VARIABLE
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
-from soilrig.output import complain
+from soilrig.output import complain, keep_symbols
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -49,11 +48,7 @@ for _name in sorted((m.name for m in pkgutil.iter_modules(cli.__path__)), key=la
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # Windows gives a pipe or a file its code page, which lacks γ, or Japanese, or both.
-            chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
-            stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
+    keep_symbols()
     try:
         app(prog_name="soilrig")
     except (InputError, OSError) as error:

@@ -16,7 +16,6 @@ def show_rehearsal(plan: "Plan", rig: "Rig", soil: str | None, modulus_MPa: floa
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
     from soilrig.rehearsal.remedies import rehearse
-    from soilrig.rehearsal.trial import is_staged
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
     console = Console(stderr=True)
@@ -30,12 +29,7 @@ def show_rehearsal(plan: "Plan", rig: "Rig", soil: str | None, modulus_MPa: floa
     show("", say("terminal.simulated", text=say("rehearsal.heading", rig=rig.name)))
     for note in found.notes:
         show(say("terminal.aside", text=note))
-    stages: dict[str, list[int]] = {}
-    for miss in found.misses:
-        stages.setdefault(miss.text, []).extend([miss.stage] if miss.stage else [])
-    for text, numbers in stages.items():
-        where = ", ".join(map(str, numbers))
-        staged = numbers and is_staged(plan)
-        show("  " + local(say("rehearsal.in_stages", stages=where, text=text) if staged else text))
+    for text in found.told(plan):
+        show("  " + local(text))
     show(*found.remedies or [say("rehearsal.passed")])
     return not found.misses

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,7 @@ from soilrig.daq.calibration import COUNTED_FROM_START, polynomial
 from soilrig.drivers.device import DeviceError
 
 _AVERAGE_S = 1.0
+_NOTABLE_SLOPE_CHANGE = 0.05
 _MAX_ZERO_SHIFT = 0.01  # of the range; more is probably a real load or pressure
 
 
@@ -43,16 +44,21 @@ def read_raw(rig: Rig) -> dict[str, float]:
 
 
 def zero(
-    rig_file: str | Path, channels: Sequence[str], value: float = 0.0, force: bool = False
+    rig_file: str | Path,
+    channels: Sequence[str],
+    value: float = 0.0,
+    force: bool = False,
+    raw: Mapping[str, float] | None = None,
 ) -> dict[str, float]:
     """Make these channels read `value` as they stand, and return what each read before.
 
     Unless `force`, one that is far from `value` is refused, and then none is changed.
+    `raw` is for a caller that is reading the rig already.
     """
     require_own(rig_file)
     rig = load_rig(rig_file)
     chosen = {name: channel_of(rig, name) for name in channels}
-    raw = read_raw(rig)
+    raw = raw or read_raw(rig)
     readings, changes = {}, {}
     for name, channel in chosen.items():
         reading = readings[name] = float(polynomial(channel.coefficients, raw[name]))
@@ -74,6 +80,11 @@ def _require_near(name: str, channel: Channel, reading: float, value: float) -> 
     found = say("calibrate.not_drift", name=name, reading=reading, unit=UNITS[name], value=value)
     mend = say("calibrate.centre" if name in COUNTED_FROM_START else "calibrate.unload")
     raise NotDriftError(joined([found, mend], "sentences"))
+
+
+def slope_has_changed(before: Channel, fit: Fit) -> bool:
+    slope = before.coefficients[1]
+    return abs(fit.coefficients[1] - slope) > _NOTABLE_SLOPE_CHANGE * abs(slope)
 
 
 def require_close_fit(name: str, fit: Fit) -> None:

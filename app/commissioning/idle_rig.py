@@ -1,6 +1,7 @@
 """What calibrating and qualifying share: a rig with no test on it, and its file."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -22,6 +23,7 @@ from soilrig.devices import build_devices, exclusive_use
 from soilrig.drivers.device import DeviceError
 from soilrig.running.heartbeat import Heartbeat
 
+_COMMENTED_HEADING = re.compile(r"^((?:#.*\n)+)(\[[^\[\]\n]+\])", re.MULTILINE)
 _DUMMY = Plan(
     method="custom",
     specimen=Specimen(outer_diameter_mm=100, inner_diameter_mm=60, height_mm=100),
@@ -62,13 +64,17 @@ def require_own(rig_file: str | Path) -> None:
 
 
 def update_rig(rig_file: str | Path, changes: Mapping[str, Mapping[str, Any]]) -> None:
-    """Set keys in tables such as "channels.torque", keeping comments. None removes a key."""
+    """Set keys in tables such as "channels.torque", keeping comments. None removes a key.
+
+    The table "" is the top of the file.
+    """
     require_own(rig_file)
     path = Path(rig_file).resolve()
-    document = tomlkit.parse(read_text(path))
+    before = read_text(path)
+    document = tomlkit.parse(before)
     for place, values in changes.items():
         table: Any = document
-        for name in place.split("."):
+        for name in filter(None, place.split(".")):
             if name not in table:
                 table[name] = tomlkit.table()
             table = table[name]
@@ -77,9 +83,21 @@ def update_rig(rig_file: str | Path, changes: Mapping[str, Mapping[str, Any]]) -
                 table.pop(key, None)
             else:
                 table[key] = value
-    text = tomlkit.dumps(document)
+    text = _with_comments_in_place(tomlkit.dumps(document), before)
     validate(Rig, tomlkit.parse(text).unwrap(), str(rig_file))
     write_text(path, text.replace("\n", "\r\n") if b"\r" in path.read_bytes() else text)
+
+
+def _with_comments_in_place(text: str, before: str) -> str:
+    """To tomlkit, a comment above a table is the end of the one before, and goes with that."""
+    for comment, heading in _COMMENTED_HEADING.findall(before):
+        if comment + heading not in text and f"\n{heading}" in text:
+            moved = text.replace(f"\n{comment}", "\n", 1)
+            moved = moved.replace(f"\n{heading}", f"\n\n{comment}{heading}", 1)
+            moved = re.sub(r"\n{3,}", "\n\n", moved)
+            if tomlkit.parse(moved).unwrap() == tomlkit.parse(text).unwrap():
+                text = moved
+    return text
 
 
 def rounded(value: float, digits: int) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from soilrig.analysis.qualification import AxisResult
 from soilrig.commissioning.idle_rig import rounded
 from soilrig.config.commissioning import Commissioning, ProvedDevice
-from soilrig.config.messages import local, say
+from soilrig.config.messages import at, local, say
 from soilrig.config.rig import AxisName, Rig
 from soilrig.control.qualifying.procedure import Measurements
 from soilrig.daq.identity import look_alikes
@@ -20,19 +20,23 @@ class Proof:
     table: Commissioning
     unproved: Mapping[str, str]
 
+    def notes(self) -> Iterator[str]:
+        before, now = self.rig.identities(), {n: d.identity for n, d in self.table.devices.items()}
+        for name, identity in now.items():
+            if before.get(name, identity) != identity:
+                yield at(name, say("proof.replaced", before=before[name]))
+        yield from look_alikes(now)
+
     def lines(self) -> Iterator[str]:
-        table, before = self.table, self.rig.identities()
+        table = self.table
         yield "\n" + local(say("proof.devices"))
         for name, device in table.devices.items():
             yield f"  {name}: {device.identity}"
             if device.poll_s and device.exchange_s:
                 yield "    " + local(poll_rate(device.poll_s, device.exchange_s))
-            if before.get(name, device.identity) != device.identity:
-                yield "  " + note_line(say("proof.replaced", before=before[name]))
         for name, refresh_s in table.refresh_s.items():
             yield "  " + local(say("proof.refresh", name=name, refresh_ms=1000 * refresh_s))
-        identities = {name: device.identity for name, device in table.devices.items()}
-        yield from map(note_line, look_alikes(identities))
+        yield from map(note_line, self.notes())
         yield "\n" + local(say("proof.outputs"))
         for role, wiring in table.outputs.items():
             yield f"  {role:<20}" + local(say("proof.proved", wiring=wiring))

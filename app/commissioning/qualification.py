@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from rich.cells import set_cell_size
 
@@ -24,6 +24,14 @@ from soilrig.control.servo.speed_map import offset_and_dead_band
 
 _NOTABLE_GAIN_ERROR = 0.1
 _MAX_MISFIT = 0.08
+
+
+class Section(NamedTuple):
+    """What was found of one axis."""
+
+    heading: str
+    figures: list[tuple[str, str]]
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -118,18 +126,24 @@ class Findings:
             "residual_delay_s": result.residual_delay_s(),
         }
 
-    def lines(self) -> Iterator[str]:
-        yield from self.proof.lines()
+    def sections(self) -> Iterator[Section]:
         for axis, result in self.axes.items():
             name: str = say("join.name", name=axis)
             if self.rig.simulated:
                 name = say("terminal.simulated", text=name)
-            yield "\n" + local(
-                say("qualify.heading", name=name, load=result.amplitude, unit=UNITS[result.load])
+            yield Section(
+                say("qualify.heading", name=name, load=result.amplitude, unit=UNITS[result.load]),
+                list(self._figures(axis, result)),
+                list(self._notes(axis, result)),
             )
-            for label, text in self._figures(axis, result):
+
+    def lines(self) -> Iterator[str]:
+        yield from self.proof.lines()
+        for heading, figures, notes in self.sections():
+            yield "\n" + local(heading)
+            for label, text in figures:
                 yield f"  {set_cell_size(local(label), 32)}{local(text)}"
-            yield from map(note_line, self._notes(axis, result))
+            yield from map(note_line, notes)
 
     def _figures(self, axis: AxisName, result: AxisResult) -> Iterator[tuple[str, str]]:
         load, position, damping = UNITS[result.load], UNITS[result.position], result.damping

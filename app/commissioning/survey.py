@@ -53,12 +53,16 @@ def survey(rig: Rig, duration_s: float | None, trace: Path | None = None) -> boo
     return len(found) == len(devices)
 
 
-def _identity(device: Device, console: Console) -> str | None:
+def identify(device: Device) -> str:
     device.look_only = True
+    with closing(device):
+        device.open()
+        return device.identity() or device.name
+
+
+def _identity(device: Device, console: Console) -> str | None:
     try:
-        with closing(device):
-            device.open()
-            identity = device.identity() or device.name
+        identity = identify(device)
     except DeviceError as error:
         console.print(_word("missing", text=error), style="red", soft_wrap=True)
         return None

@@ -1,19 +1,21 @@
-"""A plan as it is being typed. The entries come from the plan's own model, so the two agree."""
+"""A plan as it is being typed."""
 
-import unicodedata
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, get_args
 
 import tomlkit
 from pydantic import BaseModel, ValidationError
-from pydantic_core import ErrorDetails, PydanticUndefined
+from pydantic_core import ErrorDetails
 
 from soilrig.config import plan as tables
 from soilrig.config.methods import METHODS, Method
 from soilrig.config.plan import Plan
 from soilrig.config.steps import Step
+from soilrig.console.entries import Entry, as_typed, entries_of, number, parsed
+from soilrig.control.preflight.plan_rules import EXCLUDES
 
 STEP_TYPES: dict[str, type[BaseModel]] = {
     get_args(model.model_fields["type"].annotation)[0]: model
@@ -28,21 +30,13 @@ _TABLES: dict[str, type[BaseModel]] = {
     "membrane": tables.Membrane,
     "report": tables.Report,
 }
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One input of the form."""
-
-    table: str
-    key: str
-    kind: Literal["text", "number", "choice", "flag"]
-    choices: tuple[str, ...] = ()
-    default: Any = None
-
-    @property
-    def place(self) -> str:
-        return f"{self.table}.{self.key}"
+# What can be true of one specimen only.
+FINDINGS = (
+    *(f"specimen.{key}" for key in ("dry_mass_g", "wet_mass_g", "water_content_pct")),
+    *("specimen.observations", "report.number", "report.remarks", "report.saturation_pct"),
+)
+_SIZE_AND_DEPTH = re.compile(r"specimen\.(\w+_mm|depth_m)")
+_ONLY_OF_RECORDS = ("shape", "vertical_stress_kPa")
 
 
 @dataclass
@@ -57,38 +51,93 @@ class Draft:
     def of(cls, plan: Plan) -> "Draft":
         data = plan.model_dump(exclude_unset=True, exclude_none=True)
         values = {
-            f"{table}.{key}": _typed(value)
+            f"{table}.{key}": as_typed(value)
             for table in (*_TABLES, "departures")
             for key, value in data.get(table, {}).items()
         }
         if plan.loading.motion:
             values["loading.motion"] = f"../motions/{PurePath(plan.loading.motion).name}"
-        steps = [{key: _typed(v) for key, v in step.items()} for step in data.get("steps", ())]
+        steps = [{key: as_typed(v) for key, v in step.items()} for step in data.get("steps", ())]
         return cls(plan.method, values, steps)
 
     @property
     def parts(self) -> Method:
         return METHODS[self.method]
 
-    def entries(self) -> Iterator[Entry]:
-        """The inputs that this method uses, the steps' aside."""
+    def after_starting(self) -> "Draft":
+        """Without what would be wrong in the report of any other specimen."""
+        values = {place: value for place, value in self.values.items() if place not in FINDINGS}
+        return Draft(self.method, values, [dict(step) for step in self.steps])
+
+    def next_specimen(self) -> "Draft":
+        """The same conditions. A name that ends in a number counts on."""
+        draft = self.after_starting()
+        values = {p: value for p, value in draft.values.items() if not _SIZE_AND_DEPTH.fullmatch(p)}
+        name = re.fullmatch(r"(.*?)(\d{1,9})", values.pop("specimen.name", None) or "")
+        if name:
+            values["specimen.name"] = f"{name[1]}{int(name[2]) + 1:0{len(name[2])}}"
+        return replace(draft, values=values)
+
+    def possible_entries(self) -> Iterator[Entry]:
+        """The inputs that this method has, the steps' aside."""
         for table, model in _TABLES.items():
-            yield from (entry for entry in _entries(table, model) if _offers(self.parts, entry))
+            for entry in entries_of(table, model):
+                if _has(self.parts, entry):  # the page knows the motions' files
+                    yield replace(entry, kind="choice") if entry.key == "motion" else entry
+        keys = self.parts.programme.offered_keys
         for departure in get_args(tables.Departure):
-            yield Entry("departures", departure, "text")
+            if departure not in ("cycles", "first_strain") or "cycles" in keys:
+                yield Entry("departures", departure, "text")
+
+    def entries(self) -> Iterator[Entry]:
+        """Those that the method accepts, given what has been chosen in the others."""
+        refused = set(self._refused())
+        for entry in self.possible_entries():
+            if not refused & {entry.table, entry.place}:
+                choices = (c for c in entry.choices if f"{entry.place}={c}" not in refused)
+                yield replace(entry, choices=tuple(choices))
 
     def step_entries(self, index: int) -> Iterator[Entry]:
-        kind = self.steps[index]["type"]
-        return _entries(f"steps.{index}.{kind}", STEP_TYPES[kind])
+        kind, dry = self.steps[index]["type"], self.values.get("specimen.state") == "dry"
+        for entry in entries_of(f"steps.{index}.{kind}", STEP_TYPES[kind]):
+            if entry.key != "type" and not (dry and entry.key == "back_pressure_kPa"):
+                yield entry
+
+    def _refused(self) -> Iterator[str]:
+        """Tables, places, and `place=choice`."""
+        given, programme, standard = self.values.get, self.parts.programme, self.parts.standard
+        if programme.drainage:
+            yield "specimen.state=dry"
+            by_strain = given("loading.control") == "displacement"
+            way = "strain_pct" if by_strain else "motion" if given("loading.motion") else ""
+            yield from (f"loading.{key}" for key in EXCLUDES.get(way, ()))
+            yield from [] if by_strain else ["loading.strain_pct"]
+            yield from [] if way == "motion" else ["loading.time_stretch"]
+            if standard.isotropy:
+                yield "consolidation.stress_ratio"
+            ratio = number(str(given("consolidation.stress_ratio") or 1))
+            if standard.asks_for("height") and ratio != 1:
+                yield "loading.axial=hold-stress"
+        elif given("specimen.state") == "dry":
+            yield from ("consolidation.back_pressure_kPa", "loading.drainage=undrained")
+        skips = given("consolidation.skip")
+        if skips or (given("specimen.state") == "unsaturated") or self._is_dry():
+            yield "saturation"
+        if given("after.step") != "shear":
+            yield from ("after.rate_pct_per_min", "after.until_strain_pct")
+        if not given("after.step"):
+            yield "after.return_to"
+
+    def _is_dry(self) -> bool:
+        return self.values.get("specimen.state") == "dry" and not self.parts.programme.drainage
 
     def data(self) -> dict[str, Any]:
         """The plan's TOML document, without what was left blank."""
         data: dict[str, Any] = {"format": 1, "method": self.method}
         for entry in self.entries():
-            if (value := _parsed(entry, self.values.get(entry.place))) is not None:
+            value = parsed(entry, self.values.get(entry.place))
+            if value is not None and (value in entry.choices or not entry.choices):
                 data.setdefault(entry.table, {})[entry.key] = value
-        if "step" not in data.get("after", {}):  # the rest of that table then means nothing
-            data.pop("after", None)
         if "steps" in self.parts.programme.tables and self.steps:
             data["steps"] = [self._step_data(index) for index in range(len(self.steps))]
         return data
@@ -105,22 +154,11 @@ class Draft:
 
     def _step_data(self, index: int) -> dict[str, Any]:
         step = self.steps[index]
-        values = {e.key: _parsed(e, step.get(e.key)) for e in self.step_entries(index)}
+        values = {e.key: parsed(e, step.get(e.key)) for e in self.step_entries(index)}
         return {"type": step["type"]} | {k: v for k, v in values.items() if v is not None}
 
 
-def number(text: str) -> int | float | str:
-    """Also reads the full-width digits of a Japanese keyboard. What is no number stays text."""
-    text = unicodedata.normalize("NFKC", text).strip().replace("。", ".")
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return text
-
-
-def _offers(method: Method, entry: Entry) -> bool:
+def _has(method: Method, entry: Entry) -> bool:
     if entry.table == "loading":
         used = any(entry.key not in apparatus.unused_keys for apparatus in method.apparatuses)
         return used and entry.key in method.programme.offered_keys
@@ -130,32 +168,4 @@ def _offers(method: Method, entry: Entry) -> bool:
         return any("E_eq_MPa" in each.cycle_results.values() for each in method.apparatuses)
     if entry.key.endswith("diameter_mm"):
         return any(entry.key in apparatus.diameters for apparatus in method.apparatuses)
-    return entry.key not in ("shape", "vertical_stress_kPa")  # which only a record needs
-
-
-def _entries(table: str, model: type[BaseModel]) -> Iterator[Entry]:
-    for key, info in model.model_fields.items():
-        if key == "type":
-            continue
-        default = None if info.default is PydanticUndefined else info.default
-        options = (info.annotation, *get_args(info.annotation))
-        if literal := next((o for o in options if get_origin(o) is Literal), None):
-            yield Entry(table, key, "choice", get_args(literal), default)
-        elif key == "motion":  # the page knows the files
-            yield Entry(table, key, "choice")
-        elif bool in options:
-            yield Entry(table, key, "flag", (), default)
-        else:
-            yield Entry(table, key, "text" if str in options else "number", (), default)
-
-
-def _typed(value: Any) -> Any:
-    return value if isinstance(value, bool | str) else repr(value).removesuffix(".0")
-
-
-def _parsed(entry: Entry, typed: Any) -> Any:
-    if typed is None or (isinstance(typed, str) and not typed.strip()):
-        return None
-    if entry.kind == "number":
-        return number(str(typed))
-    return typed.strip() if entry.kind == "text" else typed
+    return entry.key not in _ONLY_OF_RECORDS

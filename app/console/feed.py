@@ -17,9 +17,12 @@ from soilrig.analysis.signal.thinning import path_indices
 from soilrig.analysis.stress_strain import loading_series, rows
 from soilrig.config.events import Event
 from soilrig.config.plan import Plan
+from soilrig.console.preparation import Preparation, Prepared
 from soilrig.daq.calibration import COLUMNS
 from soilrig.daq.live import Status
 from soilrig.daq.record import Record
+from soilrig.daq.samples import HOLD_LOG_S
+from soilrig.running import notes
 from soilrig.running.resume import prospect
 
 BUCKETS = 600  # at most, across a time history
@@ -28,6 +31,8 @@ MAX_CYCLES = 1000
 _NOTABLE = ("alarm", "excursion", "command", "answer", "b_value", "step", "gap", "resumed", "end")
 _CHUNKS_A_READ = 1000
 _NO_TRAIL = (np.empty((0, 4)), np.empty((0, 4)))
+_DETAIL_FOR_S = 2.0  # a span that takes longer to read stays as coarse as it was
+EFFECTIVE = "effective_stress_kPa"
 _READ_FOR_S = 0.3  # then show what there is, so that attaching to a long run is prompt
 
 
@@ -118,7 +123,7 @@ class Snapshot:
     histories: dict[str, dict[str, Floats]] = field(default_factory=dict)  # "step" and "test"
     trail: Floats = field(default_factory=lambda: np.empty((0, 4)))
     latest: Floats = field(default_factory=lambda: np.empty((0, 4)))
-    silent_s: float = 0.0  # for which the status has not changed
+    prepared: Prepared = field(default_factory=Prepared)
     prospect: str | None = None  # what resuming would do
 
 
@@ -138,7 +143,10 @@ class Feed:
         }
         self._step_start_s = 0.0
         self._trail: Trail | None = None
-        self._heard: tuple[Status | None, float] = (None, time.monotonic())
+        self._preparation = Preparation(self.plan)
+        self._last_s = math.inf  # the latest sample's
+        self._gap_s = 1.8 * max(HOLD_LOG_S, self.rig.timing.hold_tick_s)
+        self._notes: tuple[list[str], list[Event]] = ([], [])
         self._prospect: tuple[int, str | None] = (-1, None)  # as of so many events
 
     def refresh(self) -> Snapshot:
@@ -157,26 +165,49 @@ class Feed:
                 span: {name: trace.points for name, trace in traces.items()}
                 for span, traces in self._traces.items()
             }
-            if (status := record.status()) != self._heard[0]:
-                self._heard = (status, time.monotonic())
             if stop_reason and self._prospect[0] != self._events:
                 self._prospect = (self._events, prospect(record))
             trail, latest = (self._trail.points, self._trail.latest()) if self._trail else _NO_TRAIL
             return Snapshot(
                 (self._chunks, self._events),
-                status,
+                record.status(),
                 stop_reason,
-                tuple(self._notable),
+                tuple(sorted([*self._notable, *self._noted()], key=lambda event: event.time_s)),
                 tuple(self._cycles),
                 histories,
                 trail,
                 latest,
-                time.monotonic() - self._heard[1],
+                self._preparation.snapshot(),
                 self._prospect[1] if stop_reason else None,
             )
 
+    def between(self, start_s: float, end_s: float) -> dict[str, Floats]:
+        """The histories of a short span, as fine as the record has them. Empty for a long one."""
+        traces: dict[str, Trace] = defaultdict(Trace)
+        deadline_s, last_s = time.monotonic() + _DETAIL_FOR_S, math.inf
+        with Record(self.folder) as record:
+            first, last = max(0, record.chunks_before(start_s) - 2), record.chunks_before(end_s) + 1
+            for columns in record.samples(first, last):
+                if time.monotonic() > deadline_s:
+                    return {}
+                _extend(traces, rows(self._drawn(columns, last_s), start_s, end_s))
+                last_s = columns["time_s"][-1]
+        return {name: trace.points for name, trace in traces.items()}
+
+    def _noted(self) -> list[Event]:
+        """The notes that were made during the test, as events."""
+        if (names := notes.names(self.folder)) != self._notes[0]:
+            timed = [
+                Event(note.time_s, "note", {"text": note.text, "photograph": bool(note.photograph)})
+                for note in notes.read(self.folder)[0].values()
+                if note.time_s is not None
+            ]
+            self._notes = names, timed
+        return self._notes[1]
+
     def _note(self, event: Event) -> None:
         self._events += 1
+        self._preparation.note(event)
         if event.kind in _NOTABLE:
             self._notable.append(event)
         if event.kind == "step":
@@ -192,10 +223,24 @@ class Feed:
             self._cycles.append(event.data)
 
     def _plot(self, columns: Columns) -> None:
+        drawn, self._last_s = self._drawn(columns, self._last_s), columns["time_s"][-1]
         for span, start_s in (("test", -math.inf), ("step", self._step_start_s)):
-            part = rows(columns, start_s, math.inf)
-            if len(part["time_s"]):
-                for name in part.keys() & COLUMNS.values():
-                    self._traces[span][name].add(part["time_s"], part[name])
+            _extend(self._traces[span], rows(drawn, start_s, math.inf))
+        self._preparation.add(columns)
         if self._trail:
             self._trail.add(columns)
+
+    def _drawn(self, columns: Columns, last_s: float) -> Columns:
+        """With a NaN wherever samples are missing, so that no line is drawn across."""
+        time_s = columns["time_s"]
+        drawn = {name: columns[name] for name in columns.keys() & COLUMNS.values()}
+        drawn[EFFECTIVE] = columns["cell_pressure_kPa"] - columns.get("pore_pressure_kPa", 0.0)
+        steps_s = np.diff(time_s, prepend=last_s)
+        gaps = np.flatnonzero(steps_s > self._gap_s)
+        drawn = {name: np.insert(values, gaps, np.nan) for name, values in drawn.items()}
+        return drawn | {"time_s": np.insert(time_s, gaps, time_s[gaps] - steps_s[gaps] / 2)}
+
+
+def _extend(traces: dict[str, Trace], columns: Columns) -> None:
+    for name in columns.keys() - {"time_s"} if len(columns["time_s"]) else ():
+        traces[name].add(columns["time_s"], columns[name])

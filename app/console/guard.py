@@ -24,6 +24,9 @@ Role = Literal["operator", "viewer"]
 
 VIEWER_VARIABLE = "SOILRIG_CONSOLE_TOKEN"
 OPERATOR_VARIABLE = "SOILRIG_CONSOLE_OPERATOR_TOKEN"
+MAX_UPLOAD_BYTES = 500 * 10**6
+_ENVELOPE_BYTES = 10**6  # around an upload's files
+_SOCKET = "/_nicegui_ws/"  # a page's own connection, which may fall back on POST
 _SHORTEST_TOKEN = 16
 _COOKIE = "soilrig_token"
 _COOKIE_LIFE_S = 30 * 24 * 3600
@@ -128,7 +131,22 @@ class Guard:
                 403,
             )
         connection.scope[_ROLE] = role
+        return _refused_upload(connection, role)
+
+
+def _refused_upload(connection: HTTPConnection, role: Role) -> Response | None:
+    """Before a byte of it is read."""
+    scope = connection.scope
+    if scope.get("method", "GET") in ("GET", "HEAD") or scope["path"].startswith(_SOCKET):
         return None
+    if role != "operator":
+        return PlainTextResponse("A viewer can change nothing.", 403)
+    length = connection.headers.get("content-length", "")
+    if not length.isdecimal() or "transfer-encoding" in connection.headers:
+        return PlainTextResponse("An upload must state its length.", 411)
+    if int(length) > MAX_UPLOAD_BYTES + _ENVELOPE_BYTES:
+        return PlainTextResponse(f"An upload is at most {MAX_UPLOAD_BYTES // 10**6} MB.", 413)
+    return None
 
 
 def _from_this_pc(connection: HTTPConnection) -> bool:

@@ -55,11 +55,17 @@ def of_event(t: Words, event: Event) -> Entry:
             return Entry(
                 "info", t("event.step", index=data["index"], name=t.name("step", data["name"]))
             )
+        case "note":
+            return Entry(
+                "info", t("notes.photograph" if data["photograph"] else "notes.note"), data["text"]
+            )
+        case "gap" if data.get("duration_s"):
+            return Entry("warning", t("event.gap_of", duration_s=data["duration_s"]))
         case "b_value":
             return Entry("info", t("event.b_value", **data))
         case "command" | "answer":
             name = t.name("command", data.get("name") or data["choice"])
-            return Entry("info", name, data["by"])
+            return Entry("info", name, t.name("name", data["by"], otherwise=data["by"]))
         case "end":
             level = "error" if data["reason"] == "fault" else "info"
             return Entry(level, t.name("stop", data["reason"]))

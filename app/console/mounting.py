@@ -8,7 +8,7 @@ from pathlib import Path
 from soilrig.analysis.geometry import initial_size
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_rig
-from soilrig.config.plan import Plan, Specimen
+from soilrig.config.plan import Plan, Saturation, Specimen
 from soilrig.config.rig import Rig
 from soilrig.control.preflight import Preflight
 from soilrig.control.preflight.rig_limits import absent_parts, range_problems
@@ -24,8 +24,8 @@ _SOLID = Specimen(diameter_mm=50, height_mm=100)
 
 
 def mounting_plan(rig: Rig, typed: str) -> Plan:
-    """Only the specimen's size matters, for what counts as a small load. It is the form's, or a
-    common one while the form has none that this rig can take."""
+    """The specimen's size sets what counts as a small load. It is the form's, or a common one
+    while the form has none that this rig can take."""
     specimen = _HOLLOW if "torsion" in rig.actuators else _SOLID
     with suppress(ValueError):
         given = Specimen(**tomllib.loads(typed).get("specimen", {}))
@@ -35,7 +35,10 @@ def mounting_plan(rig: Rig, typed: str) -> Plan:
     dry = Plan(method="custom", specimen=specimen.model_copy(update={"state": "dry"}))
     problems = list(absent_parts(dry, rig)) or range_problems(dry, rig)
     Preflight([], [p for p in problems if not p.advisory], []).require(rig.name)
-    return Plan(method="custom", specimen=specimen)
+    saturation = Saturation()
+    with suppress(ValueError):  # a B check goes as the test's own would
+        saturation = Saturation(**tomllib.loads(typed).get("saturation", {}))
+    return Plan(method="custom", specimen=specimen, saturation=saturation)
 
 
 def main(rig_file: str, folder: str, typed: str) -> None:

@@ -10,16 +10,30 @@ from pathlib import Path
 import uvicorn
 from fastapi import FastAPI, HTTPException, Request
 from fastapi.responses import FileResponse, RedirectResponse
+from filelock import FileLock, Timeout
 from nicegui import app, run, ui
 
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_rig
 from soilrig.config.messages import say
 from soilrig.config.mqtt import with_url
-from soilrig.console import laboratory_page, prepare_page, review_page, run_page, setup_page
 from soilrig.console.guard import VIEWER_VARIABLE, Guard, Tokens, is_loopback
-from soilrig.console.shell import REFRESH_S, frame
+from soilrig.console.names import key_of
+from soilrig.console.pages import (
+    correct,
+    importing,
+    laboratory,
+    notices,
+    prepare,
+    review,
+    rig,
+    setup,
+)
+from soilrig.console.pages import run as run_page
+from soilrig.console.pages.frame import frame
+from soilrig.console.shell import REFRESH_S
 from soilrig.console.workspace import Workspace
+from soilrig.daq.claims import state_folder
 from soilrig.feeds.mqtt import RigList
 from soilrig.output import show
 
@@ -41,9 +55,18 @@ def serve(
     tokens = Tokens.from_environment(host)
     if folder.exists() and not folder.is_dir():
         raise InputError(say("serve.not_folder", folder=folder))
-    brokers = [load_rig(rig).mqtt for rig in rigs]
+    brokers = [load_rig(file).mqtt for file in rigs]
     broker = with_url(next(filter(None, brokers), None), mqtt_url)
     rig_list = RigList(broker) if broker else None
+    # Held for as long as it serves, so that a second click on the shortcut finds this console.
+    serving = FileLock(state_folder("consoles") / f"{key_of(folder)}-{port}", timeout=0)
+    try:
+        if port and browser:
+            serving.acquire()
+    except Timeout:
+        show(say("serve.already", url=_url(host, port)))
+        webbrowser.open(_url(host, port))
+        return
     listener = _listen(host, port)
     workspace = Workspace(folder, rigs, mqtt_url)
     workspace.look()
@@ -55,9 +78,8 @@ def serve(
     ui.add_css(Path(__file__).with_name("style.css"), shared=True)
     ui.run_with(root, title="soilrig", favicon=_ICON, tailwind=False, show_welcome_message=False)
 
-    everywhere = host in ("0.0.0.0", "::")
-    name, port = "localhost" if everywhere else host, listener.getsockname()[1]
-    url = f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
+    app.on_shutdown(workspace.bench.close)
+    url = _url(host, listener.getsockname()[1])
     show(say("serve.address", url=url))
     if not is_loopback(host):
         show(say("serve.token", viewer_variable=VIEWER_VARIABLE))
@@ -74,6 +96,11 @@ def serve(
         uvicorn.Server(config).run([listener])
 
 
+def _url(host: str, port: int) -> str:
+    name = "localhost" if host in ("0.0.0.0", "::") else host
+    return f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
+
+
 def _listen(host: str, port: int) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -88,17 +115,17 @@ def _add_pages(workspace: Workspace, rig_list: RigList | None) -> None:
 
     @app.get("/")
     def home() -> RedirectResponse:
-        return RedirectResponse("/run" if workspace.tests else "/prepare")
+        return RedirectResponse("/run" if workspace.now.tests else "/prepare")
 
     @page("/prepare")
-    async def prepare(request: Request) -> None:
+    async def preparing(request: Request) -> None:
         with frame(workspace, request, "prepare") as visit:
-            await prepare_page.show(visit)
+            await prepare.show(visit)
 
     @page("/setup")
-    async def setup(request: Request) -> None:
+    async def setting_up(request: Request) -> None:
         with frame(workspace, request, "setup") as visit:
-            await setup_page.show(visit)
+            await setup.show(visit)
 
     @page("/run")
     async def running(request: Request, id: str | None = None) -> None:
@@ -106,21 +133,41 @@ def _add_pages(workspace: Workspace, rig_list: RigList | None) -> None:
             await run_page.show(visit, id)
 
     @page("/review")
-    async def review(request: Request, id: str | None = None) -> None:
+    async def reviewing(request: Request, id: str | None = None, q: str = "") -> None:
         with frame(workspace, request, "review") as visit:
-            await review_page.show(visit, id)
+            await review.show(visit, id, q)
 
     @page("/series")
-    def series(request: Request, id: str) -> None:
+    async def series(request: Request, id: str, q: str = "") -> None:
         if workspace.document(id, "series.html") is None:
             raise HTTPException(404)
         with frame(workspace, request, "series") as visit:
-            review_page.show_series(visit, id)
+            await review.show(visit, id, q, series=True)
+
+    @page("/correct")
+    async def correcting(request: Request, id: str) -> None:
+        with frame(workspace, request, "correct") as visit:
+            await correct.show(visit, id)
+
+    @page("/import")
+    async def importing_record(request: Request, id: str | None = None) -> None:
+        with frame(workspace, request, "import") as visit:
+            await importing.show(visit, id)
+
+    @page("/rig")
+    async def commissioning(request: Request, step: str | None = None) -> None:
+        with frame(workspace, request, "rig") as visit:
+            await rig.show(visit, step)
+
+    @page("/notices")
+    async def telling(request: Request) -> None:
+        with frame(workspace, request, "notices") as visit:
+            await notices.show(visit)
 
     @page("/laboratory")
-    def laboratory(request: Request) -> None:
+    def all_rigs(request: Request) -> None:
         with frame(workspace, request, "laboratory") as visit:
-            laboratory_page.show(visit, rig_list)
+            laboratory.show(visit, rig_list)
 
     @app.get("/files/{key}/{name}")
     def file(key: str, name: str) -> FileResponse:

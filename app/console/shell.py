@@ -1,25 +1,24 @@
-"""What every page shares: the visitor, the bar at the top, and the stop button in it."""
+"""What every page is made of: the visitor, who alone can act, and a few small parts."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nicegui import ui
+from nicegui import events, ui
 from starlette.requests import Request
 
+from soilrig.analysis.readers.table import MAX_FILES
 from soilrig.config.errors import InputError
-from soilrig.console import language
+from soilrig.config.messages import say
 from soilrig.console.guard import role_of
 from soilrig.console.language import Words
-from soilrig.console.workspace import Workspace, key_of
-from soilrig.daq.live import Status, send_command
+from soilrig.console.workspace import Workspace
+from soilrig.daq.live import send_command
 from soilrig.drivers.device import DeviceError
 
 REFRESH_S = 0.5
-_PAGES = ("prepare", "setup", "run", "review", "laboratory")
 
 
 class Visit:
@@ -43,27 +42,67 @@ class Visit:
         async def act() -> None:
             if button.props.get("loading"):
                 return
-            client, button.props["loading"] = button.client, True
+            button.props["loading"] = True
             try:
-                await _done(action())
-            except Exception as error:
-                with client:
-                    complain(self.t, str(error))
-                if not isinstance(error, InputError | DeviceError | OSError):
-                    raise  # a fault of ours, so the log gets its traceback
+                await self._attempt(button, action)
             finally:
                 button.props["loading"] = False
 
         return button.on_click(act)
 
+    def upload(
+        self,
+        text: str,
+        take: Callable[[list[Any]], Any],
+        limit_bytes: int,
+        *,
+        several: bool = False,
+    ) -> ui.element:
+        """A place to drop files on. `take` gets NiceGUI's FileUploads. A viewer gets only words."""
+        label = self.t("common.drop", text=text, limit_MB=limit_bytes / 10**6)
+        if not self.operator:
+            return ui.label(label).classes("drop forbidden")
+        most = MAX_FILES if several else 1
+        refusal = say("upload.too_large", limit_MB=limit_bytes / 10**6, files=most)
+
+        async def receive(event: events.MultiUploadEventArguments) -> None:
+            upload.reset()
+            if len(event.files) > most or sum(file.size() for file in event.files) > limit_bytes:
+                return complain(self.t, refusal)
+            return await self._attempt(upload, lambda: take(event.files))
+
+        upload = ui.upload(
+            label=label,
+            multiple=several,
+            max_total_size=limit_bytes,
+            max_files=most,
+            auto_upload=True,
+            on_multi_upload=receive,
+            on_rejected=lambda: complain(self.t, refusal),
+        )
+        return upload.props("flat").classes("drop")
+
+    async def _attempt(self, source: ui.element, action: Callable[[], Any]) -> None:
+        client = source.client  # the action may redraw its own button away
+        with client:
+            try:
+                await _done(action())
+            except Exception as error:
+                complain(self.t, str(error))
+                if not isinstance(error, InputError | DeviceError | OSError):
+                    raise  # a fault of ours, so the log gets its traceback
+
     @contextmanager
-    def dialog(self, topic: str) -> Iterator[None]:
-        """Fill it with buttons whose actions are wrapped in `closing`."""
-        with self._dialog.clear(), card(self.t(f"{topic}.title"), "dialog"):
+    def dialog(self, topic: str, classes: str = "") -> Iterator[None]:
+        """Fill it with buttons whose actions are wrapped in `closing` or call `close`."""
+        with self._dialog.clear(), card(self.t(f"{topic}.title"), f"dialog {classes}"):
             ui.label(self.t(f"{topic}.warning"))
             yield
             plain_button(self.t("common.cancel")).on_click(self._dialog.close)
         self._dialog.open()
+
+    def close(self) -> None:
+        self._dialog.close()
 
     def closing(self, action: Callable[[], Any]) -> Callable[[], Any]:
         async def act() -> None:
@@ -144,81 +183,8 @@ def rig_picker(visit: Visit, rigs: dict[str, str], changed: Callable[[], Any]) -
     return picker.on_value_change(choose)
 
 
-@contextmanager
-def frame(workspace: Workspace, request: Request, page: str) -> Iterator[Visit]:
-    visit = Visit(workspace, request)
-    t = visit.t
-    ui.colors(primary="#1f62b0", negative="#c62828", positive="#12866f")
-    ui.page_title(f"{t(f'page.{page}')} · soilrig")
-    ui.run_javascript(f"document.documentElement.lang = '{t.language}'")
-    with ui.element("header").classes("bar"):
-        ui.label("soilrig").classes("brand")
-        with ui.element("nav"):
-            for name in _PAGES:
-                ui.link(t(f"page.{name}"), f"/{name}").classes("here" if name == page else "")
-        ui.space()
-        if not visit.operator:
-            ui.label(t("common.read_only")).classes("badge")
-        redraw_on_change(lambda: _summaries(visit), _links, "row-of running")
-        _language_switch(t)
-        _stop_button(visit)
-    _lost_notice(t)
-    with ui.element("main").classes(f"page page-{page}"):
-        yield visit
-
-
-def _lost_notice(t: Words) -> None:
-    """The style sheet shows it after a delay, which each beat from the server starts again."""
-    with box("lost") as veil:
-        ui.label(t("common.lost")).classes("notice error")
-    ui.timer(REFRESH_S, lambda: veil.classes(toggle="beat"))
-
-
-def title_of(t: Words, status: Status) -> str:
-    name = status.specimen or t.name("method", status.method)
-    return f"{name} ({t('common.simulated')})" if status.simulated else name
-
-
-def _summaries(visit: Visit) -> list[tuple[str, str, str]]:
-    t = visit.t
-    return [
-        (key_of(folder), f"{title_of(t, status)} · {t.name('state', status.state)}", status.state)
-        for folder, status in visit.workspace.tests.items()
-    ]
-
-
-def _links(summaries: list[tuple[str, str, str]]) -> None:
-    for key, text, state in summaries:
-        ui.link(text, f"/run?id={key}").classes(f"badge state-{state}")
-
-
-def _language_switch(t: Words) -> None:
-    other, name = ("en", "English") if t.language == "ja" else ("ja", "日本語")
-    cookie = f"{language.COOKIE}={other}; path=/; max-age=31536000; samesite=lax"
-    switch = ui.button(name, color=None).props("flat no-caps")
-    switch.on("click", js_handler=f"() => {{ document.cookie = '{cookie}'; location.reload() }}")
-
-
-def _stop_button(visit: Visit) -> None:
-    """Manual control stops at once. A stray click must not cost a specimen, so a test asks."""
-    t, workspace = visit.t, visit.workspace
-
-    def ask() -> None:
-        for folder in workspace.setups:
-            visit.send(folder, "stop")
-        if not workspace.tests:
-            return
-        with visit.dialog("halt"):
-            for folder, status in workspace.tests.items():
-                text = t("halt.confirm", name=title_of(t, status))
-                stop = visit.closing(partial(visit.send, folder, "stop"))
-                visit.button(text, stop, main=True).props("color=negative")
-
-    button = visit.button(t("halt.button"), ask, "stop_circle", main=True)
-    button.props("color=negative").classes("stop")
-
-    def update() -> None:
-        button.set_enabled(bool(workspace.tests or workspace.setups))
-
-    update()
-    ui.timer(REFRESH_S, update)
+def facts(rows: Iterable[tuple[str, str]]) -> None:
+    with box("pairs"):
+        for name, value in rows:
+            ui.label(name).classes("muted")
+            ui.label(value)

@@ -27,7 +27,10 @@ def write_shortcut(place: Path, workspace: Path) -> Path:
         link.ShowCmd = _MINIMISED
         link.QueryInterface(IPersistFile).Save(str(path), True)
     else:
-        path, command = place / f"{name}.desktop", " ".join(map(_quoted, [sys.executable, *arguments]))
+        path, command = (
+            place / f"{name}.desktop",
+            " ".join(map(_quoted, [sys.executable, *arguments])),
+        )
         entry = {"Type": "Application", "Name": name, "Exec": command, "Terminal": "true"}
         lines = (f"{key}={_escaped(value)}\n" for key, value in entry.items())
         write_text(path, "[Desktop Entry]\n" + "".join(lines))

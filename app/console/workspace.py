@@ -1,25 +1,29 @@
-"""The console's folder of plans, rigs and runs, and the runs in progress. No page is drawn here."""
+"""The console's folder of plans, rigs and runs, and starting a test in it. It draws no page."""
 
 import datetime
-import hashlib
-import re
 import shutil
-import threading
+import tempfile
 import time
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from itertools import count
 from pathlib import Path
 
+from soilrig.analysis.readers.motions import read_motion
 from soilrig.config.errors import InputError
-from soilrig.config.files import read_toml, rig_path, with_motion_from
+from soilrig.config.files import BUNDLED, load_plan, load_rig, read_toml, rig_path, with_motion_from
 from soilrig.config.messages import say
+from soilrig.config.methods import runnable_methods
 from soilrig.config.plan import Plan
 from soilrig.console import processes
+from soilrig.console.bench.tasks import Bench
 from soilrig.console.draft import Draft
 from soilrig.console.feed import Feed
+from soilrig.console.memory import Memory
+from soilrig.console.mounting import mounting_plan
+from soilrig.console.names import keep, key_of, parts_of, stem_of, unused
+from soilrig.console.progress import InProgress
 from soilrig.daq import live
 from soilrig.daq.claims import state_folder
 from soilrig.daq.record import holds_run
@@ -28,49 +32,60 @@ from soilrig.running.folders import EXPORTS
 _SETUP_END_WAIT_S = 15.0
 
 
-def key_of(folder: Path) -> str:
-    """What stands for a run in an address, so that no path ever comes from a browser."""
-    return hashlib.sha256(str(folder.resolve()).encode()).hexdigest()[:12]
-
-
 class Workspace:
-    """Its methods block on the disk. `tests` and `setups` are replaced whole by `look`."""
+    """Its methods block on the disk."""
 
     def __init__(self, folder: Path, rigs: Sequence[str] = (), mqtt_url: str | None = None) -> None:
         self.folder = folder.resolve()
         self.mqtt_url = mqtt_url
-        self._named_rigs = [rig if rig == "sim" else str(Path(rig).resolve()) for rig in rigs]
-        self.rig = next(iter(self._named_rigs), "sim")  # one PC has one rig, so pages share it
-        self.draft = Draft()
-        self.tests: dict[Path, live.Status] = {}
-        self.setups: dict[Path, live.Status] = {}
-        self.latest: Path | None = None
-        self._seen: set[Path] = set()
-        self._looking = threading.Lock()
+        self.now, self.bench = InProgress(), Bench()
         self.feed = lru_cache(maxsize=4)(Feed)
+        self._named_rigs = [rig if rig == "sim" else str(Path(rig).resolve()) for rig in rigs]
+        self._memory = Memory(self.folder)
+        rig, self.draft = self._memory.recall() or ("sim", Draft())
+        if rig != "sim" and (self.folder / rig).is_file():
+            self._named_rigs.append(str((self.folder / rig).resolve()))
+        self.rig = next(iter(self._named_rigs), "sim")  # one PC has one rig, so pages share it
+        self.advice = ""  # about the stress ratio that the form was given
 
     def look(self) -> None:
-        """Find this PC's runs in progress, whoever started them."""
-        with self._looking:
-            self._sort(
-                {f: status for f in live.active_runs() if (status := processes.status_of(f))}
-            )
-
-    def _sort(self, found: dict[Path, live.Status]) -> None:
-        setups = state_folder("setup").resolve()
-        tests = {folder: status for folder, status in found.items() if folder.parent != setups}
-        self.latest = next(iter(tests.keys() - self._seen), self.latest)
-        self._seen = self._seen | tests.keys()
-        self.setups = {folder: found[folder] for folder in found.keys() - tests.keys()}
-        self.tests = tests
+        """Call it often."""
+        self.now.look()
+        self.bench.tidy()
+        rig = Path(self.rig)
+        inside = rig.is_relative_to(self.folder)
+        self._memory.keep(self.label(rig) if inside else self.rig, self.draft)
 
     def rigs(self) -> dict[str, str]:
         """What `--rig` takes, with a label for each."""
-        rigs = dict.fromkeys([*self._named_rigs, "sim", *map(str, self._files_with("devices"))])
+        named = (rig for rig in self._named_rigs if Path(rig).is_file())
+        rigs = dict.fromkeys([*named, "sim", *map(str, self._files_with("devices"))])
         return {rig: self.label(Path(rig)) for rig in rigs}
 
     def plans(self) -> dict[str, str]:
         return {str(path): self.label(path) for path in self._files_with("method")}
+
+    def examples(self) -> dict[str, str]:
+        """The bundled plans that can be run, with their names."""
+        paths = sorted(BUNDLED.glob("plans/*.toml"))
+        return {str(p): p.stem for p in paths if read_toml(p)["method"] in runnable_methods()}
+
+    def open_plan(self, path: Path) -> Plan:
+        """An example brings its motion along."""
+        plan = load_plan(path)
+        if plan.loading.motion and path.is_relative_to(BUNDLED):
+            motion = Path(plan.loading.motion)
+            name = self.add_motion(motion.name, motion.read_bytes())
+            loading = plan.loading.model_copy(update={"motion": name})
+            return plan.model_copy(update={"loading": loading})
+        return plan
+
+    def add_motion(self, name: str, content: bytes) -> str:
+        """Returns it as `motions` names it. Raises InputError unless it can be read."""
+        stem, suffix = parts_of(name)
+        with tempfile.TemporaryDirectory() as scratch:
+            read_motion(keep(Path(scratch), stem, suffix, content))
+        return f"../motions/{keep(self.folder / 'motions', stem, suffix, content).name}"
 
     def motions(self) -> dict[str, str]:
         """The files in `motions`, as a plan in `plans` names them."""
@@ -89,16 +104,19 @@ class Workspace:
 
     def runs(self) -> dict[str, Path]:
         runs = {}
-        for folder in (*self.folder.glob("*"), *self.folder.glob("runs/*"), *self._seen):
+        for folder in (*self.folder.glob("*"), *self.folder.glob("runs/*"), *self.now.seen):
             with suppress(OSError):  # such as another user's folder
                 if holds_run(folder):
                     runs[key_of(folder)] = folder.resolve()
         return runs
 
+    def folders(self, parent: str) -> dict[str, Path]:
+        """Those in `series` or in `imports`, the newest first."""
+        return {key_of(f): f for f in sorted(self.folder.glob(f"{parent}/*/"), reverse=True)}
+
     def document(self, key: str, name: str) -> Path | None:
         """A report or an export. The name is only compared, never joined to a path."""
-        series = {key_of(folder): folder for folder in self.folder.glob("series/*/")}
-        if folder := (self.runs() | series).get(key):
+        if folder := (self.runs() | self.folders("series") | self.folders("imports")).get(key):
             for pattern in ("report.*", "series.*", "results.json", f"{EXPORTS}/*"):
                 for path in folder.glob(pattern):
                     if path.name == name and path.is_file() and not path.is_symlink():
@@ -111,67 +129,80 @@ class Workspace:
 
     def save(self, draft: Draft) -> Path:
         """Never over a plan that differs."""
-        text, folder = draft.toml(), self.folder / "plans"
         if isinstance(plan := draft.validate(), Plan):
             self.located(plan)
-        folder.mkdir(parents=True, exist_ok=True)
-        paths = _numbered(folder, _file_name(draft), ".toml")
-        path = next(p for p in paths if not p.exists() or p.read_bytes() == text.encode())
-        path.write_bytes(text.encode())
-        return path
+        return keep(self.folder / "plans", _file_name(draft), ".toml", draft.toml().encode())
 
     def new_folder(self, parent: str, name: str) -> Path:
-        stem = f"{datetime.datetime.now():%Y%m%d-%H%M%S}-{name}"
-        return next(p for p in _numbered(self.folder / parent, stem) if not p.exists())
+        return unused(self.folder / parent, f"{datetime.datetime.now():%Y%m%d-%H%M%S}-{name}")
 
     def start_test(self, draft: Draft, rig: str, realtime: bool) -> Path:
         """`realtime` slows a simulated rig to the pace of a real one."""
         plan, folder = self.save(draft), self.new_folder("runs", _file_name(draft))
+        self._free_the_rig()
+        self.bench.practice.mount(rig, load_plan(plan), in_use=bool(self.now.tests))
         options = ["--rig", rig, "--out", str(folder), *(["--realtime"] if realtime else [])]
         self._launch(folder, "run", str(plan), *options)
+        self.draft, self.advice = draft.after_starting(), ""
         return folder
 
     def resume_test(self, folder: Path) -> None:
+        self._free_the_rig()
         self._launch(folder, "resume", str(folder), "--realtime")
 
+    def can_pause(self, folder: Path) -> bool:
+        """A ground motion and a monotonic shear have no end of a cycle to wait at."""
+        step = status.step if (status := self.now.tests.get(folder)) else "shear"
+        with suppress(InputError):
+            return step != "shear" and not (
+                step == "liquefaction" and self.feed(folder).plan.loading.motion
+            )
+        return False
+
     def start_setup(self) -> Path:
-        self.end_setup()
+        self._free_the_rig()
         for old in state_folder("setup").iterdir():
             if not live.is_running(old):
                 shutil.rmtree(old, ignore_errors=True)
-        folder = state_folder("setup").resolve() / uuid.uuid4().hex
-        processes.launch(
-            folder, "soilrig.console.mounting", [self.rig, str(folder), self.draft.toml()]
-        )
-        self.look()
+        folder, typed = state_folder("setup").resolve() / uuid.uuid4().hex, self.draft.toml()
+        self.bench.practice.attach(self.rig, mounting_plan(load_rig(self.rig), typed))
+        processes.launch(folder, "soilrig.console.mounting", [self.rig, str(folder), typed])
+        self.now.look()
         return folder
 
     def end_setup(self) -> None:
         """Return once manual control has let go of the rig."""
-        self.look()
-        folders, deadline_s = list(self.setups), time.monotonic() + _SETUP_END_WAIT_S
+        self.now.look()
+        folders, deadline_s = list(self.now.setups), time.monotonic() + _SETUP_END_WAIT_S
         for folder in folders:
             live.send_command(folder, "stop")
         while any(map(live.is_running, folders)) and time.monotonic() < deadline_s:
             time.sleep(0.1)
-        self.look()
+        self.now.look()
+
+    def require_idle(self) -> None:
+        """Ends manual control, and raises InputError while a test runs."""
+        self.end_setup()
+        if self.now.tests:
+            raise InputError(say("bench.test_running"))
 
     def own_rig_file(self) -> Path:
         """The chosen rig's file, to write to. The bundled rig is copied here first."""
         if self.rig == "sim":
             (self.folder / "rigs").mkdir(parents=True, exist_ok=True)
-            copy = next(
-                p for p in _numbered(self.folder / "rigs", "sim", ".toml") if not p.exists()
-            )
+            copy = unused(self.folder / "rigs", "sim", ".toml")
             self.rig = str(shutil.copyfile(rig_path("sim"), copy))
         return Path(self.rig)
 
-    def _launch(self, folder: Path, *arguments: str) -> None:
+    def _free_the_rig(self) -> None:
+        self.bench.release()
         self.end_setup()
+
+    def _launch(self, folder: Path, *arguments: str) -> None:
         feed = ["--mqtt", self.mqtt_url] if self.mqtt_url else []
         processes.launch(folder, "soilrig", [*arguments, *feed, "--detached"])
-        self.look()
-        self.latest = folder
+        self.now.look()
+        self.now.latest, self.now.seen = folder, self.now.seen | {folder}
 
     def _files_with(self, key: str) -> Iterator[Path]:
         for path in sorted([*self.folder.glob("*.toml"), *self.folder.glob("*/*.toml")]):
@@ -181,11 +212,4 @@ class Workspace:
 
 
 def _file_name(draft: Draft) -> str:
-    name = re.sub(r"[^\w-]+", "-", draft.values.get("specimen.name") or "").strip("-")[:50]
-    reserved = re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", name)  # devices, to Windows
-    return f"{name}-plan" if reserved else name or draft.method
-
-
-def _numbered(folder: Path, stem: str, suffix: str = "") -> Iterator[Path]:
-    yield folder / f"{stem}{suffix}"
-    yield from (folder / f"{stem}-{number}{suffix}" for number in count(2))
+    return stem_of(draft.values.get("specimen.name") or "", draft.method)

@@ -44,6 +44,15 @@ class Rehearsal:
     notes: list[str] = field(default_factory=list)
     remedies: list[str] = field(default_factory=list)
 
+    def told(self, plan: Plan) -> Iterator[str]:
+        """Each miss once, with its stages."""
+        stages: dict[str, list[int]] = {}
+        for miss in self.misses:
+            stages.setdefault(miss.text, []).extend([miss.stage] if miss.stage else [])
+        for text, numbers in stages.items():
+            where, staged = ", ".join(map(str, numbers)), numbers and is_staged(plan)
+            yield say("rehearsal.in_stages", stages=where, text=text) if staged else text
+
 
 class _OutOfTime(Exception):
     pass

@@ -61,7 +61,9 @@ def write_results(folder: Path, language: str | None = None, *, pdf: bool = True
     return publish(load_run(folder), folder, language, pdf=pdf)
 
 
-def publish(recording: Recording, folder: Path, language: str | None, *, pdf: bool = True) -> Results:
+def publish(
+    recording: Recording, folder: Path, language: str | None, *, pdf: bool = True
+) -> Results:
     from soilrig.analysis.report import write_report
 
     results = reduce(recording)

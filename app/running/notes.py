@@ -41,7 +41,7 @@ def names(folder: Path) -> list[str]:
 
 def read(folder: Path) -> tuple[dict[str, Note], list[str]]:
     """By name, with a warning for each that cannot be read."""
-    notes, warnings = {}, []
+    notes, warnings = {}, list[str]()
     for name in names(folder):
         try:
             note = Note.model_validate_json((folder / FOLDER / f"{name}.json").read_bytes())

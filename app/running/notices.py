@@ -101,7 +101,9 @@ def deliver(to: Sequence[str], title: str, body: str) -> list[str]:
 
     def send(address: str) -> None:
         service = Apprise()
-        if not (service.add(address) and service.notify(body, title, body_format=NotifyFormat.TEXT)):
+        if not (
+            service.add(address) and service.notify(body, title, body_format=NotifyFormat.TEXT)
+        ):
             failed.append(masked(address))
 
     threads = [threading.Thread(target=send, args=(address,), daemon=True) for address in to]

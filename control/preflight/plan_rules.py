@@ -13,7 +13,7 @@ from soilrig.control.preflight.problem import Problem
 from soilrig.control.procedures.sequence import saturates
 from soilrig.control.steps.consolidation import min_consolidation_s
 
-_EXCLUDES = {
+EXCLUDES = {
     "strain_pct": ("csr", "motion", "stop_strain_pct", "stop_da_pct"),
     "motion": ("frequency_Hz", "waveform", "max_cycles"),
 }
@@ -79,7 +79,7 @@ def _staged_contradictions(plan: Plan) -> Iterator[Problem]:
 def _ways_of_loading(plan: Plan) -> Iterator[Problem]:
     loading, defaults = plan.loading, Loading()
     given = {key for key, value in loading if value != getattr(defaults, key)}
-    for key, others in _EXCLUDES.items():
+    for key, others in EXCLUDES.items():
         for other in given & set(others) if key in given else ():
             yield Problem(f"loading.{other}", say("preflight.excludes", other=f"loading.{key}"))
     if loading.strain_pct and loading.control == "load":

@@ -1,34 +1,50 @@
 """The Run page: a test as it goes, or as it ended."""
 
 import sqlite3
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 from typing import Any
 
+import numpy as np
 from nicegui import run, ui
 
+from soilrig.analysis.recording import Floats
 from soilrig.config.errors import InputError
 from soilrig.config.methods.standard import PressureTolerance
 from soilrig.console import charts, messages
+from soilrig.console.draft import Draft
 from soilrig.console.feed import Feed, Snapshot
 from soilrig.console.language import clock
+from soilrig.console.names import key_of
+from soilrig.console.pages import notes
+from soilrig.console.pages.plot import Plot
+from soilrig.console.pages.prepare import next_specimen_button
+from soilrig.console.preparation import state_of
 from soilrig.console.shell import REFRESH_S, Visit, box, card, redraw_on_change, simulated_badge
-from soilrig.console.workspace import key_of
 from soilrig.daq.live import Status
 
 _HELD = ("cell_pressure", "inner_pressure", "back_pressure", "axial_stress")
-_SILENT_S = 10.0
+_STATE = {
+    "effective": "{:z.1f} kPa",
+    "pore": "{:z.1f} kPa",
+    "height": "{:.3f} mm",
+    "volume": "{:.2f} cm³",
+    "b": "{:.2f}",
+}
+_VIEWS = {"preparation": ("b", "effective", "settlement"), "loading": ("loop", "path", "results")}
 _News = tuple[str, list[dict[str, Any]]]  # what happened, with the alarms or the prompt
 
 
 async def show(visit: Visit, key: str | None) -> None:
     workspace = visit.workspace
-    folder = (await run.io_bound(workspace.runs)).get(key) if key else workspace.latest
-    latest = workspace.latest
+    folder = (await run.io_bound(workspace.runs)).get(key) if key else workspace.now.latest
+    latest = workspace.now.latest
     if not key:  # a screen left on this page moves on to each new test
-        ui.timer(REFRESH_S, lambda: None if workspace.latest == latest else ui.navigate.reload())
+        ui.timer(
+            REFRESH_S, lambda: None if workspace.now.latest == latest else ui.navigate.reload()
+        )
     try:
         feed = await run.io_bound(workspace.feed, folder) if folder else None
     except InputError as error:
@@ -48,22 +64,24 @@ class _RunPage:
     def __init__(self, visit: Visit, feed: Feed) -> None:
         self._visit, self._feed, self._t = visit, feed, visit.t
         self._now = Snapshot()
-        self._drawn: dict[str, object] = {}
+        self._plots: dict[str, Plot] = {}
+        self._traces: dict[str, Floats] = {}  # as last drawn whole
+        self._loading_seen = False
         t = self._t
         self._heading()
         redraw_on_change(self._news, self._banner, "banners")
-        with box("panels"):
-            with card(t("run.histories"), "histories") as heading:
-                self._charts = {"histories": ui.echart({})}
-                with heading:
-                    spans = {"step": t("run.this_step"), "test": t("run.whole_test")}
-                    self._span = ui.toggle(spans, value="step", on_change=self._draw)
-                    self._span.props("no-caps unelevated dense")
-            result = f"run.{feed.plan.programme.result_page}"
-            for name, title in (("loop", "run.loop"), ("path", "run.path"), ("results", result)):
-                with card(t(title), name) as heading:
-                    self._charts[name] = ui.echart({})
-            with heading:
+        with box("panels") as self._panels:
+            self._plots["histories"] = Plot(t, t("run.histories"), "histories", self._refine)
+            with self._plots["histories"].heading:
+                spans = {"step": t("run.this_step"), "test": t("run.whole_test")}
+                self._span = ui.toggle(spans, value="step", on_change=self._change_span)
+                self._span.props("no-caps unelevated dense")
+            titles = {"results": feed.plan.programme.result_page}
+            for view, names in _VIEWS.items():
+                for name, area in zip(names, ("first", "second", "third"), strict=True):
+                    title = t(f"run.{titles.get(name, name)}")
+                    self._plots[name] = Plot(t, title, f"{area} {name} of-{view}")
+            with self._plots["results"].heading:
                 self._last_cycle = ui.label().classes("muted")
             with card(t("run.pressures"), "pressures"), box("gauges") as self._pressures:
                 limit = feed.plan.standard.pressure_tolerance
@@ -74,7 +92,7 @@ class _RunPage:
 
     async def refresh(self) -> None:
         try:
-            self._now = await run.io_bound(self._feed.refresh)
+            self._now = await run.io_bound(self._feed.refresh) or self._now  # None at shutdown
         except (InputError, sqlite3.Error):  # the folder was moved, or its disk is away
             self._now = replace(self._now, stop_reason="unreadable")
         if self._now.status:
@@ -83,7 +101,7 @@ class _RunPage:
 
     def _heading(self) -> None:
         t, visit, feed = self._t, self._visit, self._feed
-        with ui.element("section").classes("card status"):
+        with ui.element("section").classes("card status") as self._status:
             with box("who"):
                 with box("row-of"):
                     ui.label(feed.plan.specimen.name or feed.folder.name).classes("name")
@@ -109,11 +127,27 @@ class _RunPage:
                         ("end_stage", end_stage, "skip_next"),
                     )
                 }
+            with box("row-of specimen"):
+                self._figures = {}
+                for name in _STATE:
+                    ui.label(t(f"now.{name}")).classes("muted")
+                    self._figures[name] = ui.label("–").classes(f"figure figure-{name}")
+                ui.space()
+                views = {name: t(f"run.{name}") for name in _VIEWS}
+                self._view = ui.toggle(views, value="preparation", on_change=self._draw)
+                self._view.props("no-caps unelevated dense")
+                notes.button(visit, feed.folder).props("dense")
             self._progress = ui.linear_progress(show_value=False, size="4px")
 
     def _show_status(self, status: Status) -> None:
         t, ended = self._t, self._now.stop_reason is not None
-        state = "ended" if ended else status.state
+        folder, workspace = self._feed.folder, self._visit.workspace
+        state = "ended" if ended else workspace.now.state_of(folder, status)
+        state = "offline" if self._now.stop_reason == "unreadable" else state
+        for part in (self._status, self._panels):
+            part.classes(**{"add" if state == "offline" else "remove": "stale"})
+        for name, value in state_of(self._feed.plan, status, self._now.prepared).items():
+            self._figures[name].text = "–" if value is None else _STATE[name].format(value)
         self._state.set_text(t.name("state", state)).classes(replace=f"badge state-{state}")
         self._step_caption.text = f"{t('run.step')} {status.step_index} / {status.step_count}"
         facts = {
@@ -129,7 +163,9 @@ class _RunPage:
         self._actions.set_visibility(not ended)
         self._pressures.classes(**{"add" if ended else "remove": "past"})
         paused = state in ("pausing", "paused")
-        self._buttons["pause"].set_visibility(not paused).set_enabled(state == "running")
+        self._buttons["pause"].set_visibility(not paused).set_enabled(
+            state == "running" and workspace.can_pause(folder)
+        )
         self._buttons["continue"].set_visibility(paused)
         loading = status.phase in ("loading", "shear") and state == "running"
         self._buttons["end_stage"].set_enabled(loading)
@@ -139,21 +175,56 @@ class _RunPage:
             gauge.show(value_kPa, status.targets_kPa.get(name))
         self._valve.text = t(f"valve.{status.valve_open}".lower())
 
+    def _change_span(self) -> None:
+        self._plots["histories"].reset()
+        self._draw()
+
     def _draw(self) -> None:
         t, plan, now, span = self._t, self._feed.plan, self._now, self._span.value
-        traces, trail = now.histories.get(span, {}), now.latest[-1:].tolist()
-        plots: dict[str, tuple[object, Callable[[], charts.Options]]] = {
-            "histories": ((now.progress, span), lambda: charts.histories(t, plan, traces)),
-            "loop": (str(trail), lambda: charts.loop(t, plan, now)),
-            "path": (str(trail), lambda: charts.stress_path(t, plan, now)),
-            "results": ((now.cycles[-1:], bool(trail)), lambda: charts.results(t, plan, now)),
-        }
-        for name, (version, options) in plots.items():
-            if self._drawn.get(name) != version:
-                self._drawn[name] = version
-                self._charts[name].options.update(options())
+        trail, prepared = str(now.latest[-1:].tolist()), now.prepared
+        skipped = now.status is not None and now.status.step == "stress_state"
+        if (len(now.trail) or now.cycles or skipped) and not self._loading_seen:
+            self._loading_seen, self._view.value = True, "loading"
+        for view, names in _VIEWS.items():
+            for name in names:
+                self._plots[name].card.set_visibility(view == self._view.value)
+        plots, whole = self._plots, now.histories.get("test", {})
+        if not plots["histories"].frozen:
+            self._traces = now.histories.get(span, {})
+        plots["histories"].show(
+            (now.progress, span), lambda: charts.histories(t, plan, self._traces)
+        )
+        plots["b"].show(prepared.b_values, lambda: charts.b_values(t, plan, prepared))
+        plots["effective"].show(now.progress, lambda: charts.effective_stress(t, whole))
+        plots["settlement"].show(len(prepared.settlement), lambda: charts.settlement(t, prepared))
+        plots["loop"].show(trail, lambda: charts.loop(t, plan, now))
+        plots["path"].show(trail, lambda: charts.stress_path(t, plan, now))
+        plots["results"].show(
+            (now.cycles[-1:], trail == "[]"), lambda: charts.results(t, plan, now)
+        )
         if now.cycles:
             self._last_cycle.text = messages.of_cycle(t, plan, now.cycles[-1])
+
+    async def _refine(self, start: float, end: float) -> None:
+        """Put the record's own detail into the span that has been zoomed into."""
+        start_s, span_s = charts.span_of(self._traces)
+        window_s, fine = (start_s + start * span_s, start_s + end * span_s), {}
+        with suppress(InputError, sqlite3.Error):
+            fine = await run.io_bound(self._feed.between, *window_s) or {}
+        traces = dict(self._traces)
+        for name in fine.keys() & traces.keys():
+            before, after = np.searchsorted(traces[name][:, 0], window_s)
+            last = len(traces[name]) - 1  # the ends stay, so that the axis does
+            parts = traces[name][: max(1, before)], fine[name], traces[name][min(after, last) :]
+            traces[name] = np.concatenate(parts)
+        if self._plots["histories"].frozen:
+            options = charts.histories(self._t, self._feed.plan, traces)
+            self._plots["histories"].chart.options.update(options)
+
+    def _answer(self, prompt: dict[str, Any], choice: str) -> None:
+        if choice == "continue":
+            self._visit.workspace.bench.practice.attend(self._feed.rig.name, prompt)
+        self._visit.send(self._feed.folder, "answer", id=prompt["id"], choice=choice)
 
     def _news(self) -> _News | None:
         """What the operator must not miss."""
@@ -164,14 +235,12 @@ class _RunPage:
                 e.data for e in since if e.data.get("fatal") or e.data.get("code") == "not_safe"
             ]
             return now.stop_reason, grave[::-1]
-        if status and now.silent_s > _SILENT_S and status.state != "ended":
-            return "silent", []
         return ("prompt", [status.prompt]) if status and status.prompt else None
 
     def _banner(self, news: _News | None) -> None:
         if news is None:
             return
-        (kind, notes), t, folder = news, self._t, self._feed.folder
+        (kind, causes), t, folder = news, self._t, self._feed.folder
         level = {"prompt": "warning", "completed": "good", "operator": "info"}.get(kind, "error")
         with box(f"notice row-of {'good' if kind.endswith('_limit') else level}").props(
             "role=alert"
@@ -179,21 +248,22 @@ class _RunPage:
             with box("grow"):
                 if kind != "prompt":
                     ui.label(t.name("stop", kind)).classes("strong")
-                for note in notes:
-                    _, text, detail = messages.of_code(t, note)
+                for cause in causes:
+                    _, text, detail = messages.of_code(t, cause)
                     ui.label(text).classes("strong")
                     ui.label(detail)
+                if kind == "interrupted":
+                    ui.label(t("run.check_rig"))
             if kind == "prompt":
-                for choice in notes[0]["choices"]:
-                    answer = partial(
-                        self._visit.send, folder, "answer", id=notes[0]["id"], choice=choice
-                    )
+                for choice in causes[0]["choices"]:
+                    answer = partial(self._answer, causes[0], choice)
                     self._visit.button(t.name("choice", choice), answer, main=choice != "stop")
-            elif kind not in ("silent", "unreadable"):
+            elif kind != "unreadable":
                 if offer := self._now.prospect:
                     resume = partial(run.io_bound, self._visit.workspace.resume_test, folder)
                     ask = partial(self._visit.confirm, offer, resume)
                     self._visit.button(t(f"{offer}.confirm"), ask)
+                next_specimen_button(self._visit, lambda: Draft.of(self._feed.plan))
                 ui.link(t("run.to_review"), f"/review?id={key_of(folder)}")
 
 

@@ -12,6 +12,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.events import Event
 from soilrig.config.rig import AxisName, Rig
 from soilrig.console import messages
+from soilrig.console.pages.pressures import Pressures
 from soilrig.console.shell import (
     REFRESH_S,
     Visit,
@@ -21,7 +22,7 @@ from soilrig.console.shell import (
     rig_picker,
     simulated_badge,
 )
-from soilrig.control.procedures import mounting
+from soilrig.control.procedures import jogging, mounting
 from soilrig.daq.calibration import COLUMNS
 from soilrig.daq.live import Status
 from soilrig.daq.record import Record
@@ -37,6 +38,7 @@ _ZEROED = (
 )
 _DECIMALS = {"Nm": 3, "rad": 5, "mm": 3, "mm3": 0}
 _WATCH_S = 2.0
+_LOGGED = ("alarm", "b_value")
 
 
 async def show(visit: Visit) -> None:
@@ -52,29 +54,29 @@ class _SetupPage:
         self._events_read = 0
         self._alarms: tuple[Event, ...] = ()
         self._watched_s = 0.0
+        self._pressures: Pressures | None = None
         t = self._t
-        with card(t("setup.title"), "connection"):
-            with box("row-of"):
-                self._picker = rig_picker(visit, rigs, lambda: None).classes("wide")
-                connect = partial(run.io_bound, self._workspace.start_setup)
-                self._connect = visit.button(t("setup.connect"), connect, "power", main=True)
-                release = partial(run.io_bound, self._workspace.end_setup)
-                self._release = visit.button(t("setup.release"), release, "power_off")
-            self._hint = ui.label().classes("muted")
+        with ui.element("section").classes("card connection"), box("row-of"):
+            self._picker = rig_picker(visit, rigs, lambda: None).classes("wide")
+            connect = partial(run.io_bound, self._workspace.start_setup)
+            self._connect = visit.button(t("setup.connect"), connect, "power", main=True)
+            release = partial(run.io_bound, self._workspace.end_setup)
+            self._release = visit.button(t("setup.release"), release, "power_off")
+            self._hint = ui.label().classes("muted grow")
         redraw_on_change(
-            lambda: next(iter(self._workspace.setups), None), self._panels, "connected"
+            lambda: next(iter(self._workspace.now.setups), None), self._panels, "connected"
         )
-        with card(t("run.messages")):
+        with card(t("run.messages"), "alarms"):
             redraw_on_change(lambda: self._alarms, partial(messages.log, t), "log")
         ui.timer(REFRESH_S, self._refresh)
 
     async def _refresh(self) -> None:
         t, workspace = self._t, self._workspace
-        folder, status = next(iter(workspace.setups.items()), (None, None))
-        self._connect.set_visibility(not status).set_enabled(not workspace.tests)
+        folder, status = next(iter(workspace.now.setups.items()), (None, None))
+        self._connect.set_visibility(not status).set_enabled(not workspace.now.tests)
         self._release.set_visibility(bool(status))
         self._picker.set_enabled(self._visit.operator and not status)
-        hint = "setup.busy" if workspace.tests and not status else "setup.hint"
+        hint = "setup.busy" if workspace.now.tests and not status else "setup.hint"
         self._hint.text = t(hint, seconds=mounting.UNWATCHED_S)
         if folder and status:
             self._show(status)
@@ -92,9 +94,11 @@ class _SetupPage:
             except InputError:  # cleared away by the next connection
                 return
             self._events_read += len(events)
-            self._alarms = (*self._alarms, *(e for e in events if e.kind == "alarm"))[-20:]
+            self._alarms = (*self._alarms, *(e for e in events if e.kind in _LOGGED))[-20:]
 
     def _show(self, status: Status) -> None:
+        if self._pressures:
+            self._pressures.show(status, self._alarms)
         for column, label in self._readings.items():
             value, places = status.readings.get(column), _DECIMALS.get(column.split("_")[-1], 1)
             label.text = "–" if value is None else f"{value:z.{places}f}"
@@ -105,30 +109,31 @@ class _SetupPage:
                 label.text = self._t("setup.target", target=status.targets_kPa[name])
 
     def _panels(self, folder: Path | None) -> None:
-        self._readings, self._targets = {}, {}
+        self._readings, self._targets, self._pressures = {}, {}, None
         if folder is None:
             return
         self._folder, self._events_read = folder, 0
         with Record(folder) as record:
-            rig, axes, status = record.rig, record.plan.apparatus.axes, record.status()
+            rig, plan, status = record.rig, record.plan, record.status()
         assert status, "a session is listed only once it has a status"
         with card(self._t("setup.readings"), "readings") as heading:
             self._reading_rows(rig, status)
             if rig.simulated:
                 with heading:
                     simulated_badge(self._t)
-        with card(self._t("setup.control")):
+        with card(self._t("setup.control"), "control"):
             for line in ("cell", "back"):
                 if line in rig.pressures and f"{line}_pressure" in status.targets_kPa:
                     self._pressure_row(line)
             if rig.valve:
                 self._valve_row()
-            for axis in mounting.MAX_JOG:
-                if axis in axes:
+            for axis in jogging.MAX_JOG:
+                if axis in plan.apparatus.axes:
                     self._jog_row(axis)
             self._command(self._t("setup.halt"), "halt").props("icon=pan_tool color=negative")
-            limits = mounting.JOG_STRESS_KPA | {"effective": mounting.MIN_EFFECTIVE_KPA}
+            limits = jogging.JOG_STRESS_KPA | {"effective": mounting.MIN_EFFECTIVE_KPA}
             ui.label(self._t("setup.limits", **limits)).classes("muted")
+        self._pressures = Pressures(self._visit, folder, rig, plan, status)
 
     def _reading_rows(self, rig: Rig, status: Status) -> None:
         for channel, column in COLUMNS.items():
@@ -160,7 +165,7 @@ class _SetupPage:
     def _jog_row(self, axis: AxisName) -> None:
         with box("line"):
             ui.label(self._t(f"setup.{axis}")).classes("grow")
-            for distance in _steps(mounting.MAX_JOG[axis]):
+            for distance in _steps(jogging.MAX_JOG[axis]):
                 self._command(f"{distance:+g}", "jog", axis=axis, distance=distance)
 
     def _command(self, text: str, name: str, **data: Any) -> ui.button:

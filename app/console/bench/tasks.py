@@ -1,0 +1,100 @@
+"""What the console is doing with an idle rig: one thing at a time."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from statistics import fmean
+from typing import Any
+
+from soilrig.analysis.calibration import Point
+from soilrig.config.errors import InputError
+from soilrig.config.messages import say
+from soilrig.config.plan import Plan
+from soilrig.console.bench import workers
+from soilrig.console.bench.practice import Practice
+from soilrig.console.bench.task import Task
+
+_UNWATCHED_S = 15.0
+_AVERAGE_S = 1.0
+_APPLYING_S = 1.5  # for a practice rig's slowest converter to settle
+
+
+class Bench:
+    """Its methods block. The last task of each kind is kept, for its outcome."""
+
+    def __init__(self) -> None:
+        self.practice = Practice()
+        self.spare: tuple[str, Sequence[tuple[str, str]]] = "", ()  # a rig's inputs to watch too
+        self.points: dict[tuple[str, str, str], list[Point]] = {}  # by rig, sensor and port
+        self._tasks: dict[str, Task] = {}
+        self._watched_s = 0.0
+        self._turn = threading.RLock()
+
+    @property
+    def qualifying(self) -> Task | None:
+        task = self._tasks.get("qualify")
+        return task if task and task.running else None
+
+    def last(self, kind: str, rig_file: str) -> Task | None:
+        task = self._tasks.get(kind)
+        return task if task and task.rig == rig_file else None
+
+    def spare_of(self, rig_file: str) -> Sequence[tuple[str, str]]:
+        return self.spare[1] if self.spare[0] == rig_file else ()
+
+    def watch(self, rig_file: str) -> None:
+        self.keep_watching()
+        self._start(rig_file, workers.watch, self.spare_of(rig_file)).first("devices", 30.0)
+        self.keep_watching()
+
+    def keep_watching(self) -> None:
+        self._watched_s = time.monotonic()
+
+    def tidy(self) -> None:
+        """Let go of a rig whose readings nobody is looking at."""
+        task = self._tasks.get("watch")
+        if task and task.running and time.monotonic() - self._watched_s > _UNWATCHED_S:
+            task.tell(None)
+
+    def read(self, rig_file: str, label: str, reference: dict[str, float] | None = None) -> float:
+        """The mean of the next second of an input. A practice rig is given the `reference`."""
+        if reference and self.practice.apply(rig_file, reference):
+            time.sleep(_APPLYING_S)
+        task, means = self.last("watch", rig_file), []
+        for _ in range(1 + round(_AVERAGE_S / workers.LOOK_S)):  # the first began before now
+            raw = task and task.next("raw", 5.0)
+            if not raw or math.isnan(mean := raw.get(label, (math.nan,))[0]):
+                raise InputError(say("bench.no_reading"))
+            means.append(mean)
+        self.practice.apply(rig_file, {})
+        return fmean(means[1:])
+
+    def qualify(self, rig_file: str, options: dict[str, Any]) -> None:
+        self._start(rig_file, workers.qualify, options)
+
+    def rehearse(self, rig_file: str, plan: Plan, modulus_MPa: float | None) -> None:
+        self._start(rig_file, workers.rehearse, plan, modulus_MPa)
+
+    def release(self) -> None:
+        """End the watching and the rehearsing. Raises InputError while the dummy is loaded."""
+        with self._turn:
+            if self.qualifying:
+                raise InputError(say("bench.qualifying"))
+            for task in self._tasks.values():
+                task.end()
+
+    def close(self) -> None:
+        for task in list(self._tasks.values()):
+            task.end()
+        self.practice.end()
+
+    def _start(self, rig_file: str, work: Callable[..., None], *arguments: Any) -> Task:
+        with self._turn:
+            self.release()
+            if work is not workers.rehearse:
+                self.practice.mount_dummy(rig_file)
+            self.keep_watching()
+            task = Task(rig_file, work, rig_file, *arguments)
+            self._tasks = self._tasks | {task.kind: task}
+            return task

@@ -1,0 +1,174 @@
+"""Work on an idle rig, each in a process of its own. Nothing here may import the pages.
+
+A worker sends pairs of a key and a value. Anything that it hears, or the loss of the console,
+ends it.
+"""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from soilrig.commissioning.idle_rig import update_rig
+from soilrig.commissioning.qualification import Section, qualify_rig
+from soilrig.commissioning.survey import identify
+from soilrig.config.errors import InputError
+from soilrig.config.files import BUNDLED, load_plan, load_rig
+from soilrig.config.messages import say
+from soilrig.config.plan import Plan
+from soilrig.config.rig import Channel
+from soilrig.control.operator import Operator
+from soilrig.control.stops import Trip
+from soilrig.daq.acquisition import Acquisition
+from soilrig.daq.live import Command
+from soilrig.devices import build_devices, exclusive_use
+from soilrig.drivers.device import DeviceError
+from soilrig.running.signals import signals_to
+
+if TYPE_CHECKING:
+    from soilrig.simulators.emulators.emulator import Emulator
+
+LOOK_S = 0.25
+
+
+class Line:
+    """A worker's end of its pipe."""
+
+    def __init__(self, connection: Any) -> None:
+        self._connection = connection
+
+    def tell(self, key: str, value: object) -> None:
+        with suppress(OSError):
+            self._connection.send((key, value))
+
+    def hear(self) -> Any:
+        """None if the console has gone."""
+        with suppress(EOFError, OSError):
+            return self._connection.recv()
+        return None
+
+    def when_dismissed(self, action: Callable[[], None]) -> None:
+        def wait() -> None:
+            self.hear()
+            action()
+
+        threading.Thread(target=wait, daemon=True).start()
+
+
+def serve(connection: Any, work: Callable[..., None], *arguments: Any) -> None:
+    line = Line(connection)
+    try:
+        work(line, *arguments)
+    except (InputError, DeviceError, Trip) as error:
+        line.tell("error", str(error))
+    except KeyboardInterrupt:
+        pass
+    except Exception as error:
+        line.tell("error", say("end.software", error=repr(error)))
+        raise
+
+
+def watch(line: Line, rig_file: str, spare: Sequence[tuple[str, str]]) -> None:
+    """Identify the devices, and read every input and the `spare` ones. No output is written."""
+    rig, dismissed = load_rig(rig_file), threading.Event()
+    line.when_dismissed(dismissed.set)
+    used = {(channel.device, channel.port) for channel in rig.channels.values()}
+    extra = {
+        f"{device} {port}": Channel(device=device, port=port, range=(-1, 1), resolution=1)
+        for device, port in spare
+        if (device, port) not in used and not rig.in_process
+    }
+    rig = rig.model_copy(update={"channels": rig.channels | extra})
+    devices = build_devices(rig, load_plan(BUNDLED / "plans" / "staged.toml"), realtime=True)
+    with ExitStack() as stack:
+        stack.enter_context(exclusive_use(rig, Acquisition(rig, devices), undisturbed=False))
+        answers = {}
+        for name, device in devices.items():
+            try:
+                answers[name] = True, identify(device)
+            except DeviceError as error:
+                answers[name] = False, str(error)
+            line.tell("devices", answers)
+        found = {name: device for name, device in devices.items() if answers[name][0]}
+        acquisition = Acquisition(rig, found, look_only=True)
+        stack.callback(acquisition.shut_down)
+        if not acquisition.channels:
+            return
+        acquisition.open()
+        acquisition.start()
+        labels = {str(name): channel.label for name, channel in rig.channels.items()}
+        while not dismissed.is_set():
+            raw = acquisition.exchange(math.ceil(LOOK_S * acquisition.sample_rate_Hz))
+            rows = zip(acquisition.channels, raw, strict=True)
+            line.tell("raw", {labels[n]: (float(r.mean()), float(r.std())) for n, r in rows})
+
+
+@dataclass(frozen=True)
+class Qualified:
+    unproved: dict[str, str]  # why, by role
+    notes: list[str]
+    sections: list[Section]
+
+
+def qualify(line: Line, rig_file: str, options: dict[str, Any]) -> None:
+    operator = Operator()
+    line.when_dismissed(lambda: operator.deliver(Command("stop", "console")))
+    with signals_to(operator):
+        findings = qualify_rig(
+            load_rig(rig_file),
+            operator=operator,
+            tell=lambda text: line.tell("doing", text),
+            **options,
+        )
+    update_rig(rig_file, findings.entries())
+    proof = findings.proof
+    line.tell("result", Qualified(dict(proof.unproved), [*proof.notes()], [*findings.sections()]))
+
+
+@dataclass(frozen=True)
+class Rehearsed:
+    notes: list[str]
+    misses: list[str]
+    remedies: list[str]
+
+
+def rehearse(line: Line, rig_file: str, plan: Plan, modulus_MPa: float | None) -> None:
+    from soilrig.rehearsal import remedies
+
+    dismissed = threading.Event()
+    line.when_dismissed(dismissed.set)
+
+    def advance(title: str, share: float) -> None:
+        if dismissed.is_set():
+            raise KeyboardInterrupt
+        line.tell("doing", title)
+        line.tell("share", share)
+
+    found = remedies.rehearse(plan, load_rig(rig_file), None, modulus_MPa, advance)
+    line.tell("result", Rehearsed(found.notes, list(found.told(plan)), found.remedies))
+
+
+def emulate(line: Line, truth: Path, plan: Plan, soil: str | None) -> None:
+    """It hears what a person's hands do, until None: a line of `hands`, or a reference."""
+    from soilrig.simulators.emulators.emulator import Emulator
+    from soilrig.simulators.emulators.hands import act
+
+    with Emulator(truth, plan, soil=soil) as emulator:
+        line.tell("result", emulator.addresses)
+        offsets = {name: sensor.offset for name, sensor in emulator.bench.plant.sensors.items()}
+        while (deed := line.hear()) is not None:
+            if isinstance(deed, str):
+                act(emulator, deed)
+            else:
+                _apply(emulator, offsets, deed)
+
+
+def _apply(emulator: "Emulator", offsets: dict[str, float], references: dict[str, float]) -> None:
+    """Those sensors feel their references, and the others the rig again."""
+    with emulator.bench.now() as plant:
+        for name, sensor in plant.sensors.items():
+            applied = references[name] - plant.true(name) if name in references else 0.0
+            sensor.offset = offsets[name] + applied

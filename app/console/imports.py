@@ -1,0 +1,118 @@
+"""A record made elsewhere, kept in a folder of `imports` with the plan that describes it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from soilrig.analysis.readers.preview import Preview
+from soilrig.config import plan as tables
+from soilrig.config.errors import InputError
+from soilrig.config.messages import say
+from soilrig.config.methods import METHODS
+from soilrig.config.plan import Plan
+from soilrig.config.record import QUANTITIES, RecordLayout
+from soilrig.console.entries import Entry, as_typed, entries_of, number, parsed
+
+RECORD, PLAN = "record", "plan.toml"
+_ENCODINGS = ("utf-8", "cp932", "euc-jp", "utf-16", "cp1252")  # a form names no other codec
+_CONSOLIDATION = ("lateral_stress_kPa", "stress_ratio", "back_pressure_kPa")
+
+
+def files_of(folder: Path) -> list[Path]:
+    return sorted(path for path in (folder / RECORD).glob("*") if not path.is_symlink())
+
+
+@dataclass
+class Meaning:
+    """Of one column, as typed."""
+
+    quantity: str | None = None
+    unit: str = ""
+    scale: str = ""
+
+
+@dataclass
+class ImportDraft:
+    method: str
+    values: dict[str, Any] = field(default_factory=dict)
+    columns: list[Meaning] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, plan: Plan) -> "ImportDraft":
+        data = plan.model_dump(exclude_unset=True, exclude_none=True)
+        draft = cls(plan.method)
+        for entry in draft.entries():
+            draft.values[entry.place] = as_typed(data.get(entry.table, {}).get(entry.key))
+        for quantity, column in plan.record.columns.items():
+            if isinstance(column.column, int):
+                draft.columns += [Meaning() for _ in range(column.column - len(draft.columns))]
+                scale = "" if column.scale == 1 else as_typed(column.scale)
+                draft.columns[column.column - 1] = Meaning(quantity, column.unit or "", scale)
+        return draft
+
+    def guess(self, seen: Preview) -> None:
+        self.method, self.values["record.sheet"] = seen.method, seen.sheet or None
+        self.columns = [Meaning(column.quantity, column.unit) for column in seen.columns]
+
+    def quantities(self) -> list[str]:
+        """Those that this method's apparatus can use."""
+        unused = [set(each.unused_channels) for each in METHODS[self.method].apparatuses]
+        return [quantity for quantity in QUANTITIES if quantity not in set.intersection(*unused)]
+
+    def entries(self) -> Iterator[Entry]:
+        method = METHODS[self.method]
+        diameters = {key for apparatus in method.apparatuses for key in apparatus.diameters}
+        for entry in entries_of("specimen", tables.Specimen):
+            if entry.key in diameters or not entry.key.endswith(("diameter_mm", "shape")):
+                yield entry
+        keys = _CONSOLIDATION if method.apparatuses[0].pressures else ("vertical_stress_kPa",)
+        yield from (e for e in entries_of("consolidation", tables.Consolidation) if e.key in keys)
+        asked = ("control",) if method.programme.drainage else ("control", "drainage")
+        yield from (e for e in entries_of("loading", tables.Loading) if e.key in asked)
+        yield from entries_of("membrane", tables.Membrane)
+        yield from entries_of("report", tables.Report)
+        for entry in entries_of("record", RecordLayout):
+            if entry.key == "encoding":
+                yield replace(entry, kind="choice", choices=_ENCODINGS)
+            elif entry.key != "recognise":
+                yield replace(entry, kind="choice") if entry.key == "sheet" else entry
+
+    def layout(self) -> RecordLayout:
+        """How the file is to be opened."""
+        try:
+            return RecordLayout.model_validate(self._tables().get("record", {}))
+        except ValidationError:
+            return RecordLayout()
+
+    def data(self) -> dict[str, Any]:
+        data: dict[str, Any] = {"format": 1, "method": self.method} | self._tables()
+        columns: dict[str | None, dict[str, Any]] = {}
+        for index, meaning in enumerate(self.columns, 1):
+            if meaning.quantity in columns:
+                raise InputError(
+                    say("import.twice", first=columns[meaning.quantity]["column"], second=index)
+                )
+            if meaning.quantity in self.quantities():
+                unit = {"unit": meaning.unit.strip()} if meaning.unit.strip() else {}
+                scale = {"scale": number(meaning.scale)} if meaning.scale.strip() else {}
+                columns[meaning.quantity] = {"column": index, **unit, **scale}
+        data["record"] = data.get("record", {}) | {"recognise": False, "columns": columns}
+        return data
+
+    def validate(self) -> Plan | dict[str, ErrorDetails]:
+        """The plan, or else what is wrong, by place."""
+        try:
+            return Plan.model_validate(self.data())
+        except ValidationError as error:
+            return {".".join(map(str, detail["loc"])): detail for detail in error.errors()}
+
+    def _tables(self) -> dict[str, Any]:
+        data: dict[str, Any] = {}
+        for entry in self.entries():
+            if (value := parsed(entry, self.values.get(entry.place))) is not None:
+                data.setdefault(entry.table, {})[entry.key] = value
+        return data

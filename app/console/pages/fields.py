@@ -1,0 +1,120 @@
+"""A form's entries as inputs."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+from nicegui import ui
+
+from soilrig.console.entries import Entry, as_typed
+from soilrig.console.language import Words
+from soilrig.console.shell import box
+
+Field = ui.input | ui.select | ui.checkbox
+_UNSEEN = {"\t": "tab", " ": "space", "\n": "LF", "\r": "CR", "\r\n": "CR LF"}
+
+
+class Fields:
+    """`value` gives what has been typed, and `typed` is told of each change."""
+
+    def __init__(
+        self, t: Words, value: Callable[[Entry], Any], typed: Callable[[Entry, Any], None]
+    ) -> None:
+        self._t, self._value, self._typed = t, value, typed
+        self.inputs: dict[str, Field] = {}  # those drawn, by place
+        self._quiet = False
+
+    def draw(self, entries: Iterable[Entry]) -> None:
+        with box("fields"):
+            for entry in entries:
+                self.one(entry)
+
+    def fold(self, entries: Iterable[Entry]) -> dict[str, ui.element]:
+        """Each table under a heading, open if it has a value."""
+        folds: dict[str, ui.element] = {}
+        for table, group in groupby(entries, lambda entry: entry.table):
+            own = list(group)
+            used = any(
+                self._value(entry) not in (None, "", as_typed(entry.default)) for entry in own
+            )
+            with ui.expansion(self._t.label(table), value=used).props("dense") as folds[table]:
+                self.draw(own)
+        return folds
+
+    def one(self, entry: Entry) -> Field:
+        field = self.inputs[entry.place] = _field(self._t, entry, self._value(entry))
+        field.on_value_change(partial(self._changed, entry))
+        return field
+
+    def offer(self, entries: Iterable[Entry]) -> None:
+        """Show only these, each with only its own choices."""
+        offered = {entry.place: entry for entry in entries}
+        for place, field in self.inputs.items():
+            field.set_visibility(place in offered)
+            entry = offered.get(place)
+            if entry and entry.choices and isinstance(field, ui.select):
+                options = _options(self._t, entry)
+                if field.options != options:
+                    kept = next(
+                        (v for v in (self._value(entry), entry.default) if v in options), None
+                    )
+                    with self.quietly():
+                        field.set_options(options, value=kept)
+
+    def mark(self, faults: Mapping[str, str]) -> None:
+        for place, field in self.inputs.items():
+            if not isinstance(field, ui.checkbox):
+                field.error = faults.get(place)
+
+    @contextmanager
+    def quietly(self) -> Iterator[None]:
+        """What changes within is not the user's typing."""
+        self._quiet = True
+        try:
+            yield
+        finally:
+            self._quiet = False
+
+    def _changed(self, entry: Entry, event: Any) -> None:
+        if not self._quiet:
+            self._typed(entry, event.value)
+
+
+def _options(t: Words, entry: Entry) -> dict[Any, str]:
+    if entry.key in ("device", "sheet"):  # the user's own names
+        return {choice: choice for choice in entry.choices}
+    names = {choice: _UNSEEN.get(choice, str(choice)) for choice in entry.choices}
+    return {choice: t.name("choice", name, otherwise=name) for choice, name in names.items()}
+
+
+def _field(t: Words, entry: Entry, value: Any) -> Field:
+    label = t.label(entry.place)
+    if entry.kind == "flag":
+        return ui.checkbox(label, value=bool(entry.default) if value is None else value)
+    field: ui.input | ui.select
+    if entry.kind == "choice":
+        options = _options(t, entry)
+        chosen = next((each for each in (value, entry.default) if each in options), None)
+        field = ui.select(options, label=label, value=chosen)
+        field.props["clearable"] = entry.default is None and entry.key != "device"
+    else:
+        hint = as_typed(entry.default) if entry.kind != "text" else None
+        field = ui.input(label, value=value or "", placeholder=hint)
+        field.props["inputmode"] = "decimal" if entry.kind == "number" else "text"
+    return field.props("outlined dense stack-label hide-bottom-space no-error-icon")
+
+
+def faults_of(t: Words, faults: Mapping[str, str]) -> None:
+    """What is still blank, and then what is wrong."""
+    missing = [place for place, text in faults.items() if text == t("invalid.missing")]
+    if missing:
+        with box("notice info"):
+            ui.label(t("prepare.needed")).classes("strong")
+            for place in missing:
+                ui.label(t.label(place, whole=True))
+    for place in (place for place in faults if place not in missing):
+        with box("notice error"):
+            ui.label(t.label(place, whole=True)).classes("strong")
+            ui.label(faults[place])

@@ -1,0 +1,229 @@
+"""The Import page: drop a record made elsewhere, say what its columns hold, and reduce it."""
+
+import os
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from nicegui import run, ui
+
+from soilrig.analysis.readers import units
+from soilrig.analysis.readers.preview import Preview, preview
+from soilrig.config.errors import InputError
+from soilrig.config.files import load_plan
+from soilrig.config.methods import METHODS
+from soilrig.config.plan import Plan
+from soilrig.config.record import QUANTITIES
+from soilrig.console import imports, jobs, messages, processes
+from soilrig.console.entries import Entry
+from soilrig.console.guard import MAX_UPLOAD_BYTES
+from soilrig.console.imports import ImportDraft, Meaning
+from soilrig.console.names import key_of, parts_of, unused
+from soilrig.console.pages.fields import Fields, faults_of
+from soilrig.console.shell import Visit, box, card
+
+_MAIN = ("name", "outer_diameter_mm", "inner_diameter_mm", "diameter_mm", "height_mm")
+_MOST_COLUMNS = 100
+
+
+async def show(visit: Visit, key: str | None) -> None:
+    folders = await run.io_bound(visit.workspace.folders, "imports") or {}
+    folder = folders.get(key or "")
+    if folder and imports.files_of(folder):
+        await _Form(visit, folder).start()
+        return
+    t = visit.t
+    with card(t("import.title"), "narrow"):
+        ui.label(t("import.hint"))
+        drop = visit.upload(
+            t("import.record"), partial(_keep, visit), MAX_UPLOAD_BYTES, several=True
+        )
+        drop.classes("tall")
+        ui.label(t("import.formats")).classes("muted")
+        waiting = {k: f for k, f in folders.items() if not (f / imports.PLAN).exists()}
+        if waiting:
+            ui.label(t("import.waiting")).classes("strong")
+        for name, each in list(waiting.items())[:10]:
+            ui.link(each.name, f"/import?id={name}")
+
+
+async def _keep(visit: Visit, files: list[Any]) -> None:
+    folder = visit.workspace.new_folder("imports", parts_of(files[0].name)[0])
+    for file in files:
+        await file.save(unused(folder / imports.RECORD, *parts_of(file.name)))
+    ui.navigate.to(f"/import?id={key_of(folder)}")
+
+
+class _Form:
+    def __init__(self, visit: Visit, folder: Path) -> None:
+        self._visit, self._t, self._folder = visit, visit.t, folder
+        self._files = imports.files_of(folder)
+        self._seen: Preview | None = None
+        self._draft = ImportDraft(next(iter(METHODS)), {"specimen.name": self._files[0].stem})
+        self._known = False  # whether it has been reduced before
+        self._fields = Fields(visit.t, lambda e: self._draft.values.get(e.place), self._typed)
+
+    async def start(self) -> None:
+        t = self._t
+        if (self._folder / imports.PLAN).exists():
+            self._draft, self._known = ImportDraft.of(load_plan(self._folder / imports.PLAN)), True
+        self._body = box("column-of")
+        with card(t("import.result"), "outline"):
+            self._faults = box("column-of")
+            with box("row-of"):
+                self._go = self._visit.button(
+                    t("import.reduce"), self._reduce, "insights", main=True
+                )
+            ui.link(t("import.another"), "/import")
+        with self._body:
+            ui.label(t("import.reading")).classes("notice info")
+        self._go.disable()
+        await ui.context.client.connected()
+        await self._read(None, guess=not self._known)
+
+    async def _read(self, method: str | None, *, guess: bool = True) -> None:
+        draft, failure = self._draft, ""
+        try:
+            look = partial(preview, self._files[0], draft.layout(), method)
+            self._seen = seen = await run.io_bound(processes.aside, look)
+            if seen and guess:
+                draft.guess(seen)
+            elif seen:
+                draft.columns += [Meaning(None, c.unit) for c in seen.columns[len(draft.columns) :]]
+        except InputError as error:
+            self._seen, failure = None, self._plain(error)
+        self._draw(failure)
+
+    def _draw(self, failure: str) -> None:
+        t, draft, fields = self._t, self._draft, self._fields
+        fields.inputs.clear()
+        entries = list(draft.entries())
+        main = [e for e in entries if e.key in _MAIN or e.table in ("consolidation", "loading")]
+        with self._body.clear():
+            names = ", ".join(path.name for path in self._files)
+            with card(names) as heading:
+                if failure:
+                    ui.label(failure).classes("notice error")
+                if self._seen:
+                    with heading:
+                        ui.label(t("import.rows", rows=self._seen.rows)).classes("muted")
+                    self._columns(self._seen)
+                self._layout([entry for entry in entries if entry.table == "record"], bool(failure))
+            with card(t("prepare.test")):
+                methods = {name: t.name("method", name) for name in METHODS}
+                method = ui.select(methods, label=t("prepare.method"), value=draft.method)
+                method.props("outlined dense").on_value_change(self._change_method)
+                ui.label(t("import.size_hint")).classes("muted")
+                fields.draw(main)
+                fields.fold(e for e in entries if e not in main and e.table != "record")
+        self._check()
+
+    def _layout(self, entries: list[Entry], is_open: bool) -> None:
+        t, sheets = self._t, self._seen.sheets if self._seen else ()
+        with ui.expansion(t("table.record"), value=is_open).props("dense"):
+            shown = (
+                Entry("record", "sheet", "choice", sheets) if entry.key == "sheet" else entry
+                for entry in entries
+                if entry.key != "sheet" or sheets
+            )
+            self._fields.draw(shown)
+            self._visit.button(t("import.again"), lambda: self._read(None), "refresh")
+
+    def _columns(self, seen: Preview) -> None:
+        t, draft = self._t, self._draft
+        options = {quantity: t(f"held.{quantity}") for quantity in draft.quantities()}
+        with box("columns"):
+            for key in ("column", "cells", "holds", "unit", "scale"):
+                ui.label(t(f"import.{key}")).classes("muted")
+            pairs = zip(seen.columns[:_MOST_COLUMNS], draft.columns, strict=False)
+            for number, (column, meaning) in enumerate(pairs, 1):
+                ui.label(f"{number}. {column.name}").classes("strong")
+                ui.label(" · ".join(column.cells)).classes("muted cells")
+                meaning.quantity = meaning.quantity if meaning.quantity in options else None
+                inputs = {
+                    "holds": ui.select(options).bind_value(meaning, "quantity").props("clearable"),
+                    "unit": ui.input().bind_value(meaning, "unit"),
+                    "scale": ui.input(placeholder="1").bind_value(meaning, "scale"),
+                }
+                for key, field in inputs.items():
+                    field.props("outlined dense options-dense hide-bottom-space")
+                    field.props["aria-label"] = f"{t(f'import.{key}')} {number}"
+                    field.on_value_change(self._check)
+
+    async def _change_method(self, event: Any) -> None:
+        """Another apparatus has other columns, so they are guessed again."""
+        before, self._draft.method = METHODS[self._draft.method], event.value
+        after = METHODS[event.value]
+        if before.apparatuses[0].load in (apparatus.load for apparatus in after.apparatuses):
+            self._draw("")
+        else:
+            await self._read(event.value)
+
+    def _typed(self, entry: Entry, value: Any) -> None:
+        self._draft.values[entry.place] = value
+        self._check()
+
+    def _check(self) -> None:
+        t = self._t
+        try:
+            plan = self._draft.validate()
+            faults = (
+                {}
+                if isinstance(plan, Plan)
+                else {p: messages.of_fault(t, d) for p, d in plan.items()}
+            )
+            faults |= dict(self._gaps(plan)) if isinstance(plan, Plan) else {}
+        except InputError as error:
+            faults = {"record.columns": t.message(error)}
+        self._fields.mark({p: text for p, text in faults.items() if text != t("invalid.missing")})
+        self._go.set_enabled(bool(self._seen) and not faults)
+        with self._faults.clear():
+            faults_of(t, faults)
+            if self._seen and not faults:
+                ui.label(t("import.ready")).classes("notice good")
+
+    def _gaps(self, plan: Plan) -> Iterator[tuple[str, str]]:
+        """What the reader would refuse, in the form's own terms."""
+        t, columns = self._t, plan.record.columns
+        blank = t("invalid.missing")
+        for quantity, column in columns.items():
+            target, cells = QUANTITIES[quantity], self._cells(column.column)
+            clock = quantity == "time" and ":" in cells
+            if target and not clock and units.factor(column.unit or "", target) is None:
+                text = t("import.bad_unit", examples=units.EXAMPLES[target])
+                yield f"record.columns.{quantity}", text
+        if "time" not in columns and not plan.record.sample_rate_Hz:
+            yield "record.columns.time", t("import.no_time")
+        shapes = [each.apparatus for each in plan.with_each_shape()]
+        used = next((a for a in shapes if {a.load.name, a.stress.name} & columns.keys()), shapes[0])
+        for measured, derived in ((used.load, used.stress), (used.movement, used.strain)):
+            if not {measured.name, derived.name} & columns.keys():
+                text = t("import.no_column", other=t(f"held.{derived.name}"))
+                yield f"record.columns.{measured.name}", text
+            elif derived.name not in columns:
+                sizes = (key for key in used.dimensions if not getattr(plan.specimen, key))
+                yield from ((f"specimen.{key}", blank) for key in sizes)
+
+    def _cells(self, column: str | int) -> str:
+        seen = self._seen.columns if self._seen else ()
+        return "".join(seen[int(column) - 1].cells) if int(column) <= len(seen) else ""
+
+    async def _reduce(self) -> None:
+        plan, language = self._draft.validate(), self._t.language
+        assert isinstance(plan, Plan)
+        text = tomlkit.dumps(self._draft.data())
+        try:
+            await run.io_bound(
+                processes.aside, jobs.reduce_import, self._folder, language, plan, text
+            )
+        except InputError as error:
+            with self._faults.clear():
+                ui.label(self._plain(error)).classes("notice error")
+            return
+        ui.navigate.to(f"/review?id={key_of(self._folder)}")
+
+    def _plain(self, error: InputError) -> str:
+        """Without the folder, which the user never chose."""
+        return self._t.message(error).replace(f"{self._files[0].parent}{os.sep}", "")

@@ -1,0 +1,145 @@
+"""What a plan will do: its steps beside the form, and the summary to read before it starts."""
+
+from collections.abc import Iterator
+from pathlib import PurePath
+
+from nicegui import run, ui
+
+from soilrig.config.plan import Plan
+from soilrig.config.rig import Rig
+from soilrig.console import archive
+from soilrig.console.draft import FINDINGS, Draft
+from soilrig.console.entries import as_typed
+from soilrig.console.language import Words, clock
+from soilrig.console.names import key_of
+from soilrig.console.shell import Visit, box, facts, simulated_badge
+from soilrig.control.preflight import Preflight
+from soilrig.control.procedures.staged import stage_strains_pct
+from soilrig.running.storage import storage_warning
+
+
+def steps(t: Words, plan: Plan, checked: Preflight) -> None:
+    with box("steps"):
+        for number, (step, detail) in enumerate(
+            zip(checked.steps, _details(t, plan, checked), strict=True), 1
+        ):
+            ui.label(str(number)).classes("muted")
+            ui.label(t.name("step", step.name))
+            ui.label(detail).classes("muted")
+            ui.label(clock(step.duration_s)).classes("number")
+    with box("row-of total"):
+        ui.label(t("prepare.duration")).classes("grow")
+        ui.label(clock(checked.duration_s)).classes("value")
+    ui.label(
+        t("prepare.longest" if plan.max_cycles and not plan.loading.motion else "prepare.estimate")
+    ).classes("muted")
+    for line in checked.abilities:
+        ui.label(t.message(line)).classes("muted")
+    for note in (*checked.queries, *checked.notes):
+        ui.label(t.message(note)).classes("notice warning")
+
+
+def _details(t: Words, plan: Plan, checked: Preflight) -> Iterator[str]:
+    strains = iter(stage_strains_pct(plan))
+    for step in checked.steps:
+        strain_pct = next(strains) if step.name == "stage" else None
+        if (step.name == "liquefaction" and plan.beyond_standard) or plan.steps:
+            yield t.message(step.description)
+        else:
+            yield t.name("detail", step.name, otherwise="", plan=plan, strain_pct=strain_pct)
+
+
+async def ask_to_start(
+    visit: Visit, draft: Draft, rig_file: str, plan: Plan, rig: Rig, checked: Preflight
+) -> None:
+    t, workspace = visit.t, visit.workspace
+    repeated = await run.io_bound(lambda: list(archive.repeats(workspace, plan)))
+    unsafe = storage_warning(workspace.folder / "runs")
+
+    async def start() -> None:
+        realtime = rig.in_process and speed.value
+        folder = await run.io_bound(workspace.start_test, draft, rig_file, realtime)
+        ui.navigate.to(f"/run?id={key_of(folder)}")
+
+    with visit.dialog("start", "broad"):
+        with box("row-of"):
+            ui.label(f"{t.name('method', plan.method)} · {rig.name}").classes("strong")
+            if rig.simulated:
+                simulated_badge(t)
+        with box("column-of scrolls"):
+            for warning in filter(None, (*repeated, *checked.queries, *checked.notes, unsafe)):
+                ui.label(t.message(warning)).classes("notice warning")
+            with box("thirds"):
+                for table, rows in summary(t, plan, checked).items():
+                    with box("column-of"):
+                        ui.label(t(f"table.{table}")).classes("strong")
+                        facts(rows)
+        speed = ui.radio({True: t("start.realtime"), False: t("start.fast")}, value=True)
+        speed.props("inline dense").set_visibility(rig.in_process)
+        visit.button(t("start.confirm"), visit.closing(start), main=True)
+
+
+def summary(t: Words, plan: Plan, checked: Preflight) -> dict[str, list[tuple[str, str]]]:
+    """By table, as it will really be done."""
+
+    def given(*places: str) -> Iterator[tuple[str, str]]:
+        for place in places:
+            table, key = place.split(".")
+            value = getattr(getattr(plan, table), key)
+            if value not in (None, ""):
+                text = PurePath(value).name if key == "motion" else as_typed(value)
+                choice = key in ("state", "control", "waveform", "drainage")
+                yield t.label(place), t.name("choice", text) if choice else text
+
+    sizes = (f"specimen.{key}" for key in plan.apparatus.dimensions)
+    own = ("specimen.state", "specimen.sample", "specimen.depth_m", *FINDINGS)
+    names, stresses = [step.name for step in checked.steps], plan.consolidation
+    before = (
+        t.name("step", n) for n in names if n in ("saturation", "consolidation", "stress_state")
+    )
+    return {
+        "specimen": [(t("specimen.name"), plan.specimen.name or "–"), *given(*sizes, *own)],
+        "consolidation": [
+            *given("consolidation.lateral_stress_kPa"),
+            (t("start.axial"), f"{stresses.axial_stress_kPa:.4g}"),
+            *given("consolidation.back_pressure_kPa"),
+            (t("start.before"), " → ".join(before)),
+        ],
+        "loading": [
+            *given(*(f"loading.{key}" for key in _loading_keys(plan))),
+            *_extent(t, plan, names),
+            (t("prepare.duration"), clock(checked.duration_s)),
+        ],
+    }
+
+
+def _loading_keys(plan: Plan) -> list[str]:
+    loading = plan.loading
+    wave = ["motion", "time_stretch"] if loading.motion else ["waveform", "frequency_Hz"]
+    keys = ["control", *wave, "drainage", "csr", "strain_pct"]
+    keys += ["static_ratio"] if loading.static_ratio else []
+    return [key for key in keys if key in plan.programme.offered_keys]
+
+
+def _extent(t: Words, plan: Plan, names: list[str]) -> Iterator[tuple[str, str]]:
+    if "stage" in names:
+        strains = stage_strains_pct(plan)
+        yield (
+            t("start.stages"),
+            t("start.of_cycles", stages=len(strains), cycles=plan.loading.cycles),
+        )
+        yield t("loading.first_strain_pct"), f"{strains[0]:.3g}"
+        asked = plan.loading.last_strain_pct
+        yield t("loading.last_strain_pct"), t("start.doubled", real=strains[-1], asked=asked)
+    if plan.stress_amplitude_kPa:
+        yield t("start.amplitude"), f"±{plan.stress_amplitude_kPa:.3g}"
+    if plan.stop_da_pct and not plan.loading.strain_pct:
+        yield t("loading.stop_da_pct"), f"{plan.stop_da_pct:g}"
+    if plan.stop_strain_pct:
+        yield t("loading.stop_strain_pct"), f"{plan.stop_strain_pct:g}"
+    if "liquefaction" in names and plan.max_cycles and not plan.loading.motion:
+        yield t("loading.max_cycles"), str(plan.max_cycles)
+    if plan.after:
+        yield t("table.after"), t.name("choice", plan.after.step)
+    if plan.steps:
+        yield t("table.steps"), t("start.step_count", count=len(plan.all_steps))

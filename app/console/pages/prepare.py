@@ -1,0 +1,252 @@
+"""The Prepare page: a plan as a form, checked against the standard and the rig as it is typed."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from itertools import groupby
+from pathlib import Path, PurePath
+from typing import Any
+
+from nicegui import run, ui
+from pydantic_core import ErrorDetails
+
+from soilrig.config.errors import InputError
+from soilrig.config.files import load_plan, load_rig
+from soilrig.config.methods import runnable_methods
+from soilrig.config.plan import Plan
+from soilrig.config.rig import Rig
+from soilrig.console import archive, messages
+from soilrig.console.draft import STEP_TYPES, Draft
+from soilrig.console.entries import Entry, as_typed
+from soilrig.console.language import Words
+from soilrig.console.pages import outline
+from soilrig.console.pages.fields import Fields, faults_of
+from soilrig.console.shell import Visit, box, card, complain, plain_button, rig_picker
+from soilrig.control.preflight import Preflight, preflight
+from soilrig.devices import real_devices
+
+_MOTION_BYTES = 20 * 10**6
+# Always in view. The rest is folded away until it is wanted.
+_MAIN = {
+    "specimen": "name outer_diameter_mm inner_diameter_mm diameter_mm height_mm state",
+    "consolidation": "lateral_stress_kPa stress_ratio back_pressure_kPa",
+    "loading": "control waveform drainage frequency_Hz last_strain_pct csr axial"
+    " strain_pct static_ratio motion time_stretch",
+}
+
+
+async def show(visit: Visit) -> None:
+    space = visit.workspace
+    _Form(visit, *await run.io_bound(lambda: (space.rigs(), space.plans(), space.examples())))
+
+
+class _Form:
+    def __init__(
+        self, visit: Visit, rigs: dict[str, str], plans: dict[str, str], examples: dict[str, str]
+    ) -> None:
+        self._visit, self._t, self._workspace = visit, visit.t, visit.workspace
+        self._draft = copy.deepcopy(visit.workspace.draft)
+        if visit.t.language != "en":
+            self._draft.values.setdefault("report.language", visit.t.language)
+        self._fields = Fields(visit.t, self._value, self._typed)
+        t = self._t
+        with box("column-of"):
+            with card(t("prepare.test")) as heading, box("choices"):
+                self._picker = rig_picker(visit, rigs, self._load_rig)
+                methods = {name: t.name("method", name) for name in runnable_methods()}
+                self._method = ui.select(
+                    methods, label=t("prepare.method"), value=self._draft.method
+                )
+                self._method.props("outlined dense").on_value_change(self._change_method)
+                plans |= {
+                    p: t("prepare.example", name=t.name("example", n)) for p, n in examples.items()
+                }
+                opener = ui.select(plans, label=t("prepare.open")).props("outlined dense")
+                opener.on_value_change(lambda event: self._open(event.value))
+                with heading:
+                    next_specimen_button(visit, lambda: self._draft).props("dense")
+            if len(rigs) == 1:
+                with box("notice info"):
+                    ui.link(t("prepare.no_rig"), "/rig")
+            self._advice = ui.label(t.message(self._workspace.advice)).classes("notice good")
+            self._advised = self._draft.values.get("loading.csr") if self._advice.text else None
+            self._tables = box("column-of")
+        with card(t("prepare.steps"), "outline"):
+            self._outline = box("column-of")
+            with box("row-of"):
+                self._save_button = visit.button(t("prepare.save"), self._save, "save")
+                self._start_button = visit.button(
+                    t("prepare.start"), self._ask, "play_arrow", main=True
+                )
+        self._draw()
+        self._load_rig()
+
+    def _load_rig(self) -> None:
+        self._rig: Rig | InputError
+        try:
+            self._rig = load_rig(self._picker.value)
+        except InputError as error:
+            self._rig = error
+        self._check()
+
+    def _change_method(self) -> None:
+        self._draft.method = self._method.value
+        self._redraw()
+
+    def _open(self, path: str) -> None:
+        t = self._t
+        try:
+            plan = (self._workspace.open_plan if self._visit.operator else load_plan)(Path(path))
+        except InputError as error:
+            return complain(t, str(error))
+        if plan.method not in runnable_methods():
+            return complain(t, t("prepare.only_records"))
+        self._draft = draft = Draft.of(plan)
+        offered = {entry.place for entry in draft.entries()}
+        usual = {entry.place: as_typed(entry.default) for entry in draft.possible_entries()}
+        unused = (
+            p for p, value in draft.values.items() if p not in offered and value != usual.get(p)
+        )
+        if left_out := ", ".join(filter(None, map(t.label, unused))):
+            ui.notify(t("prepare.left_out", names=left_out), type="warning", multi_line=True)
+        self._method.value = draft.method
+        return self._redraw()
+
+    def _redraw(self) -> None:
+        self._draw()
+        self._check()
+
+    def _draw(self) -> None:
+        fields, entries = self._fields, list(self._draft.possible_entries())
+        fields.inputs.clear()
+        self._drop: ui.element | None = None
+        main = [entry for entry in entries if entry.key in _MAIN.get(entry.table, "").split()]
+        with self._tables.clear():
+            for table, group in groupby(main, lambda entry: entry.table):
+                with card(self._t(f"table.{table}")):
+                    fields.draw(group)
+                    if table == "loading" and "loading.motion" in fields.inputs:
+                        self._offer_motions()
+                        text = self._t("prepare.add_motion")
+                        self._drop = self._visit.upload(text, self._add_motion, _MOTION_BYTES)
+            if "steps" in self._draft.parts.programme.tables:
+                self._programme()
+            with card(self._t("prepare.more")):
+                self._folds = fields.fold(e for e in entries if e not in main)
+
+    def _offer_motions(self) -> None:
+        field, motions = self._fields.inputs["loading.motion"], self._workspace.motions()
+        assert isinstance(field, ui.select)
+        if (chosen := self._draft.values.get("loading.motion")) and chosen not in motions:
+            motions[chosen] = PurePath(chosen).name  # it stays, and is refused, until it is cleared
+        with self._fields.quietly():
+            field.set_options(motions, value=chosen)
+
+    async def _add_motion(self, files: list[Any]) -> None:
+        name = await run.io_bound(self._workspace.add_motion, files[0].name, await files[0].read())
+        self._draft.values["loading.motion"] = name
+        self._offer_motions()
+        self._check()
+
+    def _values_of(self, entry: Entry) -> tuple[dict[str, Any], str]:
+        if entry.table.startswith("steps."):
+            return self._draft.steps[int(entry.table.split(".")[1])], entry.key
+        return self._draft.values, entry.place
+
+    def _value(self, entry: Entry) -> Any:
+        values, key = self._values_of(entry)
+        return values.get(key)
+
+    def _typed(self, entry: Entry, value: Any) -> None:
+        values, key = self._values_of(entry)
+        values[key] = value
+        self._check()
+
+    def _programme(self) -> None:
+        t, steps = self._t, self._draft.steps
+
+        def splice(start: int, end: int, *new: dict[str, Any]) -> None:
+            steps[start:end] = new
+            self._redraw()
+
+        with card(t("table.steps")):
+            for index, step in enumerate(steps):
+                with box("row-of"):
+                    ui.label(f"{index + 1}. {t.name('step', step['type'])}").classes("strong grow")
+                    if index:
+                        raised = partial(splice, index - 1, index + 1, step, steps[index - 1])
+                        ui.button(t("prepare.move_up"), on_click=raised).props("flat dense no-caps")
+                    removed = partial(splice, index, index + 1)
+                    ui.button(t("prepare.remove"), on_click=removed).props("flat dense no-caps")
+                self._fields.draw(self._draft.step_entries(index))
+            with box("row-of"):
+                for kind in STEP_TYPES:
+                    added = partial(splice, len(steps), len(steps), {"type": kind})
+                    plain_button(t.name("step", kind), "add").on_click(added)
+
+    def _offer(self) -> None:
+        draft = self._draft
+        steps = range(len(draft.steps) if "steps" in draft.parts.programme.tables else 0)
+        entries = [*draft.entries(), *(e for index in steps for e in draft.step_entries(index))]
+        self._fields.offer(entries)
+        for table, fold in self._folds.items():
+            fold.set_visibility(any(entry.table == table for entry in entries))
+        if self._drop:
+            self._drop.set_visibility(self._fields.inputs["loading.motion"].visible)
+        csr = draft.values.get("loading.csr")
+        self._advice.set_visibility(bool(csr) and csr == self._advised)
+
+    def _check(self) -> None:
+        self._offer()
+        t, rig, plan = self._t, self._rig, self._draft.validate()
+        if self._visit.operator:
+            self._workspace.draft = self._draft
+        checked = None
+        try:
+            plan = self._workspace.located(plan) if isinstance(plan, Plan) else plan
+            checked, faults = _judge(t, plan, rig)
+        except InputError as error:  # the motion's file has gone
+            faults = {"loading.motion": t.message(error)}
+        # An empty form is not yet a wrong one.
+        self._fields.mark({p: text for p, text in faults.items() if text != t("invalid.missing")})
+        self._save_button.set_enabled(isinstance(plan, Plan))
+        self._start_button.set_enabled(not faults)
+        self._checked = (plan, rig, checked)
+        with self._outline.clear():
+            faults_of(t, faults)
+            if checked and checked.steps and isinstance(plan, Plan):
+                outline.steps(t, plan, checked)
+
+    async def _save(self) -> None:
+        path = await run.io_bound(self._workspace.save, self._draft)
+        ui.notify(self._t("prepare.saved", path=self._workspace.label(path)), type="positive")
+
+    async def _ask(self) -> None:
+        self._load_rig()  # another page may have changed its file
+        plan, rig, checked = self._checked
+        if isinstance(plan, Plan) and isinstance(rig, Rig) and checked and not checked.problems:
+            draft = copy.deepcopy(self._draft)
+            await outline.ask_to_start(self._visit, draft, self._picker.value, plan, rig, checked)
+
+
+def next_specimen_button(visit: Visit, last: Callable[[], Draft]) -> ui.button:
+    async def go_on() -> None:
+        await run.io_bound(archive.go_on_from, visit.workspace, last())
+        ui.navigate.to("/prepare")
+
+    return visit.button(visit.t("prepare.next"), go_on, "skip_next")
+
+
+def _judge(
+    t: Words, plan: Plan | dict[str, ErrorDetails], rig: Rig | InputError
+) -> tuple[Preflight | None, dict[str, str]]:
+    """The dry run, if it can be made, and what is wrong, by place."""
+    if isinstance(rig, InputError):
+        return None, {"rig": t.message(rig)}
+    if not isinstance(plan, Plan):
+        return None, {place: messages.of_fault(t, detail) for place, detail in plan.items()}
+    try:
+        checked = preflight(plan, rig, real_devices(rig))
+    except InputError as error:  # a driver's options
+        return None, {"rig": t.message(error)}
+    return checked, {p.key: messages.of_problem(t, p) for p in checked.problems}

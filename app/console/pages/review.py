@@ -1,0 +1,273 @@
+"""The Review page: past tests and series, their reports and exports."""
+
+import math
+from collections import Counter
+from functools import partial
+from pathlib import Path
+from urllib.parse import quote
+
+from nicegui import run, ui
+
+from soilrig.analysis.exports import formats_for
+from soilrig.analysis.rounding import significant
+from soilrig.config.corrections import Detail
+from soilrig.config.errors import InputError
+from soilrig.console import archive, jobs, processes
+from soilrig.console.archive import IMPORTED, Series, Test, changed
+from soilrig.console.draft import Draft
+from soilrig.console.entries import as_typed, number
+from soilrig.console.language import Words
+from soilrig.console.names import key_of
+from soilrig.console.pages import notes
+from soilrig.console.pages.prepare import next_specimen_button
+from soilrig.console.shell import Visit, box, card, plain_button, redraw_on_change, simulated_badge
+from soilrig.running.folders import EXPORTS
+from soilrig.series import write_comparison
+
+_MOST_LISTED = 100
+
+
+async def show(visit: Visit, key: str | None, search: str, *, series: bool = False) -> None:
+    """`key` is a series' if `series`, and otherwise a test's."""
+    t, workspace = visit.t, visit.workspace
+    tests, saved = await run.io_bound(lambda: (archive.tests(workspace), archive.series(workspace)))
+    if not (tests or saved):
+        with card(t("review.none"), "narrow"):
+            ui.label(t("run.none_hint"))
+        return
+    if visit.operator:
+        workspace.now.ended = None
+    if key not in (saved if series else tests):
+        series, key = not tests, next(iter(tests or saved))
+    assert key
+    _List(visit, tests, saved, key, search)
+    with box("column-of"):
+        if series:
+            _series_details(t, key, saved[key])
+        else:
+            _details(visit, tests[key])
+
+
+class _List:
+    def __init__(
+        self, visit: Visit, tests: dict[str, Test], saved: dict[str, Series], key: str, search: str
+    ) -> None:
+        self._visit, self._tests, self._saved, self._key = visit, tests, saved, key
+        self._ticked: dict[Path, bool] = {}
+        t = visit.t
+        with card(t("review.runs"), "runs") as heading:
+            with heading:
+                kinds = {False: t("review.tests"), True: t("review.saved_series")}
+                self._series = ui.toggle(kinds, value=key in saved, on_change=self._draw)
+                self._series.props("no-caps unelevated dense")
+            self._search = ui.input(t("review.search"), value=search, on_change=self._draw)
+            self._search.props("outlined dense clearable debounce=200")
+            self._list = box("list")
+            with box("column-of") as self._comparing:
+                ui.label(t("review.series_hint")).classes("muted")
+                visit.button(t("review.series"), self._compare, "show_chart")
+        self._draw()
+
+    def _draw(self) -> None:
+        t, search, series = self._visit.t, self._search.value or "", self._series.value
+        self._comparing.set_visibility(not series)
+        if series:
+            rows = {
+                k: (_series_name(t, s), s.simulated, _series_about(s))
+                for k, s in self._saved.items()
+            }
+        else:
+            rows = {k: (e.name, e.simulated, _about(t, e)) for k, e in self._tests.items()}
+        found = [key for key, row in rows.items() if archive.matches(search, self._texts(key, row))]
+        with self._list.clear():
+            for key in found[:_MOST_LISTED]:
+                (name, simulated, about), page = rows[key], "series" if series else "review"
+                with box(f"line {'here' if key == self._key else ''}"):
+                    with ui.link(target=f"/{page}?id={key}&q={quote(search)}").classes("grow"):
+                        _name(t, name, simulated, "strong")
+                        ui.label(about).classes("muted")
+                    if not series and (test := self._tests[key]).stop_reason:
+                        tick = ui.checkbox(value=self._ticked.get(test.folder, False))
+                        tick.on_value_change(
+                            lambda e, f=test.folder: self._ticked.update({f: e.value})
+                        )
+                        tick.props["aria-label"] = t("review.select")
+            if not 0 < len(found) <= _MOST_LISTED:
+                ui.label(t("review.found", count=len(found))).classes("muted")
+
+    def _texts(self, key: str, row: tuple[str, bool, str]) -> list[object]:
+        texts: list[object] = [row[0], row[2], self._visit.t("common.simulated") * row[1]]
+        if test := self._tests.get(key):
+            tables = (test.plan.specimen, test.plan.report)
+            texts += [
+                v for table in tables for k, v in table if isinstance(v, str) and k != "state"
+            ]
+            texts += [test.rig, test.folder.name]
+        return texts
+
+    async def _compare(self) -> None:
+        t, folders = self._visit.t, [folder for folder, ticked in self._ticked.items() if ticked]
+        if not folders:
+            raise InputError(t("review.series_hint"))
+        folder = self._visit.workspace.new_folder("series", "strength")
+        await run.io_bound(processes.aside, write_comparison, folders, folder, None, t.language)
+        ui.navigate.to(f"/series?id={key_of(folder)}")
+
+
+def _name(t: Words, name: str, simulated: bool, classes: str) -> None:
+    with box("row-of"):
+        ui.label(name).classes(classes)
+        if simulated:
+            simulated_badge(t)
+
+
+def _about(t: Words, test: Test) -> str:
+    ending = t.name("stop", test.stop_reason) if test.stop_reason else t("review.unfinished")
+    ratio = [f"CSR {test.plan.loading.csr:g}"] if test.plan.loading.csr else []
+    started = test.started[:16].replace("T", " ")
+    return " · ".join([started, t.name("method", test.plan.method), *ratio, ending])
+
+
+def _series_name(t: Words, series: Series) -> str:
+    return t("review.strength" if series.strength else "review.overlay")
+
+
+def _series_about(series: Series) -> str:
+    return f"{series.made[:16].replace('T', ' ')} · {', '.join(series.specimens)}"
+
+
+def _series_details(t: Words, key: str, series: Series) -> None:
+    with card(_series_name(t, series)) as heading:
+        with heading, box("row-of"):
+            _links(t, key, "series")
+        _preview(t, key, "series")
+
+
+def _details(visit: Visit, shown: Test) -> None:
+    t, folder, key = visit.t, shown.folder, key_of(shown.folder)
+    imported = shown.stop_reason == IMPORTED
+    with ui.element("section").classes("card"):
+        with box("row-of"):
+            _name(t, shown.name, shown.simulated, "name")
+            ui.space()
+            if not imported:
+                ui.link(t("review.plots"), f"/run?id={key}")
+            if shown.stop_reason:
+                target = f"/{'import' if imported else 'correct'}?id={key}"
+                plain_button(t("correct.open"), "edit").on_click(partial(ui.navigate.to, target))
+            if not imported:
+                next_specimen_button(visit, partial(Draft.of, shown.plan))
+        ui.label(f"{_about(t, shown)} · {visit.workspace.label(folder)}").classes("muted")
+        redraw_on_change(
+            partial(changed, folder / "results.json"), lambda _: _summary(t, folder), "column-of"
+        )
+    if shown.stop_reason is None:
+        notes.show(visit, folder)
+        return
+    with box("halves"):
+        if not imported:
+            _afterwards(visit, shown)
+        with box("column-of parts" if imported else "column-of"):
+            with card(t("review.exports")):
+                with box("row-of"):
+                    for name in formats_for(shown.plan):
+                        export = partial(_export, t, folder, name)
+                        visit.button(t.name("export", name), export, "download").props("dense")
+                redraw_on_change(
+                    partial(changed, folder / EXPORTS), lambda _: _exports(folder), "list"
+                )
+            notes.show(visit, folder)
+
+    def report(written: float | None) -> None:
+        with card(t("review.report")) as heading:
+            if written is None:
+                ui.label(t("review.no_report")).classes("muted")
+                return
+            with heading, box("row-of"):
+                _links(t, key, "report")
+            _preview(t, key, "report")
+
+    redraw_on_change(partial(changed, folder / "report.html"), report, "column-of")
+
+
+def _summary(t: Words, folder: Path) -> None:
+    if (results := archive.results_of(folder)) is None:
+        return
+    with box("row-of"):
+        if results.verdict:
+            ui.label(t.name("verdict", results.verdict)).classes("strong")
+        if liquefaction := results.liquefaction:
+            ui.label(t.name("outcome", liquefaction.outcome, **results.outcome_figures))
+            for n in liquefaction.n_c:
+                if n.reported is not None:
+                    ui.label(f"Nc ({n.da_pct:g} %) = {n.reported:g}").classes("badge")
+        if (state := results.specimen.after_consolidation) and state.dry_density_Mg_m3:
+            density = significant(state.dry_density_Mg_m3, 4)
+            ui.label(t("review.density", density=density)).classes("badge")
+        counts = Counter[str](check.status for check in results.checks)
+        for status, tone in (("pass", "running"), ("fail", "offline"), ("not_checked", "waiting")):
+            badge = ui.label(t(f"tally.{status}", count=counts[status])).classes("badge")
+            badge.classes(f"state-{tone}" if counts[status] else "")
+    for check in results.failed_checks:
+        text = f"{t.name('verdict', 'fail')}: {t.name('check', check.id)}"
+        ui.label(text).classes("notice error")
+    if unchecked := [t.name("check", c.id) for c in results.checks if c.status == "not_checked"]:
+        ui.label(f"{t('verdict.not_checked')}: {' · '.join(unchecked)}").classes("muted")
+    for warning in results.warnings:
+        ui.label(t.message(warning)).classes("notice warning")
+
+
+def _afterwards(visit: Visit, shown: Test) -> None:
+    t, specimen = visit.t, shown.plan.specimen
+    known: dict[str, Detail] = {
+        "specimen.dry_mass_g": specimen.dry_mass_g,
+        "specimen.observations": specimen.observations or None,
+    }
+
+    def fault(text: str) -> str | None:
+        value = number(text)
+        usable = value == "" or (not isinstance(value, str) and 0 < value < math.inf)
+        return None if usable else t("review.bad_mass")
+
+    async def save() -> None:
+        if mass.validate():
+            grams = float(number(mass.value)) if mass.value.strip() else None
+            given = dict(zip(known, [grams, seen.value.strip() or None], strict=True))
+            changes = {key: value for key, value in given.items() if value != known[key]}
+            await run.io_bound(processes.aside, jobs.report, shown.folder, t.language, changes)
+            known.update(given)
+            ui.notify(t("review.saved"), type="positive")
+
+    with card(t("review.afterwards")):
+        mass = ui.input(
+            t("specimen.dry_mass_g"), value=as_typed(specimen.dry_mass_g or ""), validation=fault
+        )
+        seen = ui.textarea(t("specimen.observations"), value=specimen.observations).props("rows=2")
+        for field in (mass, seen):
+            field.props("outlined dense stack-label hide-bottom-space").set_enabled(visit.operator)
+        visit.button(t("review.save"), save, "description", main=True)
+
+
+async def _export(t: Words, folder: Path, name: str) -> None:
+    for note in await run.io_bound(processes.aside, jobs.export, folder, name):
+        ui.notify(t.message(note), multi_line=True)
+    ui.download.from_url(_export_url(folder, jobs.export_path(folder, name)))
+
+
+def _exports(folder: Path) -> None:
+    for path in sorted((folder / EXPORTS).glob("[!.]*")):
+        ui.link(path.name, _export_url(folder, path)).props("download")
+
+
+def _export_url(folder: Path, path: Path) -> str:
+    return f"/files/{key_of(folder)}/{quote(path.name)}"
+
+
+def _links(t: Words, key: str, stem: str) -> None:
+    ui.link(t("review.open"), f"/files/{key}/{stem}.html", new_tab=True)
+    ui.link("PDF", f"/files/{key}/{stem}.pdf").props("download")
+
+
+def _preview(t: Words, key: str, stem: str) -> None:
+    frame = ui.element("iframe").props(f"src=/files/{key}/{stem}.html")
+    frame.props["title"] = t("review.report")

@@ -1,0 +1,114 @@
+"""The Rig page: commissioning, a step at a time. Each step writes the ordinary rig file."""
+
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+
+from nicegui import run, ui
+
+from soilrig.config.errors import InputError
+from soilrig.config.files import load_rig
+from soilrig.config.rig import Rig
+from soilrig.config.text import read_text
+from soilrig.console.archive import changed
+from soilrig.console.bench import rig_form
+from soilrig.console.language import Words
+from soilrig.console.pages.rig import calibrating, describing, proving
+from soilrig.console.shell import Visit, box, card, redraw_on_change, rig_picker, simulated_badge
+
+_STEPS = ("start", "devices", "sensors", "outputs", "calibrate", "qualify", "rehearse", "file")
+
+
+async def show(visit: Visit, step: str | None) -> None:
+    t, workspace = visit.t, visit.workspace
+    rigs = await run.io_bound(workspace.rigs) or {}
+    with card(t("rig.title"), "runs"):
+        rig_picker(visit, rigs, ui.navigate.reload)
+        path, rig, failure = Path(workspace.rig), None, ""
+        try:
+            rig = None if workspace.rig == "sim" else load_rig(path)
+        except InputError as error:
+            failure = t.message(error)
+        step = step if rig and step in _STEPS else "start"
+        if rig and rig.simulated:
+            simulated_badge(t)
+        redraw_on_change(
+            lambda: _progress(t, path, rig), lambda done: _steps(t, step, done), "list"
+        )
+    with box("column-of"):
+        if failure:
+            ui.label(failure).classes("notice error")
+        if rig is None or step == "start":
+            _start(visit)
+        elif step == "file":
+            describing.others(visit, path)
+            with card(workspace.label(path)):
+                ui.label(t("rig.file_hint")).classes("muted")
+                ui.label(read_text(path)).classes("source")
+        else:
+            _PAGES[step](visit, path)
+        if rig and step != _STEPS[-1]:
+            following = _STEPS[_STEPS.index(step) + 1]
+            text = t("rig.next", step=t(f"rig.{following}"))
+            ui.link(text, f"/rig?step={following}").classes("next")
+
+
+_PAGES = {
+    "devices": describing.devices,
+    "sensors": describing.sensors,
+    "outputs": describing.outputs,
+    "calibrate": calibrating.show,
+    "qualify": proving.qualify,
+    "rehearse": proving.rehearse,
+}
+
+
+def _progress(t: Words, path: Path, rig: Rig | None) -> dict[str, str] | None:
+    """What the file says has been done."""
+    if rig is None:
+        return None
+    with suppress(InputError):
+        rig = _loaded(path, changed(path))
+    calibrated = sum(channel.calibrated is not None for channel in rig.channels.values())
+    outputs, found = len(rig.wiring()), rig.qualification
+    return {
+        "calibrate": t("rig.calibrated", done=calibrated, count=len(rig.channels)),
+        "outputs": t("rig.proved", done=outputs - len(rig.unproved()), count=outputs),
+        "qualify": t("rig.qualified", date=found.date) if found else t("rig.unqualified"),
+    }
+
+
+@lru_cache(maxsize=4)
+def _loaded(path: Path, _changed: float | None) -> Rig:
+    return load_rig(path)
+
+
+def _steps(t: Words, shown: str, done: dict[str, str] | None) -> None:
+    for number, step in enumerate(_STEPS, 1):
+        usable = done is not None or step == "start"
+        with box("line" + " here" * (step == shown) + " forbidden" * (not usable)):
+            link = ui.link(target=f"/rig?step={step}") if usable else box("")
+            with link.classes("grow"):
+                ui.label(f"{number}. {t(f'rig.{step}')}").classes("strong")
+                if done and step in done:
+                    ui.label(done[step]).classes("muted")
+
+
+def _start(visit: Visit) -> None:
+    t, workspace = visit.t, visit.workspace
+
+    async def create() -> None:
+        folder, make = workspace.folder / "rigs", rig_form.from_example
+        path = await run.io_bound(make, folder, example.value, name.value, practice=practice.value)
+        workspace.rig = str(path)
+        ui.navigate.to("/rig?step=devices")
+
+    with card(t("rig.start")):
+        ui.label(t("rig.start_hint"))
+        examples = {key: t(f"rig_example.{key}") for key in rig_form.EXAMPLES}
+        example = ui.radio(examples, value="ni-torsion").props("dense").classes("spaced")
+        name = ui.input(t("setting.name")).props("outlined dense stack-label maxlength=80")
+        practice = ui.checkbox(t("rig.practice")).props("dense")
+        with box("row-of"):
+            visit.button(t("rig.create"), create, "add", main=True)
+        ui.label(t("rig.untried")).classes("notice warning")

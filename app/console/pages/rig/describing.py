@@ -1,0 +1,213 @@
+"""The steps that describe a rig: its devices, its sensors, its outputs and the rest."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from nicegui import run, ui
+
+from soilrig.config.errors import InputError
+from soilrig.config.messages import say
+from soilrig.config.rig import UNITS
+from soilrig.console.bench.rig_form import OUTPUTS, PORT, RigForm
+from soilrig.console.entries import Entry
+from soilrig.console.pages.fields import Fields
+from soilrig.console.pages.rig.live import Live, Reading, unit_of
+from soilrig.console.shell import Visit, box, card, redraw_on_change
+from soilrig.devices import real_devices
+from soilrig.drivers.links import serial_ports
+from soilrig.drivers.registry import BUILT_IN
+
+_REDRAWING = ("kind", "input", "device")  # choices that change which inputs there are
+
+
+class _Editor:
+    """A card of rows, each one table of the file, and the button that saves them together."""
+
+    def __init__(self, visit: Visit, path: Path) -> None:
+        self.visit, self.t, self.form = visit, visit.t, RigForm(path)
+        self.fields = Fields(visit.t, lambda entry: self.form.typed(entry), self._typed)
+        self.live: Live | None = None
+        self._opened: set[str] = set()
+
+    def draw(self, rows: Callable[[], None]) -> None:
+        self._rows, self._body = rows, box("column-of")
+        with box("row-of saving"):
+            self._save = self.visit.button(self.t("rig.save"), self._keep, "save", main=True)
+            self._unsaved = ui.label(self.t("rig.unsaved")).classes("badge state-waiting")
+        self.redraw()
+
+    def redraw(self) -> None:
+        self.fields.inputs.clear()
+        if self.live:
+            self.live.shown.clear()
+        with self._body.clear():
+            try:
+                real_devices(self.form.rig)
+            except InputError as error:
+                ui.label(self.t.message(error)).classes("notice error")
+            self._rows()
+        self._mark()
+
+    @contextmanager
+    def row(self, place: str, title: str, main: tuple[str, ...]) -> Iterator[None]:
+        """What is drawn within stands beside the `main` inputs. The others fold away."""
+        entries = list(self.form.entries(place))
+        first = [entry for entry in entries if entry.table == place and entry.key in main]
+        with box("part").props(f"data-place={place}" if place.isascii() else ""):
+            with box("part-row"):
+                ui.label(title).classes("strong part-name")
+                for entry in first:
+                    self.fields.one(entry)
+                yield
+                ui.space()
+                more = ui.button(icon="tune", on_click=lambda: unfold(place not in self._opened))
+                gone = ui.button(
+                    icon="delete", on_click=partial(self.change, self.form.remove, place)
+                )
+                for button, key in ((more, "rig.more"), (gone, "prepare.remove")):
+                    button.props("flat dense round").tooltip(self.t(key))
+                    button.props["aria-label"] = self.t(key)
+            with box("column-of") as rest:
+                for table, group in groupby(
+                    (e for e in entries if e not in first), lambda e: e.table
+                ):
+                    if table != place:
+                        ui.label(self.t(f"setting.{table.rpartition('.')[2]}")).classes("muted")
+                    self.fields.draw(group)
+
+        def unfold(is_open: bool) -> None:
+            rest.set_visibility(is_open)
+            (self._opened.add if is_open else self._opened.discard)(place)
+
+        unfold(place in self._opened)
+
+    def adder(self, label: str, options: dict[str, str], add: Callable[[str], None]) -> None:
+        if options:
+            choice = ui.select(options, label=self.t(label)).props("outlined dense options-dense")
+            choice.classes("wide adder").on_value_change(
+                lambda event: self.change(add, event.value)
+            )
+
+    def change(self, edit: Callable[[str], None], place: str) -> None:
+        edit(place)
+        self._opened.add(place)
+        self.redraw()
+
+    def _typed(self, entry: Entry, value: Any) -> None:
+        self.form.enter(entry, value)
+        self.redraw() if entry.key in _REDRAWING else self._mark()
+
+    def _mark(self) -> None:
+        self._save.set_enabled(self.form.changed)
+        self._unsaved.set_visibility(self.form.changed)
+
+    async def _keep(self) -> None:
+        if self.visit.workspace.bench.qualifying:
+            raise InputError(say("bench.qualifying"))
+        await run.io_bound(self.form.save)
+        self.form = RigForm(self.form.path)
+        self.redraw()
+        if self.live and self.live.connected:
+            await self.live.connect()
+
+
+def devices(visit: Visit, path: Path) -> None:
+    t, editor = visit.t, _Editor(visit, path)
+
+    def answers(found: dict[str, tuple[bool, str]]) -> None:
+        for name, (answered, text) in found.items():
+            line = t("rig.found" if answered else "rig.missing", name=name, text=t.message(text))
+            ui.label(line).classes(f"notice {'good' if answered else 'error'}")
+
+    def rows() -> None:
+        for name, table in editor.form.data["devices"].items():
+            title = f"{name} · {t.name('driver', table['driver'], otherwise=table['driver'])}"
+            with editor.row(f"devices.{name}", title, ("address",)):
+                pass
+        editor.adder(
+            "rig.add_device", {n: t(f"driver.{n}") for n in BUILT_IN}, editor.form.add_device
+        )
+
+    with card(t("rig.devices")):
+        ui.label(t("rig.devices_hint"))
+        live = editor.live = Live(visit, path, "rig.find")
+        redraw_on_change(lambda: live.news.get("devices", {}), answers, "column-of")
+        ports = " · ".join(f"{port.device} ({port.description})" for port in serial_ports())
+        ui.label(t("rig.ports", ports=ports) if ports else t("rig.no_ports")).classes("muted")
+        editor.draw(rows)
+
+
+def sensors(visit: Visit, path: Path) -> None:
+    t, editor, bench = visit.t, _Editor(visit, path), visit.workspace.bench
+
+    async def watch_too() -> None:
+        ports = re.split(r"[\s,、，]+", others.value.strip()) if others.value.strip() else []
+        if not all(re.fullmatch(PORT, port, re.ASCII) for port in ports):
+            raise InputError(say("bench.port"))
+        bench.spare = str(path), [(device.value, port) for port in ports]
+        editor.redraw()
+        await live.connect()
+
+    def rows() -> None:
+        form = editor.form
+        for name in form.data["channels"]:
+            title = f"{t(f'sensor.{name}')} ({unit_of(name)})"
+            with editor.row(f"channels.{name}", title, ("device", "port")):
+                if channel := form.rig.channels.get(name):
+                    Reading(live, channel.label, (name, channel))
+        for spare in bench.spare_of(str(path)):
+            with box("part part-row"):
+                ui.label(t("rig.spare", port=" ".join(spare))).classes("muted grow")
+                Reading(live, " ".join(spare))
+        absent = {
+            f"channels.{n}": t(f"sensor.{n}") for n in UNITS if n not in form.data["channels"]
+        }
+        editor.adder("rig.add_sensor", absent, form.add)
+
+    with card(t("rig.sensors")):
+        ui.label(t("rig.sensors_hint"))
+        live = editor.live = Live(visit, path)
+        editor.draw(rows)
+    with card(t("rig.others")), box("row-of"):
+        names = list(editor.form.rig.devices)
+        device = ui.select(names, label=t("setting.device"), value=next(iter(names), None))
+        others = ui.input(t("rig.other_ports")).props("outlined dense stack-label").classes("grow")
+        device.props("outlined dense").classes("slot")
+        visit.button(t("rig.watch"), watch_too)
+
+
+def outputs(visit: Visit, path: Path) -> None:
+    t, editor = visit.t, _Editor(visit, path)
+    titles = {place: t(f"output.{place.rpartition('.')[2]}") for place in OUTPUTS}
+
+    def rows() -> None:
+        form = editor.form
+        for place in filter(form.table, OUTPUTS):
+            with editor.row(place, titles[place], ("device", "port", "scale")):
+                proved = place in form.rig.wiring() and place not in form.rig.unproved()
+                badge = ui.label(t("qualify.proved" if proved else "qualify.unproved"))
+                badge.classes(f"badge state-{'running' if proved else 'waiting'}")
+        editor.adder(
+            "rig.add_output", {p: titles[p] for p in OUTPUTS if not form.table(p)}, form.add
+        )
+
+    with card(t("rig.outputs")):
+        ui.label(t("rig.outputs_hint"))
+        editor.draw(rows)
+
+
+def others(visit: Visit, path: Path) -> None:
+    editor = _Editor(visit, path)
+    tables = ("limits", "timing", "piston", "apparatus")
+
+    def rows() -> None:
+        editor.fields.draw([Entry("", "name", "text")])
+        editor.fields.fold(entry for table in tables for entry in editor.form.entries(table))
+
+    with card(visit.t("rig.file")):
+        editor.draw(rows)
