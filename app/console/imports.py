@@ -12,7 +12,7 @@ from soilrig.analysis.readers.preview import Preview
 from soilrig.config import plan as tables
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
-from soilrig.config.methods import METHODS
+from soilrig.config.methods import METHODS, Method
 from soilrig.config.plan import Plan
 from soilrig.config.record import QUANTITIES, RecordLayout
 from soilrig.console.entries import Entry, as_typed, entries_of, number, parsed
@@ -54,17 +54,21 @@ class ImportDraft:
                 draft.columns[column.column - 1] = Meaning(quantity, column.unit or "", scale)
         return draft
 
+    @property
+    def parts(self) -> Method:
+        return METHODS[self.method]
+
     def guess(self, seen: Preview) -> None:
         self.method, self.values["record.sheet"] = seen.method, seen.sheet or None
         self.columns = [Meaning(column.quantity, column.unit) for column in seen.columns]
 
     def quantities(self) -> list[str]:
         """Those that this method's apparatus can use."""
-        unused = [set(each.unused_channels) for each in METHODS[self.method].apparatuses]
+        unused = [set(each.unused_channels) for each in self.parts.apparatuses]
         return [quantity for quantity in QUANTITIES if quantity not in set.intersection(*unused)]
 
     def entries(self) -> Iterator[Entry]:
-        method = METHODS[self.method]
+        method = self.parts
         diameters = {key for apparatus in method.apparatuses for key in apparatus.diameters}
         for entry in entries_of("specimen", tables.Specimen):
             if entry.key in diameters or not entry.key.endswith(("diameter_mm", "shape")):

@@ -19,10 +19,10 @@ from soilrig.config.plan import Plan
 from soilrig.console import processes
 from soilrig.console.bench.tasks import Bench
 from soilrig.console.draft import Draft
-from soilrig.console.feed import Feed
 from soilrig.console.memory import Memory
 from soilrig.console.mounting import mounting_plan
 from soilrig.console.names import keep, key_of, parts_of, stem_of, unused
+from soilrig.console.plots.feed import Feed
 from soilrig.console.progress import InProgress
 from soilrig.daq import live
 from soilrig.daq.claims import state_folder

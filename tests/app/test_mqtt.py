@@ -14,7 +14,7 @@ from soilrig.config.mqtt import Mqtt, with_url
 from soilrig.daq import live
 from soilrig.daq.record import Record
 from soilrig.feeds import mqtt
-from support.console import QUICK_PLAN, SOILRIG
+from support.console.server import QUICK_PLAN, SOILRIG
 from support.mosquitto import Mosquitto, eventually
 
 STATUS = live.Status(

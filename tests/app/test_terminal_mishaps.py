@@ -12,7 +12,7 @@ import pytest
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_plan
 from soilrig.daq.record import Record, holds_run
-from support.console import SOILRIG
+from support.console.server import SOILRIG
 from support.emulation import toml_of
 from support.runs import cycles, holding, make_rig, programme
 from support.waiting import side_by_side, wait_until

@@ -7,7 +7,7 @@ import pytest
 from soilrig.config.files import load_rig, rig_path
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
-from soilrig.control.procedures import mounting
+from soilrig.control.procedures import jogging, mounting
 from soilrig.daq.live import Command
 from soilrig.daq.record import Record
 from soilrig.devices import build_devices
@@ -94,15 +94,15 @@ def test_the_effective_stress_stays_positive(tmp_path, line, step_kPa):
 def test_jogs_stop_at_a_small_load_however_often_they_are_repeated(
     tmp_path, axis, load, kPa_per_unit
 ):
-    script = [jog(time_s, axis, mounting.MAX_JOG[axis]) for time_s in (1, 3, 4, 5)]
+    script = [jog(time_s, axis, jogging.MAX_JOG[axis]) for time_s in (1, 3, 4, 5)]
     run = Mounting(tmp_path, script)
     assert run.alarms == ["jog_stopped"] * 4
     peak_kPa = (max(run.truth[load]) - run.truth[load][0]) * kPa_per_unit
-    assert 1 < peak_kPa / mounting.JOG_STRESS_KPA[axis] < 2.5
+    assert 1 < peak_kPa / jogging.JOG_STRESS_KPA[axis] < 2.5
 
 
 def test_a_free_jog_goes_its_distance_and_halt_cuts_one_short(tmp_path, monkeypatch):
-    monkeypatch.setitem(mounting.JOG_STRESS_KPA, "axial", 1000)
+    monkeypatch.setitem(jogging.JOG_STRESS_KPA, "axial", 1000)
     run = Mounting(tmp_path, [jog(1, "axial", 0.1), jog(4, "axial", 1), (4.5, "halt", {})])
     # At rest a tick is 0.1 s, so the second jog may start two of them late.
     assert run.change("axial_displacement") == pytest.approx(0.1 + 0.05, abs=0.025)

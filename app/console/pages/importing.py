@@ -154,8 +154,8 @@ class _Form:
 
     async def _change_method(self, event: Any) -> None:
         """Another apparatus has other columns, so they are guessed again."""
-        before, self._draft.method = METHODS[self._draft.method], event.value
-        after = METHODS[event.value]
+        before, self._draft.method = self._draft.parts, event.value
+        after = self._draft.parts
         if before.apparatuses[0].load in (apparatus.load for apparatus in after.apparatuses):
             self._draw("")
         else:

@@ -5,8 +5,8 @@ from typing import Any
 
 from nicegui import ui
 
-from soilrig.console.charts import Options
 from soilrig.console.language import Words
+from soilrig.console.plots.charts import Options
 from soilrig.console.shell import card
 
 Zoomed = Callable[[float, float], Awaitable[None]]  # from and to, as shares of the x axis

@@ -13,15 +13,16 @@ from nicegui import run, ui
 from soilrig.analysis.recording import Floats
 from soilrig.config.errors import InputError
 from soilrig.config.methods.standard import PressureTolerance
-from soilrig.console import charts, messages
+from soilrig.console import messages
 from soilrig.console.draft import Draft
-from soilrig.console.feed import Feed, Snapshot
 from soilrig.console.language import clock
 from soilrig.console.names import key_of
 from soilrig.console.pages import notes
 from soilrig.console.pages.plot import Plot
 from soilrig.console.pages.prepare import next_specimen_button
-from soilrig.console.preparation import state_of
+from soilrig.console.plots import charts
+from soilrig.console.plots.feed import Feed, Snapshot
+from soilrig.console.plots.preparation import state_of
 from soilrig.console.shell import REFRESH_S, Visit, box, card, redraw_on_change, simulated_badge
 from soilrig.daq.live import Status
 

@@ -6,8 +6,8 @@ import pytest
 
 from soilrig.config.events import Event
 from soilrig.config.plan import Plan
-from soilrig.console import feed
-from support.console import QUICK_PLAN
+from soilrig.console.plots import feed
+from support.console.server import QUICK_PLAN
 
 
 def test_a_history_of_days_stays_small_and_keeps_its_peaks_its_gap_and_its_start():

@@ -14,7 +14,8 @@ from soilrig.config.methods import METHODS
 from soilrig.console import processes
 from soilrig.console.draft import STEP_TYPES, Draft
 from soilrig.console.language import STRINGS
-from soilrig.console.workspace import Workspace, key_of
+from soilrig.console.names import key_of
+from soilrig.console.workspace import Workspace
 from soilrig.daq import store
 from support.runs import RUNNABLE
 
@@ -83,7 +84,7 @@ def source_of(*paths):
 
 
 def test_everything_that_is_shown_has_words():
-    pages = source_of(*Path(console.__file__).parent.glob("*.py"))
+    pages = source_of(*Path(console.__file__).parent.rglob("*.py"))
     wanted = {*re.findall(r'\bt\("([\w.]+)"', pages), *(f"phase.{phase}" for phase in PHASES)}
     for method in METHODS:
         draft = Draft(method, steps=[{"type": kind} for kind in STEP_TYPES])

@@ -17,7 +17,7 @@ from soilrig.analysis.signal.thinning import path_indices
 from soilrig.analysis.stress_strain import loading_series, rows
 from soilrig.config.events import Event
 from soilrig.config.plan import Plan
-from soilrig.console.preparation import Preparation, Prepared
+from soilrig.console.plots.preparation import Preparation, Prepared
 from soilrig.daq.calibration import COLUMNS
 from soilrig.daq.live import Status
 from soilrig.daq.record import Record

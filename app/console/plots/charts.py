@@ -7,9 +7,9 @@ import numpy as np
 
 from soilrig.analysis.recording import Floats
 from soilrig.config.plan import Plan
-from soilrig.console.feed import EFFECTIVE, Snapshot
 from soilrig.console.language import Words
-from soilrig.console.preparation import Prepared
+from soilrig.console.plots.feed import EFFECTIVE, Snapshot
+from soilrig.console.plots.preparation import Prepared
 
 Options = dict[str, Any]
 

@@ -4,29 +4,24 @@ import json
 import re
 import subprocess
 import tomllib
-from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from soilrig.config.files import load_plan
 from soilrig.daq.record import Record
-from support.console import QUICK_PLAN, SOILRIG, Console, stop
+from support.console.browser import button, choose, chromium, fill, visits
+from support.console.server import QUICK_PLAN, SOILRIG, Console
 from support.mosquitto import Mosquitto
-from support.needs import program
 
 pytestmark = pytest.mark.realtime
 TOKEN = "a-token-for-the-office"
-PATIENCE_MS = 60_000
-expect.set_options(timeout=PATIENCE_MS)
 
 
 @pytest.fixture(scope="module")
 def browser():
-    chromium = program("chromium", "chromium-browser", "google-chrome")
-    with sync_playwright() as playwright:
-        rules = "--host-resolver-rules=MAP lab-pc.test 127.0.0.1"
-        yield playwright.chromium.launch(executable_path=chromium, args=[rules])
+    with chromium() as running:
+        yield running
 
 
 @pytest.fixture(scope="module")
@@ -48,42 +43,8 @@ def console(tmp_path_factory, broker):
 
 @pytest.fixture
 def visit(browser, console):
-    """Opens pages, and afterwards checks that none failed or asked another server for anything."""
-    contexts, addresses, errors = [], [], []
-
-    def open_page(url, locale="en-GB"):
-        contexts.append(browser.new_context(viewport={"width": 1366, "height": 700}, locale=locale))
-        page = contexts[-1].new_page()
-        page.set_default_timeout(PATIENCE_MS)
-        page.on("request", lambda request: addresses.append(request.url))
-        page.on("websocket", lambda socket: addresses.append(socket.url))
-        page.on("pageerror", errors.append)
-        page.on("console", lambda m: "Content Security" in m.text and errors.append(m.text))
-        page.goto(url)
-        return page
-
-    yield open_page
-    for context in contexts:
-        context.close()
-    for record in console.folder.glob("**/record.sqlite"):
-        stop(record.parent)
-    assert {urlsplit(address).hostname for address in addresses} <= {"127.0.0.1", "lab-pc.test"}
-    assert not errors
-    assert "Traceback" not in console.errors()
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-def choose(page, label, option):
-    page.get_by_label(label, exact=True).click()
-    page.get_by_role("option", name=option).click()
-
-
-def fill(page, values):
-    for label, text in values.items():
-        page.get_by_label(label).first.fill(text)
+    with visits(browser, console) as open_page:
+        yield open_page
 
 
 def test_from_an_empty_form_to_a_report_and_a_strength_curve(visit, console):

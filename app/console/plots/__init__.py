@@ -1,0 +1,1 @@
+"""What the Run page plots: the record as it grows, thinned for a screen."""

@@ -1,0 +1,77 @@
+"""A real browser on a console, driven by the words that a technician reads."""
+
+import os
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from playwright.sync_api import expect, sync_playwright
+
+from support.console.server import stop
+from support.needs import program
+
+PATIENCE_MS = 20_000
+expect.set_options(timeout=PATIENCE_MS)
+
+
+@contextmanager
+def chromium():
+    path = program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        rules = "--host-resolver-rules=MAP lab-pc.test 127.0.0.1"
+        yield playwright.chromium.launch(executable_path=path, args=[rules])
+
+
+@contextmanager
+def visits(browser, console):
+    """Opens pages, and afterwards checks that none failed or asked another server for anything."""
+    contexts, addresses, errors = [], [], []
+
+    def open_page(url, locale="en-GB"):
+        contexts.append(browser.new_context(viewport={"width": 1366, "height": 700}, locale=locale))
+        page = contexts[-1].new_page()
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("request", lambda request: addresses.append(request.url))
+        page.on("websocket", lambda socket: addresses.append(socket.url))
+        page.on("pageerror", errors.append)
+        page.on("console", lambda m: "Content Security" in m.text and errors.append(m.text))
+        page.goto(url)
+        return page
+
+    yield open_page
+    for context in contexts:
+        if context.pages:
+            picture(context.pages[0], "last")
+        context.close()
+    for record in console.folder.glob("**/record.sqlite"):
+        stop(record.parent)
+    assert {urlsplit(address).hostname for address in addresses} <= {"127.0.0.1", "lab-pc.test"}
+    assert not errors
+    assert "Traceback" not in console.errors()
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def choose(page, label, option):
+    page.get_by_label(label, exact=True).click()
+    page.get_by_role("option", name=option).first.click()
+    expect(page.get_by_role("option")).to_have_count(0)
+
+
+def fill(page, values):
+    for label, text in values.items():
+        page.get_by_label(label).locator("visible=true").first.fill(text)
+
+
+def drop(page, name, content):
+    file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
+    page.locator("input[type=file]").last.set_input_files(file)
+
+
+def picture(page, name):
+    """With SOILRIG_PICTURES set to a folder, the tests take the manual's pictures."""
+    if folder := os.environ.get("SOILRIG_PICTURES"):
+        page.wait_for_timeout(1000)
+        page.screenshot(path=Path(folder, f"{name}.png"))
