@@ -30,6 +30,7 @@ class Practice:
     def __init__(self) -> None:
         self._task: Task | None = None
         self._dummy = False
+        self._rate_Hz = 0.0
 
     def mount(self, rig_file: str, plan: Plan, *, in_use: bool) -> None:
         """A fresh specimen."""
@@ -68,14 +69,16 @@ class Practice:
             self._task.end()
 
     def _serves(self, rig_file: str) -> bool:
-        return bool(self._task and self._task.running and self._task.rig == rig_file)
+        running = self._task and self._task.running and self._task.rig == rig_file
+        return bool(running) and load_rig(rig_file).timing.sample_rate_Hz == self._rate_Hz
 
     def _serve(self, rig_file: str, plan: Plan, *, dummy: bool) -> None:
         self.end()
-        soil = "elastic" if dummy else None
+        rig, soil = load_rig(rig_file), "elastic" if dummy else None
+        self._rate_Hz = rig.timing.sample_rate_Hz  # a board takes any, but an emulator only one
+        update_rig(truth_of(rig_file), {"timing": {"sample_rate_Hz": self._rate_Hz}})
         task = self._task = Task(rig_file, workers.emulate, truth_of(rig_file), plan, soil)
         self._dummy = dummy
         if (addresses := task.first("result", _STARTING_S)) is None:
             raise InputError(task.news.get("error") or say("bench.died"))
-        devices = load_rig(rig_file).devices
-        update_rig(rig_file, {f"devices.{n}": a for n, a in addresses.items() if n in devices})
+        update_rig(rig_file, {f"devices.{n}": a for n, a in addresses.items() if n in rig.devices})

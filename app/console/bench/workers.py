@@ -101,7 +101,10 @@ def watch(line: Line, rig_file: str, spare: Sequence[tuple[str, str]]) -> None:
         acquisition.start()
         labels = {str(name): channel.label for name, channel in rig.channels.items()}
         while not dismissed.is_set():
-            raw = acquisition.exchange(math.ceil(LOOK_S * acquisition.sample_rate_Hz))
+            # What a busy PC has left waiting is passed over, or it would be taken for the present.
+            count = math.ceil(LOOK_S * acquisition.sample_rate_Hz)
+            waiting = max(0, int(acquisition.late_s() * acquisition.sample_rate_Hz))
+            raw = acquisition.exchange(max(count, waiting))[:, -count:]
             rows = zip(acquisition.channels, raw, strict=True)
             line.tell("raw", {labels[n]: (float(r.mean()), float(r.std())) for n, r in rows})
 

@@ -40,8 +40,6 @@ def visits(browser, console):
 
     yield open_page
     for context in contexts:
-        if context.pages:
-            picture(context.pages[0], "last")
         context.close()
     for record in console.folder.glob("**/record.sqlite"):
         stop(record.parent)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -13,11 +13,12 @@ from nicegui import run, ui
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.rig import UNITS
+from soilrig.console.archive import changed
 from soilrig.console.bench.rig_form import OUTPUTS, PORT, RigForm
 from soilrig.console.entries import Entry
 from soilrig.console.pages.fields import Fields
 from soilrig.console.pages.rig.live import Live, Reading, unit_of
-from soilrig.console.shell import Visit, box, card, redraw_on_change
+from soilrig.console.shell import REFRESH_S, Visit, box, card, redraw_on_change
 from soilrig.devices import real_devices
 from soilrig.drivers.links import serial_ports
 from soilrig.drivers.registry import BUILT_IN
@@ -32,6 +33,7 @@ class _Editor:
         self.visit, self.t, self.form = visit, visit.t, RigForm(path)
         self.fields = Fields(visit.t, lambda entry: self.form.typed(entry), self._typed)
         self.live: Live | None = None
+        self._written = changed(path)
         self._opened: set[str] = set()
 
     def draw(self, rows: Callable[[], None]) -> None:
@@ -39,6 +41,17 @@ class _Editor:
         with box("row-of saving"):
             self._save = self.visit.button(self.t("rig.save"), self._keep, "save", main=True)
             self._unsaved = ui.label(self.t("rig.unsaved")).classes("badge state-waiting")
+        self.redraw()
+        ui.timer(REFRESH_S, self._follow)
+
+    def _follow(self) -> None:
+        """Another page may write the file, and a practice rig's emulator gives it addresses."""
+        if changed(self.form.path) != self._written and not self.form.changed:
+            with suppress(InputError):
+                self._reload()
+
+    def _reload(self) -> None:
+        self._written, self.form = changed(self.form.path), RigForm(self.form.path)
         self.redraw()
 
     def redraw(self) -> None:
@@ -110,8 +123,7 @@ class _Editor:
         if self.visit.workspace.bench.qualifying:
             raise InputError(say("bench.qualifying"))
         await run.io_bound(self.form.save)
-        self.form = RigForm(self.form.path)
-        self.redraw()
+        self._reload()
         if self.live and self.live.connected:
             await self.live.connect()
 
