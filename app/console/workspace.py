@@ -207,7 +207,8 @@ class Workspace:
     def _files_with(self, key: str) -> Iterator[Path]:
         for path in sorted([*self.folder.glob("*.toml"), *self.folder.glob("*/*.toml")]):
             with suppress(InputError):
-                if key in read_toml(path):
+                # A rig file can name code, so no upload may pass for one.
+                if path.parent != self.folder / "motions" and key in read_toml(path):
                     yield path
 
 

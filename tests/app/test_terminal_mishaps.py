@@ -1,5 +1,6 @@
 """`soilrig run` when its terminal is closed, suspended or piped away, and under odd names."""
 
+import io
 import json
 import os
 import signal
@@ -9,6 +10,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from soilrig import output
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_plan
 from soilrig.daq.record import Record, holds_run
@@ -102,6 +104,17 @@ def test_a_folder_named_in_shift_jis_is_shown_by_its_name(tmp_path):
         assert "試験/report.html" in run.stdout.read().decode()
         assert run.wait(60) == 0
     assert stop_reason(tmp_path / name) == "completed"
+
+
+@pytest.mark.parametrize(("code_page", "written"), [("cp1252", "utf-8"), ("cp932", "cp932")])
+def test_piped_output_keeps_its_symbols_and_its_japanese(monkeypatch, code_page, written):
+    pipe = io.BytesIO()
+    monkeypatch.delenv("PYTHONIOENCODING", raising=False)
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(pipe, code_page))
+    monkeypatch.setattr(sys, "stderr", io.StringIO())
+    output.keep_symbols()
+    output.show("γ 豊浦砂 5 cm³")
+    assert pipe.getvalue().decode(written).strip() in ("γ 豊浦砂 5 cm³", "γ 豊浦砂 5 cm3")
 
 
 @pytest.mark.parametrize(

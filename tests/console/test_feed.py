@@ -7,7 +7,9 @@ import pytest
 from soilrig.config.events import Event
 from soilrig.config.plan import Plan
 from soilrig.console.plots import feed
+from soilrig.daq.live import Command
 from support.console.server import QUICK_PLAN
+from support.runs import BRIEFLY_PREPARED, in_cycle, once, short_plan, simulate
 
 
 def test_a_history_of_days_stays_small_and_keeps_its_peaks_its_gap_and_its_start():
@@ -50,3 +52,21 @@ def test_the_live_loops_of_a_liquefied_specimen_keep_their_area():
         trail.add({name: x[first : first + 500] for name, x in columns.items()})
     true = np.trapezoid(40 * torque, 40 * rotation)
     assert np.trapezoid(trail.points[:, 2], trail.points[:, 1]) == pytest.approx(true, rel=0.01)
+
+
+def test_a_test_is_plotted_with_its_b_values_its_3t_line_and_its_gaps(tmp_path):
+    lost = once(in_cycle(2), lambda loop, plant: loop.operator.deliver(Command("abort", "test")))
+    run = simulate(tmp_path, short_plan(**BRIEFLY_PREPARED), each_tick=lost)
+    followed = feed.Feed(run.folder)
+    while (now := followed.refresh()).progress != followed.refresh().progress:
+        pass
+    measured = [(e["back_pressure_kPa"], e["b"]) for e in run.events("b_value")]
+    assert list(now.prepared.b_values) == measured != []
+    (end_s, end_pct), (at_s, at_pct, slope_pct) = now.prepared.settlement[-1], now.prepared.tangent
+    assert at_pct + slope_pct * math.log(end_s / (3 * at_s)) >= end_pct > 0  # past the 3t line
+    assert not np.isnan(now.histories["test"]["torque_Nm"]).any()
+
+    time_s = np.array([1.0, 1.1, 61.1, 61.2])
+    columns = {"time_s": time_s, "torque_Nm": time_s, "cell_pressure_kPa": time_s}
+    drawn = followed._drawn(columns, 0.9)
+    assert np.isnan(drawn["torque_Nm"]).tolist() == [False, False, True, False, False]

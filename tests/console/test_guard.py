@@ -6,7 +6,7 @@ from starlette.testclient import TestClient
 from starlette.websockets import WebSocketDisconnect
 
 from soilrig.config.errors import InputError
-from soilrig.console.guard import Guard, Tokens, role_of
+from soilrig.console.guard import MAX_UPLOAD_BYTES, Guard, Tokens, role_of
 
 TOKENS = Tokens(viewer="v" * 16, operator="o" * 16)
 HERE, OFFICE = "127.0.0.1", "192.0.2.7"
@@ -19,7 +19,8 @@ async def accept(socket):
 
 def visitor(peer, host, tokens=TOKENS):
     """Calls the application directly: no socket is opened."""
-    routes = [Route("/", lambda r: PlainTextResponse(role_of(r))), WebSocketRoute("/", accept)]
+    page = Route("/", lambda r: PlainTextResponse(role_of(r)), methods=["GET", "POST"])
+    routes = [page, WebSocketRoute("/", accept)]
     guard = Guard(Starlette(routes=routes), tokens)
     return TestClient(guard, "http://lab.test", headers={"host": host}, client=(peer, 5000))
 
@@ -75,3 +76,18 @@ def test_serving_further_needs_a_usable_token(monkeypatch, viewer, operator, cau
     monkeypatch.setenv("SOILRIG_CONSOLE_OPERATOR_TOKEN", operator)
     with pytest.raises(InputError, match=cause):
         Tokens.from_environment("0.0.0.0")
+
+
+@pytest.mark.parametrize(
+    ("role", "upload", "status"),
+    [
+        ("operator", {"content": b"1,2"}, 200),
+        ("viewer", {"content": b"1,2"}, 403),
+        ("operator", {"content": iter([b"1,2"])}, 411),
+        ("operator", {"headers": {"content-length": str(2 * MAX_UPLOAD_BYTES)}}, 413),
+    ],
+)
+def test_only_an_operator_uploads_and_only_so_much(role, upload, status):
+    client = visitor(OFFICE, "lab.test")
+    client.get(f"/?token={getattr(TOKENS, role)}")
+    assert client.post("/", **upload).status_code == status

@@ -1,5 +1,6 @@
 """The form's draft, its words, and the files it becomes."""
 
+import itertools
 import re
 import shutil
 from pathlib import Path
@@ -10,14 +11,16 @@ from soilrig import console, control
 from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES
 from soilrig.config.files import BUNDLED, load_plan
-from soilrig.config.methods import METHODS
-from soilrig.console import processes
+from soilrig.config.methods import METHODS, runnable_methods
+from soilrig.config.plan import Plan
+from soilrig.console import archive, processes
 from soilrig.console.draft import STEP_TYPES, Draft
-from soilrig.console.language import STRINGS
+from soilrig.console.language import STRINGS, Words
 from soilrig.console.names import key_of
 from soilrig.console.workspace import Workspace
+from soilrig.control.preflight import plan_rules
 from soilrig.daq import store
-from support.runs import RUNNABLE
+from support.runs import RUNNABLE, make_plan
 
 
 @pytest.mark.parametrize("name", RUNNABLE)
@@ -77,6 +80,66 @@ def test_only_reports_and_exports_are_served(tmp_path):
     names = ("report.html", "a.csv", "record.sqlite", "console.log", "../a/report.html", "*")
     served = [name for name in names if Workspace(tmp_path).document(key_of(folder), name)]
     assert served == ["report.html", "a.csv"]
+
+
+def test_an_uploaded_motion_is_never_offered_as_a_rig(tmp_path):
+    (tmp_path / "motions").mkdir()
+    shutil.copy(BUNDLED / "rigs" / "sim.toml", tmp_path / "motions")
+    assert list(Workspace(tmp_path).rigs()) == ["sim"]
+
+
+CHOICES = {
+    "specimen.state": ("saturated", "dry"),
+    "consolidation.stress_ratio": ("1", "0.5"),
+    "loading.control": ("load", "displacement"),
+    "loading.drainage": ("drained", "undrained"),
+    "loading.axial": (None, "hold-stress"),
+    "loading.motion": (None, "../motions/a.csv"),
+}
+
+
+@pytest.mark.parametrize("method", runnable_methods())
+def test_the_form_offers_nothing_that_the_method_refuses(method):
+    """Every input holds a value, as if left there from another method's test."""
+    stale = {"loading.csr": "0.2", "loading.strain_pct": "0.5", "loading.time_stretch": "2"}
+    stale |= {"loading.last_strain_pct": "1", "loading.max_cycles": "9", "loading.rest_s": "5"}
+    stale |= {"loading.frequency_Hz": "0.5", "consolidation.back_pressure_kPa": "100"}
+    for chosen in itertools.product(*CHOICES.values()):
+        plan = Draft(method, stale | dict(zip(CHOICES, chosen, strict=True))).validate()
+        assert isinstance(plan, Plan)
+        assert [p for p in plan_rules.contradictions(plan) if not p.advisory] == [], chosen
+
+
+def test_the_next_specimen_keeps_the_conditions_and_nothing_of_the_last_one(tmp_path):
+    own = {"name": "B-09", "dry_mass_g": 290, "observations": "Necked", "soil": "Toyoura sand"}
+    last, workspace = make_plan("triaxial-liquefaction", specimen=own), Workspace(tmp_path)
+    archive.go_on_from(workspace, Draft.of(last))
+    plan = workspace.draft.validate()
+    assert (plan.consolidation, plan.loading) == (last.consolidation, last.loading)
+    specimen = plan.specimen
+    assert (specimen.name, specimen.soil) == ("B-10", "Toyoura sand")
+    assert not (specimen.dry_mass_g or specimen.observations or specimen.height_mm)
+
+
+def test_the_form_and_the_rig_survive_a_restart_even_in_a_moved_folder(tmp_path):
+    workspace = Workspace(tmp_path / "lab")
+    workspace.own_rig_file()
+    workspace.draft = Draft("custom", {"specimen.name": "砂 1", "specimen.height_mm": "1,"})
+    workspace.draft.steps.append({"type": "hold", "duration_s": "5"})
+    workspace.look()
+    again = Workspace((tmp_path / "lab").rename(tmp_path / "moved"))
+    assert (again.draft, Path(again.rig)) == (workspace.draft, again.folder / "rigs" / "sim.toml")
+    (again.folder / "console.json").write_text('{"format": 1, "rig"')
+    assert Workspace(again.folder).draft == Draft()
+
+
+@pytest.mark.parametrize("language", ["en", "ja"])
+def test_a_refusal_names_inputs_by_their_labels(language):
+    t = Words(language)
+    loading = {"csr": 0.2, "strain_pct": 1, "time_stretch": 2}
+    problems = list(plan_rules.contradictions(Plan(method="torsion-liquefaction", loading=loading)))
+    shown = " ".join(t.message(problem.message) for problem in problems)
+    assert t("loading.strain_pct") in shown and not re.search(r"loading\.|_pct", shown)
 
 
 def source_of(*paths):

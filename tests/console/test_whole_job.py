@@ -133,7 +133,7 @@ def qualify(page):
     press(page, "qualify.start")
     picture(page, "rig-dummy")
     press(page, "dummy.confirm")
-    outcome = page.locator("main .notice.good, main .notice.error, main .halves").first
+    outcome = page.locator("main :is(.notice.good, .notice.error, .halves):visible").first
     expect(outcome).to_have_text(t("qualify.good"), timeout=MINUTES_MS)
     picture(page, "rig-qualify")
 

@@ -138,6 +138,20 @@ def test_a_pause_rests_at_zero_load_and_repeats_no_cycle(tmp_path, control):
     assert run.results.failed_checks == []
 
 
+def test_the_time_left_stands_still_in_a_pause(tmp_path):
+    pause, left_s = sending("pause"), []
+
+    def each_tick(loop, plant):
+        pause(loop, plant)
+        if loop.progress.paused and loop.operator.pause:
+            left_s.append(loop.progress.step_ends_s - loop.time_s)
+            if len(left_s) == 8:
+                loop.operator.deliver(Command("continue"))
+
+    simulate(tmp_path, short_plan(), each_tick=each_tick)
+    assert len(left_s) == 8 and left_s[1] > 5 and np.ptp(left_s[1:]) < 0.01
+
+
 def test_ending_a_stage_goes_on_to_the_next(tmp_path):
     run = simulate(tmp_path, short_plan(), each_tick=sending("end_stage"))
     assert [len(stage.cycles) for stage in run.results.stages] == [3, 11]

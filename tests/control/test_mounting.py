@@ -2,12 +2,13 @@
 
 import tomllib
 
+import numpy as np
 import pytest
 
 from soilrig.config.files import load_rig, rig_path
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
-from soilrig.control.procedures import jogging, mounting
+from soilrig.control.procedures import jogging, mounting, releasing
 from soilrig.daq.live import Command
 from soilrig.daq.record import Record
 from soilrig.devices import build_devices
@@ -50,6 +51,8 @@ class Mounting:
         with Record(folder) as record:
             self.end_s = record.end_s()
             self.alarms = [e.data["code"] for e in record.events() if e.kind == "alarm"]
+            self.b_values = [e.data["b"] for e in record.events() if e.kind == "b_value"]
+            self.next_step = releasing.next_step(plan, record.status(), by_hand=False)
 
     def change(self, name):
         return self.truth[name][-1] - self.truth[name][0]
@@ -61,6 +64,10 @@ def pressure(time_s, line, step_kPa):
 
 def jog(time_s, axis, distance):
     return time_s, "jog", {"axis": axis, "distance": distance}
+
+
+def ramp(time_s, rate_kPa_per_min=240, **goals_kPa):
+    return time_s, "ramp", {"rate_kPa_per_min": rate_kPa_per_min, **goals_kPa}
 
 
 def test_it_moves_nothing_and_ends_once_nobody_watches(tmp_path):
@@ -132,7 +139,59 @@ def test_what_is_out_of_bounds_or_set_by_hand_is_refused(tmp_path):
         jog(1, "axial", -2),
         jog(1, ["axial"], 0.1),
         (1, "valve", {"open": "no"}),
+        ramp(1, back_kPa=5),
+        ramp(1, cell_kPa=-1),
+        ramp(1, cell_kPa=5000),
+        ramp(1, 0, cell_kPa=50),
     ]
     run = Mounting(tmp_path, script, Rig(**rig))
     assert run.alarms == ["manual_refused"] * len(script)
     assert abs(run.change("cell_pressure")) < 0.5
+
+
+def test_a_ramp_keeps_its_rate_and_the_effective_stress_and_goes_on_unwatched(tmp_path):
+    run = Mounting(tmp_path, [ramp(2, 120, cell_kPa=80, back_kPa=60)])
+    cell, back = (np.array(run.truth[f"{line}_pressure"]) for line in ("cell", "back"))
+    assert (cell[-1], back[-1]) == pytest.approx((80, 60), abs=0.5)
+    assert np.abs(cell - back - 20).max() < 2  # the standards' tolerance
+    assert run.end_s == pytest.approx(2 + 30 + mounting.UNWATCHED_S, abs=0.7)
+
+
+def test_halt_ends_a_ramp_where_it_is_and_nothing_else_interrupts_it(tmp_path):
+    run = Mounting(tmp_path, [ramp(2, 60, cell_kPa=80), jog(5, "axial", 1), (12, "halt", {})])
+    assert run.alarms == ["manual_refused"]
+    assert run.change("cell_pressure") == pytest.approx(10, abs=0.7)
+
+
+def test_a_ramp_that_would_blow_the_specimen_up_is_refused(tmp_path):
+    run = Mounting(tmp_path, [ramp(1, back_kPa=18), ramp(2, cell_kPa=100, back_kPa=100)])
+    assert run.alarms == ["effective_stress_low"] * 2
+    assert max(run.truth["back_pressure"]) < 0.5
+
+
+def test_a_b_check_measures_the_specimens_own_b_and_puts_everything_back(tmp_path):
+    script = [(1, "valve", {"open": True}), ramp(2, cell_kPa=70, back_kPa=50), (18, "b_check", {})]
+    run = Mounting(tmp_path, script)
+    cell, pore = (np.array(run.truth[f"{line}_pressure"]) for line in ("cell", "pore"))
+    rising = np.flatnonzero(cell[: cell.argmax()] > 72)
+    assert run.b_values == [pytest.approx(np.polyfit(cell[rising], pore[rising], 1)[0], abs=0.02)]
+    assert run.plant.valve_open and (cell[-1], pore[-1]) == pytest.approx((70, 50), abs=0.5)
+
+
+def test_letting_a_specimen_down_never_leaves_it_unconfined(tmp_path):
+    stresses = {"lateral_stress_kPa": 50, "back_pressure_kPa": 100, "skip": True}
+    script = [(1, "valve", {"open": False}), (2, "watch", {})]
+    assert Mounting(tmp_path / "a", script, consolidation=stresses).next_step == "drain"
+    script += [(3, "valve", {"open": True}), ramp(6, cell_kPa=20, back_kPa=0)]
+    lowered = Mounting(tmp_path / "b", script, consolidation=stresses)
+    assert lowered.next_step == "vent"
+    assert min(np.subtract(lowered.truth["cell_pressure"], lowered.truth["pore_pressure"])) > 15
+    vented = Mounting(tmp_path / "c", [*script, ramp(41, cell_kPa=0)], consolidation=stresses)
+    assert (vented.next_step, vented.alarms) == (None, [])
+
+
+def test_unloading_takes_off_a_load_that_a_test_left(tmp_path):
+    script = [jog(1, "torsion", 0.01), (4, "watch", {})]
+    loaded = Mounting(tmp_path / "a", script)
+    relieved = Mounting(tmp_path / "b", [*script, (5, "unload", {})])
+    assert abs(loaded.truth["torque"][-1]) > 0.2 > 0.07 > abs(relieved.truth["torque"][-1])

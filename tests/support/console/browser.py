@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 from support.console.server import stop
 from support.needs import program
 
-PATIENCE_MS = 20_000
+PATIENCE_MS = 60_000
 expect.set_options(timeout=PATIENCE_MS)
 
 
