@@ -34,6 +34,14 @@ class Drive:
         self._target = self._goal = self.axis.position
         self.axis.hold_position(self._target, _HANDLED)
 
+    def hold_load(self) -> None:
+        """Until `halt`, or until it has gone as far as a jog, as a ram that is not attached may."""
+        self.axis.hold_load(self.axis.load)
+
+    @property
+    def _holds_load(self) -> bool:
+        return self.axis.load_target is not None
+
     @property
     def jogging(self) -> bool:
         return self._goal != self._target
@@ -43,6 +51,10 @@ class Drive:
 
     def advance(self, dt_s: float) -> bool:
         """False if the jog has just met a load. One that relieves a load may go on."""
+        if self._holds_load:
+            if abs(self.axis.position - self._target) > MAX_JOG[self.axis.name]:
+                self.halt()
+            return True
         if not self.jogging:
             # A geared drive does not wander, so someone has touched its sensor. Do not chase it.
             strayed = abs(self.axis.position - self._target) > self._speed * _STRAY_S
@@ -62,7 +74,7 @@ class Drive:
     def give_way(self, dt_s: float) -> None:
         """Follow a specimen that a change of pressure shortens or lengthens."""
         load = self.axis.load
-        if not self.jogging and abs(load) > abs(self._found) + self.small:
+        if not self.jogging and abs(load) > abs(self._found) + self.small and not self._holds_load:
             self._target = self._goal = self._target - math.copysign(self._speed * dt_s, load)
             self.axis.hold_position(self._target, _HANDLED)
 

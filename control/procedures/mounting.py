@@ -125,8 +125,9 @@ class _Hands:
         try:
             await work()
         except _Halted:
-            self._halt()
+            pass
         finally:
+            self._halt()
             self._loop.phase = "setup"
 
     async def _busy_tick(self, fast: bool = False) -> None:
@@ -180,6 +181,7 @@ class _Hands:
         self._keep_confined(self._lowest_cell_kPa(), self._highest_back_kPa())
         if loop.valve:
             await self._turn_valve(False)
+        self._drives["axial"].hold_load()  # a ram that stood still would take up part of the step
         await step_for_b(loop, settings.b_increment_kPa, "before", move, self._look)
         if was_open:
             await self._turn_valve(True)

@@ -178,7 +178,7 @@ def correct(page):
     press(page, "correct.open")
     expect(page.get_by_text(t("correct.nothing"))).to_be_visible()
     type_in(page, {"specimen.dry_mass_g": "297", "specimen.name": "B-1"})
-    fill(page, {t("correct.reason"): "Misread label"})
+    fill(page.locator(".outline"), {t("correct.reason"): "Misread label"})
     picture(page, "correct")
     press(page, "review.save")
     expect(report).to_contain_text("Misread label")

@@ -160,7 +160,8 @@ class _RunPage:
         }
         for name, text in facts.items():
             self._facts[name].text = text
-        self._progress.value = round(status.time_s / (status.time_s + status.remaining_s or 1), 3)
+        share = status.time_s / (status.time_s + status.remaining_s or 1)
+        self._progress.set_value(round(share, 3)).set_visibility(not ended)
         self._actions.set_visibility(not ended)
         self._pressures.classes(**{"add" if ended else "remove": "past"})
         paused = state in ("pausing", "paused")
