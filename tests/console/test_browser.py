@@ -5,14 +5,17 @@ import re
 import subprocess
 import tomllib
 
+import psutil
 import pytest
 from playwright.sync_api import expect
 
 from soilrig.config.files import load_plan
+from soilrig.console.bench import rig_form
 from soilrig.daq.record import Record
 from support.console.browser import button, choose, chromium, fill, visits
 from support.console.server import QUICK_PLAN, SOILRIG, Console
 from support.mosquitto import Mosquitto
+from support.waiting import wait_until
 
 pytestmark = pytest.mark.realtime
 TOKEN = "a-token-for-the-office"
@@ -47,6 +50,12 @@ def visit(browser, console):
         yield open_page
 
 
+def handlers_of_forbidden(page):
+    """How many each of a viewer's buttons has. With none, no message can name one."""
+    elements = page.evaluate("Object.values(mounted_app.elements)")
+    return {len(e.get("events", ())) for e in elements if "forbidden" in e.get("class", ())}
+
+
 def test_from_an_empty_form_to_a_report_and_a_strength_curve(visit, console):
     page = visit(console.url)
     expect(page.get_by_text("Still to fill in")).to_be_visible()
@@ -59,6 +68,9 @@ def test_from_an_empty_form_to_a_report_and_a_strength_curve(visit, console):
     expect(page.get_by_text(re.compile("0.1 to 1 Hz.*More settings")).first).to_be_visible()
     expect(button(page, "Start test")).to_be_disabled()
     fill(page, {"Frequency": "0.5"})
+    page.locator(".q-expansion-item").get_by_text("Consolidation", exact=True).click()
+    page.get_by_text("Already consolidated").click()
+    expect(page.locator(".steps")).not_to_contain_text("Saturation")
     button(page, "Start test").click()
     page.get_by_text("As fast as possible").click()
     button(page, "Start now").click()
@@ -83,6 +95,10 @@ def test_from_an_empty_form_to_a_report_and_a_strength_curve(visit, console):
     page.get_by_role("checkbox").click()
     button(page, "Compare").click()
     expect(report).to_contain_text("Liquefaction strength curve")
+    page.goto(f"{console.url}/review?q=ｓａｎｄ")
+    expect(page.locator(".runs .line")).to_have_count(1)
+    fill(page, {"Search": "clay"})
+    expect(page.get_by_text("0 found")).to_be_visible()
 
 
 def test_a_test_outlives_the_console_and_is_paused_and_stopped_midway(visit, console):
@@ -116,6 +132,7 @@ def test_a_test_outlives_the_console_and_is_paused_and_stopped_midway(visit, con
 
     expect(button(page, "STOP")).to_be_in_viewport()
     button(page, "STOP").click()
+    expect(page.locator(".dialog")).to_contain_text("Pause instead")
     button(page, "Stop <b>A-1</b> (Simulated)").click()
     expect(page.locator(".tiles")).to_contain_text("Stopped by the operator")
     with Record(folder) as record:
@@ -139,9 +156,16 @@ def test_the_office_watches_a_command_line_test_but_cannot_answer_its_prompt(vis
         expect(office.get_by_text("B 値が不足しています")).to_be_visible()
         for name in ("続行", "試験を停止", "停止"):
             button(office, name).dispatch_event("click")
-        # The server gave these buttons no handler that a message could name.
-        elements = office.evaluate("Object.values(mounted_app.elements)")
-        assert {len(e["events"]) for e in elements if "forbidden" in e["class"]} == {0}
+        expect(office).to_have_title(re.compile("⚠"))
+        assert handlers_of_forbidden(office) == {0}
+
+        silent = office.get_by_text("応答が途絶えました")
+        expect(silent).to_be_hidden()
+        psutil.Process(process.pid).suspend()
+        expect(silent).to_be_visible()
+        expect(office.locator(".status.stale")).to_contain_text("通信断")
+        psutil.Process(process.pid).resume()
+        expect(silent).to_be_hidden()
 
         button(visit(console.url), "Go on").click()
         expect(office.get_by_text("B 値が不足しています")).to_be_hidden()
@@ -152,6 +176,33 @@ def test_the_office_watches_a_command_line_test_but_cannot_answer_its_prompt(vis
         process.kill()
         process.wait()
     expect(office.get_by_role("alert").filter(has_text="中断")).to_be_visible()
+
+
+def test_a_viewer_changes_nothing_on_any_page(visit, console):
+    rig = rig_form.from_example(console.folder / "rigs", "triaxial", "Viewed", practice=False)
+    page = visit(f"{console.url}/rig")
+    choose(page, "Rig", rig.name)
+    expect(page.get_by_text("0 of 4 proved")).to_be_visible()
+
+    def files():
+        kept = (p for p in console.folder.rglob("*") if p.is_file() and "runs" not in p.parts)
+        return {path: path.read_bytes() for path in kept if path.suffix in (".toml", ".json")}
+
+    wait_until(lambda: rig.name.encode() in files()[console.folder / "console.json"])
+    before, address = files(), console.url.replace("127.0.0.1", "lab-pc.test")
+    office = visit(f"{address}/?token={TOKEN}")
+    steps = ("start", "sensors", "calibrate", "qualify", "rehearse")
+    for name in ("prepare", "import", "notices", *(f"rig?step={step}" for step in steps)):
+        office.goto(f"{address}/{name}")
+        expect(button(office, "STOP")).to_be_visible()
+        for field in office.locator("main input.q-field__native:visible:enabled").all()[:2]:
+            field.fill("7")
+        assert handlers_of_forbidden(office) == {0}
+        assert office.locator("input[type=file], button.bg-primary:not(.forbidden)").count() == 0
+    assert files() == before
+    page.get_by_label("Rig", exact=True).click()
+    with page.expect_event("load"):
+        page.get_by_role("option", name="Simulated rig").click()
 
 
 def test_zeroing_writes_a_copy_of_the_bundled_rig(visit, console):
