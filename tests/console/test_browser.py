@@ -146,7 +146,7 @@ def test_the_office_watches_a_command_line_test_but_cannot_answer_its_prompt(vis
     text = QUICK_PLAN.replace("200, skip = true", "50").replace("Hz = 1", "Hz = 0.05")
     plan.write_text(text + "saturation = { max_back_pressure_kPa = 50 }", encoding="utf-8")
     command = [*SOILRIG, "run", plan, "--rig", "sim", "--out", folder, "--detached"]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, start_new_session=True)
     try:
         address = console.url.replace("127.0.0.1", "lab-pc.test")
         office = visit(address, locale="ja")
