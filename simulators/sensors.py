@@ -86,7 +86,7 @@ class Sensor:
 
 
 class Sensors(dict[str, Sensor]):
-    """By channel name. `revision` counts faults, so that a sampler knows when to look again."""
+    """By channel name. `revision` counts changes, so that a sampler knows when to look again."""
 
     def __init__(self, rig: Rig, truth: Simulator, seed: int) -> None:
         super().__init__(
@@ -96,4 +96,8 @@ class Sensors(dict[str, Sensor]):
 
     def inject(self, fault: SensorFault, value: float) -> None:
         self[fault.channel].inject(fault, value)
+        self.revision += 1
+
+    def set_offset(self, name: str, offset: float) -> None:
+        self[name].offset = offset
         self.revision += 1

@@ -51,6 +51,8 @@ class Words:
         """Of an input or a table of a plan or a rig, or else "". `whole` adds whose it is."""
         table, *rest = place.split(".")
         owner = ""
+        if place == "name":  # only a rig has one outside a table
+            return self("setting.name")
         if not rest:
             groups = ("table", *_PLAN_TABLES, "steps", "setting", "record", "sensor")
             return next(filter(None, (self.name(group, table, "") for group in groups)), "")

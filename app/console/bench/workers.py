@@ -172,6 +172,6 @@ def emulate(line: Line, truth: Path, plan: Plan, soil: str | None) -> None:
 def _apply(emulator: "Emulator", offsets: dict[str, float], references: dict[str, float]) -> None:
     """Those sensors feel their references, and the others the rig again."""
     with emulator.bench.now() as plant:
-        for name, sensor in plant.sensors.items():
+        for name, offset in offsets.items():
             applied = references[name] - plant.true(name) if name in references else 0.0
-            sensor.offset = offsets[name] + applied
+            plant.sensors.set_offset(name, offset + applied)
