@@ -8,6 +8,7 @@ from soilrig.config.qualification import Qualification
 from soilrig.config.rig import UNITS, Channel, ChannelName
 
 Matters = list[tuple[str, str]]  # the key of each one's name, and its text
+_OF_ANY_AXIS = ("mains_Hz", "spikes_per_s")
 
 
 def loading(sheet: Sheet) -> list[Block]:
@@ -200,13 +201,24 @@ def qualification(sheet: Sheet) -> list[Block]:
         return [words.note("qualification.none")]
     measured = rig.qualification.model_dump(exclude={"date", "simulated", "drives", "channels"})
     lines: list[Fact] = [(words("qualification.date"), str(rig.qualification.date))]
+    reported = sheet.plan.apparatus.reported_channels
+    if reported and "torque" not in reported:  # the other figures are of the torsional axis
+        measured = {key: measured[key] for key in _OF_ANY_AXIS}
+        lines += [
+            (
+                words("qualification.noise", sensor=words(f"sensor.{name}"), unit=UNITS[name]),
+                powers(f"{found.noise:.2g}"),
+            )
+            for name in reported
+            if (found := rig.qualification.channels.get(name))
+        ]
     lines += [
         (
             words.term("qualification", key),
             words.absent() if value is None else powers(f"{value:.2g}"),
         )
         for key, value in measured.items()
-        if value is not None or key not in ("mains_Hz", "spikes_per_s")
+        if value is not None or key not in _OF_ANY_AXIS
     ]
     simulated = [words.note("qualification.simulated", "bad")] * rig.qualification.simulated
     return [*simulated, facts(*lines)]

@@ -18,8 +18,9 @@ from soilrig.analysis.report.words import Words, catalogue
 from soilrig.analysis.results import Check
 from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES, Event, StopReason
-from soilrig.config.files import load_plan
+from soilrig.config.files import load_plan, load_rig
 from soilrig.config.plan import Departure
+from soilrig.config.qualification import Qualification
 from support.deliverables import AWKWARD_NAMES, liquefying, page_text, pdf_pages, staged
 from support.needs import shared
 from support.runs import make_plan, short_plan, simulate
@@ -150,6 +151,16 @@ def test_a_run_that_died_anywhere_is_reported(run, share, tmp_path):
     events = tuple(e for e in run.events if count and e.time_s <= columns["time_s"][-1])
     text = report(replace(run, columns=columns, events=events, stop_reason="interrupted"), tmp_path)
     assert "Why it stopped|Interrupted" in text
+
+
+def test_a_triaxial_report_cites_the_qualification_of_its_own_sensors(tmp_path):
+    measured = {
+        "date": "2026-04-01",
+        "channels": {"axial_force": {"noise": 0.063, "tick_noise": 0}},
+    }
+    rig = load_rig("sim").model_copy(update={"qualification": Qualification(**measured)})
+    text = report(replace(liquefying(), rig=rig), tmp_path)
+    assert "noise (N)|0.063|" in text and "Torque" not in text
 
 
 def test_excursions_faults_and_departures_are_listed(run, tmp_path):
