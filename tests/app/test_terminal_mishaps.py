@@ -14,6 +14,8 @@ from soilrig import output
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_plan
 from soilrig.daq.record import Record, holds_run
+from soilrig.running.folders import load_run
+from support import windows_events
 from support.console.server import SOILRIG
 from support.emulation import toml_of
 from support.runs import cycles, holding, make_rig, programme
@@ -95,6 +97,31 @@ def test_a_closed_terminal_hangs_up_twice_and_the_load_still_comes_to_rest(misha
 @pytest.mark.realtime
 def test_under_nohup_a_hang_up_ctrl_z_and_a_closed_pipe_change_nothing(mishaps):
     assert mishaps["nohup"].result() == (0, "completed")
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="needs Windows' events")
+@pytest.mark.realtime
+@pytest.mark.parametrize(
+    ("event", "by"),
+    [
+        ("ctrl-c", "Ctrl-C"),
+        ("ctrl-break", "SIGBREAK"),
+        ("close", "closing the window"),
+        ("log-off", "logging off"),
+    ],
+)
+def test_on_windows_each_way_of_ending_stops_the_run_in_order(tmp_path, event, by):
+    windows = [sys.executable, "-P", windows_events.__file__, event]
+    with started(tmp_path, programme(holding(60, 20)), "--realtime", before=windows) as process:
+        wait_until(lambda: torque_Nm(tmp_path / "run") > 3)
+        (tmp_path / "now").touch()
+        process.wait(60)
+    recording = load_run(tmp_path / "run")
+    assert recording.stop_reason == "operator"
+    assert recording.events_of("command")[0].data["by"] == by
+    if event != "close":  # which leaves too little time
+        assert stop_reason(tmp_path / "run") == "operator"
+        assert torque_Nm(tmp_path / "run") == pytest.approx(0, abs=0.4)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems' names are Unicode")
