@@ -1,10 +1,7 @@
 """Build a rig's devices: its drivers or the simulator that stands in for them. Claim them."""
 
-import gc
-import sys
-import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from soilrig.config.errors import InputError
@@ -15,6 +12,7 @@ from soilrig.daq.acquisition import Acquisition
 from soilrig.daq.claims import claim_devices
 from soilrig.drivers.device import Device
 from soilrig.drivers.registry import create_device
+from soilrig.undisturbed import undisturbed
 
 if TYPE_CHECKING:
     from soilrig.simulators.plant import Plant
@@ -70,36 +68,12 @@ def simulated_hand(devices: Mapping[str, Device]) -> Callable[[dict[str, Any]], 
 
 
 @contextmanager
-def exclusive_use(rig: Rig, acquisition: Acquisition, undisturbed: bool = True) -> Iterator[None]:
+def exclusive_use(rig: Rig, acquisition: Acquisition, urgent: bool = True) -> Iterator[None]:
     """Claim the rig, and for as long as it runs in real time, the PC's attention."""
     with ExitStack() as stack:
         if not rig.in_process:
             addresses = (device.address() for device in acquisition.devices.values())
             stack.enter_context(claim_devices(rig.name, addresses))
-        if undisturbed and acquisition.realtime:
-            stack.enter_context(_undisturbed())
-        yield
-
-
-@contextmanager
-def _undisturbed() -> Iterator[None]:
-    """Keep the PC awake, and keep other programs and Python's own pauses out of the ticks."""
-    import psutil
-    from wakepy import keep
-
-    interval_s = sys.getswitchinterval()
-    with ExitStack() as stack:
-        with warnings.catch_warnings():
-            # Only Windows and macOS always have a way, so only there is failing worth a warning.
-            warnings.simplefilter("ignore" if sys.platform == "linux" else "default")
-            stack.enter_context(keep.running(on_fail="warn"))
-        process = psutil.Process()
-        with suppress(psutil.AccessDenied):  # Windows lets any user; other systems may not
-            usual = process.nice()
-            process.nice(getattr(psutil, "HIGH_PRIORITY_CLASS", -10))
-            stack.callback(process.nice, usual)
-        sys.setswitchinterval(2e-4)
-        stack.callback(sys.setswitchinterval, interval_s)
-        gc.freeze()
-        stack.callback(gc.unfreeze)
+        if urgent and acquisition.realtime:
+            stack.enter_context(undisturbed())
         yield

@@ -33,7 +33,7 @@ def survey(rig: Rig, duration_s: float | None, trace: Path | None = None) -> boo
     if duration_s is None:
         duration_s = math.inf if console.is_terminal else 0.0
     with ExitStack() as stack:
-        stack.enter_context(exclusive_use(rig, Acquisition(rig, devices), undisturbed=False))
+        stack.enter_context(exclusive_use(rig, Acquisition(rig, devices), urgent=False))
         stack.enter_context(tracing(trace, rig, devices))
         console.print(
             local(say("terminal.simulated", text=rig.name)) if rig.simulated else rig.name

@@ -50,6 +50,7 @@ def started(request):
     acquisition = Acquisition(rig, {"daq": device})
     acquisition.open()
     acquisition.start()
+    device.start_s = time.perf_counter() - device.zero
     yield acquisition, acquisition.devices["daq"]
     acquisition.shut_down()
 
@@ -61,9 +62,8 @@ def started(request):
 )
 def test_a_polled_sensor_lands_on_the_sample_clock_with_a_known_delay(started, within_s):
     acquisition, device = started
-    start_s = time.perf_counter() - device.zero
     samples = np.concatenate([acquisition.exchange(50)[0] for _ in range(12)])
-    errors_s = samples - (start_s + np.arange(600) / 1000 - acquisition.delays_s()["torque"])
+    errors_s = samples - (device.start_s + np.arange(600) / 1000 - acquisition.delays_s()["torque"])
     assert abs(np.nanmedian(errors_s[100:])) < within_s
 
 

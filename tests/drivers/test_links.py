@@ -2,7 +2,6 @@ import os
 from types import SimpleNamespace
 
 import pytest
-from serial.tools import list_ports
 
 from soilrig.drivers.alicat import Alicat
 from soilrig.drivers.device import DeviceError
@@ -48,7 +47,7 @@ def test_an_adapter_is_found_through_an_alias_of_its_port(monkeypatch, tmp_path)
         SimpleNamespace(device=str(tmp_path / name), vid=0x0403, serial_number=name.upper())
         for name in ("usb0", "usb1")
     ]
-    monkeypatch.setattr(list_ports, "comports", lambda: ports)
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: ports)
     (tmp_path / "alias").symlink_to(tmp_path / "usb1")
     link = SerialLink(SerialOptions(address=str(tmp_path / "alias")))
     assert link.adapter() == {"vendor_id": 0x0403, "serial_number": "USB1"}

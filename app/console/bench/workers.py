@@ -84,7 +84,7 @@ def watch(line: Line, rig_file: str, spare: Sequence[tuple[str, str]]) -> None:
     rig = rig.model_copy(update={"channels": rig.channels | extra})
     devices = build_devices(rig, load_plan(BUNDLED / "plans" / "staged.toml"), realtime=True)
     with ExitStack() as stack:
-        stack.enter_context(exclusive_use(rig, Acquisition(rig, devices), undisturbed=False))
+        stack.enter_context(exclusive_use(rig, Acquisition(rig, devices), urgent=False))
         answers = {}
         for name, device in devices.items():
             try:
