@@ -28,7 +28,8 @@ def undisturbed() -> Iterator[None]:
             process.nice(getattr(psutil, "HIGH_PRIORITY_CLASS", -10))
             stack.callback(process.nice, usual)
         stack.enter_context(_fine_timer())
-        sys.setswitchinterval(2e-4)
+        # Python on Windows waits in whole milliseconds, so with less its waiting threads spin.
+        sys.setswitchinterval(1e-3 if sys.platform == "win32" else 2e-4)
         stack.callback(sys.setswitchinterval, interval_s)
         gc.freeze()
         stack.callback(gc.unfreeze)

@@ -23,4 +23,5 @@ def test_windows_is_asked_for_a_fine_timer_and_full_speed_until_the_run_ends(mon
     monkeypatch.setattr(undisturbed, "sys", SimpleNamespace(**vars(sys) | {"platform": "win32"}))
     with undisturbed.undisturbed():
         assert (periods_ms, throttling) == ([1], [(4, [1, 0x1 | 0x4, 0], True)])
+        assert sys.getswitchinterval() >= 1e-3
     assert (periods_ms, throttling[1:]) == ([], [(4, [1, 0, 0], True)])
