@@ -1,5 +1,6 @@
 """Wait for another process or thread."""
 
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,5 +15,6 @@ def wait_until(condition, timeout_s=60):
 
 def side_by_side(scenario, names, tmp_path_factory):
     """Each one's finished future. They mostly wait for the clock, so they wait together."""
-    with ThreadPoolExecutor() as pool:
+    # Wine is too slow to keep several rigs in time.
+    with ThreadPoolExecutor(1 if sys.platform == "win32" else None) as pool:
         return {name: pool.submit(scenario, name, tmp_path_factory.mktemp(name)) for name in names}
