@@ -55,7 +55,8 @@ def sampling(rig: Rig, *, look_only: bool, trace: Path | None = None) -> Iterato
 
 
 def is_bundled(rig_file: str | Path) -> bool:
-    return rig_path(rig_file).resolve().is_relative_to(BUNDLED.resolve())
+    # File by file, since some installers link each into place.
+    return rig_path(rig_file).resolve() in {path.resolve() for path in BUNDLED.glob("rigs/*.toml")}
 
 
 def require_own(rig_file: str | Path) -> None:
