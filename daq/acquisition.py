@@ -168,7 +168,8 @@ class Acquisition:
                 try:
                     action()
                 except Exception as error:
-                    failures.append(at(device.name, error))
+                    named = str(error).startswith(f"{device.name}:")
+                    failures.append(str(error) if named else at(device.name, error))
             return failures
 
         def secure(device: Device) -> list[str]:
