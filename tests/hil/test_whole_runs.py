@@ -77,9 +77,9 @@ def test_a_staged_test_through_both_commands_gives_the_simulators_modulus(tmp_pa
     )
 
 
+LIKE = {"triaxial": "triaxial-liquefaction", "serial-torsion": "torsion-liquefaction"}
 PLANS = {
-    "triaxial": short_plan("triaxial-liquefaction", loading=BRISK),
-    "serial-torsion": short_plan("torsion-liquefaction", loading=BRISK),
+    **{name: short_plan(like, loading=BRISK) for name, like in LIKE.items()},
     "digitshow": programme({"type": "valve", "state": "open"}, cycles(2, 0.05)),
 }
 
@@ -117,7 +117,11 @@ def test_liquefaction_takes_as_many_cycles_as_in_the_simulator(whole_runs, tmp_p
     assert results.liquefaction.csr == pytest.approx(
         expected.csr, rel=0.04 if rate_Hz == 500 else 0.03
     )
-    assert results.liquefaction.n_c[0].exact == pytest.approx(expected.n_c[0].exact, abs=0.6)
+    as_loaded = BRISK | {"csr": BRISK["csr"] * results.liquefaction.csr / expected.csr}
+    alike = simulate(tmp_path / "alike", short_plan(LIKE[name], loading=as_loaded))
+    assert results.liquefaction.n_c[0].exact == pytest.approx(
+        alike.results.liquefaction.n_c[0].exact, abs=0.5
+    )
 
 
 def test_a_clutch_rig_asks_for_its_valve_and_gives_the_simulators_modulus(whole_runs, tmp_path):
@@ -159,7 +163,9 @@ def run_into_faults(name, folder):
         recording = await_end(folder)
         wait_until(lambda: not turning(emulator), 5)
         assert held(emulator) == pytest.approx(before, abs=1)
-        return recording, served_s(emulator), emulator.bench.rate_Hz
+        rate_Hz = emulator.bench.rate_Hz
+        last_read_s = emulator.instruments["daq"].hardware.last_delivery / rate_Hz
+        return recording, served_s(emulator), last_read_s, rate_Hz
 
 
 @pytest.fixture(scope="module")
@@ -169,12 +175,14 @@ def faulty_runs(tmp_path_factory):
 
 @pytest.mark.parametrize("name", FAULTS)
 def test_wire_faults_under_load_pass_or_end_safe_with_nothing_lost(faulty_runs, name):
-    recording, duration_s, rate_Hz = faulty_runs[name].result()
+    recording, duration_s, last_read_s, rate_Hz = faulty_runs[name].result()
     assert recording.events_of("end")[0].data["reason"] == "fault"
     for words in FAULTS[name][2]:
         assert words in messages(recording)
+    assert "daq: daq:" not in messages(recording)
     assert_loading_is_unbroken(recording, rate_Hz)
-    assert recording.columns["time_s"][-1] == pytest.approx(duration_s, abs=0.2)
+    # The block that the fault cuts short lacks some channels. After a stall it is a long one.
+    assert recording.columns["time_s"][-1] == pytest.approx(duration_s, abs=0.2 + last_read_s)
 
 
 def test_after_a_kill_the_watchdog_stops_the_drive_and_resume_takes_over(tmp_path):
