@@ -14,3 +14,19 @@ os.environ["SOILRIG_LANGUAGE"] = "en"  # whatever this machine's is
 def private_state_folder(tmp_path_factory):
     """Keeps the tests' rig claims apart from the user's own."""
     os.environ["SOILRIG_STATE_DIR"] = str(tmp_path_factory.mktemp("state"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests against the wall clock go first, one after another on one worker. They mostly wait, so
+    the other workers compute meanwhile, a file at a time."""
+    items.sort(key=lambda item: not item.get_closest_marker("realtime"))
+    for item in items:
+        group = "realtime" if item.get_closest_marker("realtime") else item.nodeid.split("::")[0]
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
+def pytest_runtest_setup(item):
+    """A worker that computes gives way to the one that keeps time."""
+    if hasattr(os, "nice") and not item.get_closest_marker("realtime") and os.nice(0) < 10:
+        os.nice(10)
