@@ -39,6 +39,14 @@ _SIZE_AND_DEPTH = re.compile(r"specimen\.(\w+_mm|depth_m)")
 _ONLY_OF_RECORDS = ("shape", "vertical_stress_kPa")
 
 
+def plan_or_faults(data: dict[str, Any]) -> Plan | dict[str, ErrorDetails]:
+    """The plan, or else what is wrong, by place."""
+    try:
+        return Plan.model_validate(data)
+    except ValidationError as error:
+        return {".".join(map(str, detail["loc"])): detail for detail in error.errors()}
+
+
 @dataclass
 class Draft:
     """`values` holds what was typed, by place; each step holds its own, by key."""
@@ -143,11 +151,7 @@ class Draft:
         return data
 
     def validate(self) -> Plan | dict[str, ErrorDetails]:
-        """The plan, or else what is wrong, by place."""
-        try:
-            return Plan.model_validate(self.data())
-        except ValidationError as error:
-            return {".".join(map(str, detail["loc"])): detail for detail in error.errors()}
+        return plan_or_faults(self.data())
 
     def toml(self) -> str:
         return tomlkit.dumps(self.data())

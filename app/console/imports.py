@@ -15,6 +15,7 @@ from soilrig.config.messages import say
 from soilrig.config.methods import METHODS, Method
 from soilrig.config.plan import Plan
 from soilrig.config.record import QUANTITIES, RecordLayout
+from soilrig.console.draft import plan_or_faults
 from soilrig.console.entries import Entry, as_typed, entries_of, number, parsed
 
 RECORD, PLAN = "record", "plan.toml"
@@ -108,11 +109,7 @@ class ImportDraft:
         return data
 
     def validate(self) -> Plan | dict[str, ErrorDetails]:
-        """The plan, or else what is wrong, by place."""
-        try:
-            return Plan.model_validate(self.data())
-        except ValidationError as error:
-            return {".".join(map(str, detail["loc"])): detail for detail in error.errors()}
+        return plan_or_faults(self.data())
 
     def _tables(self) -> dict[str, Any]:
         data: dict[str, Any] = {}
