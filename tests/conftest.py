@@ -9,6 +9,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads starve th
 os.environ.pop("SOILRIG_NOTIFY", None)  # nobody is to hear of the tests' runs
 os.environ["SOILRIG_LANGUAGE"] = "en"  # whatever this machine's is
 
+# From those that can least bear a busy machine to those that only compute.
+TURNS = ("realtime", "drivers", "simulators", "daq", "app", "console", "control")
+
 
 @pytest.fixture(autouse=True, scope="session")
 def private_state_folder(tmp_path_factory):
@@ -16,17 +19,22 @@ def private_state_folder(tmp_path_factory):
     os.environ["SOILRIG_STATE_DIR"] = str(tmp_path_factory.mktemp("state"))
 
 
+def turn(item):
+    kind = "realtime" if item.get_closest_marker("realtime") else item.path.parent.name
+    return TURNS.index(kind) if kind in TURNS else len(TURNS)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests against the wall clock go first, one after another on one worker. They mostly wait, so
-    the other workers compute meanwhile, a file at a time."""
-    items.sort(key=lambda item: not item.get_closest_marker("realtime"))
+    """Tests against the wall clock go one after another on one worker. They mostly wait, so the
+    other workers take the rest meanwhile, a file at a time."""
+    items.sort(key=turn)
     for item in items:
-        group = "realtime" if item.get_closest_marker("realtime") else item.nodeid.split("::")[0]
+        group = item.nodeid.split("::")[0] if turn(item) else "realtime"
         item.add_marker(pytest.mark.xdist_group(group))
 
 
 def pytest_runtest_setup(item):
-    """A worker that computes gives way to the one that keeps time."""
-    if hasattr(os, "nice") and not item.get_closest_marker("realtime") and os.nice(0) < 10:
+    """Once past the devices' short time-outs, a worker gives way to the one that keeps time."""
+    if turn(item) > TURNS.index("daq") and hasattr(os, "nice") and os.nice(0) < 10:
         os.nice(10)
