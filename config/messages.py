@@ -44,6 +44,17 @@ def at(place: object, cause: object) -> Message:
     return say("join.at", place=place, cause=cause)
 
 
+def relocated(text: object, place: object, new_place: str) -> str:
+    """The same message, with another name for a place that it speaks of."""
+    if not isinstance(message := str(text), Message):
+        return message.replace(str(place), new_place)
+    params = {
+        key: relocated(value, place, new_place) if isinstance(value, str) else value
+        for key, value in message.params.items()
+    }
+    return say(message.code, **params)
+
+
 def joined(
     items: Iterable[object], by: Literal["and", "or", "sentences", "lines", "clauses"]
 ) -> str:

@@ -82,6 +82,17 @@ def test_only_reports_and_exports_are_served(tmp_path):
     assert served == ["report.html", "a.csv"]
 
 
+@pytest.mark.parametrize("content", [b"", b"0,1\n0.1,2\nword,3\n"])
+def test_a_refused_motion_is_called_by_its_own_name(tmp_path, content):
+    with pytest.raises(InputError) as refusal:
+        Workspace(tmp_path).add_motion("神戸.csv", content)
+    english, japanese = (Words(language).message(refusal.value) for language in ("en", "ja"))
+    assert english != japanese
+    assert english.startswith("神戸.csv")
+    assert japanese.startswith("神戸.csv")
+    assert not Workspace(tmp_path).motions()
+
+
 def test_an_uploaded_motion_is_never_offered_as_a_rig(tmp_path):
     (tmp_path / "motions").mkdir()
     shutil.copy(BUNDLED / "rigs" / "sim.toml", tmp_path / "motions")
