@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -44,15 +45,17 @@ def at(place: object, cause: object) -> Message:
     return say("join.at", place=place, cause=cause)
 
 
-def relocated(text: object, place: object, new_place: str) -> str:
-    """The same message, with another name for a place that it speaks of."""
-    if not isinstance(message := str(text), Message):
-        return message.replace(str(place), new_place)
-    params = {
-        key: relocated(value, place, new_place) if isinstance(value, str) else value
-        for key, value in message.params.items()
-    }
-    return say(message.code, **params)
+def without_folder(text: object, folder: object) -> str:
+    """The same message, with the files in `folder` called by their names alone."""
+
+    def shortened(value: Any) -> Any:
+        if isinstance(value, Message):
+            return say(value.code, **{key: shortened(v) for key, v in value.params.items()})
+        if isinstance(value, list):
+            return [shortened(item) for item in value]
+        return value.replace(f"{folder}{os.sep}", "") if isinstance(value, str) else value
+
+    return str(shortened(str(text)))
 
 
 def joined(

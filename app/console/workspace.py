@@ -13,7 +13,7 @@ from pathlib import Path
 from soilrig.analysis.readers.motions import read_motion
 from soilrig.config.errors import InputError
 from soilrig.config.files import BUNDLED, load_plan, load_rig, read_toml, rig_path, with_motion_from
-from soilrig.config.messages import relocated, say
+from soilrig.config.messages import say, without_folder
 from soilrig.config.methods import runnable_methods
 from soilrig.config.plan import Plan
 from soilrig.console import processes
@@ -84,11 +84,10 @@ class Workspace:
         """Returns it as `motions` names it. Raises InputError unless it can be read."""
         stem, suffix = parts_of(name)
         with tempfile.TemporaryDirectory() as scratch:
-            trial = keep(Path(scratch), stem, suffix, content)
             try:
-                read_motion(trial)
+                read_motion(keep(Path(scratch), stem, suffix, content))
             except InputError as error:  # the user never chose that folder
-                raise InputError(relocated(error, trial, trial.name)) from None
+                raise InputError(without_folder(error, scratch)) from None
         return f"../motions/{keep(self.folder / 'motions', stem, suffix, content).name}"
 
     def motions(self) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """The Import page: drop a record made elsewhere, say what its columns hold, and reduce it."""
 
-import os
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -13,6 +12,7 @@ from soilrig.analysis.readers import units
 from soilrig.analysis.readers.preview import Preview, preview
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_plan
+from soilrig.config.messages import without_folder
 from soilrig.config.methods import METHODS
 from soilrig.config.plan import Plan
 from soilrig.config.record import QUANTITIES
@@ -226,4 +226,4 @@ class _Form:
 
     def _plain(self, error: InputError) -> str:
         """Without the folder, which the user never chose."""
-        return self._t.message(error).replace(f"{self._files[0].parent}{os.sep}", "")
+        return self._t.message(without_folder(error, self._files[0].parent))
