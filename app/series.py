@@ -18,6 +18,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.text import read_text
 from soilrig.daq.store import FILE_NAME
+from soilrig.running.folders import require_no_other_test
 
 
 def write_series(
@@ -33,7 +34,7 @@ def write_series(
     A source is a run's folder, a results.json, or a record. A record's plan is the .toml of the
     same name beside it, or else `plan`. The language is by default that of the first plan.
     """
-    return _strength_curve(*_gathered(sources, plan, language), Path(folder), pdf)
+    return _strength_curve(*_gathered(sources, folder, plan, language), Path(folder), pdf)
 
 
 def write_comparison(
@@ -45,7 +46,7 @@ def write_comparison(
     pdf: bool = True,
 ) -> StrengthSeries | Overlay:
     """The same, but if none is a liquefaction test, their modulus and damping are overlaid."""
-    tests, language = _gathered(sources, plan, language)
+    tests, language = _gathered(sources, folder, plan, language)
     if not tests or any(test.standard.series for test in tests):
         return _strength_curve(tests, language, Path(folder), pdf)
     found = overlay(tests)
@@ -55,8 +56,9 @@ def write_comparison(
 
 
 def _gathered(
-    sources: Sequence[str | Path], plan: str | Path | None, language: str | None
+    sources: Sequence[str | Path], folder: str | Path, plan: str | Path | None, language: str | None
 ) -> tuple[list[Results], str]:
+    require_no_other_test(Path(folder), map(Path, sources))
     if language:
         Words(language)  # refuse a wrong one before any work
     tests = []

@@ -40,8 +40,7 @@ COLUMNS = (
 
 
 def sample_table(recording: Recording, results: Results | None) -> pl.DataFrame:
-    """Stress and strain need `results`."""
-    """What was measured, under the exported names. A failed read is null."""
+    """What was measured, with stress and strain if there are `results`. A failed read is null."""
     present = {name: recording.columns[name] for name in COLUMNS if name in recording.columns}
     table = pl.DataFrame(present, nan_to_null=True)
     if "phase" in present:

@@ -39,11 +39,14 @@ def analyze(
     """Reduce a run's folder, or any record with a plan."""
     from soilrig.analysis.output import write_text
     from soilrig.analysis.reduction import reduce
+    from soilrig.running.folders import require_no_other_test
 
     given = {"dry_mass_g": dry_mass, "observations": observations}
     facts = {name: value for name, value in given.items() if value is not None}
     if facts and rig and not out:
         raise InputError(say("terminal.rig_needs_out"))
+    if out:
+        require_no_other_test(out, sources)
     recording = _load(sources, plan, rig, facts)
     results = reduce(recording)
     folders = [out] if out else []

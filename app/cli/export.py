@@ -26,6 +26,7 @@ def export(
 ) -> None:
     """Export a test's calibrated samples, or its results for another program."""
     from soilrig.analysis import exports
+    from soilrig.analysis.exports.earlier import is_replaceable
     from soilrig.api import load
 
     by_suffix = {suffix: name for name, suffix in exports.FORMATS.items()}
@@ -36,7 +37,10 @@ def export(
     inputs += [plan] if plan else []
     if out.is_file() and any(path.exists() and out.samefile(path) for path in inputs):
         raise InputError(say("export.is_input", out=out))
-    for note in exports.export(load(sources, plan), format, out):
+    recording = load(sources, plan)
+    if not is_replaceable(out, recording):
+        raise InputError(say("file.not_an_export", path=out))
+    for note in exports.export(recording, format, out):
         complain("note", note)
     show(say("export.wrote", path=out))
 

@@ -1,7 +1,7 @@
 """A run's folder: its record, and the results and report derived from that."""
 
 import subprocess
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -19,11 +19,27 @@ from soilrig.config.names import readable
 from soilrig.config.rig import Rig
 from soilrig.daq.calibration import Calibration
 from soilrig.daq.interference import Removed
-from soilrig.daq.record import Record
+from soilrig.daq.record import Record, holds_run
 from soilrig.running import notes
 from soilrig.running.detached import start_python
 
 EXPORTS = "exports"  # the folder of those that the console writes
+IMPORTED, PLAN = "record", "plan.toml"  # an import's folder of files, and their plan
+
+
+def holds_import(folder: Path) -> bool:
+    return (folder / IMPORTED).is_dir() and (folder / PLAN).is_file() and not holds_run(folder)
+
+
+def require_no_other_test(folder: Path, sources: Iterable[Path]) -> None:
+    """What is made from `sources` may go in their own folder, but not in another test's."""
+    place = folder.resolve()
+    own = any(
+        path in (place, place / "results.json") or path.parent == place / IMPORTED
+        for path in map(Path.resolve, sources)
+    )
+    if not own and (holds_run(folder) or holds_import(folder)):
+        raise InputError(say("file.other_test", folder=folder))
 
 
 def load_run(folder: Path, rig: Rig | None = None) -> Recording:

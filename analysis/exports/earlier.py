@@ -1,0 +1,51 @@
+"""Tell an earlier export, which can be made again, from a file that may be someone's only copy."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import polars as pl
+from python_calamine import CalamineError, CalamineWorkbook
+
+from soilrig.analysis.exports.samples import COLUMNS, sample_table
+from soilrig.analysis.recording import Recording
+
+# What every release has written near the start of AGS4, curves as TOML and as CSV, and SHAKE.
+_MARKS = re.compile(
+    rb'"soilrig \d|# Strain, G/G0 and|\Astrain,mod_reduc,damping|\Aoption 1 - .*properties, Gmax'
+)
+_SHEETS = re.compile(r"Samples( Samples \d+)*( Summary Cycles Checks)?")
+
+
+def is_replaceable(path: Path, recording: Recording) -> bool:
+    """Whether nothing is lost if an export of `recording` takes this file's place."""
+    if not path.is_file():
+        return True
+    with suppress(pl.exceptions.PolarsError, CalamineError), path.open("rb") as file:
+        head = file.read(2**12)
+        if head.startswith(b"PAR1"):
+            return "soilrig.format" in pl.read_parquet_metadata(path)
+        if head.startswith(b"PK"):
+            file.seek(0)
+            sheets = CalamineWorkbook.from_filelike(file).sheet_names
+            return bool(_SHEETS.fullmatch(" ".join(sheets)))
+        if head.startswith(b"time_s,"):
+            return _is_sample_table(pl.read_csv(path, infer_schema=False, glob=False), recording)
+        return not head or bool(_MARKS.search(head))
+    return False
+
+
+def _is_sample_table(found: pl.DataFrame, recording: Recording) -> bool:
+    """A CSV bears no mark, and a laboratory's own record may use our names.
+
+    So it must be a run's, with the stress that an export adds, or else hold this test's samples.
+    """
+    names = [name for name in found.columns if name in COLUMNS]
+    if len(names) + ("simulated" in found.columns) < found.width:
+        return False
+    added = ({"torque_Nm", "shear_stress_kPa"}, {"axial_force_N", "deviator_stress_kPa"})
+    if "phase" in names and any(pair <= {*names} for pair in added):
+        return True
+    own = sample_table(recording, None).head(len(found))  # a run may have gone on since
+    shared = [name for name in own.columns if name in names]
+    return len(shared) > 2 and found[shared].cast(own[shared].schema).equals(own[shared])
