@@ -8,6 +8,7 @@ from typing import Literal
 from soilrig.analysis.checks.clauses import as_printed
 from soilrig.analysis.results import (
     Check,
+    Liquefaction,
     Number,
     Outcome,
     Result,
@@ -115,7 +116,7 @@ def strength_series(tests: Sequence[Results]) -> StrengthSeries:
         curves=tuple(curves),
         next=_suggest(members, main),
         checks=_checks(standard, members, main),
-        warnings=_warnings(members, main),
+        warnings=_warnings(tests, members, main),
     )
 
 
@@ -171,13 +172,33 @@ def _member(test: Results) -> Member:
     )
 
 
+def _left_out(test: Results) -> str | None:
+    """The message that says why its stress ratio cannot be used, if it cannot."""
+    found = test.liquefaction
+    if not (found and found.csr):
+        return "series.off_curve"
+    if any(stage.motion or stage.control == "displacement" for stage in test.stages):
+        return "series.off_curve"
+    return "series.never_carried" if test.stages and _never_carried(test, found) else None
+
+
+def _never_carried(test: Results, found: Liquefaction) -> bool:
+    """Whether it gave way in the first cycle, so that its peaks are not the load it was given."""
+    first = test.stages[0].half_cycles[:2]
+    moved_pct = max(max(half.da_pct or 0.0, abs(half.strain_pct or 0.0)) for half in first)
+    if moved_pct < test.standard.thresholds_da_pct[0] and found.n_u95 != 1:
+        return False
+    peaks = [half.stress_kPa or 0.0 for half in first]
+    if len(peaks) == 1 and not found.target_kPa:  # there is nothing to hold its one peak against
+        return found.outcome == "collapsed"
+    carried_kPa = abs(peaks[0] - peaks[1]) / 2 if len(peaks) > 1 else abs(peaks[0])
+    wanted_kPa = found.target_kPa or max(map(abs, peaks))
+    return carried_kPa < (1 - test.standard.max_amplitude_variation) * wanted_kPa
+
+
 def _point(test: Results, da_pct: float | None) -> Point:
     found = test.liquefaction
-    if (
-        found is None
-        or not found.csr
-        or any(s.motion or s.control == "displacement" for s in test.stages)
-    ):
+    if found is None or _left_out(test):
         return Point(reached=None)
     cycles: float | None = found.n_u95
     measured = found.max_pore_pressure_ratio is not None
@@ -287,7 +308,7 @@ def _checks(standard: Standard, members: list[Member], main: Curve) -> tuple[Che
     )
 
 
-def _warnings(members: list[Member], main: Curve) -> tuple[str, ...]:
+def _warnings(tests: Sequence[Results], members: list[Member], main: Curve) -> tuple[str, ...]:
     warnings: list[str] = []
     if len({member.simulated for member in members}) > 1:
         warnings.append(say("series.mixed"))
@@ -299,10 +320,10 @@ def _warnings(members: list[Member], main: Curve) -> tuple[str, ...]:
         warnings.append(say("series.static_ratios"))
     if main.a is None:
         warnings.append(say("series.no_curve"))
-    for member, point in zip(members, main.points, strict=True):
+    for test, member, point in zip(tests, members, main.points, strict=True):
         label = member.name or member.source
         if point.reached is None:
-            warnings.append(say("series.off_curve", name=label))
+            warnings.append(say(_left_out(test) or "series.off_curve", name=label))
         elif member.failed_checks:
             checks = [say("join.check", name=name) for name in member.failed_checks]
             warnings.append(say("series.fails", name=label, checks=checks))

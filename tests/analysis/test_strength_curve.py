@@ -3,12 +3,15 @@ import json
 import pytest
 from typer.testing import CliRunner
 
+from soilrig import analyze
 from soilrig.analysis.reduction.strength_curve import strength_series
 from soilrig.analysis.results import Results
 from soilrig.cli.main import app
 from soilrig.config.errors import InputError
+from soilrig.config.messages import in_language
 from soilrig.series import write_series
 from support.deliverables import AWKWARD_NAMES, page_text, pdf_pages
+from support.loops import as_triaxial, liquefaction_plan, liquefying_record
 from support.needs import shared
 
 
@@ -30,6 +33,7 @@ def specimen(cycles, csr=None, *, name="", stress_kPa=100, outcome="liquefied", 
 
 
 SHARES = [(1.0, 0.8), (2.0, 0.9), (5.0, 1.0)]
+TRIAXIAL = "triaxial-liquefaction"
 
 
 def statuses(series):
@@ -80,6 +84,43 @@ def test_a_specimen_that_did_not_liquefy_is_not_fitted():
     assert series.main_curve.b == pytest.approx(0.25)
     assert [point.reached for point in series.main_curve.points] == [True, True, False, None]
     assert series.checks[0].measured == 3
+
+
+@pytest.mark.parametrize("method", ["torsion-liquefaction", "triaxial-liquefaction"])
+@pytest.mark.parametrize(
+    ("strains_pct", "peaks_kPa", "planned_kPa", "fitted"),
+    [
+        ([7, 10], [34, 8], 50, False),
+        ([7, 10], [34, 8], None, False),
+        ([0.2, 10], [50, 30], None, False),
+        ([7, 10], [34, 33], 50, False),
+        ([7, 10], [49, 48], 50, True),
+        ([7, 10], [49, 48], None, True),
+        ([0.1, 0.1, 0.2, 10], [50, 50, 50, 15], 50, True),
+        ([0.1, 0.1, 0.2, 10], [50, 50, 50, 50], 70, True),
+    ],
+    ids=[
+        *("collapsed", "no planned load", "the second way", "short both ways"),
+        *("soft", "soft, no planned load", "collapsed later", "another specimen's plan"),
+    ],
+)
+def test_a_specimen_that_never_carried_its_load_is_not_fitted(
+    method, strains_pct, peaks_kPa, planned_kPa, fitted
+):
+    record, per_ratio_kPa = liquefying_record(strains_pct, peaks_kPa=peaks_kPa), 100
+    if method == "triaxial-liquefaction":
+        record, per_ratio_kPa = as_triaxial(record), 200
+    loading = {"control": "load"} | ({"csr": planned_kPa / per_ratio_kPa} if planned_kPa else {})
+    test = analyze(record, liquefaction_plan(method, loading=loading))
+    series = strength_series([specimen(5), specimen(30), test][2 * (test.method != TRIAXIAL) :])
+    assert series.main_curve.points[-1].reached is (fitted or None)
+    said = [w for w in series.warnings if w.code == "series.never_carried"]
+    assert len(said) == (not fitted)
+    if not fitted:
+        assert not any(curve.points[-1].cycles for curve in series.curves)
+        assert "曲線に含めていません" in in_language(said[0], "ja")
+    if not fitted and test.method == TRIAXIAL:
+        assert (series.main_curve.a, series.main_curve.b) == pytest.approx((0.4, 0.25))
 
 
 @pytest.mark.parametrize(
