@@ -34,14 +34,14 @@ def as_wired(rig: Rig, by_maker: Mapping[str, Mapping[str, str]] | None = None) 
                 taken.add((side[place].device, port))
                 true[place] = port
         for place in side:
-            rig = _with(rig, [*place.split("."), "port"], true.get(place, f"no port ({place})"))
+            rig = replaced(rig, [*place.split("."), "port"], true.get(place, f"no port ({place})"))
     return rig
 
 
-def _with(table: Any, keys: list[str], value: str) -> Any:
+def replaced(table: Any, keys: list[str], value: object) -> Any:
     if not keys:
         return value
     key, *rest = keys
     if isinstance(table, dict):
-        return table | {key: _with(table[key], rest, value)}
-    return table.model_copy(update={key: _with(getattr(table, key), rest, value)})
+        return table | {key: replaced(table[key], rest, value)}
+    return table.model_copy(update={key: replaced(getattr(table, key), rest, value)})

@@ -4,13 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Literal, NamedTuple
 
+from soilrig.config.rig import Rig
 from soilrig.drivers.device import Converter
 from soilrig.simulators.emulators import modbus
 from soilrig.simulators.emulators.bench import Bench
 from soilrig.simulators.emulators.instrument import int16
 from soilrig.simulators.emulators.line import FTDI, Wire
+from soilrig.simulators.wiring import replaced
 
 _BOOT_S = 1.0
+_HIGH_MV = 5000
 _TOP_MV, _TOP_CODE = 10_000, 4095
 _HX711_10_HZ, _HX711_80_HZ_AVERAGED = Converter(0.1, 0.4), Converter(0.0125, 0.15)
 # Each ADS1115 takes four inputs in turn.
@@ -36,6 +39,7 @@ BOARDS = {
 
 class DigitShowTruth(modbus.ModbusTruth):
     board: Literal["trio", "quartet", "yamanin", "milia", "open-geo-board"] | None = None
+    forward_mV: Literal[0, 5000] = 0  # on a direction output: compresses, or turns clockwise
 
 
 class DigitShowBoard(modbus.ModbusInstrument):
@@ -63,6 +67,15 @@ class DigitShowBoard(modbus.ModbusInstrument):
         "actuators.torsion.direction": "ao6",
         "actuators.torsion": "ao7",
     }
+
+    @classmethod
+    def with_true_levels(cls, name: str, rig: Rig) -> Rig:
+        on_mV = {"engage": _HIGH_MV, "direction": cls.truth_of(name, rig).forward_mV}
+        for place, port in rig.outputs():
+            keys = place.split(".")
+            if port.device == name and (on := on_mV.get(keys[-1])) is not None:
+                rig = replaced(rig, keys, port.model_copy(update={"on": on, "off": _HIGH_MV - on}))
+        return rig
 
     def __init__(self, name: str, bench: Bench, options: Any) -> None:
         super().__init__(name, bench, options)

@@ -67,6 +67,8 @@ class Emulator:
         rate_Hz = next(filter(None, clocks_Hz), max(_UNCLOCKED_HZ, rig.timing.sample_rate_Hz))
         self._declared = rig
         wired = as_wired(rig, {name: kind.WIRING for name, kind in kinds.items()})
+        for name, kind in kinds.items():
+            wired = kind.with_true_levels(name, wired)
         self.bench = Bench(wired, plan, rate_Hz, seed, soil)
         self.instruments = {
             name: kind(name, self.bench, options[name]) for name, kind in kinds.items()

@@ -40,6 +40,11 @@ class Instrument(ABC):
         return None
 
     @classmethod
+    def with_true_levels(cls, name: str, rig: Rig) -> Rig:
+        """The rig with each switch's `on` and `off` as the maker has them."""
+        return rig
+
+    @classmethod
     def truth_of(cls, name: str, rig: Rig) -> Any:
         given = rig.simulator.devices.get(name, {}) if rig.simulator else {}
         return validate(cls.TRUTH, given, f"rig {rig.name!r}: simulator.devices.{name}")

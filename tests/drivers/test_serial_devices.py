@@ -108,6 +108,29 @@ def test_the_digitshow_example_is_wired_as_digitshow_wires_it():
     assert as_wired(rig, {"board": DigitShowBoard.WIRING}) == rig
 
 
+def travel_when_sent_forward(opened, axis, changes=None, **truth):
+    board, instrument = opened("board", changes, **truth)
+    drive = board.rig.actuators[axis]
+    switches = {switch.port: switch.on for switch in (drive.direction, drive.engage)}
+    board.write(switches | {drive.port: 1000})
+    with instrument.bench.now() as plant:
+        before = plant.drives[axis].shaft
+        plant.step(0.5)
+        return plant.drives[axis].shaft - before
+
+
+@pytest.mark.parametrize("axis", ["axial", "torsion"])
+def test_the_digitshow_example_drives_forward_when_it_means_to(opened, axis):
+    assert travel_when_sent_forward(opened, axis) > 0
+
+
+@pytest.mark.parametrize("axis", ["axial", "torsion"])
+def test_a_rig_file_does_not_decide_which_way_a_digitshow_drive_turns(opened, axis):
+    high_is_forward = {"actuators": {axis: {"direction": {"on": 5000, "off": 0}}}}
+    assert travel_when_sent_forward(opened, axis, high_is_forward) < 0
+    assert travel_when_sent_forward(opened, axis, high_is_forward, forward_mV=5000) > 0
+
+
 def test_a_board_is_sent_only_the_given_ports_each_at_its_nearest_step(opened):
     board, instrument = opened("board")
     board.write({"ao2": 2.442, "ao7": 4.884})
