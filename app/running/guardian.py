@@ -16,15 +16,16 @@ import time
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 from soilrig.config.errors import InputError
-from soilrig.config.messages import at, joined, say, with_codes
+from soilrig.config.messages import at, joined, local, say, with_codes
 from soilrig.config.rig import Rig
-from soilrig.daq.claims import claim_devices
+from soilrig.daq.claims import claim_devices, is_running
 from soilrig.daq.recorder import close_out
 from soilrig.drivers.device import Device
 from soilrig.drivers.registry import create_device
@@ -32,6 +33,7 @@ from soilrig.running import notices
 
 _LOOK_S = 0.02
 _TRYING_S = 3.0  # a dying process is slow to let go of its ports
+_PRINTING_S = 0.5
 
 
 def main() -> None:
@@ -53,13 +55,20 @@ def main() -> None:
     if hung:  # it holds the ports, and on waking would steer by stale readings
         with suppress(psutil.Error):
             run.kill()
-    # While this holds the claim nothing can resume, so the record is free too.
-    with suppress(InputError), claim_devices(rig.name, (d.address() for d in devices)):
-        with ThreadPoolExecutor(max(1, len(devices))) as pool:
-            failures = list(filter(None, pool.map(_make_safe, devices)))
-        if last.get("folder"):
-            message = _tell(Path(last["folder"]), last["run_id"], hung, failures)
-            _announce(rig, last.get("specimen", ""), message)
+    tell = partial(_tell, rig, last, hung)
+    overdue_s, warned = time.monotonic() + _TRYING_S, False
+    while True:
+        # While this holds the claim nothing can resume, so the record is free too.
+        with suppress(InputError), claim_devices(rig.name, (d.address() for d in devices)):
+            with ThreadPoolExecutor(max(1, len(devices))) as pool:
+                tell(list(filter(None, pool.map(_make_safe, devices))))
+            return
+        # Windows keeps a killed process, and its claim, until its last I/O has ended.
+        if not warned and time.monotonic() > overdue_s:
+            if not run.is_running() and last.get("folder") and is_running(Path(last["folder"])):
+                return  # it has been resumed, which stops the drives first
+            warned = True
+            tell([say("daq.still_held")])
 
 
 def _watch(lines: Iterable[str]) -> tuple[dict[str, Any], bool]:
@@ -107,20 +116,24 @@ def _make_safe(device: Device) -> str:
             return ""
 
 
-def _tell(folder: Path, run_id: str, hung: bool, failures: list[str]) -> str:
+def _tell(rig: Rig, last: dict[str, Any], hung: bool, failures: list[str]) -> None:
+    """In the run's terminal, in its record, and to those who get its notices."""
     code, outcome = "program_lost", say("guardian.stopped")
     if failures:
         code, outcome = "not_safe", say("alarm.not_safe", failure=joined(failures, "clauses"))
     cause = say("guardian.hung") if hung else say("guardian.died")
     message = joined([cause, outcome], "sentences")
-    alarm = {"code": code, "message": message, "fatal": True}
-    with suppress(OSError, sqlite3.Error):
-        close_out(folder, run_id, "alarm", with_codes(alarm))
-    return message
-
-
-def _announce(rig: Rig, specimen: str, message: str) -> None:
-    notices.announce(notices.heading(say("join.name", name="interrupted"), rig, specimen), message)
+    # On a thread, since the terminal may be frozen or gone.
+    printing = threading.Thread(target=lambda: print(local(message), file=sys.stderr), daemon=True)
+    printing.start()
+    if last.get("folder"):
+        alarm = {"code": code, "message": message, "fatal": True}
+        with suppress(OSError, sqlite3.Error):
+            close_out(Path(last["folder"]), last["run_id"], "alarm", with_codes(alarm))
+    if last.get("folder") or failures:
+        news = say("join.name", name="interrupted")
+        notices.announce(notices.heading(news, rig, last.get("specimen", "")), message)
+    printing.join(_PRINTING_S)
 
 
 if __name__ == "__main__":

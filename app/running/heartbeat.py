@@ -59,7 +59,7 @@ class Heartbeat:
         self._thread.join(2.0)
 
     def _run(self) -> None:
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}  # it shares stderr
         with suppress(OSError), start_python("-m", "soilrig.running.guardian", **pipes) as process:
             self._serve(process)
         self._alive = False
