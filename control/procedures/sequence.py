@@ -15,9 +15,10 @@ from soilrig.config.plan import Plan
 from soilrig.control.loop import Loop
 from soilrig.control.motion import Course
 from soilrig.control.procedures import custom
+from soilrig.control.procedures.jogging import small_load
 from soilrig.control.procedures.liquefaction import LiquefactionTest, static_shear_duration_s
 from soilrig.control.procedures.staged import StagedTest, stage_strains_pct
-from soilrig.control.steps.actions import come_to_rest, hold, ramp, wait_while_paused
+from soilrig.control.steps.actions import hold, move_load, ramp, resting_load, wait_while_paused
 from soilrig.control.steps.consolidation import (
     consolidate,
     consolidation_duration_s,
@@ -26,10 +27,12 @@ from soilrig.control.steps.consolidation import (
 from soilrig.control.steps.cycling import Spent
 from soilrig.control.steps.feeling import feel_axial_stiffness
 from soilrig.control.steps.saturation import saturate, saturation_duration_s
-from soilrig.control.stops import Stop
+from soilrig.control.stops import Stop, Trip
 
 _STAGE_OVERHEAD_S = 3.0
 _DISSIPATION_S = 45.0
+_UNLOADING_S = 120.0
+_RESTING = 0.2  # of a small load
 
 
 @dataclass(frozen=True)
@@ -200,7 +203,7 @@ async def _recover(loop: Loop, past: Sequence[Event]) -> None:
         loop.axial.hold_position(loop.axial.position)
     elif loop.axis is loop.axial:
         loop.deviator_kPa = stresses["deviator_kPa"]
-    await come_to_rest(loop, 2.0)
+    await _unload(loop)
     if over:
         raise Stop("interrupted", say("end.cut_short"))
     if not (loop.plan.after and loaded):  # or else it is undrained, and its next step knows how
@@ -208,3 +211,20 @@ async def _recover(loop: Loop, past: Sequence[Event]) -> None:
     else:
         loop.set_pressures(stresses["cell_kPa"], stresses["back_kPa"])
         loop.deviator_kPa = stresses["deviator_kPa"]
+
+
+async def _unload(loop: Loop) -> None:
+    """A law that has not met the specimen is slow, so the load is watched until it is off."""
+    axis, target = loop.axis, resting_load(loop)
+    small = max(small_load(axis.name, loop.initial), 4 * axis.facts.noise.load)
+    loop.phase, deadline_s = "unloading", loop.time_s + _UNLOADING_S
+    await move_load(loop, axis, target, 2.0)
+    left = axis.load - target
+    while True:
+        await move_load(loop, axis, target, loop.tick_s)
+        before, left = left, axis.load - target
+        if max(abs(before), abs(left)) < _RESTING * small or loop.time_s > deadline_s:
+            break
+    if abs(left) > small:
+        raise Trip("still_loaded", say("manual.still_loaded", axis=axis.name))
+    loop.phase = "rest"

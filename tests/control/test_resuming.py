@@ -1,11 +1,14 @@
 """Where a resumed run goes on. The emulator's tests take over a live specimen."""
 
+from dataclasses import replace
+
 import pytest
 
 from soilrig.analysis.reduction import reduce
 from soilrig.config.errors import InputError
 from soilrig.daq.live import Command
 from soilrig.daq.record import Record
+from soilrig.devices import build_devices
 from soilrig.running.folders import load_run
 from soilrig.running.resume import prospect, resumed_session
 from support.runs import (
@@ -66,6 +69,51 @@ def test_a_liquefaction_test_is_only_brought_to_rest(tmp_path):
         assert prospect(record) is None
     with pytest.raises(InputError, match="nothing is left"):
         resumed_session(tmp_path)
+
+
+def resumed_on_the_same_specimen(folder, run):
+    """As on a real rig, whose specimen and zeros outlast the program."""
+    session = resumed_session(folder)
+    session.devices = build_devices(session.rig, session.plan, plant=run.plant)
+    with Record(folder) as record:
+        tare = next(iter(record.segments().values())).tare
+    session.past = replace(session.past, retare=lambda _: tare)
+    return session
+
+
+def broken_off_at_a_peak(folder, name, cycle):
+    def at_the_peak(loop):
+        peak = 0.9 * loop.plan.stress_amplitude_kPa * loop.axis.facts.load_per_kPa
+        return in_cycle(cycle)(loop) and loop.axis.load > peak
+
+    abort = once(at_the_peak, lambda loop, _: loop.operator.deliver(Command("abort")))
+    unmeasured = make_rig(qualification=None)  # whose law is the slowest
+    return simulate(
+        folder, short_plan(name, loading={"frequency_Hz": 0.2}), unmeasured, each_tick=abort
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "stress", "cycle"),
+    [
+        ("torsion-liquefaction", "shear_kPa", 2),
+        ("triaxial-liquefaction", "deviator_kPa", 2),
+    ],
+)
+def test_the_load_is_truly_off_when_resuming_says_so(tmp_path, name, stress, cycle):
+    run = broken_off_at_a_peak(tmp_path, name, cycle)
+    found_kPa = getattr(run.plant.specimen, stress)
+    assert found_kPa > 15
+    assert "at rest" in resumed_on_the_same_specimen(tmp_path, run).run().detail
+    assert abs(getattr(run.plant.specimen, stress)) < 0.03 * found_kPa
+
+
+def test_a_load_that_does_not_come_off_is_not_called_at_rest(tmp_path, monkeypatch):
+    run = broken_off_at_a_peak(tmp_path, "torsion-liquefaction", 2)
+    monkeypatch.setattr("soilrig.control.procedures.sequence._UNLOADING_S", 0.0)
+    assert "does not come off" in resumed_on_the_same_specimen(tmp_path, run).run().detail
+    with Record(tmp_path) as record:
+        assert prospect(record) == "unload"
 
 
 def stopped_in_the_first_step(folder):
