@@ -8,14 +8,14 @@ import numpy as np
 from soilrig.analysis import geometry
 from soilrig.analysis.geometry import Factors, Size
 from soilrig.analysis.recording import Columns, Floats, Recording
-from soilrig.analysis.results import Results, Shear, Span
+from soilrig.analysis.results import Results, Shear, Span, Zero
 from soilrig.analysis.signal.slices import Signal
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 
+BIASED = 0.1  # of the amplitude: a static stress that is no mere offset
 _LOCAL_PAIR = ("local_strain_1_pct", "local_strain_2_pct")
-_MOST_MISSING = 0.002
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,12 @@ class Axis:
             return 1.0
         return np.asarray(np.maximum(1 - np.nan_to_num(axial_strain_pct) / 100, 0.01) ** power)
 
+    def is_biased(self, zero: Zero, amplitude_kPa: float | None) -> bool:
+        """Whether the load before the cycles is a static stress, and no mere offset of a sensor."""
+        static_kPa = abs(zero.load or 0.0) * self.factors.stress_kPa
+        large = static_kPa > BIASED * (amplitude_kPa or np.inf)
+        return bool(self.plan.loading.static_ratio or large)
+
     @property
     def membrane_kPa_per_pct(self) -> float:
         """A record that gives stress rather than torque is taken as corrected already."""
@@ -89,19 +95,6 @@ def _pick(choices: tuple[str, str], names: Collection[str], size: Size | None) -
     if measured in names:
         raise InputError(say("column.no_size", measured=measured, derived=derived))
     return None
-
-
-def gauges_in(plan: Plan, columns: Columns, rows: slice, size: Size | None) -> list[str]:
-    """Those in range through these rows, the best first. Empty if there is no choice."""
-    choices = plan.apparatus.gauges
-    fine = [
-        name
-        for name, column in choices.items()
-        if column in columns
-        and (size or column.endswith("_pct"))
-        and np.isnan(columns[column][rows]).mean() < _MOST_MISSING
-    ]
-    return [*fine, "outside"] if choices else []
 
 
 def add_local_strain(columns: Columns) -> None:

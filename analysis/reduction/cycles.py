@@ -13,7 +13,7 @@ from soilrig.analysis.rounding import digits_for
 from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.signal.peaks import Peaks, peaks
 from soilrig.analysis.signal.secant import secants
-from soilrig.analysis.signal.slices import Indices, Signal, Slices, extremes
+from soilrig.analysis.signal.slices import Indices, Signal, Slices, extremes, span
 from soilrig.analysis.signal.turns import turn_again
 from soilrig.analysis.stress_strain import Axis, running_work
 
@@ -27,29 +27,27 @@ _SHARP = 1e-3  # tips that give the modulus this well need no help
 _AGREEMENT = 5.0  # in standard deviations
 _OPEN_TWO_WAY, _OPEN_ONE_WAY = 0.2, 0.25  # of the movement's swing, and of the loop's area
 
-Table = dict[str, NDArray[Any]]
-
 
 @dataclass(frozen=True)
-class Gauge:
-    """What is needed to measure the cycles of one stage."""
+class CycleMeter:
+    """Measures the cycles of one stage by one gauge."""
 
     axis: Axis
     zero: Zero
     confining_kPa: float | None
     one_way: bool = False
-    static_kPa: float = 0.0  # that works on the specimen beside the cyclic stress
 
     def measure(self, columns: Columns, halves: Halves) -> tuple[list[HalfCycle], list[Cycle]]:
         """A cycle's result rests on its own samples and the cycle before, and on nothing else."""
         half_cycles: list[HalfCycle] = []
         cycles: list[Cycle] = []
-        so_far = 0.0
+        so_far, static_kPa = 0.0, self._static_kPa(columns, halves)
         longest = int((halves.stop - halves.start).max(initial=1))
         step = 2 * max(8, _BATCH_SAMPLES // (2 * longest))
         for first in range(0, len(halves), step):
             overlap = min(first, 2)
-            half, whole = _Batch(self, columns, halves[first - overlap : first + step]).tables()
+            batch = _Batch(self, columns, halves[first - overlap : first + step])
+            half, whole = batch.tables(static_kPa)
             if overlap:  # a batch counts from its own start
                 half["energy_ratio"] += so_far - half["energy_ratio"][overlap - 1]
             so_far = half["energy_ratio"][-1]
@@ -57,8 +55,15 @@ class Gauge:
             cycles += [_cycle(row) for row in _rows(whole)[overlap // 2 :] if row.pop("whole")]
         return half_cycles, cycles
 
+    def _static_kPa(self, columns: Columns, halves: Halves) -> float:
+        """What works on the specimen beside the cyclic stress."""
+        load = columns[self.axis.load][halves.start[0] : halves.stop[:2][-1]]
+        factor = self.axis.factors.stress_kPa
+        biased = self.axis.is_biased(self.zero, factor * span(load) / 2)
+        return factor * (self.zero.load or 0.0) if biased else 0.0
 
-def _rows(table: Table) -> list[dict[str, Any]]:
+
+def _rows(table: Columns) -> list[dict[str, Any]]:
     values = zip(*(column.tolist() for column in table.values()), strict=True)
     return [dict(zip(table, row, strict=True)) for row in values]
 
@@ -76,20 +81,20 @@ def _digits(value: float, expanded: float) -> int:
 class _Batch:
     """Some whole cycles, and perhaps half of one more."""
 
-    def __init__(self, gauge: Gauge, columns: Columns, halves: Halves) -> None:
-        self._gauge, self._time_s, self._halves = gauge, columns["time_s"], halves
+    def __init__(self, meter: CycleMeter, columns: Columns, halves: Halves) -> None:
+        self._meter, self._time_s, self._halves = meter, columns["time_s"], halves
         self._columns, self._rows = columns, slice(halves.start[0], halves.stop[-1])
         local = halves.shifted(-int(halves.start[0]))
         self._start, self._stop = local.start, local.stop
         self._first, self._second = slice(0, len(halves) // 2 * 2, 2), slice(1, None, 2)
-        self._load = self._signal(gauge.axis.load, gauge.zero.load)
-        self._position = self._signal(gauge.axis.position, gauge.zero.position)
+        self._load = self._signal(meter.axis.load, meter.zero.load)
+        self._position = self._signal(meter.axis.position, meter.zero.position)
         self._loads = self._peaks(self._load, self._position)
         self._positions = self._peaks(self._position, self._load)
 
-    def tables(self) -> tuple[Table, Table]:
+    def tables(self, static_kPa: float) -> tuple[Columns, Columns]:
         with np.errstate(invalid="ignore", divide="ignore"):
-            half = self._half_cycles()
+            half = self._half_cycles(static_kPa)
             return half, self._cycles(half)
 
     def _signal(self, name: str | None, zero: float | None) -> Signal:
@@ -99,7 +104,7 @@ class _Batch:
 
     def _peaks(self, signal: Signal, beside: Signal) -> Peaks:
         start, stop = self._start, self._stop
-        if self._gauge.one_way:  # its top lies between the two halves
+        if self._meter.one_way:  # its top lies between the two halves
             stop = stop.copy()
             stop[self._first] = stop[self._second]
         found = peaks(Slices(signal, start, stop), self._halves.sign, beside)
@@ -114,9 +119,9 @@ class _Batch:
         found.value[missing > allowed] = np.nan
         return found
 
-    def _half_cycles(self) -> Table:
-        axis, halves, time_s = self._gauge.axis, self._halves, self._time_s
-        axial_pct = self._axial_strain_pct()
+    def _half_cycles(self, static_kPa: float) -> Columns:
+        axis, halves, time_s = self._meter.axis, self._halves, self._time_s
+        axial_pct, confining_kPa = self._axial_strain_pct(), self._meter.confining_kPa or np.nan
         strain = axis.strain_pct(self._positions.value, axial_pct)
         load_at_strain = np.where(
             np.isnan(strain), np.nan, self._load.samples[self._positions.index]
@@ -136,23 +141,23 @@ class _Batch:
             "strain_uncertainty_pct": _COVERAGE
             * axis.strain_pct(self._positions.uncertainty + 0 * strain, None),
             "doubt": self._doubts(),
-            "energy_ratio": self._dissipated_kPa() / (self._gauge.confining_kPa or np.nan),
+            "energy_ratio": self._dissipated_kPa(static_kPa) / confining_kPa,
             "end_strain_pct": axis.strain_pct(self._position.samples[self._stop - 1], axial_pct)
             + 0 * strain,
         }
 
-    def _dissipated_kPa(self) -> Floats:
+    def _dissipated_kPa(self, static_kPa: float) -> Floats:
         """The work so far, where it is least after each tip: no load then stores any."""
-        axis, movement = self._gauge.axis, self._position.samples
+        axis, movement = self._meter.axis, self._position.samples
         if axis.position is None:
             return np.full(len(self._halves), np.nan)
         work = running_work(self._load.samples, movement)
         tips = np.minimum(np.maximum(self._loads.index, self._positions.index), self._stop - 1)
         least = extremes(work, tips, self._stop)[0]
-        if self._gauge.one_way:  # only every other half cycle ends unloaded
+        if self._meter.one_way:  # only every other half cycle ends unloaded
             least[self._first] = np.r_[0.0, least[1:-1:2]][: len(least[self._first])]
         strain_pct = axis.factors.strain_pct * movement[self._stop - 1]
-        beside = (self._gauge.static_kPa - axis.membrane_kPa_per_pct * strain_pct / 2) * strain_pct
+        beside = (static_kPa - axis.membrane_kPa_per_pct * strain_pct / 2) * strain_pct
         return np.asarray(least * axis.factors.stress_kPa * axis.factors.strain_pct + beside) / 100
 
     def _doubts(self) -> NDArray[Any]:
@@ -162,11 +167,11 @@ class _Batch:
         )
         doubts = np.full(len(self._halves), None)
         doubts[self._loads.doubted | self._positions.doubted] = "peak"
-        doubts[position if self._gauge.axis.position else load] = "turns"
+        doubts[position if self._meter.axis.position else load] = "turns"
         return doubts
 
     def _axial_strain_pct(self) -> Floats | None:
-        axis, zero_mm = self._gauge.axis, self._gauge.zero.axial_displacement_mm
+        axis, zero_mm = self._meter.axis, self._meter.zero.axial_displacement_mm
         if not (axis.follows_height and axis.size and zero_mm is not None):
             return None
         at = self._rows.start + self._positions.index
@@ -174,7 +179,7 @@ class _Batch:
         return np.asarray(100 * shortening_mm / axis.size.height_mm)
 
     def _pore_pressure_ratio(self) -> Floats:
-        zero_kPa, confining_kPa = self._gauge.zero.pore_pressure_kPa, self._gauge.confining_kPa
+        zero_kPa, confining_kPa = self._meter.zero.pore_pressure_kPa, self._meter.confining_kPa
         if zero_kPa is None or not confining_kPa:
             return np.full(len(self._halves), np.nan)
         excess = self._signal("pore_pressure_kPa", zero_kPa)
@@ -182,8 +187,8 @@ class _Batch:
         lost = excess.missing(self._start, self._stop) == self._stop - self._start
         return np.where(lost, np.nan, highest / confining_kPa)
 
-    def _cycles(self, half: Table) -> Table:
-        first, second, axis = self._first, self._second, self._gauge.axis
+    def _cycles(self, half: Columns) -> Columns:
+        first, second, axis = self._first, self._second, self._meter.axis
         if len(self._halves) < 2:
             return {}
         load, position = self._swing(self._loads), self._swing(self._positions)
@@ -209,7 +214,7 @@ class _Batch:
             "samples": (stop - start - self._load.missing(start, stop)).astype(int),
             "amplitude_kPa": stress_kPa,
             "da_pct": 2 * strain_pct,
-            "load_ratio": ratio * (np.nan if self._gauge.one_way else 1.0),
+            "load_ratio": ratio * (np.nan if self._meter.one_way else 1.0),
             "pore_pressure_ratio": np.fmax(pore[first], pore[second]),
             "closed": closed,
             "h_pct": h_pct,
@@ -247,7 +252,7 @@ class _Batch:
         """Between a loop's ends, for its area to be a damping and not the work of a strain left
         behind. JGS 0543 closes a two-way loop on its line of zero load, so that may be wider."""
         widest = _OPEN_TWO_WAY * position.value
-        if self._gauge.one_way:
+        if self._meter.one_way:
             widest = _OPEN_ONE_WAY * 2 * abs(area) / load.value
         return np.asarray(widest + 4 * position.noise)
 
@@ -258,7 +263,7 @@ class _Batch:
         """
         of_load, of_position = ((s.uncertainty / s.value) ** 2 for s in (load, position))
         of_tips, ones = of_load + of_position, np.ones_like(of_load)
-        if self._gauge.one_way or not (of_tips > _SHARP**2).any():
+        if self._meter.one_way or not (of_tips > _SHARP**2).any():
             return ones, ones, np.sqrt(of_tips)
         bounds = self._start[self._first], self._stop[self._second]
         slope, share = secants(
@@ -304,7 +309,7 @@ class _Batch:
         Under displacement control the load crosses zero well before the wave's cycle ends.
         """
         start, stop = self._start[self._first].copy(), self._stop[self._second]
-        if self._gauge.one_way:
+        if self._meter.one_way:
             return start, stop
         returning = Slices(self._load, self._loads.index[self._second], stop)
         load, edges = returning.outline(_LOOP_BINS)

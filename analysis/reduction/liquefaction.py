@@ -23,7 +23,6 @@ from soilrig.analysis.rounding import round_n_c
 from soilrig.analysis.stress_strain import Axis, Series, rows
 from soilrig.config.plan import Plan
 
-BIASED = 0.1  # of the amplitude: a static stress that is no mere offset
 _PORE_PRESSURE_RATIO = 0.95
 _CARRIED = 0.7  # of the amplitude, at the strain's extreme; less, and the specimen flowed
 
@@ -64,7 +63,7 @@ def liquefaction(axis: Axis, stage: Stage, stresses: Stresses) -> Liquefaction:
     by_strain = stage.control == "displacement"
     target_kPa = None if by_strain else stage.target
     static_kPa = (stage.zero.load or 0.0) * axis.factors.stress_kPa
-    biased = bool(plan.loading.static_ratio or abs(static_kPa) > BIASED * (amplitude or math.inf))
+    biased = axis.is_biased(stage.zero, amplitude)
     strains = [strain_pct for _, strain_pct in _furthest(halves)]
     n_peak, n_residual = (
         one_way_counts(plan, stage) if biased or standard.one_way_thresholds_pct else ((), ())

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,8 @@ import numpy as np
 from soilrig.analysis import geometry
 from soilrig.analysis.recording import Columns
 from soilrig.analysis.reduction import run_stages, specimen_state
-from soilrig.analysis.reduction.cycles import Gauge
+from soilrig.analysis.reduction.gauges import StageMeter
 from soilrig.analysis.results import Stresses
-from soilrig.analysis.stress_strain import Axis, gauges_in
 from soilrig.config.events import Event
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
@@ -30,7 +28,7 @@ class LiveReducer:
         self._water_mm3 = 0.0
         self._stresses: Stresses | None = None
         self._facts: dict[str, Any] | None = None  # of the stage being loaded
-        self._gauge: Gauge | None = None
+        self._meter: StageMeter | None = None
         self._spans: list[dict[str, Any]] = []
         self._needed_from_s = 0.0
 
@@ -55,9 +53,7 @@ class LiveReducer:
 
     def _keep(self, columns: Columns) -> None:
         if self._stresses is None:
-            seam = [
-                {name: x[-1:] for name, x in chunk.items()} for chunk in list(self._chunks)[-1:]
-            ]
+            seam = [{name: x[-1:] for name, x in self._chunks[-1].items()}] if self._chunks else []
             initial = geometry.initial_size(self._plan.specimen)
             self._water_mm3 += specimen_state.saturation_water_mm3(
                 _joined([*seam, columns]), initial
@@ -66,7 +62,7 @@ class LiveReducer:
 
     def _handle(self, event: Event) -> list[dict[str, Any]]:
         if event.kind == "loading_start":
-            self._facts, self._gauge, self._spans = event.data, None, []
+            self._facts, self._meter, self._spans = event.data, None, []
             self._needed_from_s = event.time_s - _KEPT_S
         elif event.kind != "half_cycle":
             self._facts = None
@@ -78,25 +74,17 @@ class LiveReducer:
 
     def _cycle(self, facts: dict[str, Any], index: int) -> list[dict[str, Any]]:
         columns = _joined(self._chunks)
-        halves = run_stages.timed_halves(columns["time_s"], self._spans, index - len(self._spans))
+        stage = run_stages.logged_stage(columns, facts, self._spans, index - len(self._spans))
         self._spans = self._spans[-2:]
         self._needed_from_s = self._spans[0]["start_s"]
-        if not len(halves):
+        if stage is None:
             return []
-        halves = replace(halves, first_sign=facts.get("first_sign", 1))
-        if self._gauge is None:
-            before = specimen_state.readings_before(columns, int(halves.start[0]))
-            size = specimen_state.Sizer(self._plan.specimen, self._water_mm3).size(before)
-            self._stresses = self._stresses or specimen_state.stresses(
-                self._plan, before, size, own=True
-            )
-            gauge = next(iter(gauges_in(self._plan, columns, slice(None), size)), None)
-            axis = Axis.of(self._plan, columns, size, gauge)
-            confining_kPa = self._stresses.effective_mean_kPa
-            self._gauge = Gauge(
-                axis, specimen_state.zero_of(axis, before), confining_kPa, facts["one_way"]
-            )
-        _, cycles = self._gauge.measure(columns, halves)
+        if self._meter is None:
+            plan, before = self._plan, stage.before
+            size = specimen_state.Sizer(plan.specimen, self._water_mm3).size(before)
+            self._stresses = self._stresses or specimen_state.stresses(plan, before, size, own=True)
+            self._meter = StageMeter(plan, columns, stage, size, self._stresses)
+        cycles = self._meter.measure(columns, stage.halves).cycles
         return [{"stage": facts["stage"], **c.to_dict()} for c in cycles if 2 * c.cycle == index]
 
 

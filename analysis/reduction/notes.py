@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from soilrig.analysis.checks.loading import NEAR_LAST_STRAIN, largest_strain_da_pct
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction.doubts import listed
-from soilrig.analysis.reduction.liquefaction import BIASED
 from soilrig.analysis.results import Liquefaction, Results
 from soilrig.analysis.slips import slips
+from soilrig.analysis.stress_strain import BIASED
 from soilrig.config.messages import at, joined, said, say
 from soilrig.config.plan import Plan
 

@@ -1,49 +1,25 @@
 """The one reduction, for saved runs and imported records alike."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
-
-import numpy as np
 
 from soilrig.analysis import geometry
 from soilrig.analysis.checks import run_checks
 from soilrig.analysis.checks.verdict import missing_items, verdict
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction import run_stages, specimen_state, waveform
-from soilrig.analysis.reduction.cycles import Gauge
 from soilrig.analysis.reduction.doubts import doubts, is_reversed, runs_against_the_load
-from soilrig.analysis.reduction.gauges import best_gauge
-from soilrig.analysis.reduction.liquefaction import BIASED
+from soilrig.analysis.reduction.gauges import StageMeter
 from soilrig.analysis.reduction.monotonic import strength
 from soilrig.analysis.reduction.notes import notes
 from soilrig.analysis.reduction.programmes import REDUCERS
 from soilrig.analysis.reduction.run_stages import Loading
 from soilrig.analysis.reduction.specimen_state import Readings
-from soilrig.analysis.results import (
-    Consolidation,
-    Cycle,
-    HalfCycle,
-    Results,
-    Shear,
-    SpecimenHistory,
-    Stage,
-    Zero,
-    representative,
-    until,
-)
-from soilrig.analysis.stress_strain import Axis, gauges_in, is_own, loading_series, usable
+from soilrig.analysis.results import Consolidation, Results, Shear, SpecimenHistory, Stage, until
+from soilrig.analysis.stress_strain import Axis, is_own, loading_series, usable
 from soilrig.config.errors import InputError
 from soilrig.config.messages import at, joined, say
 
 _MOVEMENTS = ("volume_change_mm3", "axial_displacement_mm")
-
-
-class _Measured(NamedTuple):
-    axis: Axis
-    zero: Zero
-    half_cycles: list[HalfCycle]
-    cycles: list[Cycle]
 
 
 def reduce(recording: Recording) -> Results:
@@ -163,12 +139,9 @@ class _Reduction:
 
     def _stage(self, loading: Loading) -> Stage:
         facts, halves, size = loading.facts, loading.halves, self._sizer.size(loading.before)
-        rows = slice(int(halves.start[0]), int(halves.stop[-1]))
-        names: Sequence[str | None] = gauges_in(self._plan, self._columns, rows, size)
-        measured = {name: self._measure(loading, size, name) for name in names or [None]}
-        moduli = {name: representative(each.cycles) for name, each in measured.items() if name}
-        gauge = best_gauge(moduli)
-        axis, zero, half_cycles, cycles = measured[gauge]
+        meter = StageMeter(self._plan, self._columns, loading, size, self._stresses)
+        gauge, chosen, half_cycles, cycles = meter.measure(self._columns, halves)
+        axis = chosen.axis
         if held_pct := self._plan.standard.amplitude_held_until_da_pct:
             held = until(held_pct, half_cycles, half_cycles)
             halves = halves[: len(held)]
@@ -180,14 +153,14 @@ class _Reduction:
             stage=loading.number,
             start_s=half_cycles[0].start_s,
             end_s=half_cycles[-1].end_s,
-            zero=zero,
+            zero=chosen.zero,
             specimen=self._sizer.state(size),
             control=control,
             waveform=None if "motion" in facts else wave,
             frequency_Hz=None if "motion" in facts else waveform.frequency_Hz(cycles),
             drained=facts.get("drained"),
             gauge=gauge,
-            gauge_moduli_MPa={name: c.modulus_MPa if c else None for name, c in moduli.items()},
+            gauge_moduli_MPa=meter.moduli_MPa(),
             motion=facts.get("motion"),
             one_way=bool(facts.get("one_way")),
             target=facts["amplitude"] * factor if "amplitude" in facts else facts.get("target"),
@@ -196,17 +169,6 @@ class _Reduction:
             half_cycles=tuple(half_cycles),
             **_moved(loading.before, after),
         )
-
-    def _measure(self, loading: Loading, size: geometry.Size | None, name: str | None) -> _Measured:
-        axis = Axis.of(self._plan, self._columns, size, name)
-        zero, one_way = specimen_state.zero_of(axis, loading.before), loading.facts.get("one_way")
-        static_kPa = (zero.load or 0.0) * axis.factors.stress_kPa
-        load = self._columns[axis.load][loading.halves.start[0] : loading.halves.stop[:2][-1]]
-        swing_kPa = (np.fmax.reduce(load) - np.fmin.reduce(load)) * axis.factors.stress_kPa
-        if not (self._plan.loading.static_ratio or abs(static_kPa) > BIASED * swing_kPa / 2):
-            static_kPa = 0.0  # it is the sensor's offset
-        gauge = Gauge(axis, zero, self._stresses.effective_mean_kPa, bool(one_way), static_kPa)
-        return _Measured(axis, zero, *gauge.measure(self._columns, loading.halves))
 
     def _shear(self, results: Results, rows: slice) -> Shear:
         before, time_s = self._at(rows.start), self._columns["time_s"][rows]

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from soilrig.analysis.recording import Columns, Floats
 from soilrig.analysis.reduction.specimen_state import Readings, readings_before
@@ -27,21 +26,15 @@ class Loading:
     facts: dict[str, Any] = field(default_factory=dict)  # as in a `loading_start` event
 
 
-def runs(mask: NDArray[Any]) -> list[slice]:
-    """Each unbroken run of rows in which `mask` is true."""
-    edges = np.diff(mask, prepend=False, append=False).nonzero()[0].tolist()
-    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
-
-
 def in_phase(columns: Columns, phase: str) -> list[slice]:
-    return runs(columns["phase"] == PHASES.index(phase)) if "phase" in columns else []
+    """Each unbroken run of its rows."""
+    if "phase" not in columns:
+        return []
+    edges = np.diff(columns["phase"] == PHASES.index(phase), prepend=False, append=False)
+    return [slice(*ends) for ends in np.flatnonzero(edges).reshape(-1, 2).tolist()]
 
 
-def row_at(time_s: Floats, moment_s: float) -> int:
-    return int(time_s.searchsorted(moment_s - _SLACK_S))
-
-
-def timed_halves(time_s: Floats, spans: Sequence[dict[str, Any]], skipped: int = 0) -> Halves:
+def _timed_halves(time_s: Floats, spans: Sequence[dict[str, Any]]) -> Halves:
     """From `half_cycle` events, as far as there are samples."""
     start_s, end_s = (np.array([span[key] for span in spans]) for key in ("start_s", "end_s"))
     start, stop = time_s.searchsorted(start_s - _SLACK_S), time_s.searchsorted(end_s - _SLACK_S)
@@ -49,7 +42,7 @@ def timed_halves(time_s: Floats, spans: Sequence[dict[str, Any]], skipped: int =
     # A process that was killed may have logged more than it stored.
     complete &= time_s[np.maximum(stop - 1, 0)] > end_s - 0.1 * (end_s - start_s)
     sampled = np.r_[stop - start > 1, False]
-    return Halves(start, stop, complete, 1, skipped)[: int(sampled.argmin())]
+    return Halves(start, stop, complete)[: int(sampled.argmin())]
 
 
 def from_events(columns: Columns, events: Sequence[Event]) -> Iterator[Loading]:
@@ -66,13 +59,21 @@ def from_events(columns: Columns, events: Sequence[Event]) -> Iterator[Loading]:
         # The process died, or the record has lost events.
         if (not ending or spans != logged) and "motion" not in facts:
             reached_s = spans[-1]["end_s"] if spans else opening.time_s
-            row = row_at(time_s, reached_s) + 1
+            row = int(time_s.searchsorted(reached_s - _SLACK_S)) + 1
             if rows := next((rows for rows in loading if rows.start <= row < rows.stop), None):
                 spans += _regular(time_s, slice(row - 1, rows.stop), facts["frequency_Hz"])
-        if spans and len(halves := timed_halves(time_s, spans)):
-            halves = replace(halves, first_sign=facts.get("first_sign", 1))
-            before = readings_before(columns, int(halves.start[0]))
-            yield Loading(facts["stage"], halves, before, facts)
+        if spans and (stage := logged_stage(columns, facts, spans)):
+            yield stage
+
+
+def logged_stage(
+    columns: Columns, facts: dict[str, Any], spans: Sequence[dict[str, Any]], skipped: int = 0
+) -> Loading | None:
+    """From its `loading_start` and `half_cycle` events. None if it has no samples."""
+    if not len(halves := _timed_halves(columns["time_s"], spans)):
+        return None
+    halves = replace(halves, first_sign=facts.get("first_sign", 1), skipped=skipped)
+    return Loading(facts["stage"], halves, readings_before(columns, int(halves.start[0])), facts)
 
 
 def _regular(time_s: Floats, rows: slice, frequency_Hz: float) -> list[dict[str, Any]]:
@@ -113,7 +114,7 @@ def commanded(
     """The half cycles at the plan's frequency, unless the load plainly has another."""
     time_s = columns["time_s"]
     spans = [span for rows in parts for span in _regular(time_s, rows, frequency_Hz)]
-    if not spans or not len(halves := timed_halves(time_s, spans)):
+    if not spans or not len(halves := _timed_halves(time_s, spans)):
         return None
     x, start, length = columns[load], halves.start, halves.stop - halves.start
     # From a half cycle's start to its middle, any wave in step with it moves the same way.

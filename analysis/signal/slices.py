@@ -1,5 +1,7 @@
 """Many slices of one signal at once, so that no work is done in Python for each cycle."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -134,6 +136,11 @@ def scatter(differences: Floats, count: Indices) -> Floats:
     median = np.sort(squares)[np.arange(len(count)), np.maximum(count, 0) // 2]
     kept = squares <= np.minimum(30 * median, 1e300)[:, None]
     return np.asarray(np.sqrt(np.where(kept, squares, 0).sum(1) / np.maximum(kept.sum(1), 1)))
+
+
+def span(samples: NDArray[Any]) -> float:
+    """From the least to the greatest that is known, or 0 if none is."""
+    return float(np.nan_to_num(np.fmax.reduce(samples) - np.fmin.reduce(samples)))
 
 
 def extremes(samples: Floats, start: Indices, stop: Indices) -> tuple[Floats, Floats]:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from soilrig.analysis.signal.slices import span
+
 
 def peak_indices(*signals: NDArray[Any], limit: int) -> NDArray[np.intp]:
     """At most `limit` rising indices into signals of one length.
@@ -35,7 +37,7 @@ def path_indices(*signals: NDArray[Any], limit: int) -> NDArray[np.intp]:
     if count <= limit:
         return np.arange(count)
     # Far more than are drawn, evenly along the path, so that a long record costs little more.
-    points = np.nan_to_num(np.array([x / (_span(x) or 1.0) for x in signals]))
+    points = np.nan_to_num(np.array([x / (span(x) or 1.0) for x in signals]))
     along = np.r_[0.0, np.sqrt((np.diff(points) ** 2).sum(0)).cumsum()]
     kept = peak_indices(*signals, limit=max(limit // 8, 8))
     even = along.searchsorted(np.linspace(0, along[-1], 24 * limit)).clip(0, count - 1)
@@ -49,10 +51,6 @@ def path_indices(*signals: NDArray[Any], limit: int) -> NDArray[np.intp]:
             break
         chosen = np.union1d(chosen, furthest[worst])
     return np.asarray(rows[chosen])
-
-
-def _span(signal: NDArray[Any]) -> float:
-    return float(np.nan_to_num(np.fmax.reduce(signal) - np.fmin.reduce(signal)))
 
 
 def _furthest(points: NDArray[Any], ends: NDArray[np.intp]) -> tuple[NDArray[Any], NDArray[Any]]:
