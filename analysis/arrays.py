@@ -1,12 +1,13 @@
-"""A Recording from arrays that a script already holds."""
+"""A Recording from arrays or a frame that a script already holds."""
 
 import difflib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from soilrig.analysis import quantities
 from soilrig.analysis.recording import Columns, Recording
 from soilrig.analysis.stress_strain import add_local_strain
 from soilrig.config.errors import InputError
@@ -16,10 +17,25 @@ from soilrig.config.plan import Plan
 from soilrig.config.record import QUANTITIES
 
 _NAMES = [f"{q}_{unit}".rstrip("_") for q, unit in QUANTITIES.items() if q != "effective_stress"]
+# What `load` and `Test.samples` add, and a reduction does without.
+_DERIVED = {*quantities.NAMES, "cycle", "cell_target_kPa", "back_target_kPa", "deviator_target_N"}
 
 
-def from_arrays(arrays: Mapping[str, ArrayLike], plan: Plan) -> Recording:
-    columns = {name: _column(name, values) for name, values in dict(arrays).items()}
+class Frame(Protocol):
+    """Of polars or pandas."""
+
+    @property
+    def columns(self) -> Any: ...
+    def __getitem__(self, name: str, /) -> Any: ...
+
+
+Arrays = Mapping[str, ArrayLike] | Frame
+
+
+def from_arrays(arrays: Arrays, plan: Plan) -> Recording:
+    names: Any = getattr(arrays, "columns", arrays)
+    given = {name: np.asarray(arrays[name]) for name in names}
+    columns = {name: _column(name, x) for name, x in given.items() if _is_read(name, x)}
     lengths = {name: len(column) for name, column in columns.items()}
     if len(set(lengths.values())) != 1 or min(lengths.values()) < 2:
         raise InputError(say("read.unequal_arrays", lengths=str(lengths)))
@@ -39,17 +55,25 @@ def from_arrays(arrays: Mapping[str, ArrayLike], plan: Plan) -> Recording:
         for name in watched
         if name in columns and not np.fmax.reduce(columns[name]) > np.fmin.reduce(columns[name])
     }
-    return Recording(plan, columns, source=say("read.arrays"), defects=defects)
+    simulated = "simulated" in columns and bool((columns.pop("simulated") > 0).any())
+    return Recording(plan, columns, say("read.arrays"), simulated=simulated, defects=defects)
 
 
-def _column(name: str, values: ArrayLike) -> NDArray[Any]:
+def _is_read(name: str, values: NDArray[Any]) -> bool:
+    """`Test.samples` leaves empty what it cannot know."""
+    if name in _DERIVED and name not in _NAMES:
+        return False
+    known = (values == values) & (values != None)  # noqa: E711 (each element, and NaN is unequal)
+    return name not in (*_DERIVED, "phase") or bool(known.any())
+
+
+def _column(name: str, column: NDArray[Any]) -> NDArray[Any]:
     if name not in _NAMES:
         nearest = difflib.get_close_matches(str(name), _NAMES, n=1)
         mend = (
             say("file.nearest", nearest=nearest[0]) if nearest else say("file.names", names=_NAMES)
         )
         raise InputError(say("column.unknown", name=name, mend=mend))
-    column: NDArray[Any] = np.asarray(values)
     if column.ndim != 1:
         raise InputError(say("read.array_shape", name=name, shape=str(column.shape)))
     try:

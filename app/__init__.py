@@ -17,22 +17,24 @@ if TYPE_CHECKING:
         plastic_shear_stress_kPa,
         principal_stresses,
     )
-    from soilrig.analysis.reduction.strength_curve import strength_series
     from soilrig.analysis.results import Results
-    from soilrig.api import analyze, load
+    from soilrig.api import analyze, load, open_test, strength_series
     from soilrig.config.errors import InputError
+    from soilrig.running.test import Test
 
 __all__ = [
     "InputError",
     "Results",
     "Size",
     "TaperedSpecimen",
+    "Test",
     "analyze",
     "elastic_shear_stress_kPa",
     "fit_hardin_drnevich",
     "fit_ramberg_osgood",
     "hardin_curve",
     "load",
+    "open_test",
     "plastic_shear_stress_kPa",
     "principal_stresses",
     "strength_series",
@@ -43,15 +45,17 @@ _HOMES = {
     "Results": "analysis.results",
     "Size": "analysis.geometry",
     "TaperedSpecimen": "analysis.models.stresses",
+    "Test": "running.test",
     "analyze": "api",
     "elastic_shear_stress_kPa": "analysis.models.stresses",
     "fit_hardin_drnevich": "analysis.models.fits",
     "fit_ramberg_osgood": "analysis.models.fits",
     "hardin_curve": "analysis.models.hardin",
     "load": "api",
+    "open_test": "api",
     "plastic_shear_stress_kPa": "analysis.models.stresses",
     "principal_stresses": "analysis.models.stresses",
-    "strength_series": "analysis.reduction.strength_curve",
+    "strength_series": "api",
 }
 
 

@@ -1,62 +1,64 @@
 """The public Python API. docs/api.md has examples."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from numpy.typing import ArrayLike
-
-from soilrig.analysis.arrays import from_arrays
+from soilrig.analysis.arrays import Arrays, from_arrays
 from soilrig.analysis.recording import Recording
-from soilrig.analysis.reduction import reduce
+from soilrig.analysis.reduction import strength_curve
 from soilrig.analysis.results import Results
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_plan, validate
-from soilrig.config.messages import say
+from soilrig.config.messages import local, say
 from soilrig.config.plan import Plan
+from soilrig.running.test import File, Test
 
-File = str | PathLike[str]
-Source = File | Sequence[File] | Mapping[str, ArrayLike]
+Source = File | Sequence[File] | Arrays | Recording
 PlanLike = File | Plan | Mapping[str, Any]
 
 
-def analyze(source: Source, plan: PlanLike | None = None) -> Results:
-    """Reduce a run's folder, a record's file or files, or arrays under their column names.
+def open_test(path: Source, plan: PlanLike | None = None) -> Test:
+    """A run's folder, an import's, a record's file or files, or arrays under their column names.
 
-    `plan` is a plan's file, or the same tables as a dict. A run holds its own, and a record
+    `plan` is a plan's file, or the same tables as a dict. A folder holds its own, and a record
     without one takes the .toml file of the same name. Bad input raises InputError.
     """
-    return reduce(load(source, plan))
+    return _open(path, plan)
+
+
+def analyze(source: Source, plan: PlanLike | None = None) -> Results:
+    """The results of anything that `open_test` opens, or that `load` gave."""
+    return _open(source, plan).results
 
 
 def load(source: Source, plan: PlanLike | None = None) -> Recording:
     """The samples that `analyze` reduces, under their column names in `.columns`."""
-    if not isinstance(source, str | PathLike | Sequence):
-        if plan is None:
-            raise InputError(say("read.arrays_need_plan"))
-        return from_arrays(source, _plan(plan))
-    paths = [Path(source)] if isinstance(source, str | PathLike) else list(map(Path, source))
-    if folders := [path for path in paths if path.is_dir()]:
-        from soilrig.running.folders import load_run
-
-        if len(paths) > 1:
-            raise InputError(say("read.one_run", folder=folders[0]))
-        if plan is not None:
-            raise InputError(say("read.own_plan", folder=folders[0]))
-        return load_run(folders[0])
-    from soilrig.analysis.readers import read
-
-    if plan is None and paths and paths[0].is_file() and paths[0].with_suffix(".toml").is_file():
-        plan = paths[0].with_suffix(".toml")
-    return read(paths, None if plan is None else _plan(plan))
+    return _open(source, plan).recording
 
 
-def _plan(plan: PlanLike) -> Plan:
-    if isinstance(plan, Plan):
-        return plan
-    return (
-        validate(Plan, plan, say("read.the_plan"))
-        if isinstance(plan, Mapping)
-        else load_plan(Path(plan))
-    )
+def strength_series(tests: Iterable[Test | Results]) -> strength_curve.StrengthSeries:
+    """The liquefaction strength curve of several specimens."""
+    results = [test.results if isinstance(test, Test) else test for test in tests]
+    return strength_curve.strength_series(results)
+
+
+def _open(source: Source, plan: PlanLike | None) -> Test:
+    if isinstance(plan, Mapping):
+        plan = validate(Plan, plan, say("read.the_plan"))
+    given = plan if plan is None or isinstance(plan, Plan) else Path(plan)
+    if isinstance(source, str | PathLike | Sequence):
+        paths = [source] if isinstance(source, str | PathLike) else source
+        test = Test.open(list(map(Path, paths)), given)
+        if test.plan_conflict:
+            warnings.warn(local(test.plan_conflict), stacklevel=3)
+        return test
+    given = load_plan(given) if isinstance(given, Path) else given
+    if isinstance(source, Recording):
+        return Test(replace(source, plan=given or source.plan))
+    if given is None:
+        raise InputError(say("read.arrays_need_plan"))
+    return Test(from_arrays(source, given))

@@ -1,5 +1,6 @@
-"""Changes to the details of a finished run's plan. What was there before is kept."""
+"""Changes to the details of a finished test's plan. What was there before is kept."""
 
+import datetime
 import difflib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ class Correction:
     old: Detail
     new: Detail
     reason: str = ""
+    by: str = ""
 
 
 def require_details(keys: Iterable[str]) -> None:
@@ -34,6 +36,11 @@ def require_details(keys: Iterable[str]) -> None:
         nearest = same or difflib.get_close_matches(key, DETAILS, n=1, cutoff=0.8)
         mend = say("file.nearest", nearest=nearest[0]) if nearest else say("correct.tables")
         raise InputError(say("correct.unknown", key=key, mend=mend))
+
+
+def amendment(changes: Mapping[str, Detail], reason: str = "", by: str = "") -> dict[str, Any]:
+    """Today's, as a record stores it."""
+    return {"date": str(datetime.date.today()), "changes": changes, "reason": reason, "by": by}
 
 
 def corrected(
@@ -52,5 +59,6 @@ def corrected(
             if not table:
                 del tables[name]
             if old != new and not {old, new} <= {None, ""}:
-                listed.append(Correction(entry["date"], key, old, new, entry.get("reason", "")))
+                reason, by = entry.get("reason", ""), entry.get("by", "")
+                listed.append(Correction(entry["date"], key, old, new, reason, by))
     return tables, listed

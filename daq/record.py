@@ -1,7 +1,6 @@
 """Read a run's record, whether it is finished, in progress or cut short."""
 
 import bisect
-import datetime
 import hashlib
 import json
 import sqlite3
@@ -12,7 +11,7 @@ from itertools import groupby, islice
 from pathlib import Path
 from typing import Any, Self
 
-from soilrig.config.corrections import Correction, Detail, corrected
+from soilrig.config.corrections import Correction, Detail, amendment, corrected
 from soilrig.config.errors import InputError
 from soilrig.config.events import Event, StopReason
 from soilrig.config.files import validate
@@ -68,11 +67,8 @@ class Record:
     @cached_property
     def plan(self) -> Plan:
         """The plan that was run, with its details as they were corrected afterwards."""
-        return self.plan_after({})
-
-    def plan_after(self, changes: Mapping[str, Detail]) -> Plan:
-        amendments = [*self.meta.get("amendments", []), {"date": "", "changes": changes}]
-        return validate(Plan, corrected(self.meta["plan"], amendments)[0], str(self.folder))
+        tables = corrected(self.meta["plan"], self.meta.get("amendments", []))[0]
+        return validate(Plan, tables, str(self.folder))
 
     def corrections(self) -> list[Correction]:
         return corrected(self.meta["plan"], self.meta.get("amendments", []))[1]
@@ -199,11 +195,9 @@ class Record:
                     digest.update(cell if isinstance(cell, bytes) else f"{cell}\n".encode())
         return digest.hexdigest()
 
-    def amend(self, changes: Mapping[str, Detail], reason: str = "") -> None:
-        """Correct details by `table.key`, or remove them with None. Earlier values stay."""
-        self.plan_after(changes)
-        entry = {"date": datetime.date.today().isoformat(), "changes": changes, "reason": reason}
-        self.meta["amendments"] = [*self.meta.get("amendments", []), entry]
+    def amend(self, changes: Mapping[str, Detail], reason: str = "", by: str = "") -> None:
+        """Store corrections that have been checked. Earlier values stay."""
+        self.meta["amendments"] = [*self.meta.get("amendments", []), amendment(changes, reason, by)]
         try:
             with closing(store.connect(self._path)) as database, database:
                 database.execute(

@@ -60,7 +60,7 @@ def export(recording: Recording, format: str, path: str | Path) -> list[str]:
         raise InputError(
             say("export.refused", source=recording.source or path, why=why, names=offered)
         )
-    if _is_record(path) or _same_file(path, recording.source):
+    if _is_record(path):
         raise InputError(say("export.is_record", path=path))
     return _WRITERS[format](recording, path)
 
@@ -69,7 +69,3 @@ def _is_record(path: Path) -> bool:
     """Whether this is a run's database, or a journal that belongs beside one."""
     database = path.with_name(path.name.removesuffix("-wal").removesuffix("-shm") or "-")
     return database.suffix.lower() == ".sqlite"
-
-
-def _same_file(path: Path, source: str) -> bool:
-    return path.exists() and Path(source).is_file() and path.samefile(source)

@@ -12,7 +12,7 @@ from soilrig.output import complain, show
 def series(
     sources: Annotated[
         list[Path],
-        typer.Argument(metavar="SOURCE...", help="Runs' folders, results.json files, or records."),
+        typer.Argument(metavar="SOURCE...", help="Tests' folders, results.json files, or records."),
     ],
     out: Annotated[Path, typer.Option(help="The folder for series.json, .html and .pdf.")],
     plan: Annotated[
@@ -26,12 +26,15 @@ def series(
     """Draw several specimens' liquefaction strength curve, or overlay their G and damping."""
     from soilrig.analysis.reduction.overlay import Overlay
     from soilrig.analysis.rounding import significant
-    from soilrig.series import write_comparison
+    from soilrig.series import Gathered
 
-    found = write_comparison(sources, out, plan, language)
+    gathered = Gathered(sources, out, plan, language)
+    found = gathered.write()
     if found.simulated:
         show(say("series.simulated"))
     if isinstance(found, Overlay):
+        for conflict in gathered.plan_conflicts:
+            complain("warning", conflict)
         show(say("series.wrote", path=out / "series.html"))
         return
     curve = found.main_curve

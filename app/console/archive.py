@@ -15,17 +15,19 @@ from soilrig.config.errors import InputError
 from soilrig.config.files import load_plan, load_rig
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
-from soilrig.console import imports
 from soilrig.console.draft import Draft
 from soilrig.console.workspace import Workspace
 from soilrig.daq import store
 from soilrig.daq.record import Record
+from soilrig.running import imports
 
 IMPORTED = "imported"  # in place of a reason for stopping
 
 
 @dataclass(frozen=True)
-class Test:
+class Listed:
+    """A test, as far as a list needs it. No sample is read."""
+
     folder: Path
     plan: Plan
     started: str
@@ -46,7 +48,7 @@ class Series:
     strength: bool  # or else an overlay
 
 
-def tests(workspace: Workspace) -> dict[str, Test]:
+def tests(workspace: Workspace) -> dict[str, Listed]:
     """The newest first. A record that cannot be opened does not hide the others."""
     found = {}
     for key, folder in workspace.runs().items():
@@ -135,16 +137,16 @@ def _conditions(plan: Plan) -> tuple[object, ...]:
 
 
 @lru_cache(maxsize=5000)
-def _run(folder: Path, *_changed: float | None) -> Test:
+def _run(folder: Path, *_changed: float | None) -> Listed:
     with Record(folder) as record:
         started, rig = record.meta["started"], record.rig
-        return Test(folder, record.plan, started, rig.simulated, record.stop_reason(), rig.name)
+        return Listed(folder, record.plan, started, rig.simulated, record.stop_reason(), rig.name)
 
 
 @lru_cache(maxsize=5000)
-def _import(folder: Path, _changed: float | None) -> Test:
+def _import(folder: Path, _changed: float | None) -> Listed:
     plan, results = load_plan(folder / imports.PLAN), results_of(folder)
-    return Test(folder, plan, _made(folder), bool(results and results.simulated), IMPORTED)
+    return Listed(folder, plan, _made(folder), bool(results and results.simulated), IMPORTED)
 
 
 def _made(folder: Path) -> str:

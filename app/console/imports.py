@@ -1,8 +1,7 @@
-"""A record made elsewhere, kept in a folder of `imports` with the plan that describes it."""
+"""The Import page's form, which describes a record made elsewhere."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
@@ -18,13 +17,8 @@ from soilrig.config.record import QUANTITIES, RecordLayout
 from soilrig.console.draft import plan_or_faults
 from soilrig.console.entries import Entry, as_typed, entries_of, number, parsed
 
-RECORD, PLAN = "record", "plan.toml"
 _ENCODINGS = ("utf-8", "cp932", "euc-jp", "utf-16", "cp1252")  # a form names no other codec
 _CONSOLIDATION = ("lateral_stress_kPa", "stress_ratio", "back_pressure_kPa")
-
-
-def files_of(folder: Path) -> list[Path]:
-    return sorted(path for path in (folder / RECORD).glob("*") if not path.is_symlink())
 
 
 @dataclass
@@ -41,11 +35,12 @@ class ImportDraft:
     method: str
     values: dict[str, Any] = field(default_factory=dict)
     columns: list[Meaning] = field(default_factory=list)
+    departures: dict[str, str] = field(default_factory=dict)  # that `soilrig correct` added
 
     @classmethod
     def of(cls, plan: Plan) -> "ImportDraft":
         data = plan.model_dump(exclude_unset=True, exclude_none=True)
-        draft = cls(plan.method)
+        draft = cls(plan.method, departures=data.get("departures", {}))
         for entry in draft.entries():
             draft.values[entry.place] = as_typed(data.get(entry.table, {}).get(entry.key))
         for quantity, column in plan.record.columns.items():
@@ -106,7 +101,7 @@ class ImportDraft:
                 scale = {"scale": number(meaning.scale)} if meaning.scale.strip() else {}
                 columns[meaning.quantity] = {"column": index, **unit, **scale}
         data["record"] = data.get("record", {}) | {"recognise": False, "columns": columns}
-        return data
+        return data | ({"departures": self.departures} if self.departures else {})
 
     def validate(self) -> Plan | dict[str, ErrorDetails]:
         return plan_or_faults(self.data())

@@ -1,4 +1,4 @@
-"""A run's folder: its record, and the results and report derived from that."""
+"""A test's folder: loading a run, keeping corrections, and what may be written there."""
 
 import subprocess
 from collections.abc import Iterable, Mapping
@@ -7,38 +7,37 @@ from pathlib import Path
 import numpy as np
 
 from soilrig.analysis.geometry import initial_size
-from soilrig.analysis.output import replacing
 from soilrig.analysis.recording import Cleaning, Columns, Recording
-from soilrig.analysis.reduction import reduce
 from soilrig.analysis.results import Results
 from soilrig.analysis.slips import require_possible
-from soilrig.config.corrections import Detail, require_details
+from soilrig.config.corrections import Correction, Detail, amendment, corrected, require_details
 from soilrig.config.errors import InputError
+from soilrig.config.files import load_plan, validate
 from soilrig.config.messages import say
 from soilrig.config.names import readable
+from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
 from soilrig.daq.calibration import Calibration
 from soilrig.daq.interference import Removed
 from soilrig.daq.record import Record, holds_run
-from soilrig.running import notes
+from soilrig.running import imports, notes
 from soilrig.running.detached import start_python
 
 EXPORTS = "exports"  # the folder of those that the console writes
-IMPORTED, PLAN = "record", "plan.toml"  # an import's folder of files, and their plan
 
 
-def holds_import(folder: Path) -> bool:
-    return (folder / IMPORTED).is_dir() and (folder / PLAN).is_file() and not holds_run(folder)
+def holds_test(folder: Path) -> bool:
+    return holds_run(folder) or imports.holds_import(folder)
 
 
 def require_no_other_test(folder: Path, sources: Iterable[Path]) -> None:
     """What is made from `sources` may go in their own folder, but not in another test's."""
     place = folder.resolve()
     own = any(
-        path in (place, place / "results.json") or path.parent == place / IMPORTED
+        path in (place, place / "results.json") or path.parent == place / imports.RECORD
         for path in map(Path.resolve, sources)
     )
-    if not own and (holds_run(folder) or holds_import(folder)):
+    if not own and holds_test(folder):
         raise InputError(say("file.other_test", folder=folder))
 
 
@@ -74,19 +73,11 @@ def load_run(folder: Path, rig: Rig | None = None) -> Recording:
 
 def write_results(folder: Path, language: str | None = None, *, pdf: bool = True) -> Results:
     """Reduce the record, and write results.json and the report beside it."""
-    return publish(load_run(folder), folder, language, pdf=pdf)
+    from soilrig.running.test import Test
 
-
-def publish(
-    recording: Recording, folder: Path, language: str | None, *, pdf: bool = True
-) -> Results:
-    from soilrig.analysis.report import write_report
-
-    results = reduce(recording)
-    with replacing(folder / "results.json") as draft:
-        draft.write_text(results.to_json(), encoding="utf-8")
-    write_report(recording, results, folder, language, pdf=pdf)
-    return results
+    test = Test.open([folder])
+    test.write_report(None, language, pdf=pdf)
+    return test.results
 
 
 def write_results_later(folder: Path) -> None:
@@ -97,35 +88,54 @@ def write_results_later(folder: Path) -> None:
 
 
 def amend(folder: Path, dry_mass_g: float | None = None, observations: str | None = None) -> None:
-    """Add what is known only after the test. Call `write_results` afterwards."""
+    """Add what is known only after the test."""
     given = {"dry_mass_g": dry_mass_g, "observations": observations}
     correct(folder, {f"specimen.{key}": new for key, new in given.items() if new is not None})
 
 
-def correct(folder: Path, changes: Mapping[str, Detail], reason: str = "") -> None:
-    """Change details by `table.key`, or remove them with None. Call `write_results` afterwards."""
-    require_details(changes)
-    if not changes:
+def correct(folder: Path, changes: Mapping[str, Detail], reason: str = "", by: str = "") -> None:
+    """Keep them in a run or an import. `Test.correct` also renews what was derived from it."""
+    if imports.holds_import(folder):
+        if made := checked(load_plan(folder / imports.PLAN), changes, by, reason)[1]:
+            imports.keep_corrections(folder, made)
         return
     with Record(folder) as record:
-        plan = record.plan_after(changes)
-        if plan.apparatus is not record.plan.apparatus or not initial_size(plan.specimen):
-            raise InputError(say("correct.needs_size"))
-        require_possible(plan, changes)
-        # As the plan holds them, so that 297 typed as text is kept as a number.
-        tables = plan.model_dump(mode="json")
-        places = {key: key.split(".") for key, value in changes.items() if value is not None}
-        typed = {key: tables[table][name] for key, (table, name) in places.items()}
-        record.amend({key: typed.get(key) for key in changes}, reason)
-    drop_exports(folder)
+        if made := checked(record.plan, changes, by, reason)[1]:
+            record.amend({each.key: each.new for each in made}, reason, by)
+
+
+def checked(
+    plan: Plan, changes: Mapping[str, Detail], by: str, reason: str
+) -> tuple[Plan, list[Correction]]:
+    """The corrected plan, and what really changes. Raises InputError if it cannot be."""
+    require_details(changes)
+    before = plan.model_dump(mode="json")
+    tables = corrected(before, [amendment(changes)])[0]
+    after = validate(Plan, tables, say("read.the_plan"))
+    kept_size = after.apparatus is plan.apparatus and initial_size(after.specimen)
+    if initial_size(plan.specimen) and not kept_size:
+        raise InputError(say("correct.needs_size"))
+    require_possible(after, changes)
+    # As the plan holds them, so that 297 typed as text is kept as a number.
+    tables = after.model_dump(mode="json")
+    places = {key: key.split(".") for key, value in changes.items() if value is not None}
+    typed = {key: tables[table][name] for key, (table, name) in places.items()}
+    return after, corrected(before, [amendment({**changes, **typed}, reason, by)])[1]
+
+
+def export_path(folder: Path, format: str) -> Path:
+    """Where the console writes one."""
+    from soilrig.analysis.exports import FORMATS
+
+    return folder / EXPORTS / f"{folder.resolve().name}{FORMATS[format]}"
 
 
 def drop_exports(folder: Path) -> None:
-    """The console's own, which a changed detail has made stale."""
+    """The console's own, once they are stale."""
     from soilrig.analysis.exports import FORMATS
 
-    for suffix in FORMATS.values():
-        (folder / EXPORTS / f"{folder.name}{suffix}").unlink(missing_ok=True)
+    for format in FORMATS:
+        export_path(folder, format).unlink(missing_ok=True)
 
 
 def _columns(record: Record, rig: Rig | None, removed: Removed) -> Columns:
@@ -155,9 +165,9 @@ def _by_channel(record: Record, rig: Rig, removed: Removed) -> dict[str, Cleanin
     return found
 
 
-def _recalibrated(recorded: Rig, corrected: Rig) -> Rig:
-    if absent := [name for name in recorded.channels if name not in corrected.channels]:
-        raise InputError(say("rig.lacks_channels", rig=corrected.name, names=absent))
-    changes = {name: getattr(corrected, name) for name in ("name", "piston", "qualification")}
-    channels = {name: corrected.channels[name] for name in recorded.channels}
+def _recalibrated(recorded: Rig, newer: Rig) -> Rig:
+    if absent := [name for name in recorded.channels if name not in newer.channels]:
+        raise InputError(say("rig.lacks_channels", rig=newer.name, names=absent))
+    changes = {name: getattr(newer, name) for name in ("name", "piston", "qualification")}
+    channels = {name: newer.channels[name] for name in recorded.channels}
     return recorded.model_copy(update=changes | {"channels": channels})

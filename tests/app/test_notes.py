@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
+import soilrig
 from soilrig.config.errors import InputError
-from soilrig.running import folders, notes
+from soilrig.running import notes
 from support.deliverables import page_text, pdf_pages
 
 STORED = Path(__file__).parents[1] / "fixtures" / "format-1" / "triaxial-liquefaction"
@@ -29,13 +30,13 @@ def test_they_reach_the_report_as_text_and_leave_the_record_alone(tmp_path):
     notes.add(run, "Of another test", None)
     notes.withdraw(run, notes.names(run)[-1])
     (run / "notes" / "cut-short.json").write_text("{")
-    recording = folders.load_run(run)
-    folders.publish(recording, run, "en")
+    test = soilrig.open_test(run)
+    test.write_report()
     for text in (page_text(run / "report.html"), "".join(pdf_pages(run / "report.pdf"))):
         assert all(part in text for part in ("<b>気泡</b> #a $x$", "1:02:05", "After *loading*"))
         assert "cut-short" in text and "Of another test" not in text
     assert (run / "record.sqlite").read_bytes() == (STORED / "record.sqlite").read_bytes()
-    with Image.open(io.BytesIO(recording.notes[1].photograph)) as kept:
+    with Image.open(io.BytesIO(test.recording.notes[1].photograph)) as kept:
         assert (kept.size, dict(kept.getexif())) == ((1500, 2000), {})
 
 

@@ -16,13 +16,14 @@ from soilrig.config.messages import without_folder
 from soilrig.config.methods import METHODS
 from soilrig.config.plan import Plan
 from soilrig.config.record import QUANTITIES
-from soilrig.console import imports, jobs, messages, processes
+from soilrig.console import jobs, messages, processes
 from soilrig.console.entries import Entry
 from soilrig.console.guard import MAX_UPLOAD_BYTES
 from soilrig.console.imports import ImportDraft, Meaning
 from soilrig.console.names import key_of, parts_of, unused
 from soilrig.console.pages.fields import Fields, faults_of
 from soilrig.console.shell import Visit, box, card
+from soilrig.running import imports
 
 _MAIN = ("name", "outer_diameter_mm", "inner_diameter_mm", "diameter_mm", "height_mm")
 _MOST_COLUMNS = 100

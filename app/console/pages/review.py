@@ -13,7 +13,7 @@ from soilrig.analysis.rounding import significant
 from soilrig.config.corrections import Detail
 from soilrig.config.errors import InputError
 from soilrig.console import archive, jobs, processes
-from soilrig.console.archive import IMPORTED, Series, Test, changed
+from soilrig.console.archive import IMPORTED, Listed, Series, changed
 from soilrig.console.draft import Draft
 from soilrig.console.entries import as_typed, number
 from soilrig.console.language import Words
@@ -21,7 +21,7 @@ from soilrig.console.names import key_of
 from soilrig.console.pages import notes
 from soilrig.console.pages.prepare import next_specimen_button
 from soilrig.console.shell import Visit, box, card, plain_button, redraw_on_change, simulated_badge
-from soilrig.running.folders import EXPORTS
+from soilrig.running.folders import EXPORTS, export_path
 from soilrig.series import write_comparison
 
 _MOST_LISTED = 100
@@ -50,7 +50,12 @@ async def show(visit: Visit, key: str | None, search: str, *, series: bool = Fal
 
 class _List:
     def __init__(
-        self, visit: Visit, tests: dict[str, Test], saved: dict[str, Series], key: str, search: str
+        self,
+        visit: Visit,
+        tests: dict[str, Listed],
+        saved: dict[str, Series],
+        key: str,
+        search: str,
     ) -> None:
         self._visit, self._tests, self._saved, self._key = visit, tests, saved, key
         self._ticked: dict[Path, bool] = {}
@@ -121,7 +126,7 @@ def _name(t: Words, name: str, simulated: bool, classes: str) -> None:
             simulated_badge(t)
 
 
-def _about(t: Words, test: Test) -> str:
+def _about(t: Words, test: Listed) -> str:
     ending = t.name("stop", test.stop_reason) if test.stop_reason else t("review.unfinished")
     ratio = [f"CSR {test.plan.loading.csr:g}"] if test.plan.loading.csr else []
     started = test.started[:16].replace("T", " ")
@@ -143,7 +148,7 @@ def _series_details(t: Words, key: str, series: Series) -> None:
         _preview(t, key, "series")
 
 
-def _details(visit: Visit, shown: Test) -> None:
+def _details(visit: Visit, shown: Listed) -> None:
     t, folder, key = visit.t, shown.folder, key_of(shown.folder)
     imported = shown.stop_reason == IMPORTED
     with ui.element("section").classes("card"):
@@ -217,7 +222,7 @@ def _summary(t: Words, folder: Path) -> None:
         ui.label(t.message(warning)).classes("notice warning")
 
 
-def _afterwards(visit: Visit, shown: Test) -> None:
+def _afterwards(visit: Visit, shown: Listed) -> None:
     t, specimen = visit.t, shown.plan.specimen
     known: dict[str, Detail] = {
         "specimen.dry_mass_g": specimen.dry_mass_g,
@@ -251,7 +256,7 @@ def _afterwards(visit: Visit, shown: Test) -> None:
 async def _export(t: Words, folder: Path, name: str) -> None:
     for note in await run.io_bound(processes.aside, jobs.export, folder, name):
         ui.notify(t.message(note), multi_line=True)
-    ui.download.from_url(_export_url(folder, jobs.export_path(folder, name)))
+    ui.download.from_url(_export_url(folder, export_path(folder, name)))
 
 
 def _exports(folder: Path) -> None:
