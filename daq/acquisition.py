@@ -1,9 +1,7 @@
 """All of a rig's devices as one: blocks of samples in, commands out, on one clock."""
 
 import math
-import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +11,7 @@ from soilrig.config.messages import at, joined, say
 from soilrig.config.rig import Port, Rig
 from soilrig.daq.identity import other_devices
 from soilrig.daq.polling import Poller
+from soilrig.drivers import clock
 from soilrig.drivers.device import ClockedDevice, Device, DeviceError, PolledDevice
 
 _CLOCK_DRIFT = 2e-4  # how fast the DAQ's clock may fall behind the PC's
@@ -80,7 +79,7 @@ class Acquisition:
             used = [port.port for port in self._ports.values() if port.device == self.clock.name]
             if len(used) < len(self.clock.inputs):
                 self._rows = [list(self.clock.inputs).index(port) for port in used]
-        self._epoch = time.perf_counter()
+        self._epoch = clock.now_s()
 
     def delays_s(self) -> dict[str, float]:
         """The delay that each channel gains in its device and here."""
@@ -129,7 +128,7 @@ class Acquisition:
             block = self.clock.read_block(count)
             block = block if self._rows is None else block[self._rows]
         else:
-            time.sleep(max(0.0, self._epoch + end_s - time.perf_counter()))
+            clock.sleep_until(self._epoch + end_s)
             block = np.empty((0, count))
         self.count += count
         if not self.pollers:
@@ -137,7 +136,7 @@ class Acquisition:
         if self.clock:
             # No block arrives early, so the earliest arrival places the DAQ's clock on the PC's.
             drift_s = _CLOCK_DRIFT * count / self.sample_rate_Hz
-            self._epoch = min(self._epoch + drift_s, time.perf_counter() - end_s)
+            self._epoch = min(self._epoch + drift_s, clock.now_s() - end_s)
         moments = self._epoch + np.arange(self.count - count, self.count) / self.sample_rate_Hz
         rows = [row for poller in self.pollers.values() for row in poller.resample(moments)]
         return np.vstack([block, *rows])
@@ -146,7 +145,7 @@ class Acquisition:
         """How far the loop is behind the samples."""
         if self.clock:
             return self.clock.backlog() / self.sample_rate_Hz
-        return time.perf_counter() - self._epoch - self.count / self.sample_rate_Hz
+        return clock.now_s() - self._epoch - self.count / self.sample_rate_Hz
 
     def let_go(self) -> None:
         """Close the devices without writing to them. Only before `start`."""
@@ -172,17 +171,22 @@ class Acquisition:
                     failures.append(str(error) if named else at(device.name, error))
             return failures
 
-        def secure(device: Device) -> list[str]:
+        def secure(device: Device, failures: list[str]) -> None:
             poller = self.pollers.get(device.name)
-            failures = attempt(device, poller.stop) if poller else []
+            failures += attempt(device, poller.stop) if poller else []
             if device.name in ours:
                 last = (poller.unsent() if poller else {}) | self._unsent.get(device.name, {})
                 if send_last and last:
                     failures += attempt(device, lambda: device.write(last))
                 # A garbled reply must not leave a motor turning, so it gets a second try.
                 failures += attempt(device, device.make_safe) and attempt(device, device.make_safe)
-            return failures + attempt(device, device.close)
+            failures += attempt(device, device.close)
 
         # At once, so that a dead device's time-outs do not keep another's motor running.
-        with ThreadPoolExecutor(max(1, len(opened))) as pool:
-            return [failure for failures in pool.map(secure, opened) for failure in failures]
+        work: list[tuple[Device, list[str]]] = [(device, []) for device in opened]
+        threads = [clock.Thread(target=secure, args=each) for each in work]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+        return [failure for _, failures in work for failure in failures]

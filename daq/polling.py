@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilrig.config.messages import at, say
+from soilrig.drivers import clock
 from soilrig.drivers.device import DeviceError, PolledDevice
 
 SILENCE_S = 1.5  # beyond the polling period; a device silent for longer is lost
@@ -43,28 +43,28 @@ class Poller:
         self._exchanges_s: deque[float] = deque(maxlen=kept)
         self._unsent: dict[str, float] = {}
         self._lock = threading.Lock()
-        self._wake = threading.Event()
+        self._wake = clock.Event()
         self._stopping = False
         self._last_error = ""
         self._heard = 0.0
         self._needed = math.inf  # when the loop last asked for samples
         self._drives = False
         self._abandoned = False
-        self._thread = threading.Thread(target=self._run, name=device.name, daemon=True)
+        self._thread = clock.Thread(target=self._run, name=device.name, daemon=True)
 
     def start(self) -> None:
         """Time some exchanges first: an adapter or a network may be far slower than `poll_s`."""
-        device, end = self.device, time.perf_counter() + _TRIAL_S
+        device, end = self.device, clock.now_s() + _TRIAL_S
         actuators = () if device.look_only else device.rig.actuators.values()
         self._drives = any(actuator.device == device.name for actuator in actuators)
         self._poll()
-        while len(self._exchanges_s) < _TRIAL_POLLS and time.perf_counter() < end:
+        while len(self._exchanges_s) < _TRIAL_POLLS and clock.now_s() < end:
             self._poll()
         exchange_s = median(self._exchanges_s)
         self.period_s = max(device.poll_s, exchange_s)
         # A drive's command may get in front of a poll.
         self.lag_s = self.period_s + (1 + self._drives) * exchange_s + _WAKING_S
-        self._heard = time.perf_counter()
+        self._heard = clock.now_s()
         self._thread.start()
 
     def timing(self) -> PollTiming:
@@ -93,10 +93,10 @@ class Poller:
 
     def resample(self, moments: NDArray[np.float64]) -> list[NDArray[np.float64]]:
         """Each input as it was `lag_s` before these moments, or NaN where nothing was heard."""
-        self._needed = time.perf_counter()
+        self._needed = clock.now_s()
         if self._abandoned:
             raise DeviceError(say("daq.abandoned", device=self.device.name))
-        if time.perf_counter() - self._heard > SILENCE_S + self.period_s:
+        if clock.now_s() - self._heard > SILENCE_S + self.period_s:
             raise DeviceError(
                 say(
                     "daq.no_answer",
@@ -128,28 +128,28 @@ class Poller:
             raise DeviceError(say("daq.stuck", device=self.device.name))
 
     def _run(self) -> None:
-        due = time.perf_counter()
+        due = clock.now_s()
         failing = False
         while not self._stopping:
-            self._wake.wait(max(0.0, due - time.perf_counter()))
+            self._wake.wait(max(0.0, due - clock.now_s()))
             self._wake.clear()
             try:
                 # Polling feeds a drive's own watchdog, so this thread must be the loop's.
-                if self._drives and time.perf_counter() - self._needed > _LOOP_STALL_S:
+                if self._drives and clock.now_s() - self._needed > _LOOP_STALL_S:
                     self._abandoned = True
                     self.device.make_safe()
                     return
                 self._send()
-                if time.perf_counter() >= due:
-                    due = max(due + self.device.poll_s, time.perf_counter())
+                if clock.now_s() >= due:
+                    due = max(due + self.device.poll_s, clock.now_s())
                     self._poll()
-                    self._heard, failing = time.perf_counter(), False
+                    self._heard, failing = clock.now_s(), False
             except Exception as error:  # a third party's driver may raise anything
                 self._last_error = str(error) or type(error).__name__
                 if not failing:
                     self.troubles.append(at(self.device.name, self._last_error))
                 failing = True
-                time.sleep(0.01)
+                clock.sleep(0.01)
 
     def _send(self) -> None:
         if self._stopping or not (values := self.unsent()):
@@ -162,9 +162,9 @@ class Poller:
             raise
 
     def _poll(self) -> None:
-        asked = time.perf_counter()
+        asked = clock.now_s()
         values = self.device.poll()
-        exchange_s = time.perf_counter() - asked
+        exchange_s = clock.now_s() - asked
         # The device read its sensor on being asked, however long the reply then took.
         stamp = asked + min(exchange_s / 2, self.device.reach_s())
         with self._lock:

@@ -4,7 +4,6 @@ import datetime
 import json
 import platform
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -18,6 +17,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.rig import Rig
 from soilrig.daq.trace_format import FORMAT, Encoder
+from soilrig.drivers import clock
 from soilrig.drivers.device import Device
 
 MAX_BYTES = 16_000_000
@@ -66,7 +66,7 @@ class _Writer:
     """
 
     def __init__(self, file: BinaryIO, encoder: Encoder) -> None:
-        self.zero_s = time.perf_counter()
+        self.zero_s = clock.now_s()
         self._file, self._encoder = file, encoder
         self._waiting: deque[Call] = deque(maxlen=_MAX_WAITING)
         self._ending: deque[bytes] = deque()
@@ -163,7 +163,7 @@ class _Tracer:
         self, entry: Call, name: str, method: Callable[..., Any], arguments: Any, keywords: Any
     ) -> Any:
         entry |= {"call": name, "given": [*map(_kept, (*arguments, *keywords.values()))]}
-        start_s = time.perf_counter()
+        start_s = clock.now_s()
         try:
             result = method(*arguments, **keywords)
             entry["gave"] = _kept(result)
@@ -173,7 +173,7 @@ class _Tracer:
             raise
         finally:
             entry["at_s"] = round(start_s - self._writer.zero_s, 6)
-            entry["took_s"] = round(time.perf_counter() - start_s, 6)
+            entry["took_s"] = round(clock.now_s() - start_s, 6)
 
 
 class _Tapped:

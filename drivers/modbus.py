@@ -3,7 +3,6 @@
 Its own client is not used, because that takes a late reply for the next request's.
 """
 
-import time
 from typing import Annotated, TypeVar
 
 from pydantic import Field
@@ -17,6 +16,7 @@ from pymodbus.pdu.register_message import (
 )
 
 from soilrig.config.messages import say
+from soilrig.drivers import clock
 from soilrig.drivers.device import DeviceError
 from soilrig.drivers.linked import SerialDevice
 from soilrig.drivers.links import SerialOptions
@@ -62,14 +62,14 @@ class ModbusDevice(SerialDevice[Options]):
 
     def _ask(self, request: ModbusPDU, reply_bytes: int) -> ModbusPDU:
         request.dev_id = self.options.unit_id
-        time.sleep(max(0.0, self._quiet_until - time.perf_counter()))
+        clock.sleep_until(self._quiet_until)
         with self.exchange() as link:
             link.send(FRAMER.buildFrame(request))
             frame = link.read(5)  # all of a refusal
             if not frame[1] & REFUSED:
                 frame += link.read(reply_bytes - 5)
             reply = _decode(frame, request)
-        self._quiet_until = time.perf_counter() + self.gap_s()
+        self._quiet_until = clock.now_s() + self.gap_s()
         if reply.isError():
             raise self.failure(
                 say(

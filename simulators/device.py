@@ -1,6 +1,5 @@
 """The simulated rig as a data acquisition device in this process."""
 
-import time
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.rig import Output, Port, Rig, Switch
+from soilrig.drivers import clock
 from soilrig.drivers.device import ClockedDevice, DeviceError
 from soilrig.simulators.plant import Plant
 from soilrig.simulators.sampler import Sampler
@@ -57,7 +57,7 @@ class SimulatedDaq(ClockedDevice):
         self._step_V = acquisition.range_V / 2 ** (acquisition.output_bits - 1)
         self._pending: dict[str, float] = {}
         self._samples = 0
-        self._started_s = time.perf_counter()
+        self._started_s = clock.now_s()
 
     def open(self) -> None:
         """There is nothing to connect."""
@@ -69,7 +69,7 @@ class SimulatedDaq(ClockedDevice):
         return "soilrig simulated rig"
 
     def start(self) -> float:
-        self._samples, self._started_s = 0, time.perf_counter()
+        self._samples, self._started_s = 0, clock.now_s()
         return self._rate_Hz
 
     def delays_s(self) -> Mapping[str, float]:
@@ -113,14 +113,14 @@ class SimulatedDaq(ClockedDevice):
                 self._sampler.advance(count - first - settling)
         self._samples += count
         if self.realtime:
-            time.sleep(max(0.0, -self._late_s()))
+            clock.sleep(max(0.0, -self._late_s()))
         return self._sampler.take()
 
     def backlog(self) -> int:
         return max(0, int(self._late_s() * self._rate_Hz)) if self.realtime else 0
 
     def _late_s(self) -> float:
-        return time.perf_counter() - self._started_s - self._samples / self._rate_Hz
+        return clock.now_s() - self._started_s - self._samples / self._rate_Hz
 
     def _apply(self) -> None:
         for port, volts in self._pending.items():

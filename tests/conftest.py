@@ -1,4 +1,5 @@
 import os
+from contextlib import nullcontext
 
 import pytest
 from hypothesis import settings
@@ -17,6 +18,15 @@ TURNS = ("realtime", "drivers", "simulators", "daq", "app", "console", "control"
 def private_state_folder(tmp_path_factory):
     """Keeps the tests' rig claims apart from the user's own."""
     os.environ["SOILRIG_STATE_DIR"] = str(tmp_path_factory.mktemp("state"))
+
+
+@pytest.fixture
+def virtual_clock(request):
+    """Time passes only while every driver and emulator waits, unless the test is `realtime`."""
+    from support.virtual import virtual_time
+
+    with nullcontext() if request.node.get_closest_marker("realtime") else virtual_time():
+        yield
 
 
 def turn(item):

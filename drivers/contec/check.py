@@ -4,13 +4,13 @@ Run `python -m soilrig.drivers.contec.check AIO000`.
 """
 
 import sys
-import time
 from contextlib import closing
 from itertools import pairwise
 
 from soilrig.config.errors import InputError
 from soilrig.config.files import validate
 from soilrig.config.rig import Rig
+from soilrig.drivers import clock
 from soilrig.drivers.contec.driver import Contec
 from soilrig.drivers.device import DeviceError
 
@@ -32,10 +32,10 @@ def check(board: str, blocks: int = 300) -> bool:
         rate_Hz = device.start()
         spacing_us = 1e6 * max(device.delays_s().values())
         print(f"Its clock is {rate_Hz:.3f} Hz, and its inputs are {spacing_us:.3g} µs apart.")
-        times_s, backlogs = [time.perf_counter()], []
+        times_s, backlogs = [clock.now_s()], []
         for _ in range(blocks):
             volts = device.read_block(_BLOCK)
-            times_s.append(time.perf_counter())
+            times_s.append(clock.now_s())
             backlogs.append(device.backlog())
     seen_Hz = (blocks * _BLOCK + backlogs[-1]) / (times_s[-1] - times_s[0])
     wait_s = max(after - before for before, after in pairwise(times_s))

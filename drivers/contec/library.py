@@ -1,12 +1,12 @@
 """The one object through which the CONTEC driver calls its library, so that it can be traced."""
 
-import time
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from soilrig.config.messages import say
+from soilrig.drivers import clock
 from soilrig.drivers.contec.calls import FETCH, EmulatedCalls, NativeCalls, Reply
 from soilrig.drivers.device import CallError
 
@@ -61,11 +61,11 @@ class Library:
 
     def wait(self, board: int, scans: int, period_s: float, timeout_s: float) -> int:
         """How many scans are stored, once there are enough, or sampling stops, or time is up."""
-        deadline = time.perf_counter() + timeout_s
+        deadline = clock.now_s() + timeout_s
         while (stored := int(self.call("AioGetAiSamplingCount", board))) < scans:
-            if time.perf_counter() > deadline or not self.call("AioGetAiStatus", board) & BUSY:
+            if clock.now_s() > deadline or not self.call("AioGetAiStatus", board) & BUSY:
                 return int(self.call("AioGetAiSamplingCount", board))
-            time.sleep(max(_SHORTEST_SLEEP_S, (scans - stored) * period_s))
+            clock.sleep(max(_SHORTEST_SLEEP_S, (scans - stored) * period_s))
         return stored
 
     def fetch(self, board: int, scans: int, channels: int) -> NDArray[np.float32]:

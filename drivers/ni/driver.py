@@ -2,7 +2,6 @@
 
 import math
 import re
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from soilrig.config.messages import at, joined, say
 from soilrig.config.rig import Rig
+from soilrig.drivers import clock
 from soilrig.drivers.device import CallError, ClockedDevice, DeviceError
 from soilrig.drivers.ni.boards import Board
 from soilrig.drivers.ni.calls import Daqmx
@@ -87,7 +87,7 @@ class NiDaq(ClockedDevice):
                 self._daqmx.start(task)
                 if self._watchdog:  # a chassis is slow to start a task
                     self._watchdog.feed()
-        self._taken_at = time.perf_counter()
+        self._taken_at = clock.now_s()
         return self._inputs.rate_Hz
 
     def read_block(self, count: int) -> NDArray[np.float64]:
@@ -103,12 +103,12 @@ class NiDaq(ClockedDevice):
                 self._inputs.read(part)
         # When its last sample was taken, on the PC's clock. No block arrives early.
         expected = self._taken_at + (1 + CLOCK_DRIFT) * count / rate_Hz
-        self._taken_at = min(expected, time.perf_counter())
+        self._taken_at = min(expected, clock.now_s())
         return block
 
     def backlog(self) -> int:
         # Asking would cost a call.
-        return int((time.perf_counter() - self._taken_at) * self._inputs.rate_Hz)
+        return int((clock.now_s() - self._taken_at) * self._inputs.rate_Hz)
 
     def delays_s(self) -> Mapping[str, float]:
         return self._delays_s

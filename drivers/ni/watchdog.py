@@ -1,7 +1,6 @@
 """The watchdog that pulls an NI device's enable line low."""
 
-import time
-
+from soilrig.drivers import clock
 from soilrig.drivers.device import CallError
 from soilrig.drivers.ni.calls import Daqmx
 
@@ -35,11 +34,11 @@ class Watchdog:
             self._daqmx.clear_expiration(self._task)
             self._create()
             self._daqmx.start(self._task)
-        self._fed_at = time.perf_counter()
+        self._fed_at = clock.now_s()
 
     def feed(self) -> None:
         self._daqmx.feed(self._task)
-        self._unfed_s, self._fed_at, self._unchecked = 0.0, time.perf_counter(), True
+        self._unfed_s, self._fed_at, self._unchecked = 0.0, clock.now_s(), True
 
     def before_read(self, length_s: float) -> None:
         # Feeding may pass over an expiry. Asking a tick later keeps a short tick to one more call.
@@ -52,7 +51,7 @@ class Watchdog:
         self._unfed_s += length_s
 
     def await_expiry(self) -> None:
-        time.sleep(max(0.0, self._fed_at + 1.2 * self._timeout_s - time.perf_counter()))
+        clock.sleep_until(self._fed_at + 1.2 * self._timeout_s)
 
     def disarm(self) -> None:
         self._daqmx.clear(self._task)

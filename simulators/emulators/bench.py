@@ -1,9 +1,8 @@
-"""The simulated rig running on the wall clock, and the ports that lead to it."""
+"""The simulated rig running on the clock, and the ports that lead to it."""
 
 import math
 import random
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Channel, Output, Port, Rig
 from soilrig.config.simulator import Simulator
+from soilrig.drivers import clock
 from soilrig.drivers.device import Converter
 from soilrig.simulators.device import from_plant, to_plant
 from soilrig.simulators.plant import Plant
@@ -75,15 +75,15 @@ class Bench:
     def catch_up(self) -> None:
         with self._lock:
             if self._sampler is None:
-                self._epoch = time.perf_counter() - 1 / self.rate_Hz
+                self._epoch = clock.now_s() - 1 / self.rate_Hz
                 self._sampler = Sampler(self.plant, list(self.rig.channels), self.rate_Hz)
-            due = int((time.perf_counter() - self._epoch) * self.rate_Hz)
+            due = max(1, int((clock.now_s() - self._epoch) * self.rate_Hz))
             while self.count < due:
                 self._step(self._sampler, min(due - self.count, math.ceil(_STEP_S * self.rate_Hz)))
 
     def wait_s(self, count: int) -> float:
         """How long until `count` samples have been taken."""
-        return self._epoch + count / self.rate_Hz - time.perf_counter()
+        return self._epoch + count / self.rate_Hz - clock.now_s()
 
     def timer(self, action: Callable[[], None], due_s: float = math.inf) -> Timer:
         self._timers.append(Timer(action, due_s))

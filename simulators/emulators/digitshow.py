@@ -84,6 +84,9 @@ class DigitShowBoard(modbus.ModbusInstrument):
         self._bridged = self._board.vendor_id == FTDI  # an Arduino Nano behind a converter chip
         self._asked_mV: dict[int, int] = {}
         self._awake_at_s = 0.0
+        for axis, drive in bench.rig.actuators.items():
+            if drive.direction and drive.direction.device == name:  # it starts at 0 V
+                bench.plant.drives[axis].forward = drive.direction.on == 0
 
     def wire(self) -> Wire:
         wire = replace(super().wire(), vendor_id=self._board.vendor_id)

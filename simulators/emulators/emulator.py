@@ -16,6 +16,7 @@ from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.simulator import Fault, SensorFault
 from soilrig.config.text import read_text
+from soilrig.drivers import clock
 from soilrig.drivers.registry import create_device
 from soilrig.simulators.emulators.bench import Bench
 from soilrig.simulators.emulators.faults import WireFault
@@ -83,8 +84,8 @@ class Emulator:
         for name, instrument in self.instruments.items():
             self.addresses[name] = instrument.serve()
             self._serving.callback(instrument.stop)
-        done = threading.Event()
-        threading.Thread(target=self._keep_time, args=(done,), daemon=True).start()
+        done = clock.Event()
+        clock.Thread(target=self._keep_time, args=(done,), daemon=True).start()
         self._serving.callback(done.set)
         return self
 

@@ -3,8 +3,6 @@
 import math
 import socket
 import socketserver
-import threading
-import time
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -16,6 +14,7 @@ from pydantic import PositiveInt
 from soilrig.config.files import validate
 from soilrig.config.model import NonNegative, Table
 from soilrig.config.rig import Rig
+from soilrig.drivers import clock
 from soilrig.drivers.emulated_port import SCHEME
 from soilrig.drivers.links import SerialOptions
 from soilrig.simulators.emulators.bench import Bench
@@ -138,7 +137,7 @@ class StreamInstrument(Instrument):
     def serve(self) -> dict[str, Any]:
         self._server = socketserver.ThreadingTCPServer((HOST, 0), self._handle)
         self._server.daemon_threads = True
-        threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
+        clock.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
         return {"address": self.ADDRESS.format(host=HOST, port=self._server.server_address[1])}
 
     def stop(self) -> None:
@@ -147,7 +146,7 @@ class StreamInstrument(Instrument):
         self._server.server_close()
 
     def _handle(self, connection: socket.socket, *_: object) -> Any:
-        gone = threading.Event()
+        gone = clock.Event()
         with suppress(OSError):
             if isinstance(self.options, SerialOptions):
                 self._act(bytes)  # an unplugged adapter has no port to open
@@ -155,7 +154,7 @@ class StreamInstrument(Instrument):
             else:
                 line = Line(connection)
             if self.STREAM_S:
-                threading.Thread(target=self._stream, args=(line, gone), daemon=True).start()
+                clock.Thread(target=self._stream, args=(line, gone), daemon=True).start()
             while True:
                 with suppress(ValueError):
                     self._reply(line)
@@ -166,7 +165,7 @@ class StreamInstrument(Instrument):
         line.await_request_end()
         self._send(line, self._act(lambda: self.answer(request)))
 
-    def _stream(self, line: Line, gone: threading.Event) -> None:
+    def _stream(self, line: Line, gone: clock.Event) -> None:
         with suppress(OSError):
             while not gone.wait(self.STREAM_S):
                 self._send(line, self._act(self.unasked))
@@ -196,7 +195,7 @@ def _spoil(reply: bytes, fault: WireFault) -> bytes:
         return reply[:middle]
     if fault.kind == "garbled":
         return reply[:middle] + bytes([reply[middle] ^ 0x55]) + reply[middle + 1 :]
-    time.sleep(fault.size or LATE_S)
+    clock.sleep(fault.size or LATE_S)
     return reply
 
 

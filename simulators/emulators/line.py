@@ -3,12 +3,11 @@
 import json
 import math
 import socket
-import threading
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from soilrig.drivers import clock
 from soilrig.drivers.emulated_port import DATA, HEADER
 
 FTDI = 0x0403
@@ -71,7 +70,7 @@ class SerialLine(Line):
         self._port: dict[str, Any] = {}  # the PC's settings
         self._unread = b""
         self._heard_s = self._spoke_s = -math.inf  # when the last byte ended, each way
-        self._sending = threading.Lock()
+        self._sending = clock.Lock()
         adapter = {"vendor_id": wire.vendor_id, "serial_number": wire.serial_number}
         super().send(json.dumps(adapter).encode() + b"\n")
 
@@ -84,7 +83,7 @@ class SerialLine(Line):
         return data
 
     def await_request_end(self) -> None:
-        _sleep_until(self._heard_s + self._wire.gap_s)
+        clock.sleep_until(self._heard_s + self._wire.gap_s)
 
     def send(self, data: bytes) -> None:
         wire = self._wire
@@ -93,13 +92,13 @@ class SerialLine(Line):
         if not self._matched():
             data = bytes(byte | 0x80 for byte in data)
         with self._sending:
-            end_s = max(time.perf_counter(), self._heard_s + wire.reply_wait_s)
+            end_s = max(clock.now_s(), self._heard_s + wire.reply_wait_s)
             for start in range(0, len(data), _PACKET):
                 packet = data[start : start + _PACKET]
                 self._spoke_s = end_s = end_s + len(packet) * wire.character_s
                 # The timer runs free, so a short packet waits for its next expiry.
                 waits = len(packet) < _PACKET and wire.latency_s
-                _sleep_until(end_s + (-end_s % wire.latency_s if waits else 0))
+                clock.sleep_until(end_s + (-end_s % wire.latency_s if waits else 0))
                 super().send(packet)
 
     def _listen(self) -> None:
@@ -110,7 +109,7 @@ class SerialLine(Line):
             if self._port["dtr"] and not was_high:
                 self.send(self._dtr_raised())
             return
-        start_s = max(time.perf_counter(), self._heard_s)
+        start_s = max(clock.now_s(), self._heard_s)
         self._heard_s = start_s + length * self._wire.character_s
         too_soon = self._wire.gap_s and start_s - self._spoke_s < self._wire.gap_s
         if self._matched() and not too_soon:
@@ -119,8 +118,3 @@ class SerialLine(Line):
     def _matched(self) -> bool:
         keys = ("baud", "data_bits", "parity")  # a receiver looks only at the first stop bit
         return self._wire.direct or all(self._port.get(k) == getattr(self._wire, k) for k in keys)
-
-
-def _sleep_until(moment_s: float) -> None:
-    if (wait_s := moment_s - time.perf_counter()) > 0:
-        time.sleep(wait_s)

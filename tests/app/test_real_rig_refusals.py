@@ -20,6 +20,7 @@ from soilrig.running.session import Session
 from support.emulation import emulated, held
 from support.runs import merged, short_plan
 
+pytestmark = pytest.mark.usefixtures("virtual_clock")
 RIGS = sorted(path.stem for path in BUNDLED.glob("rigs/*.toml") if path.stem != "sim")
 SLOW = short_plan(loading={"frequency_Hz": 0.05})
 # Two drives that only their adapters tell apart.

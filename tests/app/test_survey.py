@@ -9,6 +9,8 @@ from soilrig.drivers.registry import create_device
 from soilrig.simulators.emulators.faults import parse_fault
 from support.emulation import emulated, held
 
+pytestmark = pytest.mark.usefixtures("virtual_clock")
+
 
 def test_a_missing_device_is_named_and_the_others_are_still_read(tmp_path, capsys):
     with emulated("triaxial", tmp_path, faults=[parse_fault("unplugged:back")]) as (emulator, rig):

@@ -1,14 +1,12 @@
-import time
-
 import numpy as np
 import pytest
 
-from soilrig.daq import polling
 from soilrig.daq.acquisition import Acquisition
+from soilrig.drivers import clock
 from soilrig.drivers.device import Converter, DeviceError, PolledDevice
 from support.runs import make_rig
 
-pytestmark = pytest.mark.realtime
+pytestmark = pytest.mark.usefixtures("virtual_clock")
 
 
 class Stopwatch(PolledDevice):
@@ -19,7 +17,7 @@ class Stopwatch(PolledDevice):
     latency_s, own = 0.0, Converter()
 
     def open(self):
-        self.zero = time.perf_counter()
+        self.zero = clock.now_s()
 
     def identify(self):
         return "stopwatch"
@@ -27,10 +25,10 @@ class Stopwatch(PolledDevice):
     def poll(self):
         if self.silent:
             raise DeviceError("no reply")
-        reading = time.perf_counter() - self.zero
+        reading = clock.now_s() - self.zero
         if self.own.refresh_s:
             reading -= reading % self.own.refresh_s + self.own.settling_s / 2
-        time.sleep(self.latency_s)
+        clock.sleep(self.latency_s)
         return dict.fromkeys(self.inputs, reading)
 
     def converter(self, port):
@@ -50,7 +48,7 @@ def started(request):
     acquisition = Acquisition(rig, {"daq": device})
     acquisition.open()
     acquisition.start()
-    device.start_s = time.perf_counter() - device.zero
+    device.start_s = clock.now_s() - device.zero
     yield acquisition, acquisition.devices["daq"]
     acquisition.shut_down()
 
@@ -77,23 +75,24 @@ def test_the_poll_rate_and_the_staleness_are_measured(started):
     assert timing.refresh_s["torque"] == pytest.approx(0.2, abs=0.05)
 
 
-def test_silence_is_a_gap_and_then_a_fault_but_never_a_number(started, monkeypatch):
+def test_silence_is_a_gap_and_then_a_fault_but_never_a_number(started):
     acquisition, device = started
-    monkeypatch.setattr(polling, "SILENCE_S", 0.6)
     device.silent = True
     assert np.isnan(acquisition.exchange(300)[:, -1]).all()
     device.silent = False
     assert np.isfinite(acquisition.exchange(200)[:, -50:]).any()
     device.silent = True
     with pytest.raises(DeviceError, match="does not answer: no reply"):
-        acquisition.exchange(800)
+        for _ in range(16):
+            acquisition.exchange(100)
 
 
-def test_a_drive_is_stopped_when_the_loop_stalls(started, monkeypatch):
+def test_a_drive_is_stopped_when_the_loop_stalls(started):
     acquisition, device = started
-    monkeypatch.setattr(polling, "_LOOP_STALL_S", 0.1)
     acquisition.exchange(10)
-    time.sleep(0.5)
+    clock.sleep(0.9)
+    assert not device.safe
+    clock.sleep(0.2)
     assert device.safe
     with pytest.raises(DeviceError, match="stalled"):
         acquisition.exchange(10)

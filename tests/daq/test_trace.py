@@ -20,7 +20,9 @@ from soilrig.drivers.roles import Actuator, PressureController
 from soilrig.simulators.emulators.faults import parse_fault
 from support.emulation import emulated
 from support.scripted import rig_of
+from support.virtual import virtual_time
 
+pytestmark = pytest.mark.usefixtures("virtual_clock")
 RIGS = sorted(path.stem for path in BUNDLED.glob("rigs/*.toml") if path.stem != "sim")
 KEPT = sorted((Path(__file__).parents[1] / "fixtures" / "traces").glob("*.jsonl"))
 
@@ -67,7 +69,7 @@ def test_the_kept_traces_still_replay(path):
 @pytest.fixture(scope="module")
 def encoder_trace(tmp_path_factory):
     folder = tmp_path_factory.mktemp("trace")
-    with emulated("serial-torsion", folder) as (emulator, rig):
+    with virtual_time(), emulated("serial-torsion", folder) as (emulator, rig):
         encoder = real_devices(rig)["encoder"]
         with trace.tracing(folder / "trace.jsonl", rig, {"encoder": encoder}), closing(encoder):
             encoder.open()

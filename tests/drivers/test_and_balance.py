@@ -7,6 +7,7 @@ from soilrig.drivers.device import Converter, DeviceError
 from support.emulation import emulated
 from support.scripted import playing
 
+pytestmark = pytest.mark.usefixtures("virtual_clock")
 CANCEL = (b"C\r\n", b"")
 GREETING = [CANCEL, (b"SI\r\n", b"ST,+0100.000  g\r\n")]
 
@@ -58,7 +59,6 @@ def served(folder, **truth):
         yield emulator, balance
 
 
-@pytest.mark.realtime
 def test_a_balance_left_streaming_is_quietened_and_keeps_its_zero(tmp_path):
     with served(tmp_path, stream="command", error_codes=True, beaker_g=83) as (emulator, balance):
         balance.open()
@@ -68,7 +68,6 @@ def test_a_balance_left_streaming_is_quietened_and_keeps_its_zero(tmp_path):
         assert not emulator.bench.writes
 
 
-@pytest.mark.realtime
 @pytest.mark.parametrize(
     ("truth", "message"),
     [

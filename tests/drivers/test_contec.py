@@ -20,6 +20,7 @@ from support.emulation import emulated, held, turning
 from support.runs import merged, short_plan
 from support.waiting import wait_until
 
+pytestmark = pytest.mark.usefixtures("virtual_clock")
 RIG = "digitshow-basic"
 ENGAGE, DIRECTION, SPEED, CELL = (f"AIO001/ao{n}" for n in range(4))
 MOVING = {ENGAGE: 5, DIRECTION: 0, SPEED: 0.001}

@@ -16,6 +16,7 @@ from soilrig.simulators.emulators.faults import WireFault
 from support.emulation import emulated, held, turning
 from support.waiting import wait_until
 
+pytestmark = pytest.mark.usefixtures("virtual_clock")
 DEVICES = [
     ("ni-torsion", "daq"),
     ("triaxial", "daq"),
@@ -84,7 +85,9 @@ class Subject:
 @pytest.fixture
 def subject(request, tmp_path):
     rig_name, name = request.param
-    with emulated(rig_name, tmp_path, soil="elastic") as (emulator, rig):
+    patient = request.node.get_closest_marker("realtime")
+    changes = {"devices": {name: {"timeout_s": 30}}} if patient else {}
+    with emulated(rig_name, tmp_path, changes=changes, soil="elastic") as (emulator, rig):
         plant = emulator.bench.plant
         for axis, speed in (("torsion", 0.01), ("axial", 0.5)):  # so that no truth is zero
             plant.command(f"actuators.{axis}", speed)
@@ -128,6 +131,13 @@ def test_a_whole_visit_reads_the_truth_and_disturbs_nothing(subject):
         device.identify()
 
 
+@pytest.mark.realtime
+@pytest.mark.parametrize("subject", [DEVICES[2], DEVICES[4]], indirect=True, ids="/".join)
+def test_a_visa_and_a_serial_link_work_through_real_sockets_too(subject):
+    subject.connect()
+    subject.check_readings()
+
+
 @every_device
 def test_safe_stops_motors_and_keeps_pressures_and_valve_for_the_next_process(subject):
     rig, device = subject.rig, subject.connect()
@@ -157,7 +167,6 @@ def test_safe_stops_motors_and_keeps_pressures_and_valve_for_the_next_process(su
             assert roles.Valve(valve, later).found_open is False
 
 
-@pytest.mark.realtime
 @every_device
 def test_a_bad_reply_is_an_error_and_the_next_is_good(subject):
     subject.connect()
@@ -180,6 +189,7 @@ def test_an_unplugged_device_raises_and_still_closes(subject):
     device.close()
 
 
+@pytest.mark.realtime  # for real sockets
 @pytest.mark.parametrize(("rig_name", "name"), DEVICES[1:5])
 def test_a_device_that_is_not_there_raises(rig_name, name, tmp_path):
     with emulated(rig_name, tmp_path) as (_, rig):
@@ -188,7 +198,6 @@ def test_a_device_that_is_not_there_raises(rig_name, name, tmp_path):
         device.open()
 
 
-@pytest.mark.realtime
 @pytest.mark.parametrize("subject", WATCHED, indirect=True, ids="/".join)
 def test_an_abandoned_motor_stops_and_does_not_restart_for_the_next_process(subject):
     subject.connect()

@@ -1,7 +1,6 @@
 """What only the NI driver does, through the real library and its gRPC interface."""
 
 import copy
-import time
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import pytest
 from soilrig.config.errors import InputError
 from soilrig.config.files import BUNDLED, load_rig, read_toml
 from soilrig.config.rig import Rig
+from soilrig.drivers import clock
 from soilrig.drivers.device import CallError, DeviceError
 from soilrig.drivers.ni.driver import NiDaq
 from soilrig.simulators.emulators.emulator import Emulator
@@ -20,6 +20,7 @@ from support.emulation import emulated, held, turning
 from support.runs import merged, short_plan
 from support.waiting import wait_until
 
+pytestmark = pytest.mark.usefixtures("virtual_clock")
 VALVE = "Dev1/port0/line0"
 
 
@@ -41,9 +42,8 @@ def terminals(terminal, count):
 
 @contextmanager
 def opened(folder, name="ni-torsion", changes=None, **options):
-    # Unless a test is about the watchdog, a busy machine must not trip it.
     changes = changes or {}
-    options = {"watchdog_s": 30} | changes.get("devices", {}).get("daq", {}) | options
+    options = changes.get("devices", {}).get("daq", {}) | options
     changes = changes | daq_options(**options)
     with (
         emulated(name, folder, changes=changes) as (emulator, rig),
@@ -115,7 +115,6 @@ def test_drives_stay_disabled_until_asked_to_move_so_that_they_cannot_creep(tmp_
             assert plant.drives["torsion"].motor == 0
 
 
-@pytest.mark.realtime
 def test_reading_feeds_the_watchdog(tmp_path):
     with opened(tmp_path, watchdog_s=1) as (daq, emulator):
         daq.start()
@@ -124,7 +123,6 @@ def test_reading_feeds_the_watchdog(tmp_path):
         assert turning(emulator) == ["torsion"]
 
 
-@pytest.mark.realtime
 def test_closing_after_a_brief_outage_does_not_disarm_the_watchdog_on_a_turning_motor(tmp_path):
     with opened(tmp_path, watchdog_s=1) as (daq, emulator):
         daq.start()
@@ -137,7 +135,7 @@ def test_closing_after_a_brief_outage_does_not_disarm_the_watchdog_on_a_turning_
 def test_falling_behind_the_buffer_is_an_error_that_stays(tmp_path):
     with opened(tmp_path, buffer_s=0.05) as (daq, _):
         daq.start()
-        time.sleep(0.1)
+        clock.sleep(0.1)
         assert daq.backlog() >= 100
         for _ in range(2):
             with pytest.raises(DeviceError, match=r"overflowed.*-200279"):
@@ -221,7 +219,6 @@ def test_a_board_that_a_killed_run_left_expired_is_cleared(tmp_path, refuses_to_
 
         hardware.start = start_or_refuse
         with closing(NiDaq("daq", killed.rig)) as daq:
-            daq.options = daq.options.model_copy(update={"watchdog_s": 30})
             daq.open()
             daq.start()
             daq.write({"Dev1/ao0": 0.01})

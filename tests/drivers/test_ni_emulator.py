@@ -1,15 +1,16 @@
 """The NI emulator refuses what the real devices refuse. The calls here are the wrong ones."""
 
-import time
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
 from soilrig.config.errors import InputError
+from soilrig.drivers import clock as time
 from soilrig.drivers.device import CallError
 from soilrig.drivers.ni.calls import Daqmx
 from support.emulation import emulated, held
+from support.virtual import virtual_time
 from support.waiting import wait_until
 
 SHELF = {
@@ -34,6 +35,12 @@ def connected(folder, name="ni-torsion", **truth):
             yield daqmx, emulator
         finally:
             daqmx.disconnect()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def one_clock_for_the_shelf():
+    with virtual_time():
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -174,11 +181,11 @@ def test_a_write_over_usb_takes_time(shelf):
     play(shelf, ("create", "a"), *outputs("Usb/ao0"), START)
     taken_s = []
     for _ in range(20):
-        began = time.perf_counter()
+        began = time.now_s()
         shelf.write_volts("a", [0])
-        taken_s.append(time.perf_counter() - began)
+        taken_s.append(time.now_s() - began)
     shelf.clear("a")
-    assert min(taken_s) >= 0.002  # a busy machine only lengthens it
+    assert taken_s == pytest.approx([0.002] * 20, abs=1e-4)
 
 
 def test_an_expired_board_locks_its_lines_until_it_is_cleared(tmp_path):

@@ -1,9 +1,8 @@
 """Each driver against requests and replies written out from its protocol."""
 
-import time
-
 import pytest
 
+from soilrig.drivers import clock
 from soilrig.drivers.alicat import Alicat
 from soilrig.drivers.device import DeviceError
 from soilrig.drivers.digitshow import DigitShowBoard
@@ -13,6 +12,7 @@ from soilrig.drivers.pace import Pace
 from soilrig.drivers.qsb import Qsb
 from support.scripted import playing, rtu_frame
 
+pytestmark = pytest.mark.usefixtures("virtual_clock")
 PACE_HELLO = (b"*CLS\n*IDN?\n", b"*IDN GE Druck,Pace5000 User Interface,123,02.01\n")
 BAR = (b":UNIT:PRES?\n", b":UNIT:PRES BAR\n")
 RANGE = (b":SENS:PRES:RANG?\n", b':SENS:PRES:RANG "3.50barg"\n')
@@ -251,10 +251,10 @@ def test_az_names_its_trouble(step, cause):
 
 def test_az_leaves_more_silence_than_modbus_asks():
     with playing(OrientalAz, [NO_ALARM] * 51) as drive:
-        started_s = time.perf_counter()
+        started_s = clock.now_s()
         for _ in range(50):
             drive.poll()
-        assert time.perf_counter() - started_s > 49 * 0.0035
+        assert clock.now_s() - started_s > 49 * 0.0035
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,8 @@ from soilrig.simulators.emulators.digitshow import DigitShowBoard
 from soilrig.simulators.wiring import as_wired
 from support.scripted import ask, driver_of, instrument_of, rtu_frame
 
+pytestmark = pytest.mark.usefixtures("virtual_clock")
+
 
 @pytest.fixture
 def opened(tmp_path):

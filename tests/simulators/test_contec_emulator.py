@@ -9,6 +9,7 @@ from support.emulation import emulated
 from support.runs import short_plan
 from support.waiting import wait_until
 
+pytestmark = pytest.mark.usefixtures("virtual_clock")
 INPUTS, OUTPUTS = 1, 2
 READY = [("AioSetAiChannels", 10), ("AioSetAiScanClock", 25), ("AioSetAiSamplingClock", 2000)]
 START = ("AioStartAi",)

@@ -13,6 +13,8 @@ from support.emulation import emulated, held
 from support.runs import short_plan
 from support.waiting import wait_until
 
+pytestmark = pytest.mark.usefixtures("virtual_clock")
+
 
 @pytest.mark.parametrize(
     ("text", "fault"),

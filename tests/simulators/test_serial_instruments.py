@@ -7,6 +7,7 @@ import pytest
 
 from support.scripted import ask, driver_of, instrument_of, rtu_frame
 
+pytestmark = pytest.mark.usefixtures("virtual_clock")
 SPEED = "10 0058 0010 20 00000000 00000010 00000000 {} 000F4240 000F4240 000003E8 00000001"
 
 

@@ -1,14 +1,15 @@
-"""The emulated line, through real ports. A busy PC can only lengthen the times asserted here."""
+"""The emulated line, through the drivers' own port."""
 
-import time
 from contextlib import ExitStack, closing
 
 import pytest
 
+from soilrig.drivers import clock
 from soilrig.drivers.device import DeviceError
 from soilrig.drivers.links import SerialLink
 from support.scripted import driver_of, instrument_of, rtu_frame
 
+pytestmark = pytest.mark.usefixtures("virtual_clock")
 AZ_ALARM, AZ_NO_ALARM = rtu_frame("03 0080 0002"), rtu_frame("03 04 00000000")
 BOARD_READ = rtu_frame("03 0004 0001")
 SILENCE_S = 0.1
@@ -67,22 +68,21 @@ def test_a_setting_that_the_device_lacks_does_not_follow_the_rig_file(tmp_path):
 )
 def test_an_exchange_takes_the_adapters_the_wires_and_the_drives_time(served, truth, least_s):
     with port(*served("twist", **truth), baud=truth.get("baud", 115200)) as link:
-        asleep_s, started_s = 0.005 if truth else 0.0035, time.perf_counter()
+        asleep_s, started_s = 0.005 if truth else 0.0035, clock.now_s()
         for _ in range(11):
             link.send(AZ_ALARM)
             link.read(9)
-            time.sleep(asleep_s)
-        assert time.perf_counter() - started_s > 10 * (least_s + asleep_s * bool(truth))
+            clock.sleep(asleep_s)
+        assert clock.now_s() - started_s > 10 * (least_s + asleep_s * bool(truth))
 
 
 def test_a_frame_that_follows_a_reply_too_soon_is_lost(served):
     with port(*served("twist", latency_s=0), timeout_s=SILENCE_S) as link:
-        answered = 0
+        link.send(AZ_ALARM)
+        link.read(9)
+        link.send(AZ_ALARM)
         with pytest.raises(TimeoutError):
-            while answered < 200:  # a late thread leaves a gap, so one pair may well pass
-                link.send(AZ_ALARM)
-                link.read(9)
-                answered += 1
+            link.read(1)
 
 
 def test_the_az_driver_keeps_its_gap_on_a_quick_adapter(served, tmp_path):

@@ -1,15 +1,15 @@
-import time
-
 import numpy as np
 import pytest
 
 from soilrig.config.simulator import RigFault, SensorFault
+from soilrig.drivers import clock
 from soilrig.drivers.device import DeviceError
 from soilrig.simulators.device import SimulatedDaq
 from soilrig.simulators.plant import Plant
 from support.plant import sim_plan
 from support.runs import make_rig
 
+pytestmark = pytest.mark.usefixtures("virtual_clock")
 LSB_V = 20 / 65536
 CLEAN = {"acquisition": {"noise_lsb": 0, "offset_V": 0, "bits": 32}, "torsion": {"offset": 0}}
 
@@ -127,11 +127,10 @@ def test_an_overflow_is_an_error_and_never_a_number():
         daq.read_block(5)
 
 
-@pytest.mark.realtime
 def test_in_real_time_samples_come_no_sooner_than_the_clock():
-    started_s = time.perf_counter()
+    started_s = clock.now_s()
     daq = make(realtime=True)
     read(daq, 100)
-    assert time.perf_counter() - started_s >= 0.099
-    time.sleep(0.05)
+    assert clock.now_s() - started_s >= 0.099
+    clock.sleep(0.05)
     assert daq.backlog() >= 45

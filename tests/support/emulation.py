@@ -44,6 +44,15 @@ def soilrig(folder, *arguments):
             process.kill()
 
 
+def served_s(emulator):
+    """How much the NI emulator has handed over."""
+    return emulator.instruments["daq"].hardware.delivered / emulator.bench.rate_Hz
+
+
+def messages(recording):
+    return "\n".join(alarm.data["message"] for alarm in recording.events_of("alarm"))
+
+
 def turning(emulator):
     """The axes whose motors are being driven."""
     with emulator.bench.now() as plant:
@@ -59,6 +68,8 @@ def turning(emulator):
 def held(emulator):
     """What must outlast connecting, failing and disconnecting."""
     with emulator.bench.now() as plant:
-        return {name: r.command for name, r in plant.regulators.items()} | {
-            "valve": plant.valve_open
-        }
+        return held_by(plant)
+
+
+def held_by(plant):
+    return {name: r.command for name, r in plant.regulators.items()} | {"valve": plant.valve_open}

@@ -1,15 +1,16 @@
 """Wait for another process or thread."""
 
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
+
+from soilrig.drivers import clock
 
 
 def wait_until(condition, timeout_s=60):
-    deadline = time.perf_counter() + timeout_s
+    deadline = clock.now_s() + timeout_s
     while not (result := condition()):
-        assert time.perf_counter() < deadline, "it never happened"
-        time.sleep(0.02)
+        assert clock.now_s() < deadline, "it never happened"
+        clock.sleep(0.02)
     return result
 
 

@@ -3,7 +3,6 @@
 import socket
 import socketserver
 import threading
-import time
 from contextlib import suppress
 from typing import Any, Self
 
@@ -11,6 +10,7 @@ from pydantic import model_validator
 
 from soilrig.config.model import Table
 from soilrig.config.rig import Rig
+from soilrig.drivers import clock
 from soilrig.drivers.contec.calls import FETCH, PYTHON_TYPES, SIGNATURES
 from soilrig.drivers.contec.library import RANGES_V
 from soilrig.drivers.contec.options import pin
@@ -101,7 +101,7 @@ class Contec(Instrument):
             arguments = _arguments(function, fields)
             if function == FETCH and (fault := self.next_fault()):
                 require(fault.kind == "late", "the transfer failed")
-                time.sleep(fault.size or LATE_S)
+                clock.sleep(fault.size or LATE_S)
             with self.bench.now():
                 return [0, *self._call(process, function, *arguments)]
         except CallError as error:

@@ -23,7 +23,6 @@ class NiHardware:
         self.wires = Wires(name, bench, options, truth)
         self.tasks: dict[str, Task] = {}
         self.delivered = 0  # analog samples handed over, on each channel
-        self.last_delivery = 0  # how many of them came in the last read
         self._expired: set[str] = set()
         self._driven: set[str] = set()  # lines that a task has made outputs
         self._watched: dict[str, list[str]] = {}
@@ -114,7 +113,6 @@ class NiHardware:
         if task.kind == "ctr":
             return self.wires.count(task, start, count)
         self.delivered += count
-        self.last_delivery = count
         return np.concatenate(
             [self.wires.convert(self.boards[c.board].model, c, start, count) for c in task.channels]
         )

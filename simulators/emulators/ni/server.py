@@ -1,6 +1,5 @@
 """The calls of NI's gRPC device server that the `nidaqmx` driver makes."""
 
-import time
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +11,7 @@ from nidaqmx.constants import AcquisitionType, Level, TerminalConfiguration, WDT
 from nidaqmx.utils import unflatten_channel_string
 
 from soilrig.config.rig import Rig
+from soilrig.drivers import clock
 from soilrig.simulators.emulators.bench import Bench
 from soilrig.simulators.emulators.instrument import HOST, LATE_S, Instrument
 from soilrig.simulators.emulators.ni import properties
@@ -127,7 +127,7 @@ class NiServer(Instrument):
                 if call == self._read:
                     self._await_samples(request)
                 elif call == self._write and (s := self.hardware.latency_s(self._task(request))):
-                    time.sleep(s)
+                    clock.sleep(s)
                 with self.bench.now():
                     require(not self.unplugged, "DEVICE_REMOVED")
                     return response(**call(request) or {})
@@ -166,16 +166,16 @@ class NiServer(Instrument):
         if fault := self.next_fault():
             # gRPC passes on no broken reply: the read just fails.
             require(fault.kind == "late", "SAMPLES_NOT_YET_AVAILABLE")
-            time.sleep(fault.size or LATE_S)
+            clock.sleep(fault.size or LATE_S)
         task, count = self._task(request), request.num_samps_per_chan
         position = self.hardware.position(task)
         if task.kind == "ai":
             self.on_read(count, -self.bench.wait_s(position))
         if 0 <= request.timeout < self.bench.wait_s(position + count):
-            time.sleep(request.timeout)
+            clock.sleep(request.timeout)
             raise NiError("SAMPLES_NOT_YET_AVAILABLE")
         while (wait_s := self.bench.wait_s(position + count)) >= 0:
-            time.sleep(wait_s)
+            clock.sleep(wait_s)
 
     def _read(self, request: Any) -> Reply:
         values = self.hardware.read(self._task(request), request.num_samps_per_chan)
