@@ -1,4 +1,4 @@
-"""What version 0.1.0's manual names stays where it was, and can be called as it was."""
+"""What a released manual names stays where it was, and can be called as it was."""
 
 import inspect
 import tomllib
@@ -33,12 +33,18 @@ SIGNATURES = {
         "frequency_Hz=None"
     ),
     "soilrig:load": "source, plan=None",
+    "soilrig:open_test": "path, plan=None",
     "soilrig:plastic_shear_stress_kPa": "torque_Nm, size",
     "soilrig:principal_stresses": "vertical_kPa, horizontal_kPa, shear_kPa",
     "soilrig:strength_series": "tests",
     "soilrig:Results.check": "self, check_id",
     "soilrig:Results.to_dict": "self",
     "soilrig:Results.to_json": "self",
+    "soilrig:Test.samples": "self",
+    "soilrig:Test.cycles": "self",
+    "soilrig:Test.write_report": "self, out=None, language=None",
+    "soilrig:Test.export": "self, out, format=None",
+    "soilrig:Test.correct": "self, changes, by='', reason=''",
     "soilrig:TaperedSpecimen.is_uniform": "self, tolerance=0.01",
     "soilrig.analysis.geometry:Size": "outer_diameter_mm, inner_diameter_mm, height_mm",
     "soilrig.analysis.hardin:curve": (
@@ -57,9 +63,12 @@ SIGNATURES = {
     "soilrig.simulators.plant:Plant": "rig, plan, seed=0, soil=None",
     "soilrig.simulators.plant:Plant.inject": "self, fault",
     "soilrig.cli.main:main": "",
+    "soilrig.drivers.contec.check:main": "arguments",
     "soilrig.drivers.device:Device.__init__": "self, name, rig",
     "soilrig.drivers.device:Device.open": "self",
     "soilrig.drivers.device:Device.identify": "self",
+    "soilrig.drivers.device:Device.identity": "self",
+    "soilrig.drivers.device:Device.tap": "self, wrap",
     "soilrig.drivers.device:Device.write": "self, values",
     "soilrig.drivers.device:Device.read_output": "self, port",
     "soilrig.drivers.device:Device.make_safe": "self",
@@ -70,6 +79,8 @@ SIGNATURES = {
     "soilrig.drivers.device:ClockedDevice.backlog": "self",
     "soilrig.drivers.device:ClockedDevice.delays_s": "self",
     "soilrig.drivers.device:PolledDevice.poll": "self",
+    "soilrig.drivers.device:PolledDevice.converter": "self, port",
+    "soilrig.drivers.device:Converter": "refresh_s, settling_s",
     "soilrig.drivers.linked:LinkedDevice.__init__": "self, name, rig, link=None",
     "soilrig.drivers.linked:LinkedDevice.make_link": "self",
     "soilrig.drivers.linked:LinkedDevice.usual_jitter_s": "self",
@@ -107,24 +118,32 @@ ABSTRACT = {
 COMMANDS = {
     "demo": "--out",
     "init": "",
-    "check": "--rig",
-    "run": "--rig --out --yes --seed --realtime --soil --strict --mqtt --detached",
-    "resume": "--rig --yes --realtime --strict --mqtt --detached",
+    "check": "--rig --rehearse --soil --modulus-MPa",
+    "run": "--rig --out --yes --seed --realtime --soil --strict --mqtt --detached --trace",
+    "resume": "--rig --yes --realtime --strict --mqtt --detached --trace",
     "analyze": "--plan --out --json --strict --rig --dry-mass --observations --language",
     "calibrate": "--rig --points --quadratic --zero --value --force --yes",
-    "qualify": "--rig --yes --load-pct --drift-s --dummy-Nm-per-rad --dummy-N-per-mm --save",
+    "qualify": (
+        "--rig --yes --load-pct --drift-s --dummy-Nm-per-rad --dummy-N-per-mm --save --trace"
+    ),
     "console": "--port --host --rig --mqtt --browser",
-    "devices": "--rig --seconds",
+    "shortcut": "--to",
+    "correct": "--remove --reason --by",
+    "devices": "--rig --seconds --trace",
     "emulate": "--rig --out --soil --seed --fault",
     "export": "--out --format --plan",
     "hardin": (
         "--soil --g-max --void-ratio --saturation --plasticity-index --strength --cycles "
         "--strain-time --frequency --strain --units --json"
     ),
+    "import-cal": "--rig --program --unit --yes",
+    "replay": "",
     "series": "--out --plan --language --strict",
 }
 ATTRIBUTES = {
-    "soilrig:Results": "stages liquefaction checks failed_checks fits warnings",
+    "soilrig:Results": "stages liquefaction checks failed_checks fits warnings after shears "
+    "hardin verdict missing corrections removed rows",
+    "soilrig:Test": "plan results folder",
     "soilrig:TaperedSpecimen": "uniform_inner_height_mm",
     "soilrig.analysis.hardin:Curve": "modulus_MPa ratio warnings",
     "soilrig.analysis.stresses:PrincipalStresses": "major_kPa minor_kPa direction_deg",
@@ -199,7 +218,9 @@ def test_a_subclass_need_define_nothing_new(name):
 def test_the_command_keeps_its_name_its_subcommands_and_their_options():
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
     assert callable(resolve_name(project["project"]["scripts"]["soilrig"]))
-    commands = typer.main.get_command(app).commands
+    root = typer.main.get_command(app)
+    assert {"--version", "--language"} <= {o for given in root.params for o in given.opts}
+    commands = root.commands
     for name, options in COMMANDS.items():
         assert set(options.split()) <= {o for given in commands[name].params for o in given.opts}
 

@@ -27,6 +27,7 @@ def samples_frame(recording: Recording, results: Results | None) -> pl.DataFrame
         for half in each.half_cycles:
             cycle[_rows(recording, half)] = math.ceil(half.n)
     table, found = sample_table(recording, None), _quantities(recording, results)
+    table = table.with_columns(pl.lit(None, pl.Float64).alias(name) for name in recording.defects)
     lacking = {"phase": pl.lit(None, pl.String), "stage": pl.lit(pl.Series(stage))}
     return table.with_columns(
         *(column.alias(name) for name, column in lacking.items() if name not in table.columns),

@@ -115,6 +115,12 @@ def test_a_record_of_stresses_gives_its_effective_stress_path():
     assert top["mean_stress_kPa"] == pytest.approx(100 - 42.5 + 40 / 3, abs=0.2)
 
 
+def test_a_dead_sensor_gives_no_numbers():
+    samples = soilrig.open_test(replace(staged([0.01]), defects={"rotation_rad": "Dead"})).samples()
+    assert samples["rotation_rad"].count() == samples["shear_strain_pct"].count() == 0
+    assert soilrig.analyze(samples, staged().plan).stages[0].cycle(10).G_eq_MPa is None
+
+
 def test_a_record_with_no_cycles_still_has_samples():
     quiet = {"time_s": [0, 1, 2], "deviator_stress_kPa": [0, 0, 0], "pore_pressure_kPa": [0, 5, 9]}
     test = soilrig.open_test(quiet, liquefying().plan)
