@@ -250,7 +250,9 @@ def _misfit(drive: MeasuredDrive, commands: Signal, responses: Sequence[Signal])
 
 def _fit_force_drive(commands: Signal, load: Signal) -> DriveFit:
     """The single lag that best turns the commands into the load."""
-    tick_s, measured = _by_tick(commands, load)
+    tick_s = float(commands.time_s[1] - commands.time_s[0])
+    ends_s = commands.time_s + tick_s
+    measured = np.interp(ends_s[ends_s <= load.time_s[-1]], load.time_s, load.values)
     fit = least_squares(
         lambda lag: _unexplained(_lagged(commands.values, lag[0], tick_s), measured)[1],
         x0=(0.05,),
@@ -258,14 +260,6 @@ def _fit_force_drive(commands: Signal, load: Signal) -> DriveFit:
     )
     gain, left = _unexplained(_lagged(commands.values, fit.x[0], tick_s), measured)
     return DriveFit(float(fit.x[0]), gain, left.std() / measured.std())
-
-
-def _by_tick(commands: Signal, response: Signal) -> tuple[float, Floats]:
-    """The length of a command, and the response at the end of each that was seen."""
-    tick_s = float(commands.time_s[1] - commands.time_s[0])
-    ends_s = commands.time_s + tick_s
-    ends_s = ends_s[ends_s <= response.time_s[-1]]
-    return tick_s, np.interp(ends_s, response.time_s, response.values)
 
 
 def _lagged(commands: Floats, lag_s: float, tick_s: float) -> Floats:

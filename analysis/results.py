@@ -4,7 +4,7 @@ Numbers are unrounded, and what was not reached or not measured is None.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from soilrig.analysis.geometry import Size
-from soilrig.analysis.models.fits import Fit
+from soilrig.analysis.models.fits import ModelFit
 from soilrig.analysis.recording import Cleaning, Rows
 from soilrig.analysis.rounding import decimals, significant
 from soilrig.config.corrections import Correction
@@ -260,6 +260,10 @@ class Stage(Span):
         return representative(self.cycles)
 
 
+def representatives(stages: Iterable[Stage]) -> list[Cycle]:
+    return [cycle for stage in stages if (cycle := stage.representative)]
+
+
 class Shear(Span):
     """Monotonic loading."""
 
@@ -393,7 +397,7 @@ class Results(Warned):
     consolidation: Consolidation | None = None
     stresses: Stresses = Stresses()
     shears: tuple[Shear, ...] = ()
-    fits: dict[str, Fit] = {}
+    fits: dict[str, ModelFit] = {}
     departures: dict[str, str] = {}
     corrections: tuple[Correction, ...] = ()
     removed: dict[str, Cleaning] = {}  # by channel

@@ -85,28 +85,17 @@ def _figures(plan: Plan) -> Iterator[tuple[str, str, float | None, tuple[Range, 
         density = 1000 * (specimen.dry_mass_g or 0.0) / size.volume_mm3
         (least, most), usual = _DRY_DENSITY_MG_M3
         most = min(most, max(specimen.particle_density_Mg_m3 or most, 1.0))
-        what = say("slip.dry_density", density=density)
-        yield (
-            "specimen.dry_mass_g",
-            what,
-            density,
-            ((least, most), (usual[0], min(usual[1], most))),
-            "g",
-        )
+        ranges = (least, most), (usual[0], min(usual[1], most))
+        yield "specimen.dry_mass_g", say("slip.dry_density", density=density), density, ranges, "g"
         density = 1000 * (specimen.wet_mass_g or 0.0) / size.volume_mm3
         what = say("slip.wet_density", density=density)
         yield "specimen.wet_mass_g", what, density, _WET_DENSITY_MG_M3, "g"
     confining_kPa = plan.consolidation.lateral_stress_kPa
     for number, step in enumerate(plan.steps, 1):
+        key = f"steps.{number}"
         if isinstance(step, steps.Ramp) and (value := step.lateral_stress_kPa):
             confining_kPa = value
-            yield f"steps.{number}", f"{value:g}", value, _STRESS[:2], "kPa"
+            yield key, f"{value:g}", value, _STRESS[:2], "kPa"
         elif isinstance(step, steps.Cycles | steps.Hold) and step.stress_kPa and confining_kPa:
             ratio = abs(step.stress_kPa) / confining_kPa / plan.apparatus.stress_per_shear
-            yield (
-                f"steps.{number}",
-                say("slip.ratio", ratio=ratio),
-                ratio,
-                _STEP_STRESS_RATIO,
-                "kPa",
-            )
+            yield key, say("slip.ratio", ratio=ratio), ratio, _STEP_STRESS_RATIO, "kPa"

@@ -9,7 +9,7 @@ from soilrig.analysis import geometry
 from soilrig.analysis.geometry import Factors, Size
 from soilrig.analysis.recording import Columns, Floats, Recording
 from soilrig.analysis.results import Results, Shear, Span, Zero
-from soilrig.analysis.signal.slices import Signal
+from soilrig.analysis.signal.slices import bridged
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
@@ -139,12 +139,7 @@ class Series:
         """Done on each unit of volume so far, which includes what is stored."""
         if self.strain_pct is None:
             return None
-        return (
-            running_work(
-                Signal(self.stress_kPa).samples + static_kPa, Signal(self.strain_pct).samples
-            )
-            / 100
-        )
+        return running_work(bridged(self.stress_kPa) + static_kPa, bridged(self.strain_pct)) / 100
 
 
 def running_work(load: Floats, movement: Floats) -> Floats:
@@ -174,7 +169,7 @@ def loading_series(
     load = columns[axis.load] - (zero.load or 0.0)
     stress = axis.stress_kPa(load, axial_pct)
     if axis.monotonic and size and axis.load == "axial_force_N" and "volume_change_mm3" in columns:
-        lost_mm3 = Signal(columns["volume_change_mm3"]).samples
+        lost_mm3 = bridged(columns["volume_change_mm3"])
         stress = stress / (1 - (lost_mm3 - lost_mm3[:1]) / size.volume_mm3)  # A = V/H
     position = strain = None
     if axis.position:

@@ -19,7 +19,7 @@ _PRESSURES: tuple[ChannelName, ...] = ("cell_pressure", "pore_pressure", "effect
 
 
 @dataclass(frozen=True)
-class _Loop:
+class _Cycle:
     """A cycle of this specimen at one strain; amplitudes are double."""
 
     load: float
@@ -142,7 +142,7 @@ def _passes_through(strain_pct: float, results: Results) -> bool:
     return not strains or max(strains) >= strain_pct / 2
 
 
-def _loop_at(plan: Plan, strain_pct: float, results: Results, size: Size | None) -> _Loop | None:
+def _loop_at(plan: Plan, strain_pct: float, results: Results, size: Size | None) -> _Cycle | None:
     """Interpolated between the stages, if one of them is within a factor of two."""
     cycles = [(stage.representative, stage.frequency_Hz) for stage in results.stages]
     known = [(c.strain_pct, c.modulus_MPa, c.h_pct, hertz) for c, hertz in cycles if c]
@@ -155,7 +155,7 @@ def _loop_at(plan: Plan, strain_pct: float, results: Results, size: Size | None)
     )
     factors = geometry.loading_factors(plan, size)
     load = 20 * modulus_MPa * strain_pct / factors.stress_kPa
-    return _Loop(load, 2 * strain_pct / factors.strain_pct, h_pct, frequency_Hz)
+    return _Cycle(load, 2 * strain_pct / factors.strain_pct, h_pct, frequency_Hz)
 
 
 def _qualification(
@@ -180,10 +180,8 @@ def _qualification(
     outside = [sensor for sensor in sensors if sensor and sensor.position != "inside"]
     large_pct = limits.compliance_at_strain_pct
     if (outside or not rig) and _passes_through(large_pct, results):
-        loop, compliance = (
-            _loop_at(plan, large_pct, results, size),
-            found.get("compliance_rad_per_Nm"),
-        )
+        loop = _loop_at(plan, large_pct, results, size)
+        compliance = found.get("compliance_rad_per_Nm")
         twist = None
         if loop and compliance is not None:  # less what the calibration already takes off
             twist = _percent((compliance - outside[0].compliance) * loop.load, loop.movement)

@@ -24,7 +24,7 @@ _LEAST_DRAINAGE_PCT = 0.01
 _MEAN_S, _DRAINAGE_MEAN_S = 0.01, 0.1
 
 
-class Miss(NamedTuple):
+class Worst(NamedTuple):
     """The worst error of a quantity, and its tolerance at that moment."""
 
     error: float
@@ -32,10 +32,8 @@ class Miss(NamedTuple):
 
 
 def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
-    plan, spans = (
-        recording.plan,
-        [*results.stages, *(() if recording.plan.after else results.shears)],
-    )
+    plan = recording.plan
+    spans = [*results.stages, *(() if plan.after else results.shears)]
     loaded = [(span, _means(recording, span, _MEAN_S)) for span in spans]
     standard, tolerance = plan.standard, str(plan.standard.pressure_tolerance)
     early = [*_consolidating(recording, results), *_logged(recording, early=True)]
@@ -82,7 +80,7 @@ def _means(
 def _verdict(
     recording: Recording,
     check_id: str,
-    misses: list[Miss],
+    misses: list[Worst],
     rule: str,
     unit: str = "kPa",
     hidden: float = 0.0,
@@ -96,7 +94,7 @@ def _verdict(
 
 def _logged(
     recording: Recording, *, early: bool, quantities: Iterable[str] | None = None
-) -> Iterator[Miss]:
+) -> Iterator[Worst]:
     """The supervisor sees every tick, of which a hold's samples are only means."""
     loaded_s = max((event.time_s for event in recording.events_of("loading_end")), default=math.inf)
     for event in recording.events_of("excursion"):
@@ -105,12 +103,12 @@ def _logged(
         if recording.plan.after and data["start_s"] > loaded_s:
             continue  # what follows the cycles lies outside the standard
         if wanted and (data["phase"] in _BEFORE_LOADING) == early:
-            yield Miss(data["worst"], data["limit"])
+            yield Worst(data["worst"], data["limit"])
 
 
 def _miss(
     values: Floats, target: Floats | float, limit: float | PressureTolerance
-) -> Iterator[Miss]:
+) -> Iterator[Worst]:
     if isinstance(target, float):
         values = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
     error = values - target
@@ -121,7 +119,7 @@ def _miss(
     limits = np.broadcast_to(limits, error.shape)
     share = np.nan_to_num(abs(error) / limits, nan=-1.0)
     if share[worst := share.argmax()] >= 0:
-        yield Miss(float(error[worst]), float(limits[worst]))
+        yield Worst(float(error[worst]), float(limits[worst]))
 
 
 def _start(values: Floats) -> float:
@@ -130,11 +128,9 @@ def _start(values: Floats) -> float:
     return float(np.median(first))
 
 
-def _pressures(recording: Recording, columns: Columns, *, steady: bool) -> Iterator[Miss]:
-    pressures, tolerance = (
-        recording.plan.apparatus.pressures,
-        recording.plan.standard.pressure_tolerance,
-    )
+def _pressures(recording: Recording, columns: Columns, *, steady: bool) -> Iterator[Worst]:
+    plan = recording.plan
+    pressures, tolerance = plan.apparatus.pressures, plan.standard.pressure_tolerance
     for quantity, target in _PRESSURES.items():
         values = columns.get(f"{quantity}_kPa")
         if values is None or quantity.removesuffix("_pressure") not in pressures:
@@ -145,7 +141,7 @@ def _pressures(recording: Recording, columns: Columns, *, steady: bool) -> Itera
             yield from _miss(values, _start(values), tolerance)
 
 
-def _consolidating(recording: Recording, results: Results) -> Iterator[Miss]:
+def _consolidating(recording: Recording, results: Results) -> Iterator[Worst]:
     if span := results.consolidation:
         columns = stress_strain.rows(recording.columns, span.start_s, span.end_s)
         yield from _pressures(recording, columns, steady=False)
@@ -154,7 +150,7 @@ def _consolidating(recording: Recording, results: Results) -> Iterator[Miss]:
             yield from _axial_stress(recording, columns, state)
 
 
-def _axial_stress(recording: Recording, columns: Columns, state: SpecimenState) -> Iterator[Miss]:
+def _axial_stress(recording: Recording, columns: Columns, state: SpecimenState) -> Iterator[Worst]:
     factor = geometry.axial(state.size).stress_kPa
     stress = columns["cell_pressure_kPa"] + factor * columns["axial_force_N"]
     target = np.array(np.nan)
@@ -164,7 +160,7 @@ def _axial_stress(recording: Recording, columns: Columns, state: SpecimenState) 
     yield from _miss(stress, held, recording.plan.standard.pressure_tolerance)
 
 
-def _axial(recording: Recording, results: Results, span: Span, columns: Columns) -> Iterator[Miss]:
+def _axial(recording: Recording, results: Results, span: Span, columns: Columns) -> Iterator[Worst]:
     state, drift = span.specimen, recording.plan.standard.max_axial_stress_drift
     if drift is None:
         if state and {"axial_force_N", "cell_pressure_kPa"} <= columns.keys():
@@ -177,14 +173,14 @@ def _axial(recording: Recording, results: Results, span: Span, columns: Columns)
         yield from _drift(values, factor, drift * axial_kPa)
 
 
-def _height(span: Span, columns: Columns, limit: float) -> Iterator[Miss]:
+def _height(span: Span, columns: Columns, limit: float) -> Iterator[Worst]:
     if span.specimen and "axial_displacement_mm" in columns:
         yield from _drift(columns["axial_displacement_mm"], 100 / span.specimen.height_mm, limit)
     elif "axial_strain_pct" in columns:
         yield from _drift(columns["axial_strain_pct"], 1.0, limit)
 
 
-def _drained(recording: Recording, span: Span) -> Iterator[Miss]:
+def _drained(recording: Recording, span: Span) -> Iterator[Worst]:
     """A little drainage relieves much pore pressure, so it is sought as finely as is known."""
     if span.specimen and "volume_change_mm3" in recording.columns:
         columns = _means(recording, span, _DRAINAGE_MEAN_S, ["volume_change_mm3"])
@@ -195,6 +191,6 @@ def _drained(recording: Recording, span: Span) -> Iterator[Miss]:
         yield from _drift(columns["volume_change_mm3"], factor, limit)
 
 
-def _drift(values: Floats, factor: float, limit: float) -> Iterator[Miss]:
+def _drift(values: Floats, factor: float, limit: float) -> Iterator[Worst]:
     for error, _ in _miss(values, _start(values), limit):
-        yield Miss(error * factor, limit)
+        yield Worst(error * factor, limit)

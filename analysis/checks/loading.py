@@ -9,7 +9,7 @@ import numpy as np
 
 from soilrig.analysis.checks.clauses import at_least, at_most, between, judged
 from soilrig.analysis.recording import Recording
-from soilrig.analysis.results import Check, Cycle, Results, Stage, until
+from soilrig.analysis.results import Check, Cycle, Results, Stage, representatives, until
 from soilrig.analysis.stress_strain import loading_series
 from soilrig.config.methods.programmes import ProgrammeName
 from soilrig.config.plan import Plan
@@ -140,7 +140,7 @@ def _staging(recording: Recording, results: Results) -> Iterator[Check | None]:
 
 def largest_strain_da_pct(stages: Sequence[Stage]) -> float | None:
     """A stage that was cut short counts for as far as it went."""
-    known = [c.da_pct for stage in stages if (c := stage.representative)]
+    known = [cycle.da_pct for cycle in representatives(stages)]
     known += [half.da_pct for stage in stages if not stage.cycle(10) for half in stage.half_cycles]
     return max(filter(None, known), default=None)
 

@@ -30,7 +30,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Fit:
+class ModelFit:
     """`extrapolated` says that no point reached the reference strain."""
 
     model: Literal["hardin-drnevich", "ramberg-osgood"]
@@ -57,7 +57,7 @@ class Fit:
 
 def fit_hardin_drnevich(
     gamma_sa_pct: ArrayLike, G_MPa: ArrayLike, h_pct: ArrayLike | None = None
-) -> Fit | None:
+) -> ModelFit | None:
     """Fit G = G₀/(1 + γ/γ_r) to the moduli, then h_max to the damping.
 
     Points that are None or NaN are left out. Returns None with fewer than three.
@@ -74,12 +74,12 @@ def fit_hardin_drnevich(
         softening = gamma[known] / (gamma[known] + reference.value)
         (h_max,) = _solve(lambda p: p[0] * softening - damping[known], [(0.01, 20.0, 100.0)])
     extrapolated = bool(reference.value > gamma.max())
-    return Fit("hardin-drnevich", g0, reference, h_max, len(gamma), extrapolated)
+    return ModelFit("hardin-drnevich", g0, reference, h_max, len(gamma), extrapolated)
 
 
 def fit_ramberg_osgood(
     gamma_sa_pct: ArrayLike, G_MPa: ArrayLike, h_pct: ArrayLike | None = None
-) -> Fit | None:
+) -> ModelFit | None:
     """Fit γ = (τ/G₀)(1 + (2τ/(G₀γ_r))^β) to the moduli and the damping together.
 
     Masing's rule ties the exponent to the damping: h_max = (2/π) β/(β + 2).
@@ -97,7 +97,7 @@ def fit_ramberg_osgood(
 
     g0, reference, h_max = _solve(misfit, [*_ranges(gamma, modulus), (1.0, 25.0, 60.0)])
     extrapolated = bool(reference.value > gamma.max())
-    return Fit("ramberg-osgood", g0, reference, h_max, len(gamma), extrapolated)
+    return ModelFit("ramberg-osgood", g0, reference, h_max, len(gamma), extrapolated)
 
 
 def _usable(

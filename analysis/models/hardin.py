@@ -87,17 +87,7 @@ def curve(
     comes from the void ratio. The rate is either Hardin's T, the minutes taken to reach the
     reference strain, or a frequency, with which each amplitude is reached in a quarter cycle.
     """
-    given = {
-        "soil": soil,
-        "g_max_MPa": g_max_MPa,
-        "void_ratio": void_ratio,
-        "saturation_pct": saturation_pct,
-        "plasticity_index_pct": plasticity_index_pct,
-        "strength_kPa": strength_kPa,
-        "cycles": cycles,
-        "strain_time_min": strain_time_min,
-        "frequency_Hz": frequency_Hz,
-    }
+    given = {name: value for name, value in locals().items() if name in _Case.model_fields}
     case = validate(_Case, given, "Hardin's procedure")
     strains = np.atleast_1d(np.asarray(strain_pct, dtype=np.float64))
     if not (strains.size and np.isfinite(strains).all() and (strains > 0).all()):

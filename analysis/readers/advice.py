@@ -1,8 +1,8 @@
 """Tell the user what a file holds, and what to write in the plan so that it can be read."""
 
 from soilrig.analysis.readers import units
-from soilrig.analysis.readers.mapping import PORE, Mapping
-from soilrig.analysis.readers.table import Table
+from soilrig.analysis.readers.mapping import PORE, ColumnMap
+from soilrig.analysis.readers.table import RawTable
 from soilrig.config.messages import at, joined, say
 from soilrig.config.methods import likely_methods, staged_method
 from soilrig.config.record import QUANTITIES
@@ -10,7 +10,7 @@ from soilrig.config.record import QUANTITIES
 _MAX_LISTED = 60
 
 
-def unreadable(mapping: Mapping, *, has_rate: bool) -> str:
+def unreadable(mapping: ColumnMap, *, has_rate: bool) -> str:
     lines = [
         at(mapping.table.source, joined(mapping.problems, "lines")),
         *_found(mapping.table),
@@ -20,7 +20,7 @@ def unreadable(mapping: Mapping, *, has_rate: bool) -> str:
     return joined(lines, "lines")
 
 
-def plan_needed(mapping: Mapping, *, staged: bool) -> str:
+def plan_needed(mapping: ColumnMap, *, staged: bool) -> str:
     """`staged` is whether the load rises in steps."""
     first = [staged_method(mapping.apparatus)] * staged
     others = [likely_methods()[mapping.apparatus], staged_method(mapping.apparatus)]
@@ -46,7 +46,7 @@ def plan_needed(mapping: Mapping, *, staged: bool) -> str:
     return joined(lines, "lines")
 
 
-def _found(table: Table) -> list[str]:
+def _found(table: RawTable) -> list[str]:
     lines = [
         f"{number:4}  {heading.name or '(no name)'} {heading.unit}".rstrip()
         + (f"  e.g. {heading.example[:30]}" if heading.example else "")
@@ -57,7 +57,7 @@ def _found(table: Table) -> list[str]:
     return [say("column.list"), *lines[:_MAX_LISTED], *more, *filter(None, [table.hint])]
 
 
-def _block(mapping: Mapping, *, has_rate: bool) -> list[str]:
+def _block(mapping: ColumnMap, *, has_rate: bool) -> list[str]:
     lines = [""]
     timed = has_rate or "time" in mapping.channels
     if not timed:

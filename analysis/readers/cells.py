@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from soilrig.analysis.readers.table import Table
+from soilrig.analysis.readers.table import RawTable
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 
@@ -10,7 +10,7 @@ _WITH_COMMA = r"^[-+−(]?[\d.]*\d,\d[^:]*$"
 _OTHER = {".": ",", ",": "."}
 
 
-def decimal_mark(table: Table, frame: pl.DataFrame, wanted: list[int]) -> str:
+def decimal_mark(table: RawTable, frame: pl.DataFrame, wanted: list[int]) -> str:
     """The mark that some number proves: 1,5 and 0,125 do, but 1,250 might be a thousand."""
     texts = {i: s for i, s in enumerate(frame.get_columns()) if s.dtype == pl.String}
     commas = {i: s.str.contains(_WITH_COMMA) for i, s in texts.items() if i in wanted}

@@ -17,7 +17,7 @@ from soilrig.analysis.readers.header import (
     is_value,
     width,
 )
-from soilrig.analysis.readers.table import HEAD_ROWS, Table, check_size
+from soilrig.analysis.readers.table import HEAD_ROWS, RawTable, check_size
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.record import RecordLayout
@@ -39,7 +39,7 @@ _TAIL_BYTES = 2**14
 _MAX_BREAKS = 40  # in one row
 
 
-def open_text(path: Path, head: bytes, layout: RecordLayout) -> Table:
+def open_text(path: Path, head: bytes, layout: RecordLayout) -> RawTable:
     # Half-width kana, as older Japanese loggers write, are the likeliest of the unknown.
     encoding = layout.encoding or detect_encoding(head, path) or "cp932"
     size = path.stat().st_size
@@ -60,7 +60,7 @@ def open_text(path: Path, head: bytes, layout: RecordLayout) -> Table:
     direct = encoding in _DIRECT and not re.search(rb"\r[^\n]", head)
     notes = header_notes(rows, header, "line")
     body = _Body(path, encoding, separator, rows, header, len(named), direct, notes)
-    table = Table(str(path), named, body.load, header.first_sample + 1, "line", notes=body.notes)
+    table = RawTable(str(path), named, body.load, header.first_sample + 1, "line", notes=body.notes)
     if encoding.startswith("utf"):
         return table
     return replace(table, hint=say("read.encoding", encoding=encoding))

@@ -12,14 +12,14 @@ import polars as pl
 
 from soilrig.analysis.readers import advice, defects
 from soilrig.analysis.readers.formats import open_tables
-from soilrig.analysis.readers.mapping import PORE, Mapping, guessed_by_units, map_columns
+from soilrig.analysis.readers.mapping import PORE, ColumnMap, guessed_by_units, map_columns
 from soilrig.analysis.readers.samples import Samples, load_samples
-from soilrig.analysis.readers.table import MAX_FILES, Table
+from soilrig.analysis.readers.table import MAX_FILES, RawTable
 from soilrig.analysis.readers.timing import settle_time
 from soilrig.analysis.recording import Columns, Floats, Recording, Rows
 from soilrig.analysis.reduction.doubts import rises_in_steps
-from soilrig.analysis.signal.crossings import staged_swings
-from soilrig.analysis.signal.slices import Signal
+from soilrig.analysis.signal.crossings import large_swings, staged_swings
+from soilrig.analysis.signal.slices import bridged
 from soilrig.analysis.stress_strain import add_local_strain
 from soilrig.config.errors import InputError
 from soilrig.config.messages import at, say
@@ -92,7 +92,7 @@ def _with_shape(path: Path, plan: Plan) -> Plan:
     return min(choices, key=lambda each: min(len(map_columns(t, each).problems) for t in tables))
 
 
-def _choose(path: Path, plan: Plan) -> Mapping:
+def _choose(path: Path, plan: Plan) -> ColumnMap:
     """The one table of the file that has the columns."""
     mappings = [map_columns(table, plan) for table in open_tables(path, plan.record)]
     usable = [mapping for mapping in mappings if not mapping.problems]
@@ -111,17 +111,17 @@ def _choose(path: Path, plan: Plan) -> Mapping:
     raise InputError(say("read.many_sheets", path=path, sheets=sheets))
 
 
-def _is_continued(tables: list[Table]) -> bool:
+def _is_continued(tables: list[RawTable]) -> bool:
     """Whether these are an export of ours that was too long for one sheet."""
     first = tables[0].sheet
     return all(table.sheet == f"{first} {n}" for n, table in enumerate(tables[1:], 2))
 
 
-def _likeliest(mappings: list[Mapping]) -> Mapping:
+def _likeliest(mappings: list[ColumnMap]) -> ColumnMap:
     return min(mappings, key=lambda m: (len(m.problems), -len(m.table.headings)))
 
 
-def _measure(mapping: Mapping, plan: Plan) -> Samples:
+def _measure(mapping: ColumnMap, plan: Plan) -> Samples:
     samples = load_samples(mapping, plan.record.decimal)
     defects.drop_spurious_first_row(samples)
     settle_time(samples, plan.record.sample_rate_Hz)
@@ -158,14 +158,11 @@ def _as_stages(parts: list[Samples], warnings: list[str]) -> Columns:
     return columns
 
 
-def guess_mapping(tables: Sequence[Table]) -> Mapping:
+def guess_mapping(tables: Sequence[RawTable]) -> ColumnMap:
     """The table and the apparatus that the columns suit best."""
     methods = list(likely_methods().values())
-    if any(
-        "vertical" in h.name.lower() and "stress" in h.name.lower()
-        for t in tables
-        for h in t.headings
-    ):
+    names = [heading.name.lower() for table in tables for heading in table.headings]
+    if any("vertical" in name and "stress" in name for name in names):
         methods.reverse()  # simple shear, if the columns suit it as well as torsion
     mappings = [map_columns(t, Plan(method=method)) for t in tables for method in methods]
     mapping = _likeliest(mappings)
@@ -174,7 +171,7 @@ def guess_mapping(tables: Sequence[Table]) -> Mapping:
     return mapping
 
 
-def load_values(mapping: Mapping) -> Floats | None:
+def load_values(mapping: ColumnMap) -> Floats | None:
     """The samples of the load alone, if its column and unit are known."""
     if (load := mapping.first_of(mapping.roles[0])) and load.factor:
         alone = replace(mapping, channels={load.quantity: load})
@@ -183,7 +180,7 @@ def load_values(mapping: Mapping) -> Floats | None:
 
 
 def looks_staged(load: Floats) -> bool:
-    values = Signal(load).samples
+    values = bridged(load)
     return rises_in_steps(abs(staged_swings(values - np.median(values)).peak[::2]).tolist())
 
 
@@ -191,7 +188,7 @@ def _without_plan(path: Path) -> str:
     mapping, staged = guess_mapping(open_tables(path, RecordLayout())), False
     load = mapping.first_of(mapping.roles[0])
     if load and (values := load_values(mapping)) is not None:
-        if np.isfinite(values).any() and defects.count_swings(values) < 2:
+        if np.isfinite(values).any() and len(large_swings(values)) < 3:
             return say(
                 "read.no_swings",
                 source=mapping.table.source,

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from soilrig.analysis.readers.delimited import open_text
-from soilrig.analysis.readers.table import MAX_BYTES, Table
+from soilrig.analysis.readers.table import MAX_BYTES, RawTable
 from soilrig.analysis.readers.typed import open_parquet, open_tdms
 from soilrig.analysis.readers.workbook import open_workbook
 from soilrig.config.errors import InputError
@@ -21,7 +21,7 @@ _REFUSED = {
 }
 
 
-def open_tables(path: Path, layout: RecordLayout) -> list[Table]:
+def open_tables(path: Path, layout: RecordLayout) -> list[RawTable]:
     """The file's tables, or the one that the plan names."""
     head = read_head(path, _HEAD_BYTES, limit_bytes=MAX_BYTES)
     for magic, code in _REFUSED.items():

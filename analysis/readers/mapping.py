@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from soilrig.analysis.geometry import initial_size
 from soilrig.analysis.readers import names, units
-from soilrig.analysis.readers.table import Table
+from soilrig.analysis.readers.table import RawTable
 from soilrig.config.messages import at, joined, say
 from soilrig.config.methods.apparatus import Apparatus
 from soilrig.config.plan import Plan
@@ -17,7 +17,7 @@ PORE = ("pore_pressure", "excess_pore_pressure", "effective_stress")
 
 
 @dataclass(frozen=True)
-class Channel:
+class Mapped:
     quantity: str
     index: int
     column: str | int  # as a plan would name it
@@ -38,10 +38,10 @@ class Channel:
 
 
 @dataclass
-class Mapping:
-    table: Table
+class ColumnMap:
+    table: RawTable
     apparatus: Apparatus
-    channels: dict[str, Channel] = field(default_factory=dict)
+    channels: dict[str, Mapped] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)  # the table cannot be read with any
     warnings: list[str] = field(default_factory=list)
 
@@ -51,11 +51,11 @@ class Mapping:
         used = self.apparatus
         return (used.load.name, used.stress.name), (used.movement.name, used.strain.name)
 
-    def first_of(self, quantities: tuple[str, ...]) -> Channel | None:
+    def first_of(self, quantities: tuple[str, ...]) -> Mapped | None:
         return next((self.channels[q] for q in quantities if q in self.channels), None)
 
 
-def map_columns(table: Table, plan: Plan) -> Mapping:
+def map_columns(table: RawTable, plan: Plan) -> ColumnMap:
     mapping = _map(table, plan, plan.record.columns)
     # An export of ours keeps its own names, whichever record the plan was written for.
     if mapping.problems and any(re.fullmatch("(?i)time[_ ]s", h.name) for h in table.headings):
@@ -67,7 +67,7 @@ def map_columns(table: Table, plan: Plan) -> Mapping:
     return mapping
 
 
-def guessed_by_units(mapping: Mapping) -> Mapping:
+def guessed_by_units(mapping: ColumnMap) -> ColumnMap:
     """For a draft: a load or a movement that no name tells is the only column in such a unit."""
     guess = replace(mapping, channels=dict(mapping.channels), problems=list(mapping.problems))
     for role in mapping.roles:
@@ -84,8 +84,8 @@ def guessed_by_units(mapping: Mapping) -> Mapping:
     return guess
 
 
-def _map(table: Table, plan: Plan, stated: dict[str, Column]) -> Mapping:
-    mapping = Mapping(table, plan.apparatus)
+def _map(table: RawTable, plan: Plan, stated: dict[str, Column]) -> ColumnMap:
+    mapping = ColumnMap(table, plan.apparatus)
     for quantity, entry in stated.items():
         _add_stated(mapping, quantity, entry)
     taken = {channel.index for channel in mapping.channels.values()}
@@ -101,7 +101,7 @@ def _map(table: Table, plan: Plan, stated: dict[str, Column]) -> Mapping:
     return mapping
 
 
-def _add_stated(mapping: Mapping, quantity: str, entry: Column) -> None:
+def _add_stated(mapping: ColumnMap, quantity: str, entry: Column) -> None:
     table, key = mapping.table, f"record.columns.{quantity}"
     found = _find(table, entry.column)
     if len(found) != 1:
@@ -131,9 +131,9 @@ def _add_stated(mapping: Mapping, quantity: str, entry: Column) -> None:
 
 
 def _add_recognised(
-    mapping: Mapping,
+    mapping: ColumnMap,
     role: tuple[str, ...],
-    candidates: dict[str, list[tuple[int, Channel]]],
+    candidates: dict[str, list[tuple[int, Mapped]]],
     *,
     needed: bool,
 ) -> None:
@@ -160,11 +160,11 @@ def _add_recognised(
     mapping.channels[best.quantity] = best
 
 
-def _candidates(table: Table, taken: set[int]) -> dict[str, list[tuple[int, Channel]]]:
+def _candidates(table: RawTable, taken: set[int]) -> dict[str, list[tuple[int, Mapped]]]:
     """For each quantity, the columns that have one of its names, best first."""
     bare = [names.split_unit(heading.name)[0] for heading in table.headings]
     skipped = names.misleading(bare)
-    found: dict[str, list[tuple[int, Channel]]] = {}
+    found: dict[str, list[tuple[int, Mapped]]] = {}
     for index, (name, unit) in enumerate(zip(bare, written_units(table), strict=True)):
         if index in taken or names.squash(name) in skipped:
             continue
@@ -176,7 +176,7 @@ def _candidates(table: Table, taken: set[int]) -> dict[str, list[tuple[int, Chan
     return {quantity: sorted(pairs, key=lambda pair: pair[0]) for quantity, pairs in found.items()}
 
 
-def written_units(table: Table) -> list[str]:
+def written_units(table: RawTable) -> list[str]:
     split = [names.split_unit(heading.name) for heading in table.headings]
     implied = names.implied_units([name for name, _ in split])
     return [
@@ -185,7 +185,7 @@ def written_units(table: Table) -> list[str]:
     ]
 
 
-def _channel(table: Table, quantity: str, index: int, unit: str, scale: float = 1.0) -> Channel:
+def _channel(table: RawTable, quantity: str, index: int, unit: str, scale: float = 1.0) -> Mapped:
     heading = table.headings[index]
     factor: float | None
     if not QUANTITIES[quantity] or (quantity == "time" and ":" in heading.example):
@@ -193,10 +193,10 @@ def _channel(table: Table, quantity: str, index: int, unit: str, scale: float = 
     else:
         factor = units.factor(unit, QUANTITIES[quantity])
     unique = heading.name and sum(h.name == heading.name for h in table.headings) == 1
-    return Channel(quantity, index, heading.name if unique else index + 1, unit, factor, scale)
+    return Mapped(quantity, index, heading.name if unique else index + 1, unit, factor, scale)
 
 
-def _find(table: Table, column: str | int) -> list[int]:
+def _find(table: RawTable, column: str | int) -> list[int]:
     """By number, by the exact name, or else ignoring case, spaces and the unit."""
     if isinstance(column, int):
         return [column - 1] if column <= len(table.headings) else []
@@ -209,7 +209,7 @@ def _find(table: Table, column: str | int) -> list[int]:
     return [i for i, own in enumerate(spellings) if wanted and wanted in map(names.squash, own)]
 
 
-def _why_not_found(table: Table, column: str | int, found: list[int]) -> str:
+def _why_not_found(table: RawTable, column: str | int, found: list[int]) -> str:
     if found:
         return say("column.same_name", first=found[0] + 1, second=found[1] + 1, column=column)
     if isinstance(column, int):
@@ -219,7 +219,7 @@ def _why_not_found(table: Table, column: str | int, found: list[int]) -> str:
     return joined([say("column.absent", column=column), mend], "sentences")
 
 
-def _why_no_unit(table: Table, channel: Channel) -> str:
+def _why_no_unit(table: RawTable, channel: Mapped) -> str:
     label, examples = table.label(channel.index), units.EXAMPLES[QUANTITIES[channel.quantity]]
     if channel.unit in ("", "?"):
         return say("column.no_unit", column=label, examples=examples)

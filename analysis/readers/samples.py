@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from soilrig.analysis.readers import cells, clock
 from soilrig.analysis.readers.formats import blaming
 from soilrig.analysis.readers.header import is_value
-from soilrig.analysis.readers.mapping import Channel, Mapping
-from soilrig.analysis.readers.table import Table
+from soilrig.analysis.readers.mapping import ColumnMap, Mapped
+from soilrig.analysis.readers.table import RawTable
 from soilrig.analysis.recording import Columns
 from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES
@@ -23,7 +23,7 @@ _LABELS = r"(?i)^\W*(total|sum|mean|average|avg|max|min|合計|平均|最大|最
 
 @dataclass
 class Samples:
-    mapping: Mapping
+    mapping: ColumnMap
     columns: Columns  # by quantity
     rows: range | NDArray[np.intp]  # each sample's row in the table
     total_rows: int  # of the file, headers and all
@@ -48,7 +48,7 @@ class Samples:
         self.columns = {quantity: values[which] for quantity, values in self.columns.items()}
 
 
-def load_samples(mapping: Mapping, decimal: str | None) -> Samples:
+def load_samples(mapping: ColumnMap, decimal: str | None) -> Samples:
     table = mapping.table
     with blaming(table.source):
         frame = table.load()
@@ -75,7 +75,7 @@ def load_samples(mapping: Mapping, decimal: str | None) -> Samples:
 
 
 def _without_headers(
-    mapping: Mapping, frame: pl.DataFrame
+    mapping: ColumnMap, frame: pl.DataFrame
 ) -> tuple[pl.DataFrame, NDArray[np.intp]]:
     """With the rows of any later header blanked, and where they are. One may hold a number."""
     table, first = mapping.table, frame.to_series(0)
@@ -93,7 +93,9 @@ def _without_headers(
     return frame.select(pl.when(~blank).then(pl.all()).name.keep()), np.array(headers, np.intp)
 
 
-def _refuse_other_columns(table: Table, used: list[int], found: tuple[str, ...], row: int) -> None:
+def _refuse_other_columns(
+    table: RawTable, used: list[int], found: tuple[str, ...], row: int
+) -> None:
     """A header that comes again with other names or units means other columns below it."""
     for known in ([h.name for h in table.headings], [h.unit for h in table.headings]):
         texts = [" ".join(cell.split()) for cell in found]
@@ -106,7 +108,7 @@ def _refuse_other_columns(table: Table, used: list[int], found: tuple[str, ...],
                 )
 
 
-def _numbers(mapping: Mapping, channel: Channel, column: pl.Series, decimal: str) -> pl.Series:
+def _numbers(mapping: ColumnMap, channel: Mapped, column: pl.Series, decimal: str) -> pl.Series:
     if channel.quantity == "time" and clock.is_clock(column):
         numbers = clock.to_seconds(column)
     else:
@@ -148,18 +150,14 @@ def _add_labels(samples: Samples, frame: pl.DataFrame) -> None:
         phase = _phases(labels["phase"])
         if phase.count() > 0.9 * stage.count():
             samples.columns["phase"] = _filled(phase)
-            if phase.null_count() > labels["phase"].null_count():
-                _name_unknown_phases(samples, phase.is_null() & stage.is_not_null())
+            unknown = phase.is_null() & stage.is_not_null()
+            if phase.null_count() > labels["phase"].null_count() and unknown.any():
+                rows = samples.places(np.flatnonzero(unknown.to_numpy()))
+                samples.warnings.append(say("channel.unknown_phase", rows=rows))
         else:
             samples.warnings.append(
                 say("channel.no_phases", subject=samples.subject("phase"), names=PHASES)
             )
-
-
-def _name_unknown_phases(samples: Samples, unknown: pl.Series) -> None:
-    if unknown.any():
-        rows = samples.places(np.flatnonzero(unknown.to_numpy()))
-        samples.warnings.append(say("channel.unknown_phase", rows=rows))
 
 
 def _phases(column: pl.Series) -> pl.Series:

@@ -25,7 +25,7 @@ class Heading:
 
 
 @dataclass(frozen=True)
-class Table:
+class RawTable:
     """A file, a sheet or a group of channels. Its body is read only by `load`.
 
     `load` gives a column for each heading, of numbers or of text, with a row for every row of

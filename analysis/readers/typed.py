@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from soilrig.analysis.readers.table import Heading, Table, check_size
+from soilrig.analysis.readers.table import Heading, RawTable, check_size
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 
 
-def open_parquet(path: Path) -> Table:
+def open_parquet(path: Path) -> RawTable:
     scan = pl.scan_parquet(path, glob=False)
     names = scan.collect_schema().names()
     check_size(str(path), scan.select(pl.len()).collect().item(), len(names))
-    return Table(str(path), tuple(map(Heading, names)), scan.collect)
+    return RawTable(str(path), tuple(map(Heading, names)), scan.collect)
 
 
-def open_tdms(path: Path) -> list[Table]:
+def open_tdms(path: Path) -> list[RawTable]:
     """A table for each group of channels."""
     from nptdms import TdmsFile
 
@@ -36,7 +36,7 @@ def _filled(group: Any) -> list[Any]:
     return [channel for channel in group.channels() if len(channel)]
 
 
-def _group_table(path: Path, group: Any) -> Table:
+def _group_table(path: Path, group: Any) -> RawTable:
     source = f'{path}, group "{group.name}"'
     channels = _filled(group)
     check_size(source, max(map(len, channels)), len(channels))
@@ -49,7 +49,7 @@ def _group_table(path: Path, group: Any) -> Table:
     if step_s:
         named.append(Heading("Waveform time", "s"))
     load = partial(_load_group, path, group.name, step_s)
-    return Table(source, tuple(named), load, row_word="sample", sheet=group.name)
+    return RawTable(source, tuple(named), load, row_word="sample", sheet=group.name)
 
 
 def _load_group(path: Path, name: str, step_s: float | None) -> pl.DataFrame:

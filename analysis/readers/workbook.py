@@ -14,7 +14,7 @@ from typing import Any
 import polars as pl
 
 from soilrig.analysis.readers.header import find_header, header_notes, headings
-from soilrig.analysis.readers.table import HEAD_ROWS, MAX_WORKBOOK_BYTES, Table, check_size
+from soilrig.analysis.readers.table import HEAD_ROWS, MAX_WORKBOOK_BYTES, RawTable, check_size
 from soilrig.config.errors import InputError
 from soilrig.config.messages import joined, say
 from soilrig.config.record import RecordLayout
@@ -23,7 +23,7 @@ _BATCH_ROWS = 50_000
 _MAX_CELLS = 50_000_000  # calamine holds every cell in memory, the empty ones too
 
 
-def open_workbook(path: Path, layout: RecordLayout) -> list[Table]:
+def open_workbook(path: Path, layout: RecordLayout) -> list[RawTable]:
     """The sheets that hold samples."""
     _check_archive(path)
     tables, refusals = [], []
@@ -45,15 +45,9 @@ def _check_archive(path: Path) -> None:
         raise InputError(say("read.numpy", path=path))
     if not any(member.filename == "xl/workbook.xml" for member in members):
         raise InputError(say("read.not_xlsx", path=path))
-    if (size := sum(member.file_size for member in members)) > MAX_WORKBOOK_BYTES:
-        raise InputError(
-            say(
-                "read.large_workbook",
-                path=path,
-                size_MB=size / 1000000.0,
-                most_MB=MAX_WORKBOOK_BYTES / 1000000.0,
-            )
-        )
+    size_MB, most_MB = sum(member.file_size for member in members) / 1e6, MAX_WORKBOOK_BYTES / 1e6
+    if size_MB > most_MB:
+        raise InputError(say("read.large_workbook", path=path, size_MB=size_MB, most_MB=most_MB))
 
 
 @contextmanager
@@ -65,7 +59,7 @@ def _opened(path: Path) -> Iterator[Any]:
         yield openpyxl.load_workbook(file, read_only=True, data_only=True)
 
 
-def _table(path: Path, sheet: Any, layout: RecordLayout) -> Table:
+def _table(path: Path, sheet: Any, layout: RecordLayout) -> RawTable:
     source = f'{path}, sheet "{sheet.title}"'
     sparse = (sheet.max_row or 0) * (sheet.max_column or 0) > _MAX_CELLS
     sheet.reset_dimensions()  # some programs declare a wrong size
@@ -77,7 +71,7 @@ def _table(path: Path, sheet: Any, layout: RecordLayout) -> Table:
     percent = {i for i, cell in enumerate(cells[header.typical]) if _shows_percent(cell)}
     load = partial(_load, path, sheet.title, header.first_sample, len(named), percent, sparse)
     notes = header_notes(rows, header, "row")
-    return Table(source, named, load, header.first_sample + 1, sheet=sheet.title, notes=notes)
+    return RawTable(source, named, load, header.first_sample + 1, sheet=sheet.title, notes=notes)
 
 
 def _shows_percent(cell: Any) -> bool:

@@ -13,7 +13,7 @@ from soilrig.analysis.rounding import digits_for
 from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.signal.peaks import Peaks, peaks
 from soilrig.analysis.signal.secant import secants
-from soilrig.analysis.signal.slices import Indices, Signal, Slices, extremes, span
+from soilrig.analysis.signal.slices import Indices, Slices, Summed, extremes, span
 from soilrig.analysis.signal.turns import turn_again
 from soilrig.analysis.stress_strain import Axis, running_work
 
@@ -97,12 +97,12 @@ class _Batch:
             half = self._half_cycles(static_kPa)
             return half, self._cycles(half)
 
-    def _signal(self, name: str | None, zero: float | None) -> Signal:
+    def _signal(self, name: str | None, zero: float | None) -> Summed:
         if name not in self._columns or zero is None:
-            return Signal(np.full(self._stop[-1], np.nan))
-        return Signal(self._columns[name][self._rows] - zero)
+            return Summed(np.full(self._stop[-1], np.nan))
+        return Summed(self._columns[name][self._rows] - zero)
 
-    def _peaks(self, signal: Signal, beside: Signal) -> Peaks:
+    def _peaks(self, signal: Summed, beside: Summed) -> Peaks:
         start, stop = self._start, self._stop
         if self._meter.one_way:  # its top lies between the two halves
             stop = stop.copy()

@@ -7,7 +7,6 @@ from statistics import median
 import numpy as np
 
 from soilrig.analysis.results import Cycle, Liquefaction, Results, Stage
-from soilrig.analysis.stress_strain import Series
 from soilrig.config.messages import say
 from soilrig.config.methods import staged_method
 from soilrig.config.plan import Plan
@@ -92,16 +91,3 @@ def runs_against_the_load(stage: Stage) -> bool:
     if stage.control == "displacement":  # a load that has faded no longer says anything
         shares = shares[:4]
     return len(shares) > 3 and median(shares) < 0.3 and not stage.one_way
-
-
-def is_reversed(series: Series) -> bool:
-    """Whether the strain mostly moves against the stress. A dead sensor's moves either way."""
-    if series.strain_pct is None:
-        return False
-    lags = [4**power for power in range(7) if 4**power < len(series.time_s) / 8]
-    stress, strain = (
-        np.concatenate([x[lag:] - x[:-lag] for lag in lags or [1]])
-        for x in (series.stress_kPa, series.strain_pct)
-    )
-    votes = stress * abs(stress) * np.sign(strain)
-    return bool(np.nansum(votes) < -0.5 * np.nansum(abs(votes)))

@@ -10,7 +10,7 @@ import numpy as np
 from soilrig.analysis.geometry import Size
 from soilrig.analysis.recording import Columns
 from soilrig.analysis.reduction.cycles import CycleMeter
-from soilrig.analysis.reduction.run_stages import Loading
+from soilrig.analysis.reduction.run_stages import FoundStage
 from soilrig.analysis.reduction.specimen_state import zero_of
 from soilrig.analysis.results import Cycle, HalfCycle, Stresses, representative
 from soilrig.analysis.signal.halves import Halves
@@ -34,7 +34,7 @@ class StageMeter:
     """Give it a stage whole, or piece by piece. It chooses on all that it has seen."""
 
     def __init__(
-        self, plan: Plan, columns: Columns, stage: Loading, size: Size | None, stresses: Stresses
+        self, plan: Plan, columns: Columns, stage: FoundStage, size: Size | None, stresses: Stresses
     ) -> None:
         mean_kPa, one_way = stresses.effective_mean_kPa, bool(stage.facts.get("one_way"))
         self._fine = {

@@ -1,18 +1,17 @@
 """Tell the stages apart in a record that has several, and no events."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from soilrig.analysis.recording import Floats
 from soilrig.analysis.reduction.record_stages import Splitter
-from soilrig.analysis.reduction.run_stages import Loading
+from soilrig.analysis.reduction.run_stages import FoundStage
 from soilrig.analysis.signal import crossings
 from soilrig.analysis.signal.crossings import Swings
 from soilrig.analysis.signal.halves import Halves
-from soilrig.analysis.signal.slices import Signal, Slices
+from soilrig.analysis.signal.slices import cycle_outlines
 from soilrig.config.messages import say
 from soilrig.config.steps import Cycles
 
@@ -22,7 +21,7 @@ _HUM = 0.04  # of the stages beside it: so small a wave in a rest is no stage
 
 
 class StagedSplitter(Splitter):
-    def _without_phases(self) -> list[Loading]:
+    def _without_phases(self) -> list[FoundStage]:
         marked = list(self._marked()) if "stage" in self._columns else []
         return marked or list(self._unmarked())
 
@@ -37,7 +36,7 @@ class StagedSplitter(Splitter):
         """Only the last and largest stage may be short."""
         return max(full_loads)
 
-    def _unmarked(self) -> Iterator[Loading]:
+    def _unmarked(self) -> Iterator[FoundStage]:
         load = self._load(slice(None))
         if len(load) < 8:
             return
@@ -99,14 +98,9 @@ class StagedSplitter(Splitter):
 
     def _log_amplitudes(self, swings: Swings) -> Floats:
         """Of each cycle: a row for the load, and one for the movement."""
-        rows = slice(swings.start[0], swings.stop[-1])
-        local = swings.shifted(-rows.start)
-        found = []
-        for name in dict.fromkeys([self._leading, self._axis.position or self._leading]):
-            signal = Signal(self._columns[name][rows])
-            outline, _ = Slices(signal, local.start[:-1:2], local.stop[1::2]).outline(40)
-            found.append(np.log(np.ptp(outline, axis=1) + 1e-300))
-        return np.array(found)
+        names = dict.fromkeys([self._leading, self._axis.position or self._leading])
+        outlines = [cycle_outlines(self._columns[n], swings.start, swings.stop) for n in names]
+        return np.asarray(np.log(np.ptp(outlines, axis=2) + 1e-300))
 
     def _deliberate(self, groups: list[Swings]) -> list[Swings]:
         """Without the cycle or two of a trial, or of a drive that is settling after a stage."""
@@ -125,8 +119,7 @@ class StagedSplitter(Splitter):
             if last and len(last) + len(group) <= wanted and last.peak[-1] * group.peak[0] < 0:
                 change = self._log_amplitudes(last)[:, -1] - self._log_amplitudes(group)[:, 0]
                 if abs(change).max() < _STEP:
-                    parts = {name: np.r_[x, getattr(group, name)] for name, x in vars(last).items()}
-                    joined[-1] = replace(last, **parts)
+                    joined[-1] = last.joined(group)
                     continue
             joined.append(group)
         return joined

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from soilrig.analysis.results import Hardin, HardinPoint, Results, Stage
+from soilrig.analysis.results import Hardin, HardinPoint, Results, Stage, representatives
 
 _SMALL_STRAIN_PCT = 0.001  # where he defines G_max
 _FITTED = 3  # of the smallest stages
 
 
 def hardin(results: Results) -> Hardin | None:
-    cycles = [c for stage in results.stages if (c := stage.representative)]
+    cycles = representatives(results.stages)
     measured = sorted((c.gamma_sa_pct, c.G_eq_MPa) for c in cycles if c.gamma_sa_pct and c.G_eq_MPa)
     strength_kPa = results.shears[-1].tau_max_kPa if results.shears else None
     if not measured or not strength_kPa or any(c.E_eq_MPa for c in cycles):  # his test is torsional

@@ -9,10 +9,10 @@ import numpy as np
 from soilrig.analysis.recording import Floats
 from soilrig.analysis.reduction import run_stages
 from soilrig.analysis.reduction.record_stages import Splitter
-from soilrig.analysis.reduction.run_stages import Loading
+from soilrig.analysis.reduction.run_stages import FoundStage
 from soilrig.analysis.signal import crossings
 from soilrig.analysis.signal.halves import Halves
-from soilrig.analysis.signal.slices import Signal
+from soilrig.analysis.signal.slices import bridged
 from soilrig.analysis.signal.turns import turning_points
 
 _FLOW_PCT = 0.25  # less strain than this after the load has gone is creep
@@ -21,7 +21,7 @@ _FLOW_PCT = 0.25  # less strain than this after the load has gone is creep
 class OneStageSplitter(Splitter):
     _MAY_FADE = True
 
-    def _without_phases(self) -> list[Loading]:
+    def _without_phases(self) -> list[FoundStage]:
         return list(self._single(self._cyclic_rows(), 1))
 
     def _planned(self, number: int) -> dict[str, Any]:
@@ -60,7 +60,7 @@ class OneStageSplitter(Splitter):
             return halves
         position = self._columns[self._axis.position][offset : offset + len(load)]
         least = _FLOW_PCT / self._axis.factors.strain_pct
-        if onward := _by_turns(halves, Signal(position).samples, least):
+        if onward := _by_turns(halves, bridged(position), least):
             return onward
         for kept in (halves[:-1], halves):
             start, stop, sign = kept.start[-1], kept.stop[-1], kept.sign[-1]

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from soilrig.analysis.results import Cycle, Number, Result, Results
+from soilrig.analysis.results import Cycle, Number, Result, Results, representatives
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 
 
-class Point(Result):
+class StagePoint(Result):
     strain_pct: float
     modulus_MPa: float
     h_pct: Number
@@ -21,7 +21,7 @@ class Overlaid(Result):
     method: str
     simulated: bool
     effective_mean_kPa: Number
-    points: tuple[Point, ...]  # each stage's tenth cycle, by rising strain
+    points: tuple[StagePoint, ...]  # each stage's tenth cycle, by rising strain
 
 
 class Overlay(Result):
@@ -32,9 +32,7 @@ class Overlay(Result):
 
 
 def overlay(tests: Sequence[Results]) -> Overlay:
-    cycles = [
-        [c for s in test.stages if not s.one_way and (c := s.representative)] for test in tests
-    ]
+    cycles = [representatives(s for s in test.stages if not s.one_way) for test in tests]
     sheared = any(cycle.G_eq_MPa for each in cycles for cycle in each)
     specimens = []
     for test, each in zip(tests, cycles, strict=True):
@@ -56,12 +54,9 @@ def overlay(tests: Sequence[Results]) -> Overlay:
     return Overlay(modulus="G" if sheared else "E", simulated=simulated, specimens=tuple(specimens))
 
 
-def _point(cycle: Cycle, sheared: bool) -> Point | None:
-    strain, modulus = (
-        (cycle.gamma_sa_pct, cycle.G_eq_MPa) if sheared else (cycle.strain_pct, cycle.E_eq_MPa)
-    )
-    return (
-        Point(strain_pct=strain, modulus_MPa=modulus, h_pct=cycle.h_pct)
-        if strain and modulus
-        else None
-    )
+def _point(cycle: Cycle, sheared: bool) -> StagePoint | None:
+    strain = cycle.gamma_sa_pct if sheared else cycle.strain_pct
+    modulus = cycle.G_eq_MPa if sheared else cycle.E_eq_MPa
+    if not (strain and modulus):
+        return None
+    return StagePoint(strain_pct=strain, modulus_MPa=modulus, h_pct=cycle.h_pct)

@@ -7,14 +7,15 @@ from soilrig.analysis.checks import run_checks
 from soilrig.analysis.checks.verdict import missing_items, verdict
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction import run_stages, specimen_state, waveform
-from soilrig.analysis.reduction.doubts import doubts, is_reversed, runs_against_the_load
+from soilrig.analysis.reduction.doubts import doubts, runs_against_the_load
 from soilrig.analysis.reduction.gauges import StageMeter
 from soilrig.analysis.reduction.monotonic import strength
 from soilrig.analysis.reduction.notes import notes
 from soilrig.analysis.reduction.programmes import REDUCERS
-from soilrig.analysis.reduction.run_stages import Loading
+from soilrig.analysis.reduction.run_stages import FoundStage
 from soilrig.analysis.reduction.specimen_state import Readings
 from soilrig.analysis.results import Consolidation, Results, Shear, SpecimenHistory, Stage, until
+from soilrig.analysis.signal.agreement import Agreement
 from soilrig.analysis.stress_strain import Axis, is_own, loading_series, usable
 from soilrig.config.errors import InputError
 from soilrig.config.messages import at, joined, say
@@ -37,7 +38,9 @@ def _without_movement(recording: Recording, results: Results) -> Recording:
     specimen = results.stages[0].specimen
     name = Axis.of(recording.plan, usable(recording), specimen.size if specimen else None).position
     why = say("channel.dead", subject=name, symptom=say("channel.only_noise"))
-    if is_reversed(loading_series(recording, results, results.stages[0])):
+    series = loading_series(recording, results, results.stages[0])
+    strain_pct = series.strain_pct
+    if strain_pct is not None and Agreement(series.stress_kPa, strain_pct).is_reversed():
         why = say("channel.against_load", name=name)
     return replace(recording, defects=recording.defects | {str(name): why})
 
@@ -90,7 +93,7 @@ class _Reduction:
         results = results.updated(checks=checks, missing=missing, warnings=tuple(warnings))
         return results.updated(verdict=verdict(results))
 
-    def _find_loadings(self) -> list[Loading]:
+    def _find_loadings(self) -> list[FoundStage]:
         recording = self._recording
         if recording.rig is not None:
             if not len(self._columns["time_s"]):
@@ -119,11 +122,7 @@ class _Reduction:
         return self._at(self._starts[0] if self._starts else len(self._columns["time_s"]))
 
     def _at(self, row: int) -> Readings:
-        return (
-            specimen_state.readings_before(self._columns, row)
-            if len(self._columns["time_s"])
-            else {}
-        )
+        return specimen_state.readings_before(self._columns, row)
 
     def _make_sizer(self) -> specimen_state.Sizer:
         """Our runs count from the initial size, and other records from the start of loading."""
@@ -137,7 +136,7 @@ class _Reduction:
             self._plan.specimen, specimen_state.saturation_water_mm3(early, self._initial)
         )
 
-    def _stage(self, loading: Loading) -> Stage:
+    def _stage(self, loading: FoundStage) -> Stage:
         facts, halves, size = loading.facts, loading.halves, self._sizer.size(loading.before)
         meter = StageMeter(self._plan, self._columns, loading, size, self._stresses)
         gauge, chosen, half_cycles, cycles = meter.measure(self._columns, halves)

@@ -14,7 +14,7 @@ from soilrig.analysis.reduction.normalised import hardin
 from soilrig.analysis.reduction.one_stage import OneStageSplitter
 from soilrig.analysis.reduction.record_stages import Splitter
 from soilrig.analysis.reduction.run_stages import in_phase
-from soilrig.analysis.results import After, Liquefaction, Results, Stage
+from soilrig.analysis.results import After, Liquefaction, Results, Stage, representatives
 from soilrig.analysis.stress_strain import Axis, is_own, loading_series, usable
 from soilrig.config.methods.programmes import ProgrammeName
 
@@ -28,7 +28,7 @@ class Reducer:
 
 def _fitted(_: Recording, results: Results) -> dict[str, Any]:
     """To G against γ, or with no Poisson's ratio to E against ε."""
-    cycles = [c for stage in results.stages if not stage.one_way and (c := stage.representative)]
+    cycles = representatives(stage for stage in results.stages if not stage.one_way)
     axial = any(c.E_eq_MPa and not c.G_eq_MPa for c in cycles)
     values = [(c.gamma_sa_pct or c.eps_sa_pct, c.G_eq_MPa or c.E_eq_MPa, c.h_pct) for c in cycles]
     points = np.array(values, float).reshape(-1, 3)
@@ -63,10 +63,9 @@ def _after(recording: Recording, stage: Stage, found: Liquefaction) -> After | N
         return None
     largest = found.max_strain_pct and plan.apparatus.shear_per_strain * abs(found.max_strain_pct)
     after = After(step=plan.after.step, max_shear_strain_pct=largest)
-    whole = recording.stop_reason not in ("fault", "interrupted") and in_phase(
-        columns, "dissipation"
-    )
-    if whole and stage.specimen and stage.volume_change_mm3 is not None:
+    whole = recording.stop_reason not in ("fault", "interrupted")
+    drained = whole and in_phase(columns, "dissipation")
+    if drained and stage.specimen and stage.volume_change_mm3 is not None:
         strain_pct = 100 * stage.volume_change_mm3 / stage.specimen.volume_mm3
         return after.updated(volumetric_strain_pct=strain_pct)
     return after

@@ -8,12 +8,12 @@ import numpy as np
 
 from soilrig.analysis.recording import Columns, Floats
 from soilrig.analysis.reduction import run_stages
-from soilrig.analysis.reduction.run_stages import Loading
+from soilrig.analysis.reduction.run_stages import FoundStage
 from soilrig.analysis.reduction.specimen_state import Readings, mean_readings, readings_before
 from soilrig.analysis.signal import crossings
 from soilrig.analysis.signal.crossings import Swings
 from soilrig.analysis.signal.halves import Halves
-from soilrig.analysis.signal.slices import Signal
+from soilrig.analysis.signal.slices import bridged
 from soilrig.analysis.stress_strain import Axis
 from soilrig.config.events import PHASES
 from soilrig.config.messages import say
@@ -39,7 +39,7 @@ class Splitter(ABC):
         self.warnings: list[str] = []
 
     @classmethod
-    def split(cls, columns: Columns, axis: Axis) -> tuple[list[Loading], list[str]]:
+    def split(cls, columns: Columns, axis: Axis) -> tuple[list[FoundStage], list[str]]:
         """The stages, by whichever signal was controlled, and what to say of them."""
         chosen = cls(columns, axis)
         found = chosen._loadings()
@@ -56,11 +56,11 @@ class Splitter(ABC):
         """Whether the signal that it follows keeps its amplitude within most stages."""
         return bool(self._unsteadiness) and float(np.median(self._unsteadiness)) < _UNSTEADY
 
-    def _loadings(self) -> list[Loading]:
+    def _loadings(self) -> list[FoundStage]:
         return list(self._marked()) if "phase" in self._columns else self._without_phases()
 
     @abstractmethod
-    def _without_phases(self) -> list[Loading]: ...
+    def _without_phases(self) -> list[FoundStage]: ...
 
     @abstractmethod
     def _refined(self, halves: Halves, load: Floats, offset: int) -> Halves:
@@ -79,7 +79,7 @@ class Splitter(ABC):
     def _marked_rows(self) -> dict[int, list[slice]]:
         return run_stages.marked_rows(self._columns)
 
-    def _marked(self) -> Iterator[Loading]:
+    def _marked(self) -> Iterator[FoundStage]:
         marked, phase = self._marked_rows(), self._columns.get("phase")
         for number, parts in marked.items():
             facts, first = self._planned(number), parts[0].start
@@ -91,7 +91,7 @@ class Splitter(ABC):
                 )
             if halves is not None:
                 self._unsteadiness.append(1.0)
-                yield Loading(number, halves, readings_before(self._columns, first), facts)
+                yield FoundStage(number, halves, readings_before(self._columns, first), facts)
                 continue
             before = readings_before(self._columns, first) if at_rest else None
             for loading in self._single(slice(first, parts[-1].stop), number, before):
@@ -100,7 +100,7 @@ class Splitter(ABC):
 
     def _single(
         self, rows: slice, number: int, before: Readings | None = None
-    ) -> Iterator[Loading]:
+    ) -> Iterator[FoundStage]:
         """The one stage in these rows, if they hold a cycle."""
         load = self._load(rows)
         if len(load) < 8:
@@ -128,8 +128,7 @@ class Splitter(ABC):
         return not self._by_load or bool(stress_kPa < _WANDERING * confining_kPa)
 
     def _load(self, rows: slice) -> Floats:
-        load = self._columns[self._leading][rows]
-        return Signal(load).samples if np.isnan(load.sum()) else load
+        return bridged(self._columns[self._leading][rows])
 
     def _note(self, shown: bool) -> None:
         if not shown:
@@ -143,7 +142,7 @@ class Splitter(ABC):
         offset: int,
         zero: float,
         before: Readings | None = None,
-    ) -> Loading:
+    ) -> FoundStage:
         halves = swings.as_halves(load)
         whole = swings.peak[halves.complete]
         spans = abs(np.diff(whole[2:] if len(whole) > 5 else whole))  # a start may be gentle
@@ -155,18 +154,18 @@ class Splitter(ABC):
             facts |= {"control": "displacement", "target": self._plan.loading.strain_pct}
         halves = halves.shifted(offset)
         before = before or self._before(int(halves.start[0]), halves) | {self._leading: zero}
-        return Loading(number, halves, before, facts)
+        return FoundStage(number, halves, before, facts)
 
     def _before(self, row: int, halves: Halves) -> Readings:
         length = max(1, int(halves.stop[0] - halves.start[0]) // 40)
         return mean_readings(self._columns, slice(max(row - length, 0), max(row, 1)))
 
 
-def _count(loadings: list[Loading]) -> int:
+def _count(loadings: list[FoundStage]) -> int:
     return sum(len(loading.halves) for loading in loadings)
 
 
-def _are_whole(loadings: list[Loading]) -> bool:
+def _are_whole(loadings: list[FoundStage]) -> bool:
     """Whether no stage is so short, or has so long a half cycle, that some may have been missed."""
     lengths = [loading.halves.stop - loading.halves.start for loading in loadings]
     return all(len(each) > 5 and each.max() < 2 * np.median(each) for each in lengths)

@@ -17,7 +17,7 @@ _SLACK_S = 1e-6
 
 
 @dataclass(frozen=True)
-class Loading:
+class FoundStage:
     """One stage, not yet measured."""
 
     number: int
@@ -45,7 +45,7 @@ def _timed_halves(time_s: Floats, spans: Sequence[dict[str, Any]]) -> Halves:
     return Halves(start, stop, complete)[: int(sampled.argmin())]
 
 
-def from_events(columns: Columns, events: Sequence[Event]) -> Iterator[Loading]:
+def from_events(columns: Columns, events: Sequence[Event]) -> Iterator[FoundStage]:
     time_s, loading = columns["time_s"], in_phase(columns, "loading")
     starts = [index for index, event in enumerate(events) if event.kind == "loading_start"]
     for first, following in zip(starts, [*starts[1:], len(events)], strict=False):
@@ -68,12 +68,12 @@ def from_events(columns: Columns, events: Sequence[Event]) -> Iterator[Loading]:
 
 def logged_stage(
     columns: Columns, facts: dict[str, Any], spans: Sequence[dict[str, Any]], skipped: int = 0
-) -> Loading | None:
+) -> FoundStage | None:
     """From its `loading_start` and `half_cycle` events. None if it has no samples."""
     if not len(halves := _timed_halves(columns["time_s"], spans)):
         return None
     halves = replace(halves, first_sign=facts.get("first_sign", 1), skipped=skipped)
-    return Loading(facts["stage"], halves, readings_before(columns, int(halves.start[0])), facts)
+    return FoundStage(facts["stage"], halves, readings_before(columns, int(halves.start[0])), facts)
 
 
 def _regular(time_s: Floats, rows: slice, frequency_Hz: float) -> list[dict[str, Any]]:

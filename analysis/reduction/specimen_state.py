@@ -29,6 +29,8 @@ def mean_readings(columns: Columns, rows: slice) -> Readings:
 def readings_before(columns: Columns, row: int) -> Readings:
     """The state just before this row, or at the first row if there is none before."""
     time_s = columns["time_s"]
+    if not len(time_s):
+        return {}
     stop = max(row, 1)
     start = int(time_s.searchsorted(time_s[stop - 1] - JUST_BEFORE_S + 1e-6))
     return mean_readings(columns, slice(start, stop))

@@ -48,7 +48,7 @@ class Member(Result):
     strength_after_kPa: Number = None
 
 
-class Point(Result):
+class Count(Result):
     """`cycles` is None unless the criterion was `reached`, which is None if it was not measured."""
 
     reached: bool | None
@@ -61,11 +61,11 @@ class Strength(Result):
     extrapolated: bool
 
 
-class Curve(Result):
+class PowerLaw(Result):
     """csr = a·N^(−b) for one criterion: a double amplitude, or N_u95 if `da_pct` is None."""
 
     da_pct: float | None
-    points: tuple[Point, ...]  # one for each specimen
+    points: tuple[Count, ...]  # one for each specimen
     a: Number = None
     b: Number = None
     r_squared: Number = None
@@ -86,7 +86,7 @@ class StrengthSeries(Warned):
     method: MethodName
     simulated: bool
     specimens: tuple[Member, ...]
-    curves: tuple[Curve, ...]
+    curves: tuple[PowerLaw, ...]
     next: Suggestion | None
     checks: tuple[Check, ...]
     warnings: tuple[Sentence, ...] = ()
@@ -96,7 +96,7 @@ class StrengthSeries(Warned):
         return METHODS[self.method]
 
     @property
-    def main_curve(self) -> Curve:
+    def main_curve(self) -> PowerLaw:
         """That of the strain at which the method stops: γ_DA 7.5 % or DA 5 %."""
         return _main(self.parts.standard, self.curves)
 
@@ -120,7 +120,7 @@ def strength_series(tests: Sequence[Results]) -> StrengthSeries:
     )
 
 
-def _main(standard: Standard, curves: Sequence[Curve]) -> Curve:
+def _main(standard: Standard, curves: Sequence[PowerLaw]) -> PowerLaw:
     return next(curve for curve in curves if curve.da_pct == standard.stop_da_pct)
 
 
@@ -196,23 +196,23 @@ def _never_carried(test: Results, found: Liquefaction) -> bool:
     return carried_kPa < (1 - test.standard.max_amplitude_variation) * wanted_kPa
 
 
-def _point(test: Results, da_pct: float | None) -> Point:
+def _point(test: Results, da_pct: float | None) -> Count:
     found = test.liquefaction
     if found is None or _left_out(test):
-        return Point(reached=None)
+        return Count(reached=None)
     cycles: float | None = found.n_u95
     measured = found.max_pore_pressure_ratio is not None
     if da_pct is not None:
         cycles = next((n.exact for n in found.n_c if n.da_pct == da_pct), None)
         measured = found.outcome != "unknown"
     return (
-        Point(reached=True, cycles=cycles) if cycles else Point(reached=False if measured else None)
+        Count(reached=True, cycles=cycles) if cycles else Count(reached=False if measured else None)
     )
 
 
-def _curve(da_pct: float | None, members: list[Member], points: list[Point]) -> Curve:
+def _curve(da_pct: float | None, members: list[Member], points: list[Count]) -> PowerLaw:
     """No curve is fitted to one stress ratio, nor one that rises with the number of cycles."""
-    unfitted = Curve(da_pct=da_pct, points=tuple(points))
+    unfitted = PowerLaw(da_pct=da_pct, points=tuple(points))
     pairs = [(p.cycles, m.csr) for m, p in zip(members, points, strict=True) if p.cycles and m.csr]
     log_n, log_csr = [math.log(n) for n, _ in pairs], [math.log(csr) for _, csr in pairs]
     if len(set(log_n)) < 2 or max(log_csr) - min(log_csr) < 0.01:
@@ -221,7 +221,7 @@ def _curve(da_pct: float | None, members: list[Member], points: list[Point]) -> 
     if slope >= 0:
         return unfitted
     a, counts = math.exp(intercept), unfitted.counts
-    return Curve(
+    return PowerLaw(
         da_pct=da_pct,
         points=unfitted.points,
         a=a,
@@ -234,7 +234,7 @@ def _curve(da_pct: float | None, members: list[Member], points: list[Point]) -> 
     )
 
 
-def _suggest(members: list[Member], main: Curve) -> Suggestion | None:
+def _suggest(members: list[Member], main: PowerLaw) -> Suggestion | None:
     """Above any stress ratio that proved too low for the cycles aimed at."""
     aim = _aim(main.counts)
     liquefied, survived = [], []
@@ -258,7 +258,7 @@ def _aim(counts: list[float]) -> int:
     return max(aims, key=lambda aim: min((abs(math.log(aim / n)) for n in counts), default=0))
 
 
-def _checks(standard: Standard, members: list[Member], main: Curve) -> tuple[Check, ...]:
+def _checks(standard: Standard, members: list[Member], main: PowerLaw) -> tuple[Check, ...]:
     limits = standard.series
     assert limits is not None
 
@@ -308,7 +308,7 @@ def _checks(standard: Standard, members: list[Member], main: Curve) -> tuple[Che
     )
 
 
-def _warnings(tests: Sequence[Results], members: list[Member], main: Curve) -> tuple[str, ...]:
+def _warnings(tests: Sequence[Results], members: list[Member], main: PowerLaw) -> tuple[str, ...]:
     warnings: list[str] = []
     if len({member.simulated for member in members}) > 1:
         warnings.append(say("series.mixed"))

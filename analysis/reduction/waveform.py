@@ -9,7 +9,7 @@ import numpy as np
 from soilrig.analysis.recording import Columns, Floats
 from soilrig.analysis.results import Cycle
 from soilrig.analysis.signal.halves import Halves
-from soilrig.analysis.signal.slices import Signal, Slices
+from soilrig.analysis.signal.slices import cycle_outlines
 from soilrig.analysis.stress_strain import Axis
 
 Control = Literal["load", "displacement"]
@@ -40,9 +40,7 @@ def describe(
 
 def _form(samples: Floats, halves: Halves) -> tuple[float, float]:
     """The form factor, and how unlike a steady pure wave the signal is."""
-    first = int(halves.start[0])
-    signal = Signal(samples[first : halves.stop[-1]])
-    outline, _ = Slices(signal, halves.start[:-1:2] - first, halves.stop[1::2] - first).outline(40)
+    outline = cycle_outlines(samples, halves.start, halves.stop)
     high, low = outline.max(1), outline.min(1)
     swing = np.maximum(high - low, 1e-300)
     form = float(np.median(abs(2 * outline - (high + low)[:, None]).mean(1) / swing))

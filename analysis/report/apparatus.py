@@ -133,10 +133,8 @@ def _saturation(sheet: Sheet) -> str:
         return words("b.not_saturated")
     if sheet.recording.rig is None or plan.saturation.skip or not sheet.results.b_values:
         return ""
-    step, stress = (
-        plain(plan.saturation.step_kPa),
-        fixed(sheet.results.b_values[0].effective_stress_kPa, 0),
-    )
+    step = plain(plan.saturation.step_kPa)
+    stress = fixed(sheet.results.b_values[0].effective_stress_kPa, 0)
     return words("apparatus.back_pressure", step=step, stress=stress)
 
 

@@ -44,7 +44,7 @@ _DRAWING = threading.Lock()  # matplotlib's settings are global
 
 
 @dataclass(frozen=True)
-class Trace:
+class Plot:
     """`style` is a matplotlib format, such as "-" or "o"."""
 
     x: ArrayLike
@@ -60,7 +60,7 @@ class Trace:
 @dataclass(frozen=True)
 class Panel:
     y_label: str
-    traces: Sequence[Trace]
+    traces: Sequence[Plot]
     from_zero: bool = False
     levels: Sequence[float] = ()  # dotted lines across
     least_span: float = 0.0  # so that a quantity that was held is not magnified into its noise

@@ -1,7 +1,7 @@
 """The first page: whose test it is, the one verdict, and who signs it."""
 
 from soilrig.analysis.report import audit
-from soilrig.analysis.report.document import Block, Cell, Fact, Facts, Tone, facts
+from soilrig.analysis.report.document import Block, Cell, Fact, Tone, facts
 from soilrig.analysis.report.sheet import Sheet, fixed
 
 _TONES: dict[str, Tone] = {"conforms": "good", "departs": "bad", "not_shown": "plain"}
@@ -30,17 +30,14 @@ def identity(sheet: Sheet) -> Block:
         sheet.fact("summary.started", started, "not_recorded"),
         sheet.fact("summary.stopped", audit.stop_reason(sheet)),
     ]
-    return Facts(facts(*lines, *ending).rows, "grid")
+    return facts(*lines, *ending, kind="grid")
 
 
 def verdict(sheet: Sheet) -> list[Block]:
     words, results = sheet.words, sheet.results
     found, comma = results.verdict, words("page.comma")
-    shown = (
-        words(f"verdict.{found}")
-        if found
-        else words("summary.by_analogy" if sheet.plan.apparatus.gauges else "summary.no_standard")
-    )
+    why_none = "summary.by_analogy" if sheet.plan.apparatus.gauges else "summary.no_standard"
+    shown = words(f"verdict.{found}" if found else why_none)
     lines: list[Fact] = [
         (words("summary.verdict"), Cell(shown, _TONES.get(found or "", "plain"))),
         sheet.fact("summary.checks", audit.tally(words, results.checks)),
@@ -54,13 +51,11 @@ def verdict(sheet: Sheet) -> list[Block]:
     if results.corrections:
         count = words("summary.changes", count=len(results.corrections))
         lines.append((words("item.corrections"), count))
-    return [Facts(facts(*lines).rows, "verdict")]
+    return [facts(*lines, kind="verdict")]
 
 
 def signatures(sheet: Sheet) -> Block:
-    report = sheet.plan.report
-    names = (("report.tester", report.tester), ("report.approver", report.approver))
-    rows = [
-        (sheet.words("summary.signs", role=sheet.words(key)), Cell(name)) for key, name in names
-    ]
-    return Facts(rows, "signatures")
+    words, report = sheet.words, sheet.plan.report
+    names = {"report.tester": report.tester, "report.approver": report.approver}
+    rows = ((words("summary.signs", role=words(key)), name) for key, name in names.items())
+    return facts(*rows, kind="signatures")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from soilrig.analysis.report.charts import BLUE, GREY, ORANGE, Panel, Stack, Trace
+from soilrig.analysis.report.charts import BLUE, GREY, ORANGE, Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Fact, facts, table
 from soilrig.analysis.report.sheet import Sheet, figures, plain
 from soilrig.analysis.report.words import symbols
@@ -48,11 +48,11 @@ def hardin_figure(sheet: Sheet) -> list[Block]:
     if not ratios:
         return []
     grid = np.geomspace(min(ratios) / 2, max(2 * max(ratios), 3), 80)
-    traces = [Trace(grid, 1 / (1 + grid), label("hyperbola"), colour=GREY)]
+    traces = [Plot(grid, 1 / (1 + grid), label("hyperbola"), colour=GREY)]
     for name, first, style in (("N = 1", True, "o"), (label("last_cycle"), False, "s")):
         if points := [point for point in found.points if (point.cycle == 1) == first]:
             x, y = [p.strain_ratio for p in points], [p.modulus_ratio for p in points]
-            traces.append(Trace(x, y, name, style, BLUE if first else ORANGE, hollow=not first))
+            traces.append(Plot(x, y, name, style, BLUE if first else ORANGE, hollow=not first))
     panel = Panel(label("modulus_ratio"), traces, from_zero=True, legend="lower left")
     stack = Stack(label("strain_ratio"), [panel], log=True)
     return [sheet.charts.figure(sheet.words("hardin.figure"), 62, stack)]
@@ -86,7 +86,7 @@ def strength(sheet: Sheet) -> list[Block]:
             blocks.append(words.note("custom.no_peak"))
         series = sheet.series(shear)
         if series.strain_pct is not None:
-            curve = Trace(series.strain_pct, series.stress_kPa)
+            curve = Plot(series.strain_pct, series.stress_kPa)
             panel = Panel(label(sheet.by_axis("stress")), [curve])
             stack = Stack(label(sheet.by_axis("strain")), [panel])
             blocks.append(sheet.charts.figure(words("custom.curve"), 62, stack))

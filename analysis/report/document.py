@@ -11,6 +11,7 @@ from typing import Literal
 SUB, END_SUB = "\ufdd0", "\ufdd1"
 
 Tone = Literal["plain", "absent", "good", "bad", "code"]
+Layout = Literal["facts", "grid", "verdict", "signatures"]
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,11 @@ class Facts:
     """Names, each beside its value: in a list, two to a line, in a frame, or with room to sign."""
 
     rows: list[tuple[str, Cell]]
-    kind: Literal["facts", "grid", "verdict", "signatures"] = "facts"
+    kind: Layout
 
 
 @dataclass(frozen=True)
-class Table:
+class TableBlock:
     """`align` has a letter for each column: l or r, or w for one that takes the spare width."""
 
     header: list[str]
@@ -55,22 +56,24 @@ class Figure:
     kind: str = "figure"
 
 
-Block = Paragraph | Facts | Table | Figure
+Block = Paragraph | Facts | TableBlock | Figure
 Fact = tuple[str, Cell | str]
 
 
-def facts(*rows: Fact) -> Facts:
-    return Facts([(name, cell(value)) for name, value in rows])
+def facts(*rows: Fact, kind: Layout = "facts") -> Facts:
+    return Facts([(name, cell(value)) for name, value in rows], kind)
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[Cell | str]], align: str = "") -> Table:
+def table(
+    header: Sequence[str], rows: Sequence[Sequence[Cell | str]], align: str = ""
+) -> TableBlock:
     """Columns that `align` leaves out hold numbers."""
     cells = [[cell(value) for value in row] for row in rows]
-    return Table(list(header), cells, align.ljust(len(header), "r"))
+    return TableBlock(list(header), cells, align.ljust(len(header), "r"))
 
 
 @dataclass(frozen=True)
-class Section:
+class Chapter:
     title: str
     blocks: Sequence[Block]
     clause: str = ""  # of the standard
@@ -86,4 +89,4 @@ class Document:
     subject: str
     banner: str
     footer: str
-    sections: list[Section] = field(default_factory=list)
+    sections: list[Chapter] = field(default_factory=list)

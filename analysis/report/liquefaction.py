@@ -6,13 +6,14 @@ from functools import wraps
 import numpy as np
 
 from soilrig.analysis.recording import Floats
-from soilrig.analysis.report import beyond
-from soilrig.analysis.report.charts import ORANGE, Panel, Stack, Trace
+from soilrig.analysis.report import nonstandard
+from soilrig.analysis.report.charts import ORANGE, Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Cell, Fact, facts, table
 from soilrig.analysis.report.sheet import NOTHING, Item, Sheet, figures, fixed, plain
 from soilrig.analysis.results import Liquefaction, Stage
 from soilrig.analysis.stress_strain import rows, usable
 
+_Signals = dict[str, Floats | None]  # by the key of each one's label
 _LEAST_SPANS = {"torsion.deviator": 12.0, "torsion.height": 0.24, "cell": 12.0}
 
 
@@ -34,8 +35,8 @@ def _of_cycles(item: Callable[[Sheet, Stage, Liquefaction], list[Block]]) -> Ite
     return _once_loaded(regular)
 
 
-def _trace(stage: Stage, x: Floats, y: Floats, *, path: bool = False) -> Trace:
-    return Trace(x, y, limit=int(np.clip(80 * len(stage.half_cycles), 2000, 16000)), path=path)
+def _trace(stage: Stage, x: Floats, y: Floats, *, path: bool = False) -> Plot:
+    return Plot(x, y, limit=int(np.clip(80 * len(stage.half_cycles), 2000, 16000)), path=path)
 
 
 @_once_loaded
@@ -52,26 +53,26 @@ def histories(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
     if "cell_pressure_kPa" in loaded:
         named["cell"] = loaded["cell_pressure_kPa"]
 
-    label, time_s = sheet.charts.label, series.time_s - stage.start_s
-    panels = [
-        Panel(
-            label(key),
-            [_trace(stage, time_s, values)],
-            least_span=_LEAST_SPANS.get(key, 0.0),
-        )
-        for key, values in named.items()
-        if values is not None
-    ]
-    caption = sheet.words("liquefaction.histories")
+    panels = _in_time(sheet, stage, series.time_s, named)
+    caption, seconds = sheet.words("liquefaction.histories"), sheet.charts.label("seconds")
     # In two parts, so that each can fill what is left of a page.
     parts = [panels[:3], panels[3:]] if len(panels) > 4 else [panels]
-    blocks: list[Block] = [
-        sheet.charts.figure(caption, 12 + 23 * len(part), Stack(label("seconds"), part))
-        for part in parts
+    drawn = (sheet.charts.figure(caption, 12 + 23 * len(p), Stack(seconds, p)) for p in parts)
+    return [*drawn, *_missing(sheet, named)]
+
+
+def _in_time(sheet: Sheet, stage: Stage, time_s: Floats, signals: _Signals) -> list[Panel]:
+    label, since_s = sheet.charts.label, time_s - stage.start_s
+    return [
+        Panel(label(key), [_trace(stage, since_s, values)], least_span=_LEAST_SPANS.get(key, 0.0))
+        for key, values in signals.items()
+        if values is not None
     ]
-    if missing := [sheet.words(f"plot.{key}") for key, values in named.items() if values is None]:
-        blocks.append(sheet.words.note("liquefaction.missing", names=", ".join(missing)))
-    return blocks
+
+
+def _missing(sheet: Sheet, signals: _Signals) -> list[Block]:
+    names = [sheet.words(f"plot.{key}") for key, values in signals.items() if values is None]
+    return [sheet.words.note("liquefaction.missing", names=", ".join(names))] if names else []
 
 
 @_once_loaded
@@ -92,12 +93,8 @@ def loops(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
         for key, values in across.items()
         if values is not None
     ]
-    blocks: list[Block] = []
-    if stacks:
-        blocks.append(sheet.charts.figure(sheet.words("liquefaction.loops"), 72, *stacks))
-    if missing := [sheet.words(f"plot.{key}") for key, values in across.items() if values is None]:
-        blocks.append(sheet.words.note("liquefaction.missing", names=", ".join(missing)))
-    return blocks
+    drawn = [sheet.charts.figure(sheet.words("liquefaction.loops"), 72, *stacks)] if stacks else []
+    return [*drawn, *_missing(sheet, across)]
 
 
 @_of_cycles
@@ -128,19 +125,13 @@ def amplitude(sheet: Sheet, _: Stage, found: Liquefaction) -> list[Block]:
     return blocks
 
 
-def _count(sheet: Sheet, cycles: float | None, measured: bool) -> Cell:
-    if cycles is not None:
-        return Cell(plain(cycles))
-    return sheet.words.absent("not_reached" if measured else "not_measured")
-
-
 def _counts(sheet: Sheet, found: Liquefaction) -> list[Fact]:
     strained, pressured = found.outcome != "unknown", found.max_pore_pressure_ratio is not None
     lines: list[Fact] = [
-        (sheet.words(sheet.by_axis("n_c"), da=plain(n.da_pct)), _count(sheet, n.reported, strained))
+        (sheet.words(sheet.by_axis("n_c"), da=plain(n.da_pct)), sheet.count(n.reported, strained))
         for n in found.n_c
     ]
-    return [*lines, (sheet.words("liquefaction.n_u95"), _count(sheet, found.n_u95, pressured))]
+    return [*lines, (sheet.words("liquefaction.n_u95"), sheet.count(found.n_u95, pressured))]
 
 
 @_of_cycles
@@ -165,31 +156,23 @@ def _growth(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
     panels = []
     if np.isfinite(strains).any():
         reached = [(n.exact, n.da_pct) for n in found.n_c if n.exact is not None]
-        traces = [Trace(counts, strains, style=".-")]
+        traces = [Plot(counts, strains, style=".-")]
         if reached:
             x, y = zip(*reached, strict=True)
-            traces.append(Trace(x, y, label("n_c"), "D", ORANGE, hollow=True))
+            traces.append(Plot(x, y, label("n_c"), "D", ORANGE, hollow=True))
         levels = [da_pct for _, da_pct in reached]
         panels.append(Panel(label(sheet.by_axis("da")), traces, True, levels))
     if np.isfinite(ratios).any():
-        panels.append(Panel(label("ratio"), [Trace(counts, ratios, style=".-")], True, [0.95]))
+        panels.append(Panel(label("ratio"), [Plot(counts, ratios, style=".-")], True, [0.95]))
     stacks = [Stack(label("cycles"), [panel], from_zero=True) for panel in panels]
     return [sheet.charts.figure(sheet.words("liquefaction.growth"), 60, *stacks)] if stacks else []
 
 
 def _response(sheet: Sheet, stage: Stage) -> list[Block]:
-    series, label = sheet.series(stage), sheet.charts.label
-    signals = {
-        sheet.by_axis("stress"): series.stress_kPa,
-        "excess": series.excess_pore_pressure_kPa,
-    }
-    time_s = series.time_s - stage.start_s
-    panels = [Panel(label(k), [Trace(time_s, y)]) for k, y in signals.items() if y is not None]
-    return [
-        sheet.charts.figure(
-            sheet.words("liquefaction.histories"), 62, Stack(label("seconds"), panels)
-        )
-    ]
+    series, stress = sheet.series(stage), sheet.by_axis("stress")
+    signals = {stress: series.stress_kPa, "excess": series.excess_pore_pressure_kPa}
+    stack = Stack(sheet.charts.label("seconds"), _in_time(sheet, stage, series.time_s, signals))
+    return [sheet.charts.figure(sheet.words("liquefaction.histories"), 62, stack)]
 
 
 def _asked(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Fact]:
@@ -203,8 +186,9 @@ def _asked(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Fact]:
 
 @_once_loaded
 def headline(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
+    after = nonstandard.after_facts(sheet)
     if stage.motion:
-        lines = [*beyond.motion_facts(sheet, stage.motion, found), *beyond.after_facts(sheet)]
+        lines = [*nonstandard.motion_facts(sheet, stage.motion, found), *after]
         return [facts(*lines), *_response(sheet, stage)]
     outcome = sheet.words(f"outcome.{found.outcome}", **sheet.results.outcome_figures)
     return [
@@ -212,8 +196,8 @@ def headline(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
             sheet.fact("liquefaction.outcome", outcome),
             *_asked(sheet, stage, found),
             sheet.fact(sheet.by_axis("largest_da"), figures(found.max_da_pct, 2)),
-            *beyond.one_way_facts(sheet, found),
-            *beyond.after_facts(sheet),
+            *nonstandard.one_way_facts(sheet, found),
+            *after,
         ),
         *_growth(sheet, stage, found),
     ]

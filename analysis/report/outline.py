@@ -7,16 +7,16 @@ from soilrig.analysis.recording import Recording
 from soilrig.analysis.report import (
     apparatus,
     audit,
-    beyond,
     cover,
     custom,
     liquefaction,
+    nonstandard,
     notes,
     specimen,
     staged,
 )
 from soilrig.analysis.report.charts import Charts
-from soilrig.analysis.report.document import Block, Document, Section
+from soilrig.analysis.report.document import Block, Chapter, Document
 from soilrig.analysis.report.sheet import Item, Sheet
 from soilrig.analysis.report.words import Words
 from soilrig.analysis.results import Results
@@ -49,10 +49,10 @@ PARTS: dict[str, Item] = {
     "strength": custom.strength,
     "hardin": custom.hardin,
     "vertical_stress": specimen.vertical_stress,
-    "one_way": beyond.one_way,
-    "motion": beyond.motion,
-    "energy": beyond.energy,
-    "after": beyond.after,
+    "one_way": nonstandard.one_way,
+    "motion": nonstandard.motion,
+    "energy": nonstandard.energy,
+    "after": nonstandard.after,
     "notes": notes.notes,
     "corrections": audit.corrections,
     "record": audit.provenance,
@@ -81,10 +81,10 @@ def compose(recording: Recording, results: Results, language: str) -> Document:
     words = Words(language)
     sheet = Sheet(recording, results, words, Charts(words, results.simulated))
     items = [*results.standard.report, *(ReportItem("", key, (key,)) for key in _APPENDICES)]
-    sections = [Section(words("item.summary"), _summary(sheet))]
+    sections = [Chapter(words("item.summary"), _summary(sheet))]
     for clause, title, parts in items:
         if blocks := [block for part in parts for block in PARTS[part](sheet)]:
-            sections.append(Section(words(f"item.{title}"), blocks, clause))
+            sections.append(Chapter(words(f"item.{title}"), blocks, clause))
     whole = document(words, results.method, results.method, sections, simulated=results.simulated)
     checksum = results.checksum and f" · SHA-256 {results.checksum[:16]}…"
     footer = " · ".join(filter(None, [recording.plan.report.number, whole.footer + checksum]))
@@ -92,7 +92,7 @@ def compose(recording: Recording, results: Results, language: str) -> Document:
 
 
 def document(
-    words: Words, title: str, method: str, sections: list[Section], *, simulated: bool
+    words: Words, title: str, method: str, sections: list[Chapter], *, simulated: bool
 ) -> Document:
     return Document(
         language=words.language,

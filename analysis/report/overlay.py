@@ -7,8 +7,8 @@ import numpy as np
 
 from soilrig.analysis.reduction.overlay import Overlay
 from soilrig.analysis.report import audit
-from soilrig.analysis.report.charts import COLOURS, Charts, Panel, Stack, Trace
-from soilrig.analysis.report.document import Cell, Section, table
+from soilrig.analysis.report.charts import COLOURS, Charts, Panel, Plot, Stack
+from soilrig.analysis.report.document import Cell, Chapter, table
 from soilrig.analysis.report.outline import document
 from soilrig.analysis.report.render import publish
 from soilrig.analysis.report.sheet import NOTHING, figures, fixed
@@ -19,7 +19,7 @@ def write_overlay_report(found: Overlay, folder: Path, language: str, *, pdf: bo
     """The plot numbers the specimens, since a user's text is never drawn in one."""
     words = Words(language)
     charts, wording = Charts(words, found.simulated), "torsion" if found.modulus == "G" else "axial"
-    traces: dict[str, list[Trace]] = {f"{wording}.modulus": [], "normalised": [], "damping": []}
+    traces: dict[str, list[Plot]] = {f"{wording}.modulus": [], "normalised": [], "damping": []}
     lines: list[list[Cell | str]] = []
     looks = zip(cycle(COLOURS), cycle("os^DvP"), strict=False)
     for number, (each, (colour, marker)) in enumerate(zip(found.specimens, looks, strict=False), 1):
@@ -27,7 +27,7 @@ def write_overlay_report(found: Overlay, folder: Path, language: str, *, pdf: bo
             [tuple(p.to_dict().values()) for p in each.points], float
         ).T
         for key, values in zip(traces, (modulus, modulus / modulus.max(), damping), strict=True):
-            traces[key].append(Trace(strain, values, str(number), f"{marker}-", colour))
+            traces[key].append(Plot(strain, values, str(number), f"{marker}-", colour))
         source = audit.file_names(each.source)
         name = " · ".join(filter(None, [each.name, source, "SIMULATED" * each.simulated]))
         stress, checksum = fixed(each.effective_mean_kPa, 1), each.checksum[:16] or NOTHING
@@ -44,8 +44,8 @@ def write_overlay_report(found: Overlay, folder: Path, language: str, *, pdf: bo
     stack = Stack(charts.label(f"{wording}.single_strain"), panels, log=True)
     keys = ("summary.specimen", "series.stress", "series.stiffest", "audit.checksum")
     sections = [
-        Section(words("series.specimens"), [table(["", *map(words, keys)], lines, "rwrrl")]),
-        Section(words("item.curves"), [charts.figure(words("series.overlay"), 165, stack)]),
+        Chapter(words("series.specimens"), [table(["", *map(words, keys)], lines, "rwrrl")]),
+        Chapter(words("item.curves"), [charts.figure(words("series.overlay"), 165, stack)]),
     ]
     whole = document(words, "overlay", "overlay", sections, simulated=found.simulated)
     return publish(whole, folder / "series", pdf=pdf)

@@ -15,7 +15,7 @@ from markupsafe import Markup, escape
 
 from soilrig.analysis.output import replacing, write_text
 from soilrig.analysis.report import fonts
-from soilrig.analysis.report.document import END_SUB, SUB, Document, Paragraph, Section
+from soilrig.analysis.report.document import END_SUB, SUB, Chapter, Document, Paragraph
 from soilrig.analysis.report.words import Words
 
 _log = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ def publish(document: Document, stem: Path, *, pdf: bool) -> Path:
     if fonts.lacks_font_for(html):
         warning = Words("en")("page.no_font")
         _log.warning(warning)
-        notice = Section("Fonts", [Paragraph(warning, "bad")])
+        notice = Chapter("Fonts", [Paragraph(warning, "bad")])
         document = replace(document, sections=[notice, *document.sections])
         html = to_html(document)
     write_text(page, html)

@@ -1,14 +1,21 @@
 """The report of a series: the liquefaction strength curve and the specimens behind it."""
 
 from collections.abc import Iterator
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 
-from soilrig.analysis.reduction.strength_curve import Curve, Member, Point, Strength, StrengthSeries
+from soilrig.analysis.reduction.strength_curve import (
+    Count,
+    Member,
+    PowerLaw,
+    Strength,
+    StrengthSeries,
+)
 from soilrig.analysis.report import audit
-from soilrig.analysis.report.charts import COLOURS, GREY, Charts, Panel, Stack, Trace
-from soilrig.analysis.report.document import Block, Cell, Fact, Section, facts, table
+from soilrig.analysis.report.charts import COLOURS, GREY, Charts, Panel, Plot, Stack
+from soilrig.analysis.report.document import Block, Cell, Chapter, Fact, facts, table
 from soilrig.analysis.report.outline import document
 from soilrig.analysis.report.render import publish
 from soilrig.analysis.report.sheet import NOTHING, figures, fixed, plain, worded
@@ -24,21 +31,16 @@ def write_series_report(
     pages = _Pages(series, words, Charts(words, series.simulated))
     clause = series.parts.standard.report_clause("cycles")
     sections = [
-        Section(words("item.summary"), pages.summary()),
-        Section(words("item.cycles"), [*pages.figure(), *pages.curves()], clause),
-        Section(words("series.specimens"), pages.specimens()),
+        Chapter(words("item.summary"), pages.summary()),
+        Chapter(words("item.cycles"), [*pages.figure(), *pages.curves()], clause),
+        Chapter(words("series.specimens"), pages.specimens()),
         *pages.afterwards(),
-        Section(words("series.conditions"), [audit.check_table(words, series.checks)]),
-        Section(words("series.records"), pages.records()),
+        Chapter(words("series.conditions"), [audit.check_table(words, series.checks)]),
+        Chapter(words("series.records"), pages.records()),
     ]
     clay = any(member.outcome == "strain_reached" for member in series.specimens)
-    whole = document(
-        words,
-        "clay_series" if clay else "series",
-        series.method,
-        sections,
-        simulated=series.simulated,
-    )
+    title = "clay_series" if clay else "series"
+    whole = document(words, title, series.method, sections, simulated=series.simulated)
     return publish(whole, folder / "series", pdf=pdf)
 
 
@@ -49,11 +51,9 @@ class _Pages:
 
     def summary(self) -> list[Block]:
         series, words, main = self.series, self.words, self.series.main_curve
+        criterion = self._criterion(main)
         lines: list[Fact] = [
-            (
-                words("series.at", cycles=s.cycles, criterion=self._criterion(main)),
-                self._strength(s),
-            )
+            (words("series.at", cycles=s.cycles, criterion=criterion), self._strength(s))
             for s in main.strengths
         ] or [(words("series.strength"), words.absent("not_established"))]
         lines.append((words("series.count"), str(len(series.specimens))))
@@ -66,20 +66,16 @@ class _Pages:
 
     def figure(self) -> list[Block]:
         label = self.charts.label
-        curves = self.series.curves
-        others = iter(COLOURS[1:] * len(curves))
-        traces = [
-            trace
-            for curve, marker in zip(curves, "^soDvP" * len(curves), strict=False)
-            for trace in self._traces(
-                curve, marker, COLOURS[0] if curve is self.series.main_curve else next(others)
-            )
-        ]
-        members = zip(self.series.specimens, self.series.main_curve.points, strict=True)
+        curves, main = self.series.curves, self.series.main_curve
+        others = cycle(COLOURS[1:])
+        traces: list[Plot] = []
+        for curve, marker in zip(curves, cycle("^soDvP")):
+            traces += self._traces(curve, marker, COLOURS[0] if curve is main else next(others))
+        members = zip(self.series.specimens, main.points, strict=True)
         if left := [(m.cycles, m.csr) for m, p in members if p.reached is False and m.cycles]:
             x, y = np.array(left, float).T
-            name = label("not_reached", criterion=self._criterion(self.series.main_curve))
-            traces.append(Trace(x, y, name, ">", GREY, hollow=True))
+            name = label("not_reached", criterion=self._criterion(main))
+            traces.append(Plot(x, y, name, ">", GREY, hollow=True))
         if not traces:
             return []
         panel = Panel(
@@ -88,18 +84,18 @@ class _Pages:
         stack = Stack(label("cycles"), [panel], log=True)
         return [self.charts.figure(self.words("series.curve"), 88, stack)]
 
-    def _traces(self, curve: Curve, marker: str, colour: str) -> Iterator[Trace]:
+    def _traces(self, curve: PowerLaw, marker: str, colour: str) -> Iterator[Plot]:
         counts = curve.counts
         if not counts:
             return
         if curve.a and curve.b:
             for style, span in (("--", [*counts, 15, 20]), ("-", counts)):
                 n = np.geomspace(min(span), max(span), 60)
-                yield Trace(n, curve.a * n**-curve.b, style=style, colour=colour)
+                yield Plot(n, curve.a * n**-curve.b, style=style, colour=colour)
         members = zip(self.series.specimens, curve.points, strict=True)
         ratios = np.array([member.csr for member, point in members if point.cycles], float)
         hollow = curve is not self.series.main_curve
-        yield Trace(counts, ratios, self._criterion(curve), marker, colour, hollow)
+        yield Plot(counts, ratios, self._criterion(curve), marker, colour, hollow)
 
     def curves(self) -> list[Block]:
         words = self.words
@@ -119,7 +115,7 @@ class _Pages:
         return [table(header, lines, "l"), words.note("series.method")]
 
     def specimens(self) -> list[Block]:
-        words, curves = self.words, self.series.curves
+        words, curves, stop_pct = self.words, self.series.curves, self.series.main_curve.da_pct
         lines: list[list[Cell | str]] = [
             [
                 _name(member),
@@ -128,11 +124,7 @@ class _Pages:
                 figures(member.b_value, 2),
                 figures(member.csr),
                 *(_count(member, curve.points[index]) for curve in curves),
-                words(
-                    f"outcome.{member.outcome}",
-                    cycles=member.cycles,
-                    da=self.series.main_curve.da_pct,
-                ),
+                words(f"outcome.{member.outcome}", cycles=member.cycles, da=stop_pct),
             ]
             for index, member in enumerate(self.series.specimens)
         ]
@@ -150,7 +142,7 @@ class _Pages:
             words.note("series.runout"),
         ]
 
-    def afterwards(self) -> list[Section]:
+    def afterwards(self) -> list[Chapter]:
         """What followed the cycles, against how far each specimen had been strained."""
         label, stacks = self.charts.label, []
         for key, name in (
@@ -160,12 +152,12 @@ class _Pages:
             points = [(m.max_shear_strain_pct, getattr(m, name)) for m in self.series.specimens]
             if known := [point for point in points if None not in point]:
                 largest_pct, values = np.array(known).T
-                panel = Panel(label(key), [Trace(largest_pct, values, style="o")], from_zero=True)
+                panel = Panel(label(key), [Plot(largest_pct, values, style="o")], from_zero=True)
                 stacks.append(Stack(label("max_shear"), [panel], from_zero=True))
         if not stacks:
             return []
         figure = self.charts.figure(self.words("item.after"), 60, *stacks)
-        return [Section(self.words("item.after"), [figure, self.words.note("beyond.outside")])]
+        return [Chapter(self.words("item.after"), [figure, self.words.note("beyond.outside")])]
 
     def records(self) -> list[Block]:
         lines: list[list[Cell | str]] = [
@@ -175,7 +167,7 @@ class _Pages:
         keys = ("summary.specimen", "audit.source", "audit.checksum")
         return [table([self.words(key) for key in keys], lines, "wwl")]
 
-    def _criterion(self, curve: Curve) -> str:
+    def _criterion(self, curve: PowerLaw) -> str:
         if curve.da_pct is None:
             return self.words("series.n_u95")
         return self.words(worded(self.wording, "da"), da=plain(curve.da_pct))
@@ -189,7 +181,7 @@ def _name(member: Member) -> str:
     return member.name or audit.file_names(member.source)
 
 
-def _count(member: Member, point: Point) -> str:
+def _count(member: Member, point: Count) -> str:
     if point.cycles:
         return plain(round_n_c(point.cycles))
     return NOTHING if point.reached is None else f">\u00a0{plain(member.cycles)}"

@@ -57,6 +57,10 @@ class Sheet:
         missing = isinstance(shown, str) and shown.strip() in (NOTHING, "")
         return self.words(key, **values), self.words.absent(why) if missing else shown
 
+    def count(self, cycles: float | None, measured: bool = True) -> Cell:
+        why = "not_reached" if measured else "not_measured"
+        return self.words.absent(why) if cycles is None else Cell(plain(cycles))
+
     def by_axis(self, key: str) -> str:
         return worded(self.plan.apparatus.wording, key)
 

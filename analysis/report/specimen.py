@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from soilrig.analysis.report.charts import Panel, Stack, Trace
-from soilrig.analysis.report.document import Block, Fact, Facts, Paragraph, facts, table
+from soilrig.analysis.report.charts import Panel, Plot, Stack
+from soilrig.analysis.report.document import Block, Fact, Paragraph, facts, table
 from soilrig.analysis.report.sheet import Sheet, figures, fixed, plain
 from soilrig.analysis.results import Consolidation, SpecimenState
 from soilrig.analysis.stress_strain import rows, usable
@@ -23,10 +23,7 @@ def preparation(sheet: Sheet) -> list[Block]:
     given = sheet.plan.specimen
     known = {key: getattr(given, key) for key in _LIMITS if getattr(given, key) is not None}
     lines = [sheet.fact(f"specimen.{key}", plain(value)) for key, value in known.items()]
-    return [
-        Paragraph(text.text, text.tone),
-        *([Facts(facts(*lines).rows, "grid")] if lines else []),
-    ]
+    return [Paragraph(text.text, text.tone), *([facts(*lines, kind="grid")] if lines else [])]
 
 
 def size_header(sheet: Sheet) -> list[str]:
@@ -103,7 +100,7 @@ def _consolidation_curve(sheet: Sheet, done: Consolidation) -> list[Block]:
     for key, name in (("volume", "volume_change_mm3"), ("height", "axial_displacement_mm")):
         known = np.flatnonzero(np.isfinite(columns.get(name, np.empty(0))))
         if len(known) > 1:
-            change = Trace(minutes[shown], columns[name][shown] - columns[name][known[0]])
+            change = Plot(minutes[shown], columns[name][shown] - columns[name][known[0]])
             panel = Panel(sheet.charts.label(key), [change])
             stacks.append(Stack(sheet.charts.label("minutes"), [panel], log=log))
     return [sheet.charts.figure(sheet.words("consolidation.curve"), 48, *stacks)] if stacks else []

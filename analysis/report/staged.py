@@ -9,10 +9,10 @@ from soilrig.analysis.models.fits import Estimate
 from soilrig.analysis.models.hardin import curve_for
 from soilrig.analysis.recording import Floats
 from soilrig.analysis.report import custom, specimen
-from soilrig.analysis.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, Panel, Stack, Trace
+from soilrig.analysis.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Paragraph, facts, table
 from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, plain
-from soilrig.analysis.results import Cycle, Stage
+from soilrig.analysis.results import Cycle, Stage, representatives
 from soilrig.analysis.stress_strain import Series
 from soilrig.config.errors import InputError
 
@@ -44,17 +44,17 @@ def _history(sheet: Sheet, stage: Stage) -> Block:
     label, series = sheet.charts.label, sheet.series(stage)
     time_s = series.time_s - stage.start_s
     signals = _load_and_movement(sheet, series)
-    panels = [Panel(name, [Trace(time_s, y, limit=1200)]) for name, y in signals]
+    panels = [Panel(name, [Plot(time_s, y, limit=1200)]) for name, y in signals]
     if stage.drained is False and series.excess_pore_pressure_kPa is not None:
         panels.append(
-            Panel("Δu (kN/m²)", [Trace(time_s, series.excess_pore_pressure_kPa, limit=400)])
+            Panel("Δu (kN/m²)", [Plot(time_s, series.excess_pore_pressure_kPa, limit=400)])
         )
     stacks = [Stack(label("seconds"), panels, width=1.7)]
     loops = []
     for cycle in reversed(_loops(stage)) if len(signals) == 2 else ():
         (_, y), (_, x) = _load_and_movement(sheet, sheet.series(stage, cycle.start_s, cycle.end_s))
         line = ("-", BLUE) if cycle is stage.representative else ("--", ORANGE)
-        loops.append(Trace(x, y, f"N = {cycle.cycle}", *line, limit=800, path=True))
+        loops.append(Plot(x, y, f"N = {cycle.cycle}", *line, limit=800, path=True))
     if loops:
         stacks.append(Stack(signals[1][0], [Panel(signals[0][0], loops)]))
     caption = sheet.words("staged.history", stage=stage.stage)
@@ -142,11 +142,7 @@ def _by_gauge(sheet: Sheet) -> list[Block]:
         ]
         for stage, cycle in cycles
     ]
-    note = (
-        words.note("staged.poisson", ratio=plain(poisson))
-        if sheared
-        else words.note("staged.no_poisson")
-    )
+    note = words.note("staged.poisson" if sheared else "staged.no_poisson", ratio=plain(poisson))
     return [table(header, lines), *[words.note("staged.gauges")] * bool(gauges), note]
 
 
@@ -156,7 +152,7 @@ def _measured(sheet: Sheet) -> tuple[Panel, Panel] | None:
     for name, cycles, colour in _groups(sheet):
         strains = [(cycle.da_pct or 0.0) / 2 for cycle in cycles]
         moduli = np.array([cycle.modulus_MPa for cycle in cycles], float)
-        marks = Trace(
+        marks = Plot(
             strains, moduli, name, "s" if colour == ORANGE else "o", colour, colour == ORANGE
         )
         modulus.append(marks)
@@ -186,18 +182,15 @@ def curves(sheet: Sheet) -> list[Block]:
     grid = np.geomspace(strains.min(), strains.max(), 80)
     moduli, remarks = _hardin(sheet, grid)
     dampings = []
-    converted = any(
-        c.E_eq_MPa and c.G_eq_MPa for stage in sheet.results.stages for c in stage.cycles
-    )
+    converted = any(c.E_eq_MPa and c.G_eq_MPa for c in representatives(sheet.results.stages))
+    # A fit to G and γ is drawn among points of E and ε.
+    wider = 1 + (sheet.plan.specimen.poisson_ratio or 0.0) if converted else 1.0
+    stiffer = 2 * wider if converted else 1.0
     for fit in sheet.results.fits.values():
         name, line = words(f"fit.{fit.model}"), _MODELS[fit.model]
-        # A fit to G and γ is drawn among points of E and ε.
-        wider = 1 + (sheet.plan.specimen.poisson_ratio or 0.0) if converted else 1.0
-        modulus_MPa = (
-            fit.G0_MPa.value * fit.modulus_ratio(wider * grid) * (2 * wider if converted else 1)
-        )
-        moduli.append(Trace(grid, modulus_MPa, name, *line))
-        dampings.append(Trace(grid, fit.damping_pct(wider * grid), name, *line))
+        modulus_MPa = stiffer * fit.G0_MPa.value * fit.modulus_ratio(wider * grid)
+        moduli.append(Plot(grid, modulus_MPa, name, *line))
+        dampings.append(Plot(grid, fit.damping_pct(wider * grid), name, *line))
     overlaid = (
         replace(panel, traces=[*lines, *panel.traces])
         for panel, lines in zip(panels, (moduli, dampings), strict=True)
@@ -218,14 +211,10 @@ def _groups(sheet: Sheet) -> Iterator[tuple[str, list[Cycle], str]]:
             yield name, plotted, colour
 
 
-def _hardin(sheet: Sheet, strains_pct: Floats) -> tuple[list[Trace], list[Block]]:
+def _hardin(sheet: Sheet, strains_pct: Floats) -> tuple[list[Plot], list[Block]]:
     """Hardin's prediction, if the plan asks for it, from the stiffest modulus measured."""
     stages, state = sheet.results.stages, sheet.results.specimen.after_consolidation
-    measured = [
-        c.G_eq_MPa
-        for stage in stages
-        if (c := stage.representative) and c.G_eq_MPa and not c.E_eq_MPa
-    ]
+    measured = [c.G_eq_MPa for c in representatives(stages) if c.G_eq_MPa and not c.E_eq_MPa]
     frequency_Hz = stages[0].frequency_Hz
     if not measured or not frequency_Hz:
         return [], []
@@ -241,7 +230,7 @@ def _hardin(sheet: Sheet, strains_pct: Floats) -> tuple[list[Trace], list[Block]
         return [], [sheet.words.note("staged.no_hardin", "bad", why=sheet.words.message(error))]
     if curve is None:
         return [], []
-    trace = Trace(curve.strain_pct, curve.modulus_MPa, "Hardin (1973)", "-.", PURPLE)
+    trace = Plot(curve.strain_pct, curve.modulus_MPa, "Hardin (1973)", "-.", PURPLE)
     note = sheet.words.note("staged.hardin", modulus=figures(max(measured)))
     return [trace], [
         note,
@@ -277,8 +266,7 @@ def _estimate(sheet: Sheet, estimate: Estimate | None) -> str:
 
 def headline(sheet: Sheet) -> list[Block]:
     words, results = sheet.words, sheet.results
-    cycles = [cycle for stage in results.stages if (cycle := stage.representative)]
-    cycles.sort(key=lambda cycle: cycle.da_pct or 0.0)
+    cycles = sorted(representatives(results.stages), key=lambda cycle: cycle.da_pct or 0.0)
     lines = [sheet.fact("staged.stages", str(len(results.stages)))]
     ends = {"staged.smallest": cycles[:1], "staged.largest": cycles[1:][-1:]}
     lines += [sheet.fact(key, _point(sheet, cycle)) for key, end in ends.items() for cycle in end]

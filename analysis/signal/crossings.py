@@ -9,7 +9,9 @@ import numpy as np
 
 from soilrig.analysis.recording import Floats
 from soilrig.analysis.signal.halves import Halves
-from soilrig.analysis.signal.slices import Indices, Signal, Slices, scatter
+from soilrig.analysis.signal.noise import noise_of
+from soilrig.analysis.signal.slices import Indices, Slices, Summed, bridged
+from soilrig.analysis.signal.spikes import sustained
 
 _DEAD_BAND = 0.05  # of the amplitude
 _NOISE_BAND = 5.0  # standard deviations
@@ -32,6 +34,11 @@ class Swings:
     def __getitem__(self, part: slice | Indices) -> "Swings":
         return Swings(self.start[part], self.stop[part], self.peak[part])
 
+    def joined(self, *others: "Swings") -> "Swings":
+        fields = (np.concatenate([vars(s)[name] for s in (self, *others)]) for name in vars(self))
+        every = Swings(*fields)
+        return every[every.start.argsort()]
+
     def shifted(self, rows: int) -> "Swings":
         return Swings(self.start + rows, self.stop + rows, self.peak)
 
@@ -52,20 +59,13 @@ class Swings:
         return Halves(start, stop, complete, int(np.sign(self.peak[0])))
 
 
-def noise(load: Floats) -> float:
-    """The scatter from sample to sample, judged on the first few thousand."""
-    head = np.diff(load[None, :4000], 4)
-    return float(scatter(head, np.array([head.size]))[0]) if head.size else 0.0
-
-
-def swings(load: Floats, *, rests: bool = False) -> Swings:
+def swings(load: Floats, *, rests: bool = False, dead_band: float = _DEAD_BAND) -> Swings:
     """Those of a load that counts from zero and keeps about one amplitude.
 
     They alternate in sign, unless `rests` may part two that go the same way.
     """
     size = abs(load)
-    top = np.minimum(size[1:], size[:-1]).max(initial=0.0)  # a lone spike is no amplitude
-    band = max(_DEAD_BAND * top, _NOISE_BAND * noise(load))
+    band = max(dead_band * sustained(size).max(initial=0.0), _NOISE_BAND * noise_of(load))
     (changes,) = np.diff(size > band, prepend=False, append=False).nonzero()
     (flips,) = np.diff(load > 0, prepend=not load[0] > 0, append=not load[-1] > 0).nonzero()
     # A steep wave can step across the whole band between two samples.
@@ -87,8 +87,14 @@ def swings(load: Floats, *, rests: bool = False) -> Swings:
     return Swings(start, stop, peak)
 
 
+def large_swings(load: Floats) -> Swings:
+    """Those that come near its extremes, wherever its zero lies."""
+    middle = (np.fmin.reduce(load) + np.fmax.reduce(load)) / 2
+    return swings(bridged(load) - middle, dead_band=0.5)
+
+
 def main_swings(load: Floats, *, may_fade: bool = True) -> Swings:
-    """The same, without small disturbances before the test, or after it unless it `may_fade`."""
+    """Without small disturbances before the test, or after it unless it `may_fade`."""
     found = swings(load)
     if not len(found):
         return found
@@ -115,14 +121,11 @@ def staged_swings(load: Floats, shortest: float = 0.0) -> Swings:
     length = float(np.median(found.stop - found.start)) if len(found) else 0.0
     if len(found) < 2 or length < shortest:
         return found[:0]
-    parts = [found]
+    parts = []
     for start, stop in zip(np.r_[0, found.stop], np.r_[found.start, len(load)], strict=True):
         if stop - start > max(length / 2, 8):
             parts.append(staged_swings(load[start:stop], shortest or length / 20).shifted(start))
-    start, stop, peak = (
-        np.concatenate([getattr(part, name) for part in parts]) for name in vars(found)
-    )
-    return Swings(start, stop, peak)[start.argsort()]
+    return found.joined(*parts)
 
 
 def _between_stages(size: Floats) -> float:
@@ -140,8 +143,8 @@ def zero_load(load: Floats) -> tuple[float, bool]:
     the middle of the cycles.
     """
     head = load[: _onset(load)]
-    scatter_ = noise(load)
-    if len(head) >= 10 and np.ptp(head) <= 12 * scatter_ + 0.1 * np.ptp(load):
+    noise = noise_of(load)
+    if len(head) >= 10 and np.ptp(head) <= 12 * noise + 0.1 * np.ptp(load):
         first = float(np.median(head))
         if len(main_swings(load - first)) > 1:
             return first, True
@@ -152,8 +155,8 @@ def zero_load(load: Floats) -> tuple[float, bool]:
     peak = about_middle.peak[:8]
     middle += (np.median(peak[peak > 0]) + np.median(peak[peak < 0])) / 2
     reach = _OFF_CENTRE * float(np.median(abs(peak)))
-    centred = abs(load[0] - middle) < reach + abs(load[1] - load[0]) + 3 * scatter_
-    if abs(middle) < reach and abs(load[0] - middle) > 0.5 * abs(middle) - scatter_:
+    centred = abs(load[0] - middle) < reach + abs(load[1] - load[0]) + 3 * noise
+    if abs(middle) < reach and abs(load[0] - middle) > 0.5 * abs(middle) - noise:
         # A fat loop starts its first half cycle well away from zero, and still has most of it.
         length = about_middle.stop - about_middle.start
         return 0.0, bool(centred or length[0] > 0.55 * np.median(length[:8]))
@@ -164,8 +167,8 @@ def _onset(load: Floats) -> int:
     """About where the load first leaves its starting level; 1 if it is moving from the start."""
     step = max(1, len(load) // 200_000)
     away = abs(load[::step] - np.median(load[:3]))
-    band = max(_DEAD_BAND * np.minimum(away[1:], away[:-1]).max(initial=0), 7 * noise(load))
-    row = step * int((np.minimum(away[1:], away[:-1]) > band).argmax())
+    band = max(_DEAD_BAND * sustained(away).max(initial=0), 7 * noise_of(load))
+    row = step * int((sustained(away) > band).argmax())
     # A wave that starts at once takes as long to leave the band as to cross as much again.
     further = step * int((away > 2 * band).argmax()) - row
     return max(1, row - 3 * abs(further))
@@ -176,7 +179,7 @@ def centred(halves: Halves, load: Floats) -> Halves:
 
     In a fat loop the load crosses zero soon after a tip, which leaves little to fit on that side.
     """
-    outline, edges = Slices(Signal(load), halves.start, halves.stop).outline(25)
+    outline, edges = Slices(Summed(load), halves.start, halves.stop).outline(25)
     tips = (outline * halves.sign[:, None]).argmax(1)
     late = edges[np.arange(len(tips)), tips] - edges[:, edges.shape[1] // 2]
     shift = int(np.median(late))

@@ -13,7 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilrig.analysis.recording import Floats
-from soilrig.analysis.signal.slices import Indices, Signal, Slices, extremes
+from soilrig.analysis.signal.noise import noise_at_tips, ripple_of
+from soilrig.analysis.signal.slices import Indices, Slices, Summed, extremes
+from soilrig.analysis.signal.spikes import is_spike
 from soilrig.analysis.signal.turns import corners, highest
 
 _WIDEST = 0.8  # of a slice
@@ -44,21 +46,20 @@ class Peaks:
     doubted: NDArray[np.bool_]  # no fit agreed with the plain extreme, which is given instead
 
 
-def peaks(slices: Slices, sign: Floats, beside: Signal, spikes: int = 3) -> Peaks:
+def peaks(slices: Slices, sign: Floats, beside: Summed, spikes: int = 3) -> Peaks:
     """The highest point of each slice, or the lowest where `sign` is -1.
 
     `beside` is the loop's other signal. Up to `spikes` lone wild samples in each are passed over.
     """
     found = _fitted(slices, sign, beside)
-    steps = np.diff(slices.means(found.index[:, None] + np.arange(-2, 4)))
-    nearby = np.maximum(abs(steps[:, ::3]).max(1), abs(steps[:, 1:3].sum(1)))
-    wild = found.index[abs(steps[:, 1:3]).min(1) > 4 * (nearby + found.noise)]
+    five = slices.means(found.index[:, None] + np.arange(-2, 4))
+    wild = found.index[is_spike(five, found.noise)]
     if not (spikes and len(wild)):
         _hold_to_the_samples(found, slices, sign)
         return found
     samples = slices.signal.samples.copy()
     samples[wild] = (samples[wild - 1] + samples[wild + 1]) / 2
-    mended = Slices(Signal(samples), slices.start, slices.stop)
+    mended = Slices(Summed(samples), slices.start, slices.stop)
     return peaks(mended, sign, beside, spikes - 1)
 
 
@@ -87,14 +88,14 @@ def _hold_to_the_samples(found: Peaks, slices: Slices, sign: Floats) -> None:
         found.value[each], found.uncertainty[each], found.index[each] = value, uncertainty, index
 
 
-def _fitted(slices: Slices, sign: Floats, noise: Signal | Floats) -> Peaks:
+def _fitted(slices: Slices, sign: Floats, noise: Summed | Floats) -> Peaks:
     """`noise` is that of each slice, or else the loop's other signal, which helps to find it."""
     outline, edges = slices.outline(25)
     top = (outline * sign[:, None]).argmax(1)
     every = np.arange(len(top))
     centre = (edges[every, top] + edges[every, top + 1] - 1) / 2
     value = outline[every, top]
-    noise = _noise(slices, centre, noise) if isinstance(noise, Signal) else noise
+    noise = noise_at_tips(slices, _nearest(centre), noise) if isinstance(noise, Summed) else noise
     uncertainty = noise.copy()
     tolerance = np.maximum(noise, _GOOD_ENOUGH * np.ptp(outline, axis=1))
     length = slices.stop - slices.start
@@ -132,7 +133,7 @@ def _fitted(slices: Slices, sign: Floats, noise: Signal | Floats) -> Peaks:
     uncertainty[few] = np.where(sharpness > _MAYBE_CORNER, doubt, uncertainty[few])
     # Nor can a narrow fit tell a ripple, such as hum, from the wave.
     narrow = _WIDTHS[level.clip(0)] < _RIPPLED * length
-    ripple = slices.ripple(noise)
+    ripple = ripple_of(slices, noise)
     uncertainty = np.hypot(uncertainty, narrow * ripple)
     # A signal that was cut off while still rising went no further than its last sample.
     at_end = (index == slices.start) | (index == slices.stop - 1)
@@ -151,19 +152,6 @@ def _by_level(level: Indices) -> Iterator[tuple[int, Indices]]:
 def _nearest(place: Floats) -> Indices:
     """Ties go up, not to even, so that a slice gives the same wherever in an array it lies."""
     return np.floor(place + 0.500001).astype(np.intp)
-
-
-def _noise(slices: Slices, centre: Floats, beside: Signal) -> Floats:
-    """A coarser sensor may take over near the tip, so the noise there counts if it is greater."""
-    noise, reach = slices.noise(beside), (slices.stop - slices.start) // 16
-    (long,) = (reach >= 12).nonzero()
-    if len(long):
-        middle, start, stop = _nearest(centre[long]), slices.start, slices.stop
-        ends = (middle + side * reach[long] for side in (-1, 1))
-        near = Slices(slices.signal, *(end.clip(start[long], stop[long]) for end in ends))
-        at_tip = near.noise()
-        noise[long] = np.where(at_tip > 1.5 * noise[long], at_tip, noise[long])
-    return noise
 
 
 @dataclass(frozen=True)

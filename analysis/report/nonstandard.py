@@ -3,10 +3,10 @@
 import numpy as np
 
 from soilrig.analysis.report import custom
-from soilrig.analysis.report.charts import GREY, ORANGE, Panel, Stack, Trace
+from soilrig.analysis.report.charts import GREY, ORANGE, Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Cell, Fact, facts, table
 from soilrig.analysis.report.sheet import Sheet, figures, plain
-from soilrig.analysis.results import After, GroundMotion, Liquefaction, StrainCount
+from soilrig.analysis.results import After, GroundMotion, Liquefaction
 
 
 def _outside(sheet: Sheet) -> Block:
@@ -20,12 +20,8 @@ def one_way_facts(sheet: Sheet, found: Liquefaction) -> list[Fact]:
     lines = [sheet.fact("beyond.static_ratio", figures(found.static_ratio, 2))]
     for key, counts in (("peak_at", found.n_peak), ("residual_at", found.n_residual)):
         name = sheet.words(f"beyond.{key}", strain=plain(counts[-1].strain_pct))
-        lines.append((name, _count(sheet, counts[-1])))
+        lines.append((name, sheet.count(counts[-1].reported or None)))
     return lines
-
-
-def _count(sheet: Sheet, count: StrainCount) -> Cell:
-    return Cell(plain(count.reported)) if count.reported else sheet.words.absent("not_reached")
 
 
 def one_way(sheet: Sheet) -> list[Block]:
@@ -33,8 +29,8 @@ def one_way(sheet: Sheet) -> list[Block]:
     if found is None or not found.n_peak:
         return []
     lines: list[list[Cell | str]] = [
-        [plain(peak.strain_pct), _count(sheet, peak), _count(sheet, residual)]
-        for peak, residual in zip(found.n_peak, found.n_residual, strict=True)
+        [plain(pair[0].strain_pct), *(sheet.count(each.reported or None) for each in pair)]
+        for pair in zip(found.n_peak, found.n_residual, strict=True)
     ]
     state = facts(
         sheet.fact("liquefaction.static", figures(found.static_stress_kPa)),
@@ -90,7 +86,7 @@ def energy(sheet: Sheet) -> list[Block]:
         )
     ]
     if np.isfinite(points).all(1).any():
-        panel = Panel(label("ratio"), [Trace(points[:, 0], points[:, 1], style=".-")], True, [0.95])
+        panel = Panel(label("ratio"), [Plot(points[:, 0], points[:, 1], style=".-")], True, [0.95])
         stack = Stack(label("energy"), [panel], from_zero=True)
         blocks.append(sheet.charts.figure(sheet.words("beyond.energy_figure"), 55, stack))
     return [*blocks, sheet.words.note("beyond.energy"), _outside(sheet)]
@@ -123,12 +119,12 @@ def _settlement(sheet: Sheet, found: After) -> list[Block]:
     if not found.max_shear_strain_pct or found.volumetric_strain_pct is None:
         return []
     label, state = sheet.charts.label, sheet.results.specimen.after_consolidation
-    traces = [Trace([found.max_shear_strain_pct], [found.volumetric_strain_pct], "", "D", ORANGE)]
+    traces = [Plot([found.max_shear_strain_pct], [found.volumetric_strain_pct], "", "D", ORANGE)]
     notes = []
     if state and state.relative_density_pct is not None:
         strain_pct = np.array([0, 8, max(12, 1.2 * found.max_shear_strain_pct)])
         volume_pct = 1.5 * np.exp(-0.025 * state.relative_density_pct) * strain_pct.clip(0, 8)
-        traces.insert(0, Trace(strain_pct, volume_pct, "Yoshimine et al. (2006)", colour=GREY))
+        traces.insert(0, Plot(strain_pct, volume_pct, "Yoshimine et al. (2006)", colour=GREY))
         notes.append(sheet.words.note("beyond.reference"))
     stack = Stack(label("max_shear"), [Panel(label("volumetric"), traces, True)], from_zero=True)
     return [sheet.charts.figure(sheet.words("beyond.settlement"), 55, stack), *notes]
