@@ -5,6 +5,7 @@ import json
 import os
 import re
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,13 +20,16 @@ from support.deliverables import pdf_pages
 pytestmark = pytest.mark.realtime
 t = Words(os.environ.get("SOILRIG_PICTURES_IN", "ja"))
 MINUTES_MS = 400_000
+TESTS = Path(__file__).parents[1]
 
 
 @pytest.fixture
 def page_and_folder(tmp_path):
     folder = tmp_path / "試験室"
     folder.mkdir()
-    console = Console(folder, SOILRIG_STATE_DIR=str(tmp_path / "state"))
+    paths = os.pathsep.join(map(str, (TESTS / "support" / "virtual" / "twin", TESTS)))
+    twin = {"PYTHONPATH": paths, "TWIN_NOTES": str(tmp_path)}
+    console = Console(folder, SOILRIG_STATE_DIR=str(tmp_path / "state"), **twin)
     console.start()
     try:
         with chromium() as browser, visits(browser, console) as visit:
@@ -71,6 +75,7 @@ def test_a_rig_is_commissioned_and_a_test_is_run_and_corrected(page_and_folder):
     assert rig["qualification"]["simulated"] and "axial" in rig["qualification"]["drives"]
 
     run_a_test(page)
+    assert all((folder.parent / role).exists() for role in ("qualify", "run")), "no twin was used"
     correct(page)
     [run] = folder.glob("runs/*")
     results = json.loads((run / "results.json").read_bytes())
@@ -89,7 +94,6 @@ def describe(page):
     picture(page, "rig-start")
     press(page, "rig.create")
 
-    # A test machine has other work, so the watchdog is patient and the tick long.
     button(page.locator('[data-place="devices.daq"]'), t("rig.more")).click()
     fill(page, {t("setting.watchdog_s"): "1.5"})
     save(page)

@@ -2,16 +2,19 @@
 
 import json
 import time
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
 from soilrig.analysis.reduction import reduce
-from soilrig.daq.claims import is_running
 from soilrig.daq.record import Record, holds_run
+from soilrig.drivers import clock
 from soilrig.running.folders import load_run
+from soilrig.running.resume import resumed_session
 from support.emulation import emulated, messages, served_s, soilrig, turning, write_inputs
 from support.runs import cycles, holding, programme
+from support.virtual import virtual_time
 from support.waiting import wait_until
 
 pytestmark = pytest.mark.realtime
@@ -47,6 +50,7 @@ def test_after_a_kill_the_watchdog_stops_the_drive_and_resume_takes_over(tmp_pat
         process.kill()
         wait_until(lambda: emulator.instruments["daq"].hardware.expired)
         assert not turning(emulator)
+        wait_until(lambda: not (tmp_path / "run" / "reserve.tmp").exists())  # the guardian is done
         recording = load_run(tmp_path / "run")
         assert reduce(recording).stop_reason == "interrupted"
         assert served_s(emulator) - recording.columns["time_s"][-1] < 1
@@ -54,13 +58,16 @@ def test_after_a_kill_the_watchdog_stops_the_drive_and_resume_takes_over(tmp_pat
         pressures = []
 
         def watch():
-            with emulator.bench.now() as plant:
-                pressures.append([regulator.kPa for regulator in plant.regulators.values()])
-            return is_running(tmp_path / "run")
+            while True:
+                with emulator.bench.now() as plant:
+                    pressures.append([regulator.kPa for regulator in plant.regulators.values()])
+                clock.sleep(0.02)
 
-        with soilrig(tmp_path, "resume", "run", "--yes"):
-            wait_until(watch)
-            wait_until(lambda: not watch())
+        with ExitStack() as stack:
+            with emulator.bench.now():  # held, while it changes over to the virtual clock
+                stack.enter_context(virtual_time(start_s=time.perf_counter()))
+            clock.Thread(target=watch).start()
+            resumed_session(tmp_path / "run").run()
     assert np.ptp(pressures, axis=0).max() < 1
     recording = load_run(tmp_path / "run")
     assert recording.events_of("end")[-1].data["reason"] == "completed", messages(recording)

@@ -12,14 +12,15 @@ from support.virtual.scheduler import Event, Lock, Thread, VirtualClock
 
 
 @contextmanager
-def virtual_time(direct_grpc=False):
+def virtual_time(direct_grpc=False, start_s=1000.0):
     """For this process. Start emulators and drivers inside it, and use them from one thread.
 
     Serial and VISA links go through memory. CONTEC's calls keep their real sockets, and so do
     NI's unless `direct_grpc`: every such call is answered, and takes no time but the emulator's.
     """
-    clock = VirtualClock()
-    network, rpc = Network(clock), DirectGrpc()
+    clock = VirtualClock(start_s)
+    network = Network(clock)
+    rpc = DirectGrpc(network)
     changes = {
         "serial.serialutil.Timeout.TIME": staticmethod(clock.now_s),
         "serial.urlhandler.protocol_socket.select": SimpleNamespace(select=network.select),
@@ -43,6 +44,6 @@ def virtual_time(direct_grpc=False):
         for kind in (Event, Lock, Thread):
             patch.setattr(product_clock, kind.__name__, partial(kind, clock))
         try:
-            yield SimpleNamespace(network=network, rpc=rpc)
+            yield network.listeners
         finally:
             clock.end()

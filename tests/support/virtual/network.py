@@ -21,6 +21,10 @@ class Network:
     def __getattr__(self, name):
         return getattr(socket, name)  # its constants and errors
 
+    def listen(self, handler):
+        self.listeners[port := next(self._ports)] = handler
+        return port
+
     def socket(self, *_):
         return _Socket(self)
 
@@ -38,7 +42,7 @@ class Network:
         return readable(), writers, []
 
     def ThreadingTCPServer(self, address, handle):
-        self.listeners[port := next(self._ports)] = handle
+        port = self.listen(handle)
         return SimpleNamespace(
             server_address=(address[0], port),
             serve_forever=lambda _: None,
@@ -101,32 +105,30 @@ class _Socket:
 
 
 class DirectGrpc:
-    """Stands in for `grpc`, at a third of its cost: a call runs its handler on the same thread."""
+    """Stands in for `grpc`, at less cost: a call runs its handler on the same thread."""
 
-    def __init__(self):
-        self.services = {}  # by address
-        self._ports = itertools.count(1)
+    def __init__(self, network):
+        self._network = network
 
     def __getattr__(self, name):
         return getattr(grpc, name)
 
     def server(self, _pool, handlers):
-        port = next(self._ports)
+        port = self._network.listen(handlers[0])
 
         def stop(_):
-            del self.services[f"127.0.0.1:{port}"]
+            del self._network.listeners[port]
             return SimpleNamespace(wait=lambda: None)
 
-        self.services[f"127.0.0.1:{port}"] = handlers[0]
         return SimpleNamespace(add_insecure_port=lambda _: port, start=lambda: None, stop=stop)
 
     def insecure_channel(self, address, _options):
         def method(name, request_serializer=None, response_deserializer=None, **_):
             def call(request, **_):
                 context = _Call()
-                if address not in self.services:
+                if not (server := self._network.listeners.get(int(address.split(":")[1]))):
                     context.abort(grpc.StatusCode.UNAVAILABLE, "")
-                if not (handler := self.services[address].service(SimpleNamespace(method=name))):
+                if not (handler := server.service(SimpleNamespace(method=name))):
                     context.abort(grpc.StatusCode.UNIMPLEMENTED, "")
                 heard = handler.request_deserializer(request_serializer(request))
                 reply = handler.unary_unary(heard, context)

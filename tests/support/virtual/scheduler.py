@@ -26,8 +26,8 @@ def _shut_gate():
 
 
 class VirtualClock:
-    def __init__(self):
-        self._time_s = 1000.0
+    def __init__(self, start_s):
+        self._time_s = start_s
         self._waiters = []
         self._ended = False
 
