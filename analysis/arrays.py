@@ -61,10 +61,11 @@ def from_arrays(arrays: Arrays, plan: Plan) -> Recording:
 
 def _is_read(name: str, values: NDArray[Any]) -> bool:
     """`Test.samples` leaves empty what it cannot know."""
-    if name in _DERIVED and name not in _NAMES:
-        return False
-    known = (values == values) & (values != None)  # noqa: E711 (each element, and NaN is unequal)
-    return name not in (*_DERIVED, "phase") or bool(known.any())
+    if name not in (*_DERIVED, "phase"):
+        return True
+    if values.dtype.kind == "f":
+        return name in _NAMES and bool(np.isfinite(values).any())
+    return name in _NAMES and any(str(x) not in ("None", "nan", "<NA>") for x in values.flat)
 
 
 def _column(name: str, column: NDArray[Any]) -> NDArray[Any]:

@@ -15,6 +15,11 @@ _MARKS = re.compile(
     rb'"soilrig \d|# Strain, G/G0 and|\Astrain,mod_reduc,damping|\Aoption 1 - .*properties, Gmax'
 )
 _SHEETS = re.compile(r"Samples( Samples \d+)*( Summary Cycles Checks)?")
+_LOAD_AND_STRESS = (
+    {"torque_Nm", "shear_stress_kPa"},
+    {"axial_force_N", "deviator_stress_kPa"},
+    {"shear_force_N", "shear_stress_kPa"},
+)
 
 
 def is_replaceable(path: Path, recording: Recording) -> bool:
@@ -38,14 +43,14 @@ def is_replaceable(path: Path, recording: Recording) -> bool:
 def _is_sample_table(found: pl.DataFrame, recording: Recording) -> bool:
     """A CSV bears no mark, and a laboratory's own record may use our names.
 
-    So it must be a run's, with the stress that an export adds, or else hold this test's samples.
+    So it must hold this test's samples. If it has the stress that an export adds beside a load,
+    this test's times will do, since a unit may have been corrected, and so will a run's phases.
     """
-    names = [name for name in found.columns if name in COLUMNS]
-    if len(names) + ("simulated" in found.columns) < found.width:
+    names = {*found.columns}
+    if not names <= {*COLUMNS, "simulated"}:
         return False
-    added = ({"torque_Nm", "shear_stress_kPa"}, {"axial_force_N", "deviator_stress_kPa"})
-    if "phase" in names and any(pair <= {*names} for pair in added):
-        return True
     own = sample_table(recording, None).head(len(found))  # a run may have gone on since
-    shared = [name for name in own.columns if name in names]
-    return len(shared) > 2 and found[shared].cast(own[shared].schema).equals(own[shared])
+    if any(pair <= names for pair in _LOAD_AND_STRESS):
+        return "phase" in names or found["time_s"].cast(pl.Float64).equals(own["time_s"])
+    own = own.select(name for name in own.columns if name in names - {"simulated"})
+    return own.width > 2 and found[own.columns].cast(own.schema).equals(own)

@@ -140,6 +140,14 @@ def test_analyze_takes_what_it_gave(whole, form):
     assert cycle.G_eq_MPa == pytest.approx(whole.results.stages[0].cycle(2).G_eq_MPa, rel=1e-4)
 
 
+@pytest.mark.parametrize("nullable", [False, True])
+def test_what_a_records_samples_leave_empty_is_passed_over(nullable):
+    test = soilrig.open_test(liquefying())
+    frame = pd.DataFrame(test.samples().to_dict(as_series=False))
+    again = soilrig.analyze(frame.astype({"phase": "string"}) if nullable else frame, test.plan)
+    assert again.liquefaction.csr == pytest.approx(0.2, rel=1e-3)
+
+
 def test_a_measured_records_samples_reduce_as_it_does():
     test = soilrig.open_test(shared("records/karlsruhe-tcui4.dat"))
     again = soilrig.analyze(test.samples(), test.plan).liquefaction

@@ -67,6 +67,15 @@ def test_an_export_replaces_an_empty_file_and_then_itself():
     assert len(pl.read_csv("b.csv")) == 1201
 
 
+def test_an_export_of_loads_is_replaced_after_their_unit_is_corrected():
+    recording = staged([0.01])
+    export(recording, "csv", "b.csv")
+    recording.columns["torque_Nm"] *= 10
+    assert is_replaceable(Path("b.csv"), recording)
+    recording.columns["time_s"] *= 2
+    assert not is_replaceable(Path("b.csv"), recording)
+
+
 def test_a_runs_export_is_replaced_by_another_runs():
     for method in ("custom", "triaxial-liquefaction"):
         command("export", str(shutil.copytree(STORED / method, method)), "--out", "b.csv")
