@@ -16,8 +16,8 @@ from pydantic import (
     model_validator,
 )
 
+from soilrig.analysis.fits import ModelFit
 from soilrig.analysis.geometry import Size
-from soilrig.analysis.models.fits import ModelFit
 from soilrig.analysis.recording import Cleaning, Rows
 from soilrig.analysis.rounding import decimals, significant
 from soilrig.config.corrections import Correction

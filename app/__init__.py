@@ -8,21 +8,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from soilrig.analysis.fits import fit_hardin_drnevich, fit_ramberg_osgood
     from soilrig.analysis.geometry import Size
-    from soilrig.analysis.models.fits import fit_hardin_drnevich, fit_ramberg_osgood
-    from soilrig.analysis.models.hardin import curve as hardin_curve
-    from soilrig.analysis.models.stresses import (
+    from soilrig.analysis.hardin import curve as hardin_curve
+    from soilrig.analysis.results import Results
+    from soilrig.analysis.stresses import (
         TaperedSpecimen,
         elastic_shear_stress_kPa,
         plastic_shear_stress_kPa,
         principal_stresses,
     )
-    from soilrig.analysis.results import Results
     from soilrig.api import analyze, load, open_test, strength_series
     from soilrig.config.errors import InputError
+    from soilrig.control.bench import Bench
     from soilrig.running.test import Test
+    from soilrig.start import run
 
 __all__ = [
+    "Bench",
     "InputError",
     "Results",
     "Size",
@@ -37,24 +40,27 @@ __all__ = [
     "open_test",
     "plastic_shear_stress_kPa",
     "principal_stresses",
+    "run",
     "strength_series",
 ]
 
 _HOMES = {
+    "Bench": "control.bench",
     "InputError": "config.errors",
     "Results": "analysis.results",
     "Size": "analysis.geometry",
-    "TaperedSpecimen": "analysis.models.stresses",
+    "TaperedSpecimen": "analysis.stresses",
     "Test": "running.test",
     "analyze": "api",
-    "elastic_shear_stress_kPa": "analysis.models.stresses",
-    "fit_hardin_drnevich": "analysis.models.fits",
-    "fit_ramberg_osgood": "analysis.models.fits",
-    "hardin_curve": "analysis.models.hardin",
+    "elastic_shear_stress_kPa": "analysis.stresses",
+    "fit_hardin_drnevich": "analysis.fits",
+    "fit_ramberg_osgood": "analysis.fits",
+    "hardin_curve": "analysis.hardin",
     "load": "api",
     "open_test": "api",
-    "plastic_shear_stress_kPa": "analysis.models.stresses",
-    "principal_stresses": "analysis.models.stresses",
+    "plastic_shear_stress_kPa": "analysis.stresses",
+    "principal_stresses": "analysis.stresses",
+    "run": "start",
     "strength_series": "api",
 }
 

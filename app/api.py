@@ -5,20 +5,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from soilrig.analysis.arrays import Arrays, from_arrays
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction import strength_curve
 from soilrig.analysis.results import Results
 from soilrig.config.errors import InputError
-from soilrig.config.files import load_plan, validate
+from soilrig.config.files import File, PlanLike, load_plan, validate
 from soilrig.config.messages import local, say
 from soilrig.config.plan import Plan
-from soilrig.running.test import File, Test
+from soilrig.running.test import Test
 
 Source = File | Sequence[File] | Arrays | Recording
-PlanLike = File | Plan | Mapping[str, Any]
 
 
 def open_test(path: Source, plan: PlanLike | None = None) -> Test:

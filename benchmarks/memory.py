@@ -10,8 +10,8 @@ import sys
 
 from rig import plan_like, prepared
 
+from soilrig import open_test
 from soilrig.control.loop import Loop
-from soilrig.running.folders import write_results
 
 HOURS = (7, 72)
 
@@ -44,7 +44,7 @@ def main() -> None:
         holding_MB = (late_bytes - early_bytes) / (HOURS[1] - HOURS[0]) / 1e6
         loading_MB = (on_disk() - late_bytes) / loading_s * 3600 / 1e6
         print(f"On disk an hour: {holding_MB:.1f} MB holding, {loading_MB:.0f} MB loading")
-        write_results(session.folder)
+        open_test(session.folder).write_report()
         print(f"Reducing and reporting it afterwards: {peak_MB():.0f} MB")
 
 

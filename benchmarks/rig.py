@@ -9,7 +9,6 @@ from typing import Any
 from soilrig.config.files import BUNDLED, load_rig, read_toml, validate
 from soilrig.config.plan import Plan
 from soilrig.control.loop import Loop
-from soilrig.control.procedures.sequence import run_plan
 from soilrig.devices import build_devices
 from soilrig.running.session import Session
 
@@ -27,13 +26,7 @@ def prepared(
     plan: Plan, each_tick: Callable[[Loop], None] | None = None, **simulator: Any
 ) -> Iterator[Session]:
     """A session ready to run, in a folder that lasts as long as the block."""
-
-    async def procedure(loop: Loop) -> None:
-        if each_tick:
-            loop.watchers.append(lambda: each_tick(loop))
-        await run_plan(loop)
-
     rig = load_rig("sim")
     with tempfile.TemporaryDirectory() as folder:
         devices = build_devices(rig, plan, **simulator)
-        yield Session(plan, rig, devices, Path(folder), procedure=procedure)
+        yield Session(plan, rig, devices, Path(folder), watchers=[each_tick] if each_tick else [])

@@ -26,7 +26,6 @@ from soilrig.analysis.geometry import loading_factors
 from soilrig.config.files import load_rig
 from soilrig.config.simulator import Simulator
 from soilrig.control.loop import Loop, ServoFactory
-from soilrig.control.procedures.liquefaction import load_amplitude
 from soilrig.control.servo import AxisFacts, make_servo
 from soilrig.control.servo.speed import SpeedServo
 from soilrig.control.stops import Trip
@@ -89,7 +88,7 @@ class Trace:
             return
         if not self.shares:
             self._zero = [fmean(column) for column in zip(*self._before, strict=True)]
-            self._amplitude = load_amplitude(loop.plan, self._size)
+            self._amplitude = loop.plan.stress_amplitude_kPa / loop.factors().stress_kPa
             self._strain_pct = loading_factors(loop.plan, self._size).strain_pct
         self.shares.append((load - self._zero[0]) / self._amplitude)
         self.strains_pct.append((position - self._zero[1]) * self._strain_pct)

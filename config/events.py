@@ -1,7 +1,12 @@
 """The vocabulary of a run, shared by whoever writes it and whoever reads it."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from collections.abc import Iterable
+from dataclasses import MISSING, dataclass, field, fields
+from functools import cached_property
+from typing import Any, ClassVar, Literal, TypedDict, TypeVar, dataclass_transform
+
+from soilrig.config.messages import said, with_codes
+from soilrig.config.steps import Control, Waveform
 
 # A record stores the index, so add only at the end.
 PHASES = (
@@ -20,41 +25,226 @@ PHASES = (
 )
 
 StopReason = Literal["completed", "strain_limit", "cycle_limit", "operator", "fault", "interrupted"]
+# After these the specimen can take no more cycles.
+Spent = Literal[
+    "strain_limit", "one_way_limit", "strain_cap", "travel_limit", "load_limit", "failure"
+]
+LoadingEndReason = Literal["completed", "operator", "stopped", Spent]
+When = Literal["before", "after"]  # consolidation
+_MODELS: dict[str, type["Facts"]] = {}
 
 
 @dataclass(frozen=True)
 class Event:
-    """Something that happened, on the samples' clock. Loads and positions are in the loading
-    axis's units: N·m and rad, or N and mm.
-
-    | kind                | data                                                                 |
-    | ------------------- | -------------------------------------------------------------------- |
-    | step                | name, index, description, stresses (held as it began), absorbed_mm3  |
-    | valve               | open                                                                 |
-    | b_value             | b, delta_sigma_kPa, delta_u_kPa, back_pressure_kPa, when (before,    |
-    |                     | after); the last of each `when` counts                               |
-    | consolidation_start |                                                                      |
-    | consolidation_end   | held_s (at the final stress), primary_s (None if it never ended)     |
-    | loading_start       | stage, control, waveform, frequency_Hz, drained, amplitude (single,  |
-    |                     | commanded), centre (of the wave), cycles, one_way, zero_load,        |
-    |                     | zero_position (the state just before loading), reading_interval_s    |
-    | half_cycle          | stage, index (from 1), start_s, end_s, complete (False if cut short) |
-    | loading_end         | stage, reason, and the amplitudes of the stage's `Outcome`           |
-    | shear_start         | zero_load, zero_position                                             |
-    | cycle               | a cycle's live result, as in the results                             |
-    | excursion           | quantity (cell_pressure, inner_pressure, back_pressure,              |
-    |                     | axial_stress, height), start_s, duration_s, worst, limit, unit,      |
-    |                     | phase, stage                                                         |
-    | alarm               | code, message, fatal; sometimes traceback                            |
-    | prompt, answer      | id, code, message, choices; id, choice, by                           |
-    | command             | name, by                                                             |
-    | gap                 | duration_s (None if unknown), cause                                  |
-    | resumed             | limits (tightened, by place); reason (if it only takes the load off) |
-    | end                 | reason, detail                                                       |
-
-    Beside each sentence is its code: `message_code`, `detail_code` and so on.
-    """
+    """Something that happened, on the samples' clock, as it is stored. Code reads `facts`."""
 
     time_s: float
     kind: str
     data: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def facts(self) -> "Facts | None":
+        """None for a kind that this version does not know. Nothing is refused: a value that an
+        older version did not store is its default, or None."""
+        if (model := _MODELS.get(self.kind)) is None:
+            return None
+        data = model.gathered(self.data)
+        absent = {f.name: None for f in fields(model) if f.default is MISSING}
+        given = {f.name: data[f.name] for f in fields(model) if f.name in data}
+        sentences = {key: said(data, key) for key in given if f"{key}_code" in data}
+        return model(**absent | given | sentences)
+
+
+@dataclass_transform(frozen_default=True)
+@dataclass(frozen=True)
+class Facts:
+    """What one kind of event says. Loads are in N·m or N, and positions in rad or mm."""
+
+    kind: ClassVar[str]
+
+    def __init_subclass__(cls, kind: str) -> None:
+        cls.kind, _MODELS[kind] = kind, dataclass(frozen=True)(cls)
+
+    @staticmethod
+    def gathered(data: dict[str, Any]) -> dict[str, Any]:
+        return data
+
+    def stored(self) -> dict[str, Any]:
+        """Less what is optional and not given, and with a code beside each sentence."""
+        optional = {f.name for f in fields(self) if f.default is None}
+        return with_codes(
+            {k: v for k, v in vars(self).items() if v is not None or k not in optional}
+        )
+
+    def at(self, time_s: float) -> Event:
+        return Event(time_s, self.kind, self.stored())
+
+
+F = TypeVar("F", bound=Facts)
+
+
+def facts_of(events: Iterable[Event], model: type[F]) -> list[F]:
+    return [e.facts for e in events if e.kind == model.kind and isinstance(e.facts, model)]
+
+
+class ProcedureSource(Facts, kind="procedure"):
+    """A user's procedure runs this test."""
+
+    name: str
+    source: str | None  # its whole file or notebook cell, where Python kept that
+
+
+class Zeroed(Facts, kind="zero"):
+    """From these readings a user's procedure counts its strains."""
+
+    readings: dict[str, float]
+
+
+class HeldStresses(TypedDict):
+    cell_kPa: float
+    back_kPa: float
+    deviator_kPa: float
+
+
+class StepStart(Facts, kind="step"):
+    name: str
+    index: int  # from 1
+    description: str
+    stresses: HeldStresses  # as it began
+    absorbed_mm3: float = 0.0
+
+
+class ValveTurned(Facts, kind="valve"):
+    open: bool
+
+
+class BMeasured(Facts, kind="b_value"):
+    b: float
+    delta_sigma_kPa: float
+    delta_u_kPa: float
+    back_pressure_kPa: float
+    when: When  # the last of each counts
+
+
+class ConsolidationStart(Facts, kind="consolidation_start"):
+    pass
+
+
+class ConsolidationEnd(Facts, kind="consolidation_end"):
+    held_s: float  # at the final stress
+    primary_s: float | None  # None if it never ended
+
+
+class LoadingStart(Facts, kind="loading_start"):
+    stage: int
+    control: Control
+    waveform: Waveform
+    frequency_Hz: float
+    drained: bool
+    amplitude: float  # single, as commanded
+    centre: float  # of the wave
+    cycles: int
+    one_way: bool
+    zero_load: float  # just before loading
+    zero_position: float
+    reading_interval_s: float | None = None
+    first_sign: int | None = None  # of a ground motion; a wave starts upwards
+    motion: dict[str, Any] | None = None
+
+
+class HalfCycleEnd(Facts, kind="half_cycle"):
+    stage: int
+    index: int  # from 1
+    start_s: float
+    end_s: float
+    complete: bool
+
+
+class LoadingEnd(Facts, kind="loading_end"):
+    """The amplitudes are single, and of the tenth cycle or else the last whole one."""
+
+    stage: int
+    reason: LoadingEndReason
+    strain_pct: float | None = None
+    stress_kPa: float | None = None
+    second_strain_pct: float | None = None  # of the second cycle
+
+
+class ShearStart(Facts, kind="shear_start"):
+    zero_load: float
+    zero_position: float
+
+
+class CycleResult(Facts, kind="cycle"):
+    figures: dict[str, Any]  # `stage`, and the keys of a cycle in the results
+
+    @staticmethod
+    def gathered(data: dict[str, Any]) -> dict[str, Any]:
+        return {"figures": data}
+
+    def stored(self) -> dict[str, Any]:
+        return self.figures
+
+
+class Excursion(Facts, kind="excursion"):
+    quantity: str  # cell_pressure, inner_pressure, back_pressure, axial_stress or height
+    start_s: float
+    duration_s: float
+    worst: float
+    limit: float
+    unit: str
+    phase: str
+    stage: int
+
+
+class Alarm(Facts, kind="alarm"):
+    code: str
+    message: str
+    fatal: bool = False
+    quantity: str | None = None  # that left its tolerance
+    folder: str | None = None  # to which the record has moved
+    traceback: str | None = None
+
+
+class Prompt(Facts, kind="prompt"):
+    id: int
+    code: str
+    message: str
+    choices: list[str]
+    pressures_kPa: dict[str, float] | None = None  # to be set by hand
+
+
+class Answer(Facts, kind="answer"):
+    id: int
+    choice: str
+    by: str
+
+
+class CommandGiven(Facts, kind="command"):
+    name: str
+    by: str
+
+
+class Gap(Facts, kind="gap"):
+    duration_s: float | None
+    cause: str
+
+
+class Resumed(Facts, kind="resumed"):
+    limits: dict[str, float] | None = None  # those that were tightened, by their place
+    reason: StopReason | None = None  # why the run ended, if this only takes the load off
+
+
+class End(Facts, kind="end"):
+    reason: StopReason
+    detail: str
+
+
+class Noted(Facts, kind="note"):
+    """Only for showing among the others: a note is kept in a file of its own."""
+
+    text: str
+    photograph: bool
+
+
+Incident = Alarm | Gap | CommandGiven | Answer | Resumed

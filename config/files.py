@@ -21,12 +21,18 @@ from soilrig.config.text import read_text
 
 BUNDLED = Path(__file__).parent
 _DEEPEST = 12
+File = str | os.PathLike[str]
+PlanLike = File | Plan | Mapping[str, Any]
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def load_plan(path: str | Path) -> Plan:
-    plan = validate(Plan, read_toml(Path(path)), str(path))
-    return with_motion_from(plan, Path(path).parent)
+def load_plan(plan: PlanLike) -> Plan:
+    """From its file, or from the same tables as a dict."""
+    if isinstance(plan, Plan):
+        return plan
+    if isinstance(plan, Mapping):
+        return with_motion_from(validate(Plan, plan, say("read.the_plan")), Path())
+    return with_motion_from(validate(Plan, read_toml(Path(plan)), str(plan)), Path(plan).parent)
 
 
 def with_motion_from(plan: Plan, folder: Path) -> Plan:
@@ -37,12 +43,12 @@ def with_motion_from(plan: Plan, folder: Path) -> Plan:
     return plan.model_copy(update={"loading": plan.loading.model_copy(update={"motion": motion})})
 
 
-def load_rig(path: str | Path) -> Rig:
-    """Load a rig file, or the reference rig if `path` is "sim"."""
-    return validate(Rig, read_toml(rig_path(path)), str(path))
+def load_rig(rig: File | Rig) -> Rig:
+    """Load a rig file, or the reference rig if that is "sim"."""
+    return rig if isinstance(rig, Rig) else validate(Rig, read_toml(rig_path(rig)), str(rig))
 
 
-def rig_path(path: str | Path) -> Path:
+def rig_path(path: File) -> Path:
     return BUNDLED / "rigs" / "sim.toml" if str(path) == "sim" else Path(path)
 
 

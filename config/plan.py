@@ -16,7 +16,7 @@ from soilrig.config.methods.standard import Standard
 from soilrig.config.model import Count, NonNegative, Positive, Table
 from soilrig.config.record import RecordLayout
 from soilrig.config.rig import Rig
-from soilrig.config.steps import Action, Step, unrolled
+from soilrig.config.steps import Action, Control, Step, Undrained, Waveform, loading_kind, unrolled
 
 # What a plan may depart from. Each is also the id of a check in the results.
 Departure = Literal[
@@ -123,8 +123,8 @@ class Consolidation(Table):
 
 
 class Loading(Table):
-    control: Literal["load", "displacement"] = "load"
-    waveform: Literal["sine", "triangle"] = "sine"
+    control: Control = "load"
+    waveform: Waveform = "sine"
     drainage: Literal["drained", "undrained"] | None = None
     frequency_Hz: Positive | None = None
     cycles: Count = 11
@@ -147,6 +147,12 @@ class Loading(Table):
         if str(value).lower().startswith(("square", "rect", "trapez")):
             raise ValueError(say("plan.flat_tops"))
         return value
+
+    @property
+    def kind(self) -> type[Undrained]:
+        """Of a liquefaction test."""
+        by_strain = self.control == "displacement" or bool(self.strain_pct)
+        return loading_kind(by_strain=by_strain, motion=bool(self.motion))
 
 
 class After(Table):

@@ -1,4 +1,4 @@
-"""The typed steps of a plan whose method is `custom`."""
+"""The typed steps of a test. Each has one class in `control/steps/` that checks and runs it."""
 
 from collections.abc import Sequence
 from typing import Annotated, Literal, Self
@@ -7,6 +7,9 @@ from pydantic import Field, model_validator
 
 from soilrig.config.messages import say
 from soilrig.config.model import Count, NonNegative, Positive, Table
+
+Control = Literal["load", "displacement"]
+Waveform = Literal["sine", "triangle"]
 
 
 class Ramp(Table):
@@ -41,7 +44,7 @@ class Cycles(Table):
     strain_pct: Positive | None = None
     frequency_Hz: Positive | None = None
     rate_kPa_per_s: Positive | None = None
-    waveform: Literal["sine", "triangle"] = "triangle"
+    waveform: Waveform = "triangle"
     one_way: bool = False
 
     @model_validator(mode="after")
@@ -85,6 +88,90 @@ class Repeat(Table):
     times: Count
 
 
+class Stage(Table):
+    """Cycles aimed at a strain, for modulus and damping. The specimen drains afterwards."""
+
+    type: Literal["stage"] = "stage"
+    strain_pct: Positive
+    frequency_Hz: Positive
+    drainage: Literal["drained", "undrained"]
+    cycles: Count = 11
+    control: Control = "load"
+    waveform: Waveform = "sine"
+    rest_s: NonNegative = 10.0
+    first_strain_pct: Positive = 0.0008  # the specimen is first probed at half of this
+    last_strain_pct: Positive | None = None  # an undrained stage that runs far past it is ended
+    times_last: Positive | None = None  # a set load aims at this multiple of the last strain
+
+
+class Undrained(Table):
+    """What the kinds of undrained loading share. Their keys are those of a plan's [loading]."""
+
+    static_ratio: float = 0.0
+    axial: Literal["hold-height", "hold-stress"] = "hold-stress"
+
+
+class ConstantStress(Undrained):
+    type: Literal["constant-stress"] = "constant-stress"
+    csr: Positive
+    frequency_Hz: Positive
+    waveform: Waveform = "sine"
+    max_cycles: Count
+    stop_da_pct: Positive
+    stop_strain_pct: Positive | None = None
+
+
+class ConstantStrain(Undrained):
+    type: Literal["constant-strain"] = "constant-strain"
+    strain_pct: Positive
+    frequency_Hz: Positive
+    waveform: Waveform = "sine"
+    max_cycles: Count
+
+
+class GroundMotion(Undrained):
+    type: Literal["motion"] = "motion"
+    motion: Annotated[str, Field(min_length=1)]
+    csr: Positive
+    time_stretch: Positive = 1.0
+    stop_da_pct: Positive
+    stop_strain_pct: Positive | None = None
+
+
+class Reconsolidate(Table):
+    type: Literal["reconsolidate"] = "reconsolidate"
+    return_to: Literal["zero-load", "zero-strain"] = "zero-load"
+
+
+class ShearAfterCycles(Table):
+    """Like the three below, it has no `type`, since only a plan's own tables ask for it."""
+
+    rate_pct_per_min: Positive
+    until_strain_pct: Positive
+
+
+class Saturate(Table):
+    """As [saturation] says."""
+
+
+class Consolidate(Table):
+    """As [consolidation] says."""
+
+
+class TakeOver(Table):
+    """The stresses of a specimen that is consolidated already."""
+
+
+def loading_kind(*, by_strain: bool, motion: bool) -> type[Undrained]:
+    return ConstantStrain if by_strain else GroundMotion if motion else ConstantStress
+
+
+def keys_of_other_kinds(kind: type[Undrained]) -> set[str]:
+    every_key = {key for other in Undrained.__subclasses__() for key in other.model_fields}
+    return every_key - set(kind.model_fields)
+
+
+# Those that a plan file may list.
 Action = Ramp | Hold | SetValve | Cycles | Rest | Shear
 Step = Annotated[Action | Repeat, Field(discriminator="type")]
 _MOST_STEPS = 10_000

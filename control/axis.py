@@ -10,7 +10,7 @@ from soilrig.config.qualification import DriveResponse
 from soilrig.config.rig import AxisName, Channel, ChannelName, Rig
 from soilrig.control.safety.guard import Guard
 from soilrig.control.servo.base import AxisFacts, Noise, Servo, STIFFEST_MPa
-from soilrig.control.waves import Reference
+from soilrig.control.setpoints import Follow, Load, Position, Push, Target
 from soilrig.daq.calibration import COLUMNS, HANDOVER
 from soilrig.drivers.roles import Actuator
 
@@ -124,7 +124,7 @@ class Axis:
         self._doubted = False
         config = actuator.config
         self._top_speed = math.inf if config.kind == "force" else 2 * config.max_command
-        self.load_target: float | None = None  # set only while a load is held
+        self.load_target: float | None = None  # set only while a load is held steady
         self.position_target: float | None = None
         self._law: Callable[[float, float], float] = lambda *_: servo.idle()
 
@@ -151,25 +151,23 @@ class Axis:
         self.actuator.command(self.command)
         return self.command
 
-    def hold_load(self, target: float) -> None:
-        self.load_target, self.position_target = target, None
-        self.guard.allow_load(target, target)
-        self._law = lambda _, dt_s: self.servo.hold_load(target, dt_s)
-
-    def hold_position(self, target: float, leeway: float = 0.0) -> None:
-        """`leeway` widens the guard's envelope."""
-        self.load_target, self.position_target = None, target
-        self.guard.allow_position(target - leeway, target + leeway)
-        self._law = lambda _, dt_s: self.servo.hold_position(target, dt_s)
-
-    def push(self, speed: float) -> None:
+    def aim(self, target: Target) -> None:
+        """For the loop alone, which keeps the setpoints."""
+        servo, guard = self.servo, self.guard
         self.load_target = self.position_target = None
-        self._law = lambda _, dt_s: self.servo.push(speed, dt_s)
-
-    def follow(self, wave: Reference, control: str, origin_s: float) -> None:
-        """Follow a wave of load or of displacement, whose time is zero at `origin_s`."""
-        law = self.servo.follow_load if control == "load" else self.servo.follow_position
-        allow = self.guard.allow_load if control == "load" else self.guard.allow_position
-        allow(*wave.extremes, 1 / wave.frequency_Hz)
-        self.load_target = self.position_target = None
-        self._law = lambda time_s, _: law(wave, time_s - origin_s)
+        match target:
+            case Load(load, steady):
+                self.load_target = load if steady else None
+                guard.allow_load(load, load)
+                self._law = lambda _, dt_s: servo.hold_load(load, dt_s)
+            case Position(position, leeway):
+                self.position_target = position
+                guard.allow_position(position - leeway, position + leeway)
+                self._law = lambda _, dt_s: servo.hold_position(position, dt_s)
+            case Push(speed):
+                self._law = lambda _, dt_s: servo.push(speed, dt_s)
+            case Follow(wave, control, origin_s):
+                law = servo.follow_load if control == "load" else servo.follow_position
+                allow = guard.allow_load if control == "load" else guard.allow_position
+                allow(*wave.extremes, 1 / wave.frequency_Hz)
+                self._law = lambda time_s, _: law(wave, time_s - origin_s)

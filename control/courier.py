@@ -5,6 +5,7 @@ import math
 import threading
 import time
 from collections import deque
+from contextvars import copy_context
 
 from soilrig.daq.live import Viewer
 
@@ -20,7 +21,10 @@ class Courier:
         self._waiting = {method: deque[object](maxlen=room) for method, room in _ROOM.items()}
         self._news, self._closing = threading.Event(), False
         self._called_s = math.inf
-        self._thread = threading.Thread(target=self._run, name="viewer", daemon=True)
+        # The context tells a notebook in which cell to print.
+        self._thread = threading.Thread(
+            target=copy_context().run, args=[self._run], name="viewer", daemon=True
+        )
         self._thread.start()
 
     def put(self, method: str, news: object) -> None:

@@ -1,4 +1,4 @@
-"""The control loop. A procedure sets targets and awaits ticks; each tick does the rest."""
+"""The control loop. A step changes the setpoints and awaits ticks; each tick does the rest."""
 
 import asyncio
 import math
@@ -10,17 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from soilrig.analysis.geometry import Size, initial_size
-from soilrig.config.events import PHASES, Event
-from soilrig.config.messages import say, with_codes
+from soilrig.analysis.geometry import Factors, Size, initial_size, loading_factors
+from soilrig.config.events import PHASES, Alarm, End, Event, Facts, Gap, StopReason, ValveTurned
+from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import AxisName, PressureName, Rig
 from soilrig.control.axis import Axis, axis_facts, axis_sensors, least_noise
+from soilrig.control.learned import Learned
 from soilrig.control.operator import Operator
 from soilrig.control.regulator import Regulator
 from soilrig.control.safety.supervisor import Supervisor
 from soilrig.control.servo import make_servo
 from soilrig.control.servo.base import AxisFacts, Servo
+from soilrig.control.setpoints import Load, Setpoints, Target
 from soilrig.control.status import Progress, status_of
 from soilrig.control.ticker import Ticker
 from soilrig.daq.acquisition import Acquisition
@@ -79,12 +81,7 @@ class Loop:
         size = initial_size(plan.specimen)
         assert size is not None
         self.plan, self.rig, self.operator, self.initial = plan, rig, operator, size
-        self.phase, self.stage = "setup", 0
-        self.progress = Progress()
-        self.holding = False  # whether the stresses must now be within tolerance
-        self.static_kPa = 0.0  # on the loaded axis, beyond the consolidation stresses
-        self.by_hand = False  # whether a person is setting the pressures
-        self.absorbed_mm3 = 0.0  # what the burette shows of water that only replaced air
+        self.progress, self.learned = Progress(), Learned()
         self.watchers: list[Callable[[], None]] = []  # called on every tick; they may raise
         self.time_s = self._start_s = found.start_s
         self.realtime = acquisition.realtime
@@ -102,7 +99,7 @@ class Loop:
         self._cleaner = Cleaner(found.quiet, self._rate_Hz, self.calibration.raw_resolutions())
         self._noise_revision = 0
         self.sensors = self.calibration.sensors(level_of(found.quiet))
-        self.readings = self.calibration.quantities(self.sensors)
+        self.readings = self.whole_readings = self.calibration.quantities(self.sensors)
         self.kPa_per_N = 1000 / self.size().area_mm2
         self.axes: dict[AxisName, Axis] = {}
         for name, actuator in found.actuators.items():
@@ -127,11 +124,12 @@ class Loop:
         }
         self.valve = found.valve
         self.valve_open = found.valve.found_open if found.valve else None
-        self.deviator_kPa = self.axial.load * self.kPa_per_N
-        self._tell_guards()
+        found_kPa = {name: self.sensors[name] for name in self.regulators}
+        self._setpoints = Setpoints(found_kPa, self.axial.load * self.kPa_per_N)
+        self.set(pressures_kPa=found_kPa)
         for axis in self.axes.values():
             axis.observe(self.readings, self.tick_s)
-            axis.hold_load(axis.load)
+            self.aim(axis, Load(axis.load))
         self._strides = dict(zip(self.calibration.channels, acquisition.strides(), strict=True))
         self.supervisor = Supervisor(
             self,
@@ -173,7 +171,9 @@ class Loop:
             axis.observe(self.readings, dt_s)
             if effective_kPa == effective_kPa:
                 axis.servo.effective_kPa = effective_kPa
-        self._note_gaps(math.isnan(sum(means)))
+        self._note_gaps(missing := math.isnan(sum(means)))
+        if not missing:
+            self.whole_readings = self.readings
         self.supervisor.check(block, dt_s)
         for watcher in self.watchers:
             watcher()
@@ -194,58 +194,80 @@ class Loop:
         if not self.realtime:
             await asyncio.sleep(dt_s)
 
-    def log(self, kind: str, **data: Any) -> None:
-        self._publish(Event(self.time_s, kind, with_codes(data)))
+    def log(self, facts: Facts) -> None:
+        self._publish(facts.at(self.time_s))
 
-    def alarm(self, code: str, message: str, fatal: bool = False, **data: Any) -> None:
-        self.log("alarm", code=code, message=message, fatal=fatal, **data)
+    def alarm(self, code: str, message: str, fatal: bool = False) -> None:
+        self.log(Alarm(code, message, fatal))
 
-    def finish(self, reason: str, detail: str) -> None:
+    def valve_turned(self, is_open: bool) -> None:
+        self.valve_open = is_open
+        self.log(ValveTurned(is_open))
+
+    def finish(self, reason: StopReason, detail: str) -> None:
         """Close the record's account of the run. Needs no device."""
         if chunk := self._chunker.flush():
             self._publish(chunk)
         self._note_gaps(False)
         self.supervisor.close()
-        self.log("end", reason=reason, detail=detail)
+        self.log(End(reason, detail))
         self._publish_status(reason)
 
     def size(self) -> Size:
         """The specimen's size now, or when it was last measured."""
-        volume_mm3 = self.readings.get("volume_change_mm3", 0.0) - self.absorbed_mm3
-        shortening_mm = self.readings["axial_displacement_mm"]
-        if not math.isnan(volume_mm3 + shortening_mm):
-            self._size = self.initial.after(volume_mm3, shortening_mm)
+        if not math.isnan((size := self.size_at(self.readings)).volume_mm3):
+            self._size = size
         return self._size
 
-    @property
-    def cell_kPa(self) -> float:
-        return self.regulators["cell_pressure"].target_kPa
+    def size_at(self, readings: Mapping[str, float]) -> Size:
+        volume_mm3 = readings.get("volume_change_mm3", 0.0) - self.learned.absorbed_mm3
+        return self.initial.after(volume_mm3, readings["axial_displacement_mm"])
+
+    def factors(self) -> Factors:
+        """Of the loaded axis, on the specimen as it is now."""
+        return loading_factors(self.plan, self.size())
 
     @property
-    def back_kPa(self) -> float:
-        back = self.regulators.get("back_pressure")
-        return back.target_kPa if back else 0.0
+    def setpoints(self) -> Setpoints:
+        return self._setpoints
+
+    @property
+    def phase(self) -> str:
+        return self._setpoints.phase
+
+    @property
+    def stage(self) -> int:
+        return self._setpoints.stage
 
     @property
     def axial_stress_kPa(self) -> float:
         """Total, as measured."""
         return float(self.sensors["cell_pressure"] + self.axial.load * self.kPa_per_N)
 
-    def set_pressures(self, cell_kPa: float, back_kPa: float) -> None:
-        for name, regulator in self.regulators.items():
-            regulator.target_kPa = back_kPa if name == "back_pressure" else cell_kPa
-        self._tell_guards()
+    def set(self, **changes: Any) -> None:
+        """Change these fields of the setpoints. Nothing else steers an axis or a pressure."""
+        self._setpoints = new = self._setpoints._replace(**changes)
+        if "pressures_kPa" in changes:
+            for name, regulator in self.regulators.items():
+                regulator.target_kPa = new.pressures_kPa[name]
+            for axis in self.axes.values():
+                axis.guard.effective_kPa = new.lateral_kPa
+        for name, axis in self.axes.items():
+            if name in changes:
+                axis.aim(changes[name])
 
-    def set_deviator(self, deviator_kPa: float) -> None:
-        """Hold this deviator stress, on the specimen's present area."""
-        self.deviator_kPa = deviator_kPa
+    def aim(self, axis: Axis, target: Target) -> None:
+        self.set(**{axis.name: target})
+
+    def hold_deviator(self, deviator_kPa: float | None = None) -> None:
+        """Hold this deviator stress, or else the same one, on the specimen's present area."""
+        if deviator_kPa is None:
+            deviator_kPa = self._setpoints.deviator_kPa
         self.kPa_per_N = 1000 / self.size().area_mm2
-        static_kPa = self.static_kPa if self.axis is self.axial else 0.0
-        self.axial.hold_load((deviator_kPa + static_kPa) / self.kPa_per_N)
-
-    def _tell_guards(self) -> None:
-        for axis in self.axes.values():
-            axis.guard.effective_kPa = self.cell_kPa - self.back_kPa
+        static_kPa = self._setpoints.static_kPa if self.axis is self.axial else 0.0
+        self.set(
+            deviator_kPa=deviator_kPa, axial=Load((deviator_kPa + static_kPa) / self.kPa_per_N)
+        )
 
     def _share_noise(self) -> None:
         """Tell each law how noisy its readings are now."""
@@ -262,18 +284,19 @@ class Loop:
             )
 
     def _tag(self) -> Tag:
-        phase = _PHASE_INDEX[self.phase]
-        if not self.holding:
-            return Tag(phase, self.stage, None, None, None)
-        back_kPa = self.back_kPa if "back_pressure" in self.regulators else None
-        return Tag(phase, self.stage, self.cell_kPa, back_kPa, self.axial.load_target)
+        held = self._setpoints
+        phase = _PHASE_INDEX[held.phase]
+        if not held.holding:
+            return Tag(phase, held.stage, None, None, None)
+        back_kPa = held.pressures_kPa.get("back_pressure")
+        return Tag(phase, held.stage, held.cell_kPa, back_kPa, self.axial.load_target)
 
     def _note_gaps(self, missing: bool) -> None:
         if missing and self._blind_since_s is None:
             self._blind_since_s = self.time_s
         elif not missing and self._blind_since_s is not None:
             duration_s, self._blind_since_s = self.time_s - self._blind_since_s, None
-            self.log("gap", duration_s=duration_s, cause=say("run.late_device"))
+            self.log(Gap(duration_s, say("run.late_device")))
 
     def _report(self) -> None:
         for poller in self._acquisition.pollers.values():

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soilrig.analysis.readers.motions import Motion, read_motion
+from soilrig.analysis.readers.motions import Motion
 from soilrig.analysis.results import LARGE_PEAK
 from soilrig.analysis.signal.turns import extreme_rows
-from soilrig.config.plan import Plan
 
 _RIPPLE = 0.01  # of the peak: a smaller reversal is not worth crossing the backlash for
 _DEAD_BAND = 0.05  # a half cycle must pass this
@@ -26,7 +25,7 @@ class Course:
     """Between samples it is a monotonic cubic, so its peaks are the record's own."""
 
     def __init__(self, motion: Motion, stretch: float) -> None:
-        self.motion, self._step_s = motion, motion.step_s * stretch
+        self.motion, self.stretch, self._step_s = motion, stretch, motion.step_s * stretch
         unit = motion.acceleration / abs(motion.peak)
         # A record need not start or end at zero.
         lead, tail = _easing(unit[0]), _easing(unit[-1]) or [0.0]
@@ -44,11 +43,6 @@ class Course:
         large = np.convolve(abs(unit) > LARGE_PEAK, np.ones(5), "same") > 0
         fastest = max(math.sqrt(abs(after - before)[large].max()), abs(after).max())
         self.frequency_Hz = float(fastest / self._step_s / math.tau)
-
-    @classmethod
-    def of(cls, plan: Plan) -> "Course":
-        assert plan.loading.motion
-        return cls(read_motion(plan.loading.motion), plan.loading.time_stretch)
 
     def value(self, time_s: float) -> float:
         place = time_s / self._step_s

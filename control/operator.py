@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+from soilrig.config.events import CommandGiven, Facts
 from soilrig.config.messages import say
 from soilrig.control.stops import Stop, Trip
 from soilrig.daq.live import Command
@@ -34,7 +35,7 @@ class Operator:
     def deliver(self, command: Command) -> None:
         self.inbox.append(command)
 
-    def attend(self, log: Callable[..., None]) -> None:
+    def attend(self, log: Callable[[Facts], None]) -> None:
         while self.inbox:
             command = self.inbox.popleft()
             if command.name not in _OWN:
@@ -44,7 +45,7 @@ class Operator:
             elif command.name == "leave":
                 self.attended = False
             else:
-                log("command", name=command.name, by=command.by)
+                log(CommandGiven(command.name, command.by))
                 self._obey(command)
 
     def _take_answer(self, command: Command) -> None:

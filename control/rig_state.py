@@ -6,14 +6,11 @@ from typing import Protocol
 from soilrig.config.rig import AxisName
 from soilrig.control.axis import Axis
 from soilrig.control.regulator import Regulator
+from soilrig.control.setpoints import Setpoints
 
 
 class RigState(Protocol):
     time_s: float
-    phase: str
-    stage: int
-    holding: bool  # whether the stresses must now be within tolerance
-    by_hand: bool  # whether a person is setting the pressures
     valve_open: bool | None
     sensors: dict[str, float]  # by channel
     readings: dict[str, float]  # by column
@@ -26,12 +23,7 @@ class RigState(Protocol):
     def regulators(self) -> Mapping[str, Regulator]: ...
 
     @property
-    def cell_kPa(self) -> float:
-        """The target."""
-
-    @property
-    def back_kPa(self) -> float:
-        """The target."""
+    def setpoints(self) -> Setpoints: ...
 
     @property
     def axial_stress_kPa(self) -> float:

@@ -1,43 +1,47 @@
-"""Run a procedure to its end, however that comes, and say why it ended."""
+"""Drive the loop to the end of a test, however that comes, and say why it ended."""
 
 import traceback
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
 
-from soilrig.config.events import StopReason
+from soilrig.config.events import Alarm
 from soilrig.config.messages import say
 from soilrig.control.loop import Loop
-from soilrig.control.steps.actions import come_to_rest
-from soilrig.control.stops import Stop, Trip
+from soilrig.control.stops import Ending, Stop, Trip
 from soilrig.drivers.device import DeviceError
 
-Procedure = Callable[[Loop], Awaitable[None]]
+Driver = Callable[[Loop], Awaitable[Ending | None]]
 
 
-async def run_to_end(loop: Loop, procedure: Procedure) -> tuple[StopReason, str]:
+async def run_to_end(loop: Loop, driver: Driver) -> Ending:
     """The caller makes the devices safe afterwards, in every case."""
     try:
-        return await _in_good_order(loop, procedure)
+        async with in_good_order(loop):
+            return await driver(loop) or Ending("completed", say("end.completed"))
+    except Stop as stop:
+        return Ending(stop.reason, str(stop))
     except Trip as trip:
         loop.alarm(trip.code, str(trip), fatal=True)
-        return ("operator" if trip.code == "aborted" else "fault"), str(trip)
+        return Ending("operator" if trip.code == "aborted" else "fault", str(trip))
     except DeviceError as error:
         loop.alarm("device_failed", str(error), fatal=True)
-        return "fault", str(error)
+        return Ending("fault", str(error))
     except Exception as error:
         detail = say("end.software", error=repr(error))
-        loop.alarm("software_error", detail, fatal=True, traceback=traceback.format_exc())
-        return "fault", detail
+        loop.log(Alarm("software_error", detail, fatal=True, traceback=traceback.format_exc()))
+        return Ending("fault", detail)
 
 
-async def _in_good_order(loop: Loop, procedure: Procedure) -> tuple[StopReason, str]:
+@asynccontextmanager
+async def in_good_order(loop: Loop, wind_down: Driver | None = None) -> AsyncIterator[None]:
+    """The innermost of these announces a Stop and winds down, and the Stop then goes on."""
     try:
-        await procedure(loop)
+        yield
     except Stop as stop:
-        if stop.code:
-            loop.alarm(stop.code, str(stop), fatal=True)
-        loop.operator.stopping = True
-        if loop.static_kPa or loop.phase in ("probing", "loading", "unloading", "shear", "hold"):
-            loop.static_kPa = 0.0
-            await come_to_rest(loop)
-        return stop.reason, str(stop)
-    return "completed", say("end.completed")
+        if not loop.operator.stopping:
+            loop.operator.stopping = True
+            if stop.code:
+                loop.log(Alarm(stop.code, str(stop), fatal=True, traceback=stop.traceback))
+            if wind_down:
+                await wind_down(loop)
+        raise

@@ -32,9 +32,10 @@ def status_of(
     operator: Operator,
     stop_reason: str | None,
 ) -> Status:
-    targets_kPa = {name: regulator.target_kPa for name, regulator in state.regulators.items()}
+    held = state.setpoints
+    targets_kPa = dict(held.pressures_kPa)
     if state.axial.load_target is not None:
-        targets_kPa["axial_stress"] = state.cell_kPa + state.axial.load_target * state.kPa_per_N
+        targets_kPa["axial_stress"] = held.cell_kPa + state.axial.load_target * state.kPa_per_N
     remaining_s = max(0.0, progress.step_ends_s - state.time_s) + progress.later_steps_s
     return Status(
         time_s=state.time_s,
@@ -42,8 +43,8 @@ def status_of(
         step=progress.step,
         step_index=progress.step_index,
         step_count=progress.step_count,
-        phase=state.phase,
-        stage=state.stage,
+        phase=held.phase,
+        stage=held.stage,
         cycle=progress.cycle,
         cycles=progress.cycles,
         remaining_s=0.0 if stop_reason else remaining_s,

@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 from soilrig.analysis.reduction.live import LiveReducer
-from soilrig.config.events import Event
-from soilrig.config.messages import say, with_codes
+from soilrig.config.events import Alarm, CycleResult, Event
+from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
 from soilrig.control.courier import Courier
@@ -70,13 +70,16 @@ class Stream:
             try:
                 results = self._reducer.feed(columns, events)
             except Exception:  # the test goes on, and its record is reduced afterwards
-                alarm = {"code": "live_results_stopped", "message": say("alarm.no_live_results")}
-                alarm |= {"traceback": traceback.format_exc()}
-                events.append(Event(self._time_s, "alarm", with_codes(alarm) | {"fatal": False}))
+                alarm = Alarm(
+                    "live_results_stopped",
+                    say("alarm.no_live_results"),
+                    traceback=traceback.format_exc(),
+                )
+                events.append(alarm.at(self._time_s))
                 self._record(events[-1])
                 self._reducer = None
         for result in results:
-            cycle = Event(result.get("end_s") or self._time_s, "cycle", result)
+            cycle = CycleResult(result).at(result.get("end_s") or self._time_s)
             self._record(cycle)
             events.append(cycle)
         for event in sorted(events, key=lambda event: event.time_s):

@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
+from soilrig.config.steps import Waveform
 from soilrig.control.motion import Course
 
 _EASING_TURNS = 0.18
@@ -13,7 +13,7 @@ _EASING_TURNS = 0.18
 class Wave:
     """Starts at `centre`, rising. A one-way wave goes up to `centre + amplitude` and back."""
 
-    shape: Literal["sine", "triangle"]
+    shape: Waveform
     amplitude: float
     frequency_Hz: float
     centre: float = 0.0

@@ -11,6 +11,7 @@ from soilrig.analysis.checks.apparatus import hidden_by_friction_kPa
 from soilrig.analysis.checks.clauses import judged, within
 from soilrig.analysis.recording import Columns, Floats, Recording
 from soilrig.analysis.results import Check, Results, Span, SpecimenState
+from soilrig.config.events import Excursion, LoadingEnd, facts_of
 from soilrig.config.methods.standard import PressureTolerance
 
 _PRESSURES = {
@@ -96,14 +97,14 @@ def _logged(
     recording: Recording, *, early: bool, quantities: Iterable[str] | None = None
 ) -> Iterator[Worst]:
     """The supervisor sees every tick, of which a hold's samples are only means."""
-    loaded_s = max((event.time_s for event in recording.events_of("loading_end")), default=math.inf)
-    for event in recording.events_of("excursion"):
-        data = event.data
-        wanted = quantities is None or data["quantity"] in quantities
-        if recording.plan.after and data["start_s"] > loaded_s:
+    ends_s = (event.time_s for event in recording.events if isinstance(event.facts, LoadingEnd))
+    loaded_s = max(ends_s, default=math.inf)
+    for excursion in facts_of(recording.events, Excursion):
+        wanted = quantities is None or excursion.quantity in quantities
+        if recording.plan.after and excursion.start_s > loaded_s:
             continue  # what follows the cycles lies outside the standard
-        if wanted and (data["phase"] in _BEFORE_LOADING) == early:
-            yield Worst(data["worst"], data["limit"])
+        if wanted and (excursion.phase in _BEFORE_LOADING) == early:
+            yield Worst(excursion.worst, excursion.limit)
 
 
 def _miss(

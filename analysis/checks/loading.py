@@ -11,6 +11,7 @@ from soilrig.analysis.checks.clauses import at_least, at_most, between, judged
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.results import Check, Cycle, Results, Stage, representatives, until
 from soilrig.analysis.stress_strain import loading_series
+from soilrig.config.events import LoadingStart, facts_of
 from soilrig.config.methods.programmes import ProgrammeName
 from soilrig.config.plan import Plan
 
@@ -33,9 +34,9 @@ def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
     )
     yield from _steadiness(plan, stages)
     counts = [_samples(stage.cycles) for stage in stages if stage.cycles]
-    for start in (event.data for event in recording.events_of("loading_start") if counts):
-        if interval_s := start.get("reading_interval_s"):  # the samples between are interpolated
-            counts.append(round(1 / (interval_s * start["frequency_Hz"])))
+    for start in facts_of(recording.events if counts else (), LoadingStart):
+        if interval_s := start.reading_interval_s:  # the samples between are interpolated
+            counts.append(round(1 / (interval_s * start.frequency_Hz)))
     yield at_least(
         plan, "samples_per_cycle", standard.min_samples_per_cycle, min(counts, default=None)
     )

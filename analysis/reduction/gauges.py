@@ -36,7 +36,7 @@ class StageMeter:
     def __init__(
         self, plan: Plan, columns: Columns, stage: FoundStage, size: Size | None, stresses: Stresses
     ) -> None:
-        mean_kPa, one_way = stresses.effective_mean_kPa, bool(stage.facts.get("one_way"))
+        mean_kPa, one_way = stresses.effective_mean_kPa, stage.asked.one_way
         self._fine = {
             name: column
             for name, column in plan.apparatus.gauges.items()

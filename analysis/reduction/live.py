@@ -11,7 +11,7 @@ from soilrig.analysis.recording import Columns
 from soilrig.analysis.reduction import run_stages, specimen_state
 from soilrig.analysis.reduction.gauges import StageMeter
 from soilrig.analysis.results import Stresses
-from soilrig.config.events import Event
+from soilrig.config.events import End, Event, HalfCycleEnd, LoadingEnd, LoadingStart
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
 
@@ -27,26 +27,26 @@ class LiveReducer:
         self._events: deque[Event] = deque()
         self._water_mm3 = 0.0
         self._stresses: Stresses | None = None
-        self._facts: dict[str, Any] | None = None  # of the stage being loaded
+        self._start: LoadingStart | None = None  # of the stage being loaded
         self._meter: StageMeter | None = None
-        self._spans: list[dict[str, Any]] = []
+        self._spans: list[HalfCycleEnd] = []
         self._needed_from_s = 0.0
 
     def feed(self, columns: Columns, events: Sequence[Event]) -> list[dict[str, Any]]:
         """Take the next samples and the events since the last call; return each ended cycle."""
         if columns and len(columns["time_s"]):
             self._keep(columns)
-        kinds = ("loading_start", "half_cycle", "loading_end", "end")
-        self._events.extend(event for event in events if event.kind in kinds)
+        kinds = LoadingStart | HalfCycleEnd | LoadingEnd | End
+        self._events.extend(event for event in events if isinstance(event.facts, kinds))
         if not self._chunks:
             return []
         now_s = float(self._chunks[-1]["time_s"][-1])
-        ended = bool(self._events) and self._events[-1].kind == "end"
+        ended = bool(self._events) and isinstance(self._events[-1].facts, End)
         results = []
         # An event may come before its samples.
         while self._events and (ended or self._events[0].time_s <= now_s):
             results += self._handle(self._events.popleft())
-        oldest_s = self._needed_from_s if self._facts else now_s - _KEPT_S
+        oldest_s = self._needed_from_s if self._start else now_s - _KEPT_S
         while len(self._chunks) > 1 and self._chunks[1]["time_s"][0] < oldest_s:
             self._chunks.popleft()
         return results
@@ -61,22 +61,22 @@ class LiveReducer:
         self._chunks.append(columns)
 
     def _handle(self, event: Event) -> list[dict[str, Any]]:
-        if event.kind == "loading_start":
-            self._facts, self._meter, self._spans = event.data, None, []
+        if isinstance(facts := event.facts, LoadingStart):
+            self._start, self._meter, self._spans = facts, None, []
             self._needed_from_s = event.time_s - _KEPT_S
-        elif event.kind != "half_cycle":
-            self._facts = None
-        elif self._facts:
-            self._spans.append(event.data)
-            if event.data["index"] % 2 == 0:
-                return self._cycle(self._facts, event.data["index"])
+        elif not isinstance(facts, HalfCycleEnd):
+            self._start = None
+        elif self._start:
+            self._spans.append(facts)
+            if facts.index % 2 == 0:
+                return self._cycle(self._start, facts.index)
         return []
 
-    def _cycle(self, facts: dict[str, Any], index: int) -> list[dict[str, Any]]:
+    def _cycle(self, start: LoadingStart, index: int) -> list[dict[str, Any]]:
         columns = _joined(self._chunks)
-        stage = run_stages.logged_stage(columns, facts, self._spans, index - len(self._spans))
+        stage = run_stages.logged_stage(columns, start, self._spans, index - len(self._spans))
         self._spans = self._spans[-2:]
-        self._needed_from_s = self._spans[0]["start_s"]
+        self._needed_from_s = self._spans[0].start_s
         if stage is None:
             return []
         if self._meter is None:
@@ -85,7 +85,7 @@ class LiveReducer:
             self._stresses = self._stresses or specimen_state.stresses(plan, before, size, own=True)
             self._meter = StageMeter(plan, columns, stage, size, self._stresses)
         cycles = self._meter.measure(columns, stage.halves).cycles
-        return [{"stage": facts["stage"], **c.to_dict()} for c in cycles if 2 * c.cycle == index]
+        return [{"stage": start.stage, **c.to_dict()} for c in cycles if 2 * c.cycle == index]
 
 
 def _joined(chunks: Sequence[Columns]) -> Columns:

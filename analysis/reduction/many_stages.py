@@ -1,19 +1,18 @@
 """Tell the stages apart in a record that has several, and no events."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from soilrig.analysis.recording import Floats
 from soilrig.analysis.reduction.record_stages import Splitter
-from soilrig.analysis.reduction.run_stages import FoundStage
+from soilrig.analysis.reduction.run_stages import Asked, FoundStage
 from soilrig.analysis.signal import crossings
 from soilrig.analysis.signal.crossings import Swings
 from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.signal.slices import cycle_outlines
 from soilrig.config.messages import say
-from soilrig.config.steps import Cycles
+from soilrig.config.steps import Control, Cycles
 
 _STEP = 0.14  # the least change in log amplitude that starts a stage
 _STAGE_HALVES = 6
@@ -128,16 +127,13 @@ class StagedSplitter(Splitter):
 class StepSplitter(StagedSplitter):
     """Each step of a custom plan has a length and an amplitude of its own."""
 
-    def _planned(self, number: int) -> dict[str, Any]:
+    def _planned(self, number: int) -> Asked:
         steps = [step for _, step in self._plan.all_steps if isinstance(step, Cycles)]
         if not 0 < number <= len(steps):
-            return {}
+            return Asked()
         step = steps[number - 1]
-        return {
-            "control": "load" if step.stress_kPa else "displacement",
-            "frequency_Hz": step.cycle_frequency_Hz,
-            "one_way": step.one_way,
-        }
+        control: Control = "load" if step.stress_kPa else "displacement"
+        return Asked(control, step.cycle_frequency_Hz, one_way=step.one_way)
 
     def _stage_cycles(self) -> int:
         return 0

@@ -8,7 +8,8 @@ from soilrig.analysis.reduction.doubts import listed
 from soilrig.analysis.results import Liquefaction, Results
 from soilrig.analysis.slips import slips
 from soilrig.analysis.stress_strain import BIASED
-from soilrig.config.messages import at, joined, said, say
+from soilrig.config.events import End, Resumed, facts_of
+from soilrig.config.messages import at, joined, say
 from soilrig.config.plan import Plan
 
 
@@ -16,9 +17,9 @@ def notes(recording: Recording, results: Results) -> Iterator[str]:
     plan = recording.plan
     yield from (at(slip.key, slip.message) for slip in slips(plan))
     if results.stop_reason in ("operator", "fault", "interrupted"):
-        detail = [said(event.data, "detail") for event in recording.events_of("end")[-1:]]
+        detail = [end.detail for end in facts_of(recording.events, End)[-1:]]
         yield joined([say("result.unfinished", reason=results.stop_reason), *detail], "sentences")
-    if recording.events_of("resumed"):
+    if facts_of(recording.events, Resumed):
         yield say("result.resumed")
     if not results.stages:
         if not results.shears or recording.rig is None:

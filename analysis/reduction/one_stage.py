@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 from pathlib import PurePath
-from typing import Any
 
 import numpy as np
 
 from soilrig.analysis.recording import Floats
 from soilrig.analysis.reduction import run_stages
 from soilrig.analysis.reduction.record_stages import Splitter
-from soilrig.analysis.reduction.run_stages import FoundStage
+from soilrig.analysis.reduction.run_stages import Asked, FoundStage
 from soilrig.analysis.signal import crossings
 from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.signal.slices import bridged
@@ -24,16 +23,13 @@ class OneStageSplitter(Splitter):
     def _without_phases(self) -> list[FoundStage]:
         return list(self._single(self._cyclic_rows(), 1))
 
-    def _planned(self, number: int) -> dict[str, Any]:
-        loading = self._plan.loading
+    def _planned(self, number: int) -> Asked:
+        loading, motion = self._plan.loading, None
         target = loading.strain_pct or self._plan.stress_amplitude_kPa
-        asked: dict[str, Any] = {"control": loading.control, "target": target}
         if loading.motion:
-            asked["motion"] = {
-                "name": PurePath(loading.motion).name,
-                "time_stretch": loading.time_stretch,
-            }
-        return super()._planned(number) | asked
+            motion = {"name": PurePath(loading.motion).name, "time_stretch": loading.time_stretch}
+        asked = super()._planned(number)
+        return asked._replace(control=loading.control, target=target, motion=motion)
 
     def _marked_rows(self) -> dict[int, list[slice]]:
         joined = [rows for parts in super()._marked_rows().values() for rows in parts]

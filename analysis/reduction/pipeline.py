@@ -14,10 +14,19 @@ from soilrig.analysis.reduction.notes import notes
 from soilrig.analysis.reduction.programmes import REDUCERS
 from soilrig.analysis.reduction.run_stages import FoundStage
 from soilrig.analysis.reduction.specimen_state import Readings
-from soilrig.analysis.results import Consolidation, Results, Shear, SpecimenHistory, Stage, until
+from soilrig.analysis.results import (
+    Consolidation,
+    GroundMotion,
+    Results,
+    Shear,
+    SpecimenHistory,
+    Stage,
+    until,
+)
 from soilrig.analysis.signal.agreement import Agreement
 from soilrig.analysis.stress_strain import Axis, is_own, loading_series, usable
 from soilrig.config.errors import InputError
+from soilrig.config.events import ConsolidationEnd, facts_of
 from soilrig.config.messages import at, joined, say
 
 _MOVEMENTS = ("volume_change_mm3", "axial_displacement_mm")
@@ -71,7 +80,7 @@ class _Reduction:
             stop_reason=recording.stop_reason,
             stages=measured,
             specimen=self._history(),
-            b_values=specimen_state.b_values(self._columns, recording.events_of("b_value")),
+            b_values=specimen_state.b_values(self._columns, recording.events),
             consolidation=self._consolidation(),
             stresses=self._stresses,
             departures={str(key): reason for key, reason in plan.departures.items()},
@@ -137,14 +146,14 @@ class _Reduction:
         )
 
     def _stage(self, loading: FoundStage) -> Stage:
-        facts, halves, size = loading.facts, loading.halves, self._sizer.size(loading.before)
+        asked, halves, size = loading.asked, loading.halves, self._sizer.size(loading.before)
         meter = StageMeter(self._plan, self._columns, loading, size, self._stresses)
         gauge, chosen, half_cycles, cycles = meter.measure(self._columns, halves)
         axis = chosen.axis
         if held_pct := self._plan.standard.amplitude_held_until_da_pct:
             held = until(held_pct, half_cycles, half_cycles)
             halves = halves[: len(held)]
-        control, wave = waveform.describe(self._columns, axis, halves, facts.get("control"))
+        control, wave = waveform.describe(self._columns, axis, halves, asked.control)
         following = (row for row in self._starts if row > loading.halves.start[0])
         after = self._at(next(following, len(self._columns["time_s"])))
         factor = axis.factors.stress_kPa if control == "load" else axis.factors.strain_pct
@@ -155,16 +164,16 @@ class _Reduction:
             zero=chosen.zero,
             specimen=self._sizer.state(size),
             control=control,
-            waveform=None if "motion" in facts else wave,
-            frequency_Hz=None if "motion" in facts else waveform.frequency_Hz(cycles),
-            drained=facts.get("drained"),
+            waveform=None if asked.motion else wave,
+            frequency_Hz=None if asked.motion else waveform.frequency_Hz(cycles),
+            drained=asked.drained,
             gauge=gauge,
             gauge_moduli_MPa=meter.moduli_MPa(),
-            motion=facts.get("motion"),
-            one_way=bool(facts.get("one_way")),
-            target=facts["amplitude"] * factor if "amplitude" in facts else facts.get("target"),
-            end_reason=facts.get("reason"),
-            cycles=() if "motion" in facts else tuple(cycles),
+            motion=GroundMotion(**asked.motion) if asked.motion else None,
+            one_way=asked.one_way,
+            target=asked.target if asked.amplitude is None else asked.amplitude * factor,
+            end_reason=asked.end_reason,
+            cycles=() if asked.motion else tuple(cycles),
             half_cycles=tuple(half_cycles),
             **_moved(loading.before, after),
         )
@@ -201,13 +210,11 @@ class _Reduction:
         if not (parts := run_stages.in_phase(self._columns, "consolidation")):
             return None
         start, stop, time_s = parts[0].start, parts[-1].stop, self._columns["time_s"]
-        endings = self._recording.events_of("consolidation_end")
-        ending = endings[-1].data if endings else {}
+        endings = facts_of(self._recording.events, ConsolidationEnd)
         return Consolidation(
             start_s=time_s[start],
             end_s=time_s[stop - 1],
-            held_s=ending.get("held_s"),
-            primary_s=ending.get("primary_s"),
+            **vars(endings[-1]) if endings else {},
             **_moved(self._at(start), self._at(stop)),
         )
 

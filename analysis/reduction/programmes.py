@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from soilrig.analysis.models import fits
+from soilrig.analysis import fits
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction.liquefaction import energy_ratios, height_change_pct, liquefaction
 from soilrig.analysis.reduction.many_stages import StagedSplitter, StepSplitter

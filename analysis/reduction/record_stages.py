@@ -2,13 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from soilrig.analysis.recording import Columns, Floats
 from soilrig.analysis.reduction import run_stages
-from soilrig.analysis.reduction.run_stages import FoundStage
+from soilrig.analysis.reduction.run_stages import Asked, FoundStage
 from soilrig.analysis.reduction.specimen_state import Readings, mean_readings, readings_before
 from soilrig.analysis.signal import crossings
 from soilrig.analysis.signal.crossings import Swings
@@ -66,15 +65,11 @@ class Splitter(ABC):
     def _refined(self, halves: Halves, load: Floats, offset: int) -> Halves:
         """Half cycles found in `load`, which starts at row `offset`, with their ends settled."""
 
-    def _planned(self, number: int) -> dict[str, Any]:
-        """What the plan itself says of a stage, as in a `loading_start` event."""
-        plan = self._plan
-        facts: dict[str, Any] = {"frequency_Hz": plan.loading.frequency_Hz}
-        if "control" in plan.loading.model_fields_set:
-            facts["control"] = plan.loading.control
-        if plan.undrained or plan.loading.drainage:
-            facts["drained"] = not plan.undrained
-        return facts
+    def _planned(self, number: int) -> Asked:
+        plan, loading = self._plan, self._plan.loading
+        control = loading.control if "control" in loading.model_fields_set else None
+        drained = not plan.undrained if plan.undrained or loading.drainage else None
+        return Asked(control, loading.frequency_Hz, drained)
 
     def _marked_rows(self) -> dict[int, list[slice]]:
         return run_stages.marked_rows(self._columns)
@@ -82,16 +77,16 @@ class Splitter(ABC):
     def _marked(self) -> Iterator[FoundStage]:
         marked, phase = self._marked_rows(), self._columns.get("phase")
         for number, parts in marked.items():
-            facts, first = self._planned(number), parts[0].start
+            asked, first = self._planned(number), parts[0].start
             halves = None
             at_rest = phase is not None and first and phase[first - 1] != PHASES.index("loading")
-            if at_rest and facts.get("frequency_Hz"):
+            if at_rest and asked.frequency_Hz:
                 halves = run_stages.commanded(
-                    self._columns, parts, facts["frequency_Hz"], self._leading
+                    self._columns, parts, asked.frequency_Hz, self._leading
                 )
             if halves is not None:
                 self._unsteadiness.append(1.0)
-                yield FoundStage(number, halves, readings_before(self._columns, first), facts)
+                yield FoundStage(number, halves, readings_before(self._columns, first), asked)
                 continue
             before = readings_before(self._columns, first) if at_rest else None
             for loading in self._single(slice(first, parts[-1].stop), number, before):
@@ -147,14 +142,14 @@ class Splitter(ABC):
         whole = swings.peak[halves.complete]
         spans = abs(np.diff(whole[2:] if len(whole) > 5 else whole))  # a start may be gentle
         self._unsteadiness.append(spans.max() / spans.min() if len(spans) > 1 else np.inf)
-        facts = self._planned(number) | {"one_way": False}
+        asked = self._planned(number)._replace(one_way=False)
         if self._by_load:
             halves = self._refined(halves, load, offset)
         else:
-            facts |= {"control": "displacement", "target": self._plan.loading.strain_pct}
+            asked = asked._replace(control="displacement", target=self._plan.loading.strain_pct)
         halves = halves.shifted(offset)
         before = before or self._before(int(halves.start[0]), halves) | {self._leading: zero}
-        return FoundStage(number, halves, before, facts)
+        return FoundStage(number, halves, before, asked)
 
     def _before(self, row: int, halves: Halves) -> Readings:
         length = max(1, int(halves.stop[0] - halves.start[0]) // 40)

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,23 @@ from soilrig.analysis.recording import Columns, Floats
 from soilrig.analysis.reduction.specimen_state import Readings, readings_before
 from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.signal.slices import Indices
-from soilrig.config.events import PHASES, Event
+from soilrig.config.events import PHASES, Event, HalfCycleEnd, LoadingEnd, LoadingStart, facts_of
+from soilrig.config.steps import Control
 
 _SLACK_S = 1e-6
+
+
+class Asked(NamedTuple):
+    """What a run's events, or a record's plan, say of a stage."""
+
+    control: Control | None = None
+    frequency_Hz: float | None = None
+    drained: bool | None = None
+    one_way: bool = False
+    motion: dict[str, Any] | None = None
+    amplitude: float | None = None  # in the axis's units, or else `target`
+    target: float | None = None  # in kPa or percent
+    end_reason: str | None = None
 
 
 @dataclass(frozen=True)
@@ -23,7 +37,7 @@ class FoundStage:
     number: int
     halves: Halves
     before: Readings
-    facts: dict[str, Any] = field(default_factory=dict)  # as in a `loading_start` event
+    asked: Asked
 
 
 def in_phase(columns: Columns, phase: str) -> list[slice]:
@@ -34,11 +48,11 @@ def in_phase(columns: Columns, phase: str) -> list[slice]:
     return [slice(*ends) for ends in np.flatnonzero(edges).reshape(-1, 2).tolist()]
 
 
-def _timed_halves(time_s: Floats, spans: Sequence[dict[str, Any]]) -> Halves:
-    """From `half_cycle` events, as far as there are samples."""
-    start_s, end_s = (np.array([span[key] for span in spans]) for key in ("start_s", "end_s"))
+def _timed_halves(time_s: Floats, spans: Sequence[HalfCycleEnd]) -> Halves:
+    """As far as there are samples."""
+    start_s, end_s = np.array([(span.start_s, span.end_s) for span in spans]).T
     start, stop = time_s.searchsorted(start_s - _SLACK_S), time_s.searchsorted(end_s - _SLACK_S)
-    complete = np.array([span["complete"] for span in spans], bool)
+    complete = np.array([span.complete for span in spans], bool)
     # A process that was killed may have logged more than it stored.
     complete &= time_s[np.maximum(stop - 1, 0)] > end_s - 0.1 * (end_s - start_s)
     sampled = np.r_[stop - start > 1, False]
@@ -47,47 +61,49 @@ def _timed_halves(time_s: Floats, spans: Sequence[dict[str, Any]]) -> Halves:
 
 def from_events(columns: Columns, events: Sequence[Event]) -> Iterator[FoundStage]:
     time_s, loading = columns["time_s"], in_phase(columns, "loading")
-    starts = [index for index, event in enumerate(events) if event.kind == "loading_start"]
-    for first, following in zip(starts, [*starts[1:], len(events)], strict=False):
-        opening, later = events[first], events[first + 1 : following]
-        facts = dict(opening.data)
-        own = [event for event in later if event.data.get("stage") == facts["stage"]]
-        logged = [event.data for event in own if event.kind == "half_cycle"]
-        spans = [span for index, span in enumerate(logged, 1) if span["index"] == index]
-        ending = next((event for event in own if event.kind == "loading_end"), None)
-        facts["reason"] = ending.data["reason"] if ending else "interrupted"
+    starts = [(n, e.facts) for n, e in enumerate(events) if isinstance(e.facts, LoadingStart)]
+    for (first, start), following in zip(starts, [*dict(starts), len(events)][1:], strict=True):
+        later = events[first + 1 : following]
+        logged = [span for span in facts_of(later, HalfCycleEnd) if span.stage == start.stage]
+        spans = [span for index, span in enumerate(logged, 1) if span.index == index]
+        ends = (end.reason for end in facts_of(later, LoadingEnd) if end.stage == start.stage)
+        reason = next(ends, "interrupted")
         # The process died, or the record has lost events.
-        if (not ending or spans != logged) and "motion" not in facts:
-            reached_s = spans[-1]["end_s"] if spans else opening.time_s
+        if (reason == "interrupted" or spans != logged) and not start.motion:
+            reached_s = spans[-1].end_s if spans else events[first].time_s
             row = int(time_s.searchsorted(reached_s - _SLACK_S)) + 1
             if rows := next((rows for rows in loading if rows.start <= row < rows.stop), None):
-                spans += _regular(time_s, slice(row - 1, rows.stop), facts["frequency_Hz"])
-        if spans and (stage := logged_stage(columns, facts, spans)):
-            yield stage
+                spans += _regular(time_s, slice(row - 1, rows.stop), start.frequency_Hz)
+        if spans and (stage := logged_stage(columns, start, spans)):
+            yield replace(stage, asked=stage.asked._replace(end_reason=reason))
 
 
 def logged_stage(
-    columns: Columns, facts: dict[str, Any], spans: Sequence[dict[str, Any]], skipped: int = 0
+    columns: Columns, start: LoadingStart, spans: Sequence[HalfCycleEnd], skipped: int = 0
 ) -> FoundStage | None:
-    """From its `loading_start` and `half_cycle` events. None if it has no samples."""
+    """None if it has no samples."""
     if not len(halves := _timed_halves(columns["time_s"], spans)):
         return None
-    halves = replace(halves, first_sign=facts.get("first_sign", 1), skipped=skipped)
-    return FoundStage(facts["stage"], halves, readings_before(columns, int(halves.start[0])), facts)
+    halves = replace(halves, first_sign=start.first_sign or 1, skipped=skipped)
+    wave = (start.control, start.frequency_Hz, start.drained, bool(start.one_way))
+    asked = Asked(*wave, start.motion, start.amplitude)
+    return FoundStage(start.stage, halves, readings_before(columns, int(halves.start[0])), asked)
 
 
-def _regular(time_s: Floats, rows: slice, frequency_Hz: float) -> list[dict[str, Any]]:
+def _regular(time_s: Floats, rows: slice, frequency_Hz: float) -> list[HalfCycleEnd]:
     """The half cycles of a wave that starts at phase zero in the first of these rows."""
     start_s, half_s = float(time_s[rows.start]), 0.5 / frequency_Hz
     step_s = float(np.median(np.diff(time_s[rows][:20]))) if rows.stop - rows.start > 1 else 0.0
     end_s = float(time_s[rows.stop - 1]) + step_s
     count = math.ceil((end_s - start_s) / half_s - 0.02)
     return [
-        {
-            "start_s": start_s + index * half_s,
-            "end_s": min(start_s + (index + 1) * half_s, end_s),
-            "complete": start_s + (index + 0.98) * half_s <= end_s,
-        }
+        HalfCycleEnd(
+            stage=0,
+            index=index + 1,
+            start_s=start_s + index * half_s,
+            end_s=min(start_s + (index + 1) * half_s, end_s),
+            complete=start_s + (index + 0.98) * half_s <= end_s,
+        )
         for index in range(count)
     ]
 

@@ -12,7 +12,7 @@ from soilrig.analysis.recording import Columns
 from soilrig.analysis.results import BValue, SpecimenState, Stresses, Zero
 from soilrig.analysis.stress_strain import Axis
 from soilrig.config.errors import InputError
-from soilrig.config.events import PHASES, Event
+from soilrig.config.events import PHASES, BMeasured, Event
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan, Specimen
 
@@ -144,8 +144,8 @@ def stresses(plan: Plan, before: Readings, size: Size | None, *, own: bool) -> S
 
 def b_values(columns: Columns, events: Sequence[Event]) -> tuple[BValue, ...]:
     """The last before and after consolidation, each with how the samples show it was measured."""
-    last = {event.data["when"]: event for event in events}
-    return tuple(BValue(**event.data | _b_check(columns, event.time_s)) for event in last.values())
+    last = {e.facts.when: e for e in events if isinstance(e.facts, BMeasured)}
+    return tuple(BValue(**vars(e.facts) | _b_check(columns, e.time_s)) for e in last.values())
 
 
 def _b_check(columns: Columns, end_s: float) -> dict[str, Any]:

@@ -10,8 +10,17 @@ from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, powers
 from soilrig.analysis.report.words import Words, symbols
 from soilrig.analysis.results import Check
 from soilrig.config.corrections import Detail
-from soilrig.config.events import Event
-from soilrig.config.messages import said, say
+from soilrig.config.events import (
+    Alarm,
+    Answer,
+    CommandGiven,
+    Event,
+    Excursion,
+    Gap,
+    Incident,
+    facts_of,
+)
+from soilrig.config.messages import say
 
 _MOST_LISTED = 40
 
@@ -91,20 +100,20 @@ def departures(sheet: Sheet) -> list[Block]:
 
 
 def excursions(sheet: Sheet) -> list[Block]:
-    words, events = sheet.words, sheet.recording.events_of("excursion")
+    words, events = sheet.words, facts_of(sheet.recording.events, Excursion)
     if not events:
         return [words.note("absent.none" if sheet.recording.rig else "audit.not_watched")]
     lines = [
         [
-            words.term("quantity", data["quantity"]),
-            words.term("phase", data["phase"]),
-            str(data["stage"] or NOTHING),
-            fixed(data["start_s"], 1),
-            fixed(data["duration_s"], 2),
-            _typeset(words, f"{figures(data['worst'])} {data['unit']}"),
-            _typeset(words, f"±{figures(data['limit'])} {data['unit']}"),
+            words.term("quantity", each.quantity),
+            words.term("phase", each.phase),
+            str(each.stage or NOTHING),
+            fixed(each.start_s, 1),
+            fixed(each.duration_s, 2),
+            _typeset(words, f"{figures(each.worst)} {each.unit}"),
+            _typeset(words, f"±{figures(each.limit)} {each.unit}"),
         ]
-        for data in (event.data for event in events[:_MOST_LISTED])
+        for each in events[:_MOST_LISTED]
     ]
     keys = ("quantity", "phase", "stage", "time", "duration", "worst", "limit")
     return [table([words(f"audit.{key}") for key in keys], lines, "wl"), *_more(words, events)]
@@ -112,8 +121,7 @@ def excursions(sheet: Sheet) -> list[Block]:
 
 def incidents(sheet: Sheet) -> list[Block]:
     words = sheet.words
-    kinds = ("alarm", "gap", "command", "answer", "resumed")
-    events = [event for event in sheet.recording.events if event.kind in kinds]
+    events = [event for event in sheet.recording.events if isinstance(event.facts, Incident)]
     if not events:
         return [words.note("absent.none" if sheet.recording.rig else "audit.not_watched")]
     lines = [
@@ -125,14 +133,15 @@ def incidents(sheet: Sheet) -> list[Block]:
 
 
 def _detail(words: Words, event: Event) -> str:
-    data = event.data
-    names = [say("join.name", name=data[key]) for key in ("name", "choice", "by") if data.get(key)]
-    return " · ".join(
-        map(words.message, filter(None, [said(data, "message"), said(data, "cause"), *names]))
-    )
+    match event.facts:
+        case Alarm(message=text) | Gap(cause=text):
+            return words.message(text)
+        case CommandGiven(what, by) | Answer(_, what, by):
+            return " · ".join(words.message(say("join.name", name=n)) for n in (what, by) if n)
+    return ""
 
 
-def _more(words: Words, events: list[Event]) -> list[Block]:
+def _more(words: Words, events: Sequence[object]) -> list[Block]:
     left_out = len(events) - _MOST_LISTED
     return [words.note("audit.more", "bad", count=left_out)] if left_out > 0 else []
 
@@ -166,11 +175,11 @@ def corrections(sheet: Sheet) -> list[Block]:
         return words.term("check" if table == "departures" else table, field)
 
     lines: list[list[Cell | str]] = [
-        [each.date, name(each.key), shown(each.old), shown(each.new), each.reason]
+        [each.date, name(each.key), shown(each.old), shown(each.new), each.by, each.reason]
         for each in sheet.results.corrections
     ]
-    header = [words(f"audit.{key}") for key in ("date", "quantity", "old", "new", "reason")]
-    return [table(header, lines, "lwwww")] if lines else []
+    header = [words(f"audit.{key}") for key in ("date", "quantity", "old", "new", "by", "reason")]
+    return [table(header, lines, "lwwwww")] if lines else []
 
 
 def provenance(sheet: Sheet) -> list[Block]:

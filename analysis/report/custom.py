@@ -1,16 +1,24 @@
 """The report's items on a custom programme: its steps, loading to failure, and Hardin's result."""
 
+from itertools import groupby
+
 import numpy as np
 
 from soilrig.analysis.report.charts import BLUE, GREY, ORANGE, Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Fact, facts, table
 from soilrig.analysis.report.sheet import Sheet, figures, plain
 from soilrig.analysis.report.words import symbols
+from soilrig.config.events import ProcedureSource, StepStart, facts_of
 from soilrig.config.steps import Step
+
+_MOST_LINES = 60
 
 
 def programme(sheet: Sheet) -> list[Block]:
     words = sheet.words
+    if procedures := facts_of(sheet.recording.events, ProcedureSource):
+        names = list(dict.fromkeys(procedure.name for procedure in procedures))
+        return [words.note("custom.procedure", "plain", name=", ".join(names)), _as_done(sheet)]
     if not sheet.plan.steps:
         return [words.note("absent.not_given")]
     lines = [
@@ -18,6 +26,19 @@ def programme(sheet: Sheet) -> list[Block]:
         for number, step in enumerate(sheet.plan.steps, 1)
     ]
     return [table(["", words("custom.step"), words("custom.settings")], lines, "rlw")]
+
+
+def _as_done(sheet: Sheet) -> Block:
+    """A step that was done several times running has one line."""
+    words, lines = sheet.words, []
+    for text, group in groupby(
+        facts_of(sheet.recording.events, StepStart), lambda s: s.description
+    ):
+        first, *others = (step.index for step in group)
+        lines.append([f"{first}–{others[-1]}" if others else str(first), words.message(text)])
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES - 1 : -1] = [["…", "…"]]
+    return table(["", words("custom.step")], lines, "rw")
 
 
 def _settings(sheet: Sheet, step: Step) -> str:

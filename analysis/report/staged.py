@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from soilrig.analysis.models.fits import Estimate
-from soilrig.analysis.models.hardin import curve_for
+from soilrig.analysis.fits import Estimate
+from soilrig.analysis.hardin import curve_for
 from soilrig.analysis.recording import Floats
 from soilrig.analysis.report import custom, specimen
 from soilrig.analysis.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, Panel, Plot, Stack

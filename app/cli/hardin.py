@@ -11,7 +11,7 @@ from soilrig.config.messages import code_of, local, say
 from soilrig.output import complain
 
 if TYPE_CHECKING:
-    from soilrig.analysis.models.hardin import Curve
+    from soilrig.analysis.hardin import Curve
 
 _STRAINS_PCT = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 _OPTIONS = {
@@ -48,7 +48,7 @@ def hardin(
     as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
 ) -> None:
     """Reduce a soil's shear modulus with strain, by Hardin's 1973 procedure."""
-    from soilrig.analysis.models.hardin import KPA_PER_PSI, curve
+    from soilrig.analysis.hardin import KPA_PER_PSI, curve
 
     unit, MPa, kPa = ("psi", KPA_PER_PSI / 1000, KPA_PER_PSI) if units == "psi" else ("MPa", 1, 1)
     try:

@@ -1,9 +1,6 @@
 """The commands that run a test."""
 
-import itertools
 import shutil
-import sys
-from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,7 +14,7 @@ if TYPE_CHECKING:
     from soilrig.config.plan import Plan
     from soilrig.config.rig import Rig
     from soilrig.control.preflight import Preflight
-    from soilrig.running.session import Ending, Session
+    from soilrig.running.session import Session
 
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan, a TOML file.")]
 RigFile = Annotated[str, typer.Option(help="The rig file, or sim for the simulated rig.")]
@@ -27,6 +24,10 @@ Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 if a check f
 Broker = Annotated[str | None, typer.Option(metavar="URL", help="Publish to this MQTT broker.")]
 Trace = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Record every exchange with the devices.")
+]
+OwnProcedure = Annotated[
+    str | None,
+    typer.Option(metavar="FILE.py:NAME", help="Your own procedure, after a custom plan's steps."),
 ]
 Detached = Annotated[
     bool, typer.Option("--detached", help="Use no keyboard: a console answers the prompts.")
@@ -38,10 +39,9 @@ def demo(
 ) -> None:
     """Run a whole staged test on the simulated rig, and write its report."""
     from soilrig.config.files import BUNDLED
+    from soilrig.start import new_folder
 
-    folders = (Path(f"soilrig-demo-{n}" if n > 1 else "soilrig-demo") for n in itertools.count(1))
-    folder = out or next(folder for folder in folders if not folder.exists())
-    run(BUNDLED / "plans" / "staged.toml", "sim", folder, yes=True)
+    run(BUNDLED / "plans" / "staged.toml", "sim", out or new_folder("soilrig-demo"), yes=True)
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
@@ -78,13 +78,15 @@ def check(
         float | None,
         typer.Option("--modulus-MPa", min=1, max=1500, help="Rehearse a Masing soil of this G₀."),
     ] = None,
+    procedure: OwnProcedure = None,
 ) -> None:
     """List a plan's steps and duration, and anything the rig or the standard rules out."""
+    from soilrig import start
     from soilrig.cli.rehearse import show_rehearsal
 
     if (soil and modulus_MPa) or ((soil or modulus_MPa) and not rehearse):
         raise InputError(say("rehearsal.options"))
-    the_plan, the_rig, checked = _checked(plan, rig)
+    the_plan, the_rig, checked = start.check(plan, rig, start.found_procedure(procedure))
     _outline(the_plan, the_rig, checked)
     show(say("terminal.can_run"))
     if rehearse and not show_rehearsal(the_plan, the_rig, soil, modulus_MPa):
@@ -109,23 +111,20 @@ def run(
     mqtt: Broker = None,
     detached: Detached = False,
     trace: Trace = None,
+    procedure: OwnProcedure = None,
 ) -> None:
     """Run a test."""
-    from soilrig.devices import build_devices
-    from soilrig.running.keeper import require_free
-    from soilrig.running.session import Session
     from soilrig.running.storage import storage_warning
+    from soilrig.start import start
 
-    the_plan, the_rig, checked = _checked(plan, rig)
-    require_free(out)
-    devices = build_devices(the_rig, the_plan, seed=seed, soil=soil, realtime=realtime)
-    session = Session(the_plan, the_rig, devices, out, meta={"seed": seed, "soil": soil})
-    session.trace = trace
-    if yes or detached or the_rig.in_process:
+    session = start(plan, rig, out, procedure=procedure, soil=soil, seed=seed, realtime=realtime)
+    session.trace, checked = trace, session.checked
+    assert checked
+    if yes or detached or session.rig.in_process:
         for query in checked.queries:
             complain("warning", query)
     else:
-        _outline(the_plan, the_rig, checked)
+        _outline(session.plan, session.rig, checked)
         if warning := storage_warning(out):
             show(say("terminal.aside", text=warning))
         if checked.queries:
@@ -145,12 +144,15 @@ def resume(
     mqtt: Broker = None,
     detached: Detached = False,
     trace: Trace = None,
+    procedure: OwnProcedure = None,
 ) -> None:
     """Take over a run that was cut short, and continue with its next step."""
     from soilrig.config.files import load_rig
     from soilrig.running.resume import resumed_session
+    from soilrig.start import found_procedure
 
-    session = resumed_session(folder, load_rig(rig) if rig else None, realtime)
+    newer = load_rig(rig) if rig else None
+    session = resumed_session(folder, newer, realtime, found_procedure(procedure))
     session.trace = trace
     if not (yes or detached or session.rig.in_process):
         assert session.past
@@ -160,19 +162,8 @@ def resume(
     _conduct(session, mqtt, detached, strict)
 
 
-def _checked(plan_file: Path, rig_file: str) -> tuple["Plan", "Rig", "Preflight"]:
-    from soilrig.config.files import load_plan, load_rig
-    from soilrig.control.preflight import preflight
-    from soilrig.devices import real_devices
-
-    plan, rig = load_plan(plan_file), load_rig(rig_file)
-    checked = preflight(plan, rig, real_devices(rig))
-    checked.require(str(plan_file))
-    return plan, rig, checked
-
-
 def _outline(plan: "Plan", rig: "Rig", checked: "Preflight") -> None:
-    from soilrig.cli.terminal import duration_text
+    from soilrig.running.terminal import duration_text
 
     heading = say(
         "terminal.heading",
@@ -202,64 +193,25 @@ def confirm(question: str) -> None:
 
 
 def _conduct(session: "Session", broker: str | None, detached: bool, strict: bool) -> None:
-    """This thread prints nothing until the report is written: the terminal may be frozen."""
-    from soilrig.cli import terminal
-    from soilrig.running.folders import write_results, write_results_later
-    from soilrig.running.notices import Notifier
-    from soilrig.running.signals import signals_to
+    from soilrig.drivers.device import DeviceError
+    from soilrig.start import NoReport, conduct
 
-    with forgiving_output(), ExitStack() as stack:
-        view = terminal.TerminalView(session.rig.simulated, session.plan.programme)
-        stack.callback(view.bar.stop)
-        doomed = stack.enter_context(signals_to(session.operator))
-        session.viewers = [Notifier(session.plan, session.rig), view]
-        session.operator.attended = True
-        if not detached:
-            terminal.read_answers(session.operator)
-        with _publishing(session, broker):
-            ending = _run(session)
-            if doomed.is_set():
-                write_results_later(session.folder)
-                raise typer.Exit(1)
+    with forgiving_output():
         try:
-            results = write_results(session.folder)
-        except (InputError, OSError) as error:
-            mend = say("terminal.samples_kept", folder=session.folder)
-            print(local(ending.detail), file=sys.stderr)
-            complain("error", say("terminal.no_report", error=error), mend)
+            ending, test = conduct(session, broker=broker, keyboard=not detached)
+        except (DeviceError, NoReport) as error:
+            unmoved = [say("terminal.nothing_moved")] if isinstance(error, DeviceError) else []
+            complain("error", error, *unmoved)
             raise typer.Exit(1) from None
         from soilrig.cli.summary import print_summary
 
-        stack.close()
         show("", ending.detail)
-        print_summary(results)
+        print_summary(test.results)
         show(say("terminal.report", path=session.folder / "report.html"))
     if not ending.finished:
         raise typer.Exit(1)
-    if strict and results.failed_checks:
+    if strict and test.results.failed_checks:
         raise typer.Exit(3)
-
-
-def _publishing(session: "Session", broker: str | None) -> AbstractContextManager[object]:
-    from soilrig.config.mqtt import with_url
-
-    if not (settings := with_url(session.rig.mqtt, broker)):
-        return nullcontext()
-    from soilrig.feeds.mqtt import Publisher
-
-    publisher = Publisher(settings, session.rig.name, session.folder)
-    session.viewers = [publisher, *session.viewers]
-    return publisher
-
-
-def _run(session: "Session") -> "Ending":
-    from soilrig.drivers.device import DeviceError
-
-    try:
-        return session.run()
-    except DeviceError as error:
-        complain("error", error, say("terminal.nothing_moved"))
-        raise typer.Exit(1) from None
 
 
 COMMANDS = [demo, init, check, run, resume]

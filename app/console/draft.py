@@ -13,9 +13,8 @@ from pydantic_core import ErrorDetails
 from soilrig.config import plan as tables
 from soilrig.config.methods import METHODS, Method
 from soilrig.config.plan import Plan
-from soilrig.config.steps import Step
+from soilrig.config.steps import Step, keys_of_other_kinds, loading_kind
 from soilrig.console.entries import Entry, as_typed, entries_of, number, parsed
-from soilrig.control.preflight.plan_rules import EXCLUDES
 
 STEP_TYPES: dict[str, type[BaseModel]] = {
     get_args(model.model_fields["type"].annotation)[0]: model
@@ -117,10 +116,10 @@ class Draft:
         if programme.drainage:
             yield "specimen.state=dry"
             by_strain = given("loading.control") == "displacement"
-            way = "strain_pct" if by_strain else "motion" if given("loading.motion") else ""
-            yield from (f"loading.{key}" for key in EXCLUDES.get(way, ()))
-            yield from [] if by_strain else ["loading.strain_pct"]
-            yield from [] if way == "motion" else ["loading.time_stretch"]
+            kind = loading_kind(by_strain=by_strain, motion=bool(given("loading.motion")))
+            # A motion is chosen by naming its file, so that field stays.
+            hidden = keys_of_other_kinds(kind) - (set() if by_strain else {"motion"})
+            yield from (f"loading.{key}" for key in hidden)
             if standard.isotropy:
                 yield "consolidation.stress_ratio"
             ratio = number(str(given("consolidation.stress_ratio") or 1))

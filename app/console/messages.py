@@ -7,13 +7,14 @@ from nicegui import ui
 from pydantic_core import ErrorDetails
 
 from soilrig.analysis.rounding import significant
+from soilrig.config import events as ev
 from soilrig.config.events import Event
 from soilrig.config.files import cause_of
 from soilrig.config.messages import said
 from soilrig.config.plan import Plan
 from soilrig.console.language import STRINGS, Words, clock
 from soilrig.console.shell import box
-from soilrig.control.preflight.problem import Problem
+from soilrig.control.problem import Problem
 
 _FIGURES = {
     "eps_sa_pct": ("ε", " %"),
@@ -44,31 +45,24 @@ def log(t: Words, events: tuple[Event, ...]) -> None:
 
 
 def of_event(t: Words, event: Event) -> Entry:
-    data = event.data
-    match event.kind:
-        case "alarm":
-            return of_code(t, data)
-        case "excursion":
-            values = data | {"quantity": t.name("quantity", data["quantity"])}
+    match event.facts:
+        case ev.Alarm():
+            return of_code(t, event.data)
+        case ev.Excursion() as excursion:
+            values = vars(excursion) | {"quantity": t.name("quantity", excursion.quantity)}
             return Entry("warning", t("event.excursion", **values))
-        case "step":
-            return Entry(
-                "info", t("event.step", index=data["index"], name=t.name("step", data["name"]))
-            )
-        case "note":
-            return Entry(
-                "info", t("notes.photograph" if data["photograph"] else "notes.note"), data["text"]
-            )
-        case "gap" if data.get("duration_s"):
-            return Entry("warning", t("event.gap_of", duration_s=data["duration_s"]))
-        case "b_value":
-            return Entry("info", t("event.b_value", **data))
-        case "command" | "answer":
-            name = t.name("command", data.get("name") or data["choice"])
-            return Entry("info", name, t.name("name", data["by"], otherwise=data["by"]))
-        case "end":
-            level = "error" if data["reason"] == "fault" else "info"
-            return Entry(level, t.name("stop", data["reason"]))
+        case ev.StepStart(name, index):
+            return Entry("info", t("event.step", index=index, name=t.name("step", name)))
+        case ev.Noted(text, photograph):
+            return Entry("info", t("notes.photograph" if photograph else "notes.note"), text)
+        case ev.Gap(duration_s) if duration_s:
+            return Entry("warning", t("event.gap_of", duration_s=duration_s))
+        case ev.BMeasured() as measured:
+            return Entry("info", t("event.b_value", **vars(measured)))
+        case ev.CommandGiven(name, by) | ev.Answer(_, name, by):
+            return Entry("info", t.name("command", name), t.name("name", by, otherwise=by))
+        case ev.End(reason):
+            return Entry("error" if reason == "fault" else "info", t.name("stop", reason))
     return Entry("warning", t.name("event", event.kind))
 
 

@@ -10,8 +10,8 @@ from soilrig.config.errors import InputError
 from soilrig.config.files import load_rig
 from soilrig.config.plan import Plan, Saturation, Specimen
 from soilrig.config.rig import Rig
-from soilrig.control.preflight import Preflight
-from soilrig.control.preflight.rig_limits import absent_parts, range_problems
+from soilrig.control.preflight import require_none
+from soilrig.control.preflight.rig_limits import absent_parts
 from soilrig.control.procedures.mounting import manual
 from soilrig.devices import build_devices
 from soilrig.drivers.device import DeviceError
@@ -33,8 +33,7 @@ def mounting_plan(rig: Rig, typed: str) -> Plan:
             specimen = given
     # A dry specimen asks the least of a rig: only what the loop cannot do without.
     dry = Plan(method="custom", specimen=specimen.model_copy(update={"state": "dry"}))
-    problems = list(absent_parts(dry, rig)) or range_problems(dry, rig)
-    Preflight([], [p for p in problems if not p.advisory], []).require(rig.name)
+    require_none(absent_parts(dry, rig), rig.name)
     saturation = Saturation()
     with suppress(ValueError):  # a B check goes as the test's own would
         saturation = Saturation(**tomllib.loads(typed).get("saturation", {}))

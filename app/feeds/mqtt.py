@@ -17,8 +17,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import to_json
 
 from soilrig.analysis.signal.thinning import peak_indices
-from soilrig.config.events import PHASES, Event
-from soilrig.config.messages import say, with_codes
+from soilrig.config.events import PHASES, Alarm, CycleResult, Event, Excursion
+from soilrig.config.messages import say
 from soilrig.config.mqtt import Mqtt
 from soilrig.config.names import readable
 from soilrig.daq.calibration import COLUMNS
@@ -73,16 +73,18 @@ class Publisher(Viewer):
         self._status = status
 
     def on_event(self, event: Event) -> None:
-        if event.kind not in ("cycle", "alarm", "excursion"):
-            return
+        facts, topic = event.facts, "alarm"
         data = {k: value for k, value in event.data.items() if k not in ("traceback", "folder")}
-        if "folder" in event.data:  # the record has moved, and its mailbox with it
-            self._folder = Path(event.data["folder"])
-        if event.kind == "excursion":
-            message = say("alarm.excursion", quantity=data["quantity"])
-            data |= with_codes({"code": "excursion", "message": message, "fatal": False})
+        if isinstance(facts, CycleResult):
+            topic = "cycle"
+        elif isinstance(facts, Excursion):
+            data |= Alarm("excursion", say("alarm.excursion", quantity=facts.quantity)).stored()
+        elif not isinstance(facts, Alarm):
+            return
+        elif facts.folder:  # the record has moved, and its mailbox with it
+            self._folder = Path(facts.folder)
         data |= {"sequence": next(self._sequence), "time_s": event.time_s}
-        self._events.append(("cycle" if event.kind == "cycle" else "alarm", data))
+        self._events.append((topic, data))
 
     def on_samples(self, columns: Columns) -> None:
         with self._samples_lock:

@@ -67,7 +67,7 @@ def rehearse(
     remedies: bool = True,
 ) -> Rehearsal:
     """`modulus_MPa` asks for a Masing soil of that G₀."""
-    if plan.steps or plan.loading.motion:
+    if "steps" in plan.programme.tables or plan.loading.motion:
         raise InputError(say("rehearsal.custom"))
     plan = plan.model_copy(update={"after": None})
     model = model_of(rig)

@@ -16,10 +16,11 @@ from soilrig.analysis.results import Check, Results, Stage
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
 from soilrig.control.loop import Loop
-from soilrig.control.procedures.sequence import run_plan
+from soilrig.control.preflight import Preflight
+from soilrig.control.stops import Ending
 from soilrig.devices import build_devices
 from soilrig.running.folders import load_run
-from soilrig.running.session import Ending, Session
+from soilrig.running.session import Session
 from soilrig.simulators.plant import CHANNELS, Plant
 from soilrig.simulators.soils.user import Factory
 
@@ -68,27 +69,23 @@ def run_trial(
     rows: list[tuple[float, float, float, float]] = []
     cell, force = CHANNELS.index("cell_pressure"), CHANNELS.index("axial_force")
 
-    async def procedure(loop: Loop) -> None:
+    def watch(loop: Loop) -> None:
         names = loop.axis.sensors
         load, position = CHANNELS.index(names.load), CHANNELS.index(names.position)
-
-        def watch() -> None:
-            true, target, error_kPa = plant.state(), loop.axial.load_target, 0.0
-            if target is not None:
-                force_N = plant.specimen.force_N if rig.piston else true[force]
-                error_kPa = true[cell] - loop.cell_kPa + (force_N - target) * loop.kPa_per_N
-            carried = plant.specimen.force_N if load == force else true[load]
-            rows.append((loop.time_s, carried, true[position], error_kPa))
-            if each_tick:
-                each_tick(loop, plant)
-
-        loop.watchers.append(watch)
-        await run_plan(loop)
+        true, target, error_kPa = plant.state(), loop.axial.load_target, 0.0
+        if target is not None:
+            force_N = plant.specimen.force_N if rig.piston else true[force]
+            error_kPa = true[cell] - loop.setpoints.cell_kPa + (force_N - target) * loop.kPa_per_N
+        carried = plant.specimen.force_N if load == force else true[load]
+        rows.append((loop.time_s, carried, true[position], error_kPa))
+        if each_tick:
+            each_tick(loop, plant)
 
     with tempfile.TemporaryDirectory() as folder:
         devices = build_devices(rig, plan, plant=plant)
-        ending = Session(plan, rig, devices, Path(folder), procedure=procedure).run()
-        recording = load_run(Path(folder))
+        # A rehearsal is shorter and faster than its standard allows.
+        session = Session(plan, rig, devices, Path(folder), checked=Preflight(), watchers=[watch])
+        ending, recording = session.run(), load_run(Path(folder))
     results, truth = reduce(recording), np.array(rows).reshape(-1, 4).T
     return Trial(
         ending,

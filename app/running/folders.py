@@ -8,7 +8,6 @@ import numpy as np
 
 from soilrig.analysis.geometry import initial_size
 from soilrig.analysis.recording import Cleaning, Columns, Recording
-from soilrig.analysis.results import Results
 from soilrig.analysis.slips import require_possible
 from soilrig.config.corrections import Correction, Detail, amendment, corrected, require_details
 from soilrig.config.errors import InputError
@@ -71,26 +70,11 @@ def load_run(folder: Path, rig: Rig | None = None) -> Recording:
         )
 
 
-def write_results(folder: Path, language: str | None = None, *, pdf: bool = True) -> Results:
-    """Reduce the record, and write results.json and the report beside it."""
-    from soilrig.running.test import Test
-
-    test = Test.open([folder])
-    test.write_report(None, language, pdf=pdf)
-    return test.results
-
-
 def write_results_later(folder: Path) -> None:
     """In a process of its own, for when this one is about to be ended."""
     quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     place = str(folder.resolve())
     start_python("-m", "soilrig", "analyze", place, "--out", place, **quiet)
-
-
-def amend(folder: Path, dry_mass_g: float | None = None, observations: str | None = None) -> None:
-    """Add what is known only after the test."""
-    given = {"dry_mass_g": dry_mass_g, "observations": observations}
-    correct(folder, {f"specimen.{key}": new for key, new in given.items() if new is not None})
 
 
 def correct(folder: Path, changes: Mapping[str, Detail], reason: str = "", by: str = "") -> None:

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from soilrig.config.errors import InputError
+from soilrig.config.events import Alarm
 from soilrig.config.messages import say
 from soilrig.control.loop import Loop
 from soilrig.control.stops import Stop
@@ -60,7 +61,7 @@ class Keeper:
         writer = self.writer
         if self.folder is not self._announced:
             self._announced = folder = self.folder
-            loop.alarm("record_moved", say("record.moved", folder=folder), folder=str(folder))
+            loop.log(Alarm("record_moved", say("record.moved", folder=folder), folder=str(folder)))
         if (behind_s := writer.behind_s) < _SIMULATED_LEAD_S:
             if self._troubled:
                 self._troubled = False

@@ -21,7 +21,7 @@ from pydantic import ValidationError
 
 from soilrig.analysis.output import replacing, write_text
 from soilrig.config.errors import InputError
-from soilrig.config.events import Event
+from soilrig.config.events import Alarm, End, Event
 from soilrig.config.messages import in_language, joined, said, say
 from soilrig.config.model import Table
 from soilrig.config.plan import Plan
@@ -157,11 +157,11 @@ class Notifier(Viewer):
             self._tell("waiting", said(status.prompt, "message"))
 
     def on_event(self, event: Event) -> None:
-        if event.kind == "alarm" and event.data["code"] == "not_safe":
-            self._unsafe.append(said(event.data, "message"))
-        elif event.kind == "end":
-            detail = joined([said(event.data, "detail"), *self._unsafe], "lines")
-            self._tell(event.data["reason"], detail)
+        match event.facts:
+            case Alarm("not_safe", message):
+                self._unsafe.append(message)
+            case End(reason, detail):
+                self._tell(reason, joined([detail, *self._unsafe], "lines"))
 
     def _tell(self, news: str, body: str) -> None:
         announce(heading(say("join.name", name=news), self._rig, self._specimen), body)

@@ -1,47 +1,58 @@
 """Prepare to continue a run that was cut short."""
 
 import time
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from soilrig.config.errors import InputError
-from soilrig.config.events import Event
-from soilrig.config.messages import said, say
+from soilrig.config.events import End, Event, ProcedureSource, Resumed, facts_of
+from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
-from soilrig.control.preflight import Preflight
+from soilrig.control.bench import Procedure
+from soilrig.control.preflight import Preflight, require_none
 from soilrig.control.preflight.plan_rules import missing_keys
 from soilrig.control.preflight.rig_limits import range_problems
-from soilrig.control.procedures.sequence import can_go_on, next_step_index, steps_of
+from soilrig.control.procedures.recovery import can_go_on, done_steps
+from soilrig.control.procedures.sequence import steps_of
+from soilrig.control.steps.base import Step, demands_of
+from soilrig.control.stops import Ending
 from soilrig.daq.calibration import carry_tare, choose_tare
 from soilrig.daq.record import Record
 from soilrig.devices import build_devices
 from soilrig.running.rig_changes import changed_rig
-from soilrig.running.session import Ending, Past, Session
+from soilrig.running.session import Past, Session
 
 
-def prospect(record: Record) -> Literal["resume", "unload"] | None:
+def prospect(record: Record, has_procedure: bool = False) -> Literal["resume", "unload"] | None:
     """What resuming would do: go on, only take the load off, or nothing."""
     reason, events, status = record.stop_reason(), record.events(), record.status()
     if reason is None or Ending(reason, "").finished or ":" in (record.meta.get("soil") or ""):
         return None
-    if next(missing_keys(record.plan), None):  # manual control
+    if record.plan.consolidation.lateral_stress_kPa is None:  # manual control
         return None
-    if can_go_on(record.plan, events):
+    if can_go_on(record.plan, events, len(steps_of(record.plan)), has_procedure):
         return "resume"
     return None if status and (status.state, status.phase) == ("ended", "rest") else "unload"
 
 
-def resumed_session(folder: Path, rig: Rig | None = None, realtime: bool = False) -> Session:
+def resumed_session(
+    folder: Path, rig: Rig | None = None, realtime: bool = False, procedure: Procedure | None = None
+) -> Session:
     """`rig` brings device settings, such as a port that has moved, and any tighter limits."""
     with Record(folder, verify=True) as record:
         reason, events, status = record.stop_reason(), record.events(), record.status()
         if reason is None:
             raise InputError(say("run.in_progress", folder=folder))
-        plan, meta, ahead = record.plan, record.meta, prospect(record)
+        plan, meta, ahead = record.plan, record.meta, prospect(record, procedure is not None)
+        if procedure:
+            require_none(missing_keys(plan, has_procedure=True), str(folder))
         if not ahead and ":" in (soil := meta.get("soil") or ""):
             raise InputError(say("run.names_code", folder=folder, soil=soil))
+        if not (ahead or Ending(reason, "").finished) and facts_of(events, ProcedureSource):
+            raise InputError(say("procedure.not_reloaded", folder=folder))
         if not ahead:
             raise InputError(say("run.finished", folder=folder, reason=reason))
         segments = list(record.segments().values())
@@ -50,12 +61,13 @@ def resumed_session(folder: Path, rig: Rig | None = None, realtime: bool = False
         if rig:  # it may have been commissioned again, with a device in place of a broken one
             known = record.rig.identities()
             identities |= {n: new for n, new in rig.identities().items() if new != known.get(n)}
-        earlier = [event.data.get("limits", {}) for event in events if event.kind == "resumed"]
+        earlier = [resumed.limits or {} for resumed in facts_of(events, Resumed)]
         rig, limits, notes = changed_rig(
             record.rig, rig and plan.fitted(rig), earlier[-1] if earlier else {}
         )
+        steps, done = steps_of(plan), len(done_steps(events))
         if limits and ahead == "resume":
-            _require_room(plan, rig, next_step_index(events), str(folder))
+            _require_room(plan, rig, steps[done:], str(folder))
         if record.damaged:
             record.repair()
         tares = [segment.tare for segment in segments]
@@ -79,29 +91,25 @@ def resumed_session(folder: Path, rig: Rig | None = None, realtime: bool = False
             limits=limits,
             notes=notes,
         )
-    if not rig.in_process:
-        return Session(plan, rig, build_devices(rig, plan), folder, past=past)
-    done = [step.name for step in steps_of(plan)[: next_step_index(events) - 1]]
+    as_left = _as_left(plan, [step.name for step in steps[:done]])
     devices = build_devices(
-        rig, _as_left(plan, done), seed=meta.get("seed"), soil=meta.get("soil"), realtime=realtime
+        rig, as_left, seed=meta.get("seed"), soil=meta.get("soil"), realtime=realtime
     )
-    return Session(plan, rig, devices, folder, past=past)
+    # A specimen under load must be taken over, whatever a check would now say.
+    return Session(
+        plan, rig, devices, folder, past=past, users_procedure=procedure, checked=Preflight()
+    )
 
 
 def _last_detail(events: list[Event]) -> str:
-    turns = [event for event in events if event.kind in ("end", "resumed")]
-    return said(turns[-1].data, "detail") if turns else ""
+    turns = [event.facts for event in events if isinstance(event.facts, End | Resumed)]
+    return turns[-1].detail if turns and isinstance(turns[-1], End) else ""
 
 
-def _require_room(plan: Plan, rig: Rig, first: int, source: str) -> None:
-    """Refuse limits that a step still to come would pass. A staged test ends at them by itself."""
-    steps = plan.all_steps
-    to_come = {
-        number for number, _ in steps[max(0, first - 1 - len(steps_of(plan)) + len(steps)) :]
-    }
-    passed = {"loading.last_strain_pct", *(f"steps.{n}" for n, _ in steps if n not in to_come)}
-    problems = [p for p in range_problems(plan, rig) if not p.advisory and p.key not in passed]
-    Preflight([], problems, []).require(source)
+def _require_room(plan: Plan, rig: Rig, steps: Sequence[Step[Any]], source: str) -> None:
+    """Refuse limits that a step still to come would pass. A stage ends at them by itself."""
+    demands = (demand for demand in demands_of(steps) if not demand.soil_decides_load)
+    require_none(dict.fromkeys(p for d in demands for p in range_problems(plan, rig, d)), source)
 
 
 def _as_left(plan: Plan, done: list[str]) -> Plan:

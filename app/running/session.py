@@ -4,7 +4,9 @@ import asyncio
 import datetime
 import uuid
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
@@ -12,17 +14,23 @@ from pathlib import Path
 
 import numpy as np
 
-from soilrig.config.events import Event, StopReason
+from soilrig.config.events import Event, Gap, Resumed
 from soilrig.config.messages import joined, say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
+from soilrig.control.bench import Procedure
+from soilrig.control.bench.users import run_users, source_of
 from soilrig.control.loop import Loop, ServoFactory, Takeover, axes_of, pressures_of
 from soilrig.control.operator import Operator
+from soilrig.control.preflight import Preflight, preflight
+from soilrig.control.preflight.plan_rules import missing_keys
 from soilrig.control.preflight.speed_limits import require_measured_rate
 from soilrig.control.procedures.sequence import run_plan
-from soilrig.control.runner import Procedure, run_to_end
+from soilrig.control.runner import Driver, run_to_end
 from soilrig.control.safety.standing_outputs import open_uncrossed, wiring_warning
 from soilrig.control.servo import make_servo
+from soilrig.control.steps.base import demands_of
+from soilrig.control.stops import Ending
 from soilrig.control.stream import Stream
 from soilrig.daq import store
 from soilrig.daq.acquisition import Acquisition
@@ -38,15 +46,7 @@ from soilrig.running.heartbeat import UNHURRIED_S, Heartbeat
 from soilrig.running.keeper import Keeper, require_free
 from soilrig.running.storage import storage_warning
 
-
-@dataclass(frozen=True)
-class Ending:
-    reason: StopReason
-    detail: str
-
-    @property
-    def finished(self) -> bool:
-        return self.reason in ("completed", "strain_limit", "cycle_limit")
+_SIGNALS_S = 0.1  # Windows delivers Ctrl-C only between waits
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,9 @@ class Past:
 
 @dataclass
 class Session:
-    """`devices` come from `soilrig.devices.build_devices`. `procedure` replaces the plan's.
+    """A test that is ready to run, as `start` gives it. A plan that `check` refuses is refused.
 
+    `procedure` drives the loop itself, in place of the plan. `users_procedure` follows the plan.
     If `folder` vanishes during the run, it afterwards names where the record was rescued to.
     """
 
@@ -80,19 +81,38 @@ class Session:
     viewers: Sequence[Viewer] = ()
     operator: Operator = field(default_factory=Operator)
     servo: ServoFactory = make_servo
-    procedure: Procedure | None = None
+    procedure: Driver | None = None
     meta: Mapping[str, object] = field(default_factory=dict)
     past: Past | None = None
     trace: Path | None = None
+    users_procedure: Procedure | None = None
+    checked: Preflight | None = None  # made here, unless the caller has judged the plan
+    watchers: Sequence[Callable[[Loop], None]] = ()  # called on every tick
 
     def __post_init__(self) -> None:
         self.rig = self.plan.fitted(self.rig)
+        self._source = self.users_procedure and source_of(self.users_procedure)
 
     def run(self) -> Ending:
         """Raises InputError or DeviceError only before anything has moved."""
+        try:
+            asyncio.get_running_loop()
+        except RuntimeError:
+            pass
+        else:  # as in a notebook
+            with ThreadPoolExecutor(1, "run") as pool:
+                running = pool.submit(copy_context().run, asyncio.run, self.run_async())
+                while not wait([running], _SIGNALS_S).done:
+                    pass
+                return running.result()
         return asyncio.run(self.run_async())
 
     async def run_async(self) -> Ending:
+        # A procedure that drives the loop itself, as manual control does, needs no whole plan.
+        if not (self.checked or (self.procedure and any(missing_keys(self.plan)))):
+            own = self.users_procedure is not None
+            self.checked = preflight(self.plan, self.rig, self.devices, has_procedure=own)
+            self.checked.require()
         acquisition, heartbeat = Acquisition(self.rig, self.devices), None
         run_id = self.past.run_id if self.past else uuid.uuid4().hex
         if self.rig.in_process:
@@ -129,7 +149,7 @@ class Session:
                 stream.put(item)
 
             loop = Loop(self.plan, self.rig, acquisition, found, publish, self.operator, self.servo)
-            loop.watchers.append(partial(keeper.watch, loop))
+            loop.watchers += [partial(watch, loop) for watch in (keeper.watch, *self.watchers)]
             return await self._drive(loop, acquisition, heartbeat)
 
     def _connect(self, acquisition: Acquisition) -> None:
@@ -145,12 +165,15 @@ class Session:
     ) -> Ending:
         past = self.past
         self._warn(loop)
-        procedure = self.procedure or partial(run_plan, past=past.events if past else ())
+        if self._source:
+            loop.log(self._source)
+        then = self.users_procedure and partial(run_users, self.users_procedure, self.devices)
+        driver = self.procedure or partial(run_plan, past=past.events if past else (), then=then)
         ending = Ending("interrupted", say("end.cancelled"))
         if heartbeat:
             heartbeat.guard(loop)
         try:
-            ending = Ending(*await run_to_end(loop, procedure))
+            ending = await run_to_end(loop, driver)
         finally:
             if heartbeat:
                 heartbeat.expect_within(UNHURRIED_S)
@@ -169,9 +192,8 @@ class Session:
             loop.alarm("unsafe_folder", warning)
         if not (past := self.past):
             return
-        loop.log("gap", duration_s=past.gap_s, cause=say("run.was_down"))
-        facts = {"reason": past.final.reason} if past.final else {}
-        loop.log("resumed", **facts, limits=dict(past.limits))
+        loop.log(Gap(past.gap_s, say("run.was_down")))
+        loop.log(Resumed(dict(past.limits), past.final.reason if past.final else None))
         for note in past.notes:
             loop.alarm("rig_changed", note)
         if self.rig.in_process:
@@ -198,8 +220,8 @@ class Session:
         }
         valve = Valve(rig.valve, acquisition) if rig.valve else None
         acquisition.start()
-        if not past:  # a specimen under load must be taken over, whatever the timing
-            require_measured_rate(plan, rig, acquisition)
+        if self.checked:
+            require_measured_rate(plan, rig, acquisition, demands_of(self.checked.steps))
         quiet = acquisition.exchange(max(1, round(QUIET_S * acquisition.sample_rate_Hz)))
         if np.isnan(quiet).any():
             raise DeviceError(say("daq.silent"))

@@ -15,17 +15,19 @@ _SUSPENDS = ("SIGTSTP", "SIGTTIN", "SIGTTOU")  # Ctrl-Z, and a background job's 
 
 
 @contextmanager
-def signals_to(operator: Operator) -> Iterator[threading.Event]:
+def signals_to(operator: Operator, pass_on: bool = False) -> Iterator[threading.Event]:
     """Each unloads and stops. Only a second Ctrl-C stops at once, and nothing suspends the run or
-    cuts short the making safe. The event is set if Windows is about to end the process."""
-    pressed = False
+    cuts short the making safe. The event is set if Windows is about to end the process.
+
+    With `pass_on`, the first is raised again afterwards, for the program that called us.
+    """
+    heard: list[signal.Signals] = []
 
     def handle(number: int, _: object) -> None:
-        nonlocal pressed
-        name = signal.Signals(number).name
+        name, pressed = signal.Signals(number).name, any(each.name in _KEYS for each in heard)
         order = "abort" if pressed and name in _KEYS else "stop"
         operator.deliver(Command(order, "Ctrl-C" if name == "SIGINT" else name))
-        pressed |= name in _KEYS
+        heard.append(signal.Signals(number))
 
     with ExitStack() as stack:
         doomed = stack.enter_context(window_close_to(operator))
@@ -39,3 +41,5 @@ def signals_to(operator: Operator) -> Iterator[threading.Event]:
                     before = signal.signal(number, signal.SIG_IGN if name in _SUSPENDS else handle)
                     stack.callback(signal.signal, number, before)
         yield doomed
+    if pass_on and heard:
+        signal.raise_signal(heard[0])

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -15,15 +14,13 @@ from soilrig.analysis.results import Results
 from soilrig.config.catalogue import LANGUAGES
 from soilrig.config.corrections import Detail
 from soilrig.config.errors import InputError
-from soilrig.config.files import load_plan
+from soilrig.config.files import File, load_plan
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.running import folders, imports
 
 if TYPE_CHECKING:
     import polars as pl
-
-File = str | PathLike[str]
 
 
 @dataclass(eq=False, repr=False)

@@ -12,8 +12,7 @@ ProgrammeName = Literal["staged", "liquefaction", "custom"]
 @dataclass(frozen=True)
 class Programme:
     name: ProgrammeName
-    # Keys of [loading]: those that a run needs, that the form offers, and that mean nothing.
-    needed_keys: tuple[str, ...]
+    # Keys of [loading]: those that the form offers, and those that mean nothing.
     offered_keys: tuple[str, ...]
     unused_keys: tuple[str, ...]
     result_page: Literal["stiffness", "liquefaction"]  # of the report and of the console
@@ -38,7 +37,6 @@ _ONE_AMPLITUDE = (
 
 STAGED = Programme(
     name="staged",
-    needed_keys=("frequency_Hz", "drainage", "last_strain_pct"),
     offered_keys=(*_WAVE, *_LADDER, "control", "drainage", "stop_da_pct"),
     unused_keys=_ONE_AMPLITUDE,
     result_page="stiffness",
@@ -48,7 +46,6 @@ STAGED = Programme(
 
 LIQUEFACTION = Programme(
     name="liquefaction",
-    needed_keys=("frequency_Hz", "csr"),
     offered_keys=(*_WAVE, "control", *_ONE_AMPLITUDE, "axial", "stop_da_pct"),
     unused_keys=_LADDER,
     result_page="liquefaction",
@@ -60,7 +57,6 @@ LIQUEFACTION = Programme(
 
 CUSTOM = Programme(
     name="custom",
-    needed_keys=(),
     offered_keys=("stop_da_pct",),
     unused_keys=(*_WAVE, *_LADDER, *_ONE_AMPLITUDE, "control", "drainage", "axial"),
     result_page="stiffness",

@@ -1,1 +1,1 @@
-"""What the loop runs: one procedure for each programme, and one for mounting."""
+"""Each method as a procedure over steps, and manual control."""

@@ -5,6 +5,8 @@ import math
 from soilrig.analysis import geometry
 from soilrig.config.rig import AxisName
 from soilrig.control.axis import Axis
+from soilrig.control.loop import Loop
+from soilrig.control.setpoints import Load, Position
 
 MAX_JOG: dict[AxisName, float] = {"torsion": 0.01, "axial": 1.0}  # rad, mm
 JOG_STRESS_KPA: dict[AxisName, float] = {"torsion": 1.0, "axial": 5.0}  # where a jog stops
@@ -23,20 +25,23 @@ def small_load(name: AxisName, size: geometry.Size) -> float:
 class Drive:
     """Stands still, which is safe with or without a specimen, until it is jogged."""
 
-    def __init__(self, axis: Axis, size: geometry.Size) -> None:
-        self.axis = axis
-        self.small = small_load(axis.name, size)
+    def __init__(self, loop: Loop, axis: Axis) -> None:
+        self._loop, self.axis = loop, axis
+        self.small = small_load(axis.name, loop.initial)
         self._found = self._before_jog = axis.load
         self._speed = MAX_JOG[axis.name] / _JOG_S
         self.halt()
 
     def halt(self) -> None:
         self._target = self._goal = self.axis.position
-        self.axis.hold_position(self._target, _HANDLED)
+        self._hold_target()
 
     def hold_load(self) -> None:
         """Until `halt`, or until it has gone as far as a jog, as a ram that is not attached may."""
-        self.axis.hold_load(self.axis.load)
+        self._loop.aim(self.axis, Load(self.axis.load))
+
+    def _hold_target(self) -> None:
+        self._loop.aim(self.axis, Position(self._target, _HANDLED))
 
     @property
     def _holds_load(self) -> bool:
@@ -68,7 +73,7 @@ class Drive:
             self.halt()
             return False
         self._target = towards(self._target, self._goal, self._speed * dt_s)
-        self.axis.hold_position(self._target, _HANDLED)
+        self._hold_target()
         return True
 
     def give_way(self, dt_s: float) -> None:
@@ -76,7 +81,7 @@ class Drive:
         load = self.axis.load
         if not self.jogging and abs(load) > abs(self._found) + self.small and not self._holds_load:
             self._target = self._goal = self._target - math.copysign(self._speed * dt_s, load)
-            self.axis.hold_position(self._target, _HANDLED)
+            self._hold_target()
 
     def relieve(self, dt_s: float) -> bool:
         """Move towards no load. False once it is there."""
@@ -85,7 +90,7 @@ class Drive:
             return False
         share = min(1.0, abs(load) / (_EASING * self.small) + 0.05)
         self._target = self._goal = self._target - math.copysign(share * self._speed * dt_s, load)
-        self.axis.hold_position(self._target, _HANDLED)
+        self._hold_target()
         return True
 
 

@@ -47,7 +47,8 @@ class _Halted(Exception):
 
 
 async def manual(loop: Loop) -> None:
-    loop.progress.step, loop.by_hand = "manual", True
+    loop.progress.step = "manual"
+    loop.set(by_hand=True)
     hands = _Hands(loop)
     await hold(loop, 1.0, slow=False)  # the servos learn their drives' offsets
     watched_s = loop.time_s
@@ -66,7 +67,7 @@ async def manual(loop: Loop) -> None:
 class _Hands:
     def __init__(self, loop: Loop) -> None:
         self._loop = loop
-        self._drives = {name: Drive(axis, loop.initial) for name, axis in loop.axes.items()}
+        self._drives = {name: Drive(loop, axis) for name, axis in loop.axes.items()}
         self._goals_kPa: dict[str, float] = {}
         self._settled_s = 0.0
         self._dt_s = loop.tick_s
@@ -105,8 +106,7 @@ class _Hands:
         self._dt_s = await loop.tick(slow=not fast)
 
     def _aim(self, targets_kPa: dict[str, float]) -> None:
-        for name, target_kPa in targets_kPa.items():
-            self._loop.regulators[name].target_kPa = target_kPa
+        self._loop.set(pressures_kPa={**self._loop.setpoints.pressures_kPa, **targets_kPa})
         self._settled_s = self._loop.time_s + _SETTLE_S
 
     def _halt(self) -> None:
@@ -121,14 +121,14 @@ class _Hands:
 
     async def _alone(self, phase: str, work: Callable[[], Awaitable[None]]) -> None:
         self._halt()
-        self._loop.phase = phase
+        self._loop.set(phase=phase)
         try:
             await work()
         except _Halted:
             pass
         finally:
             self._halt()
-            self._loop.phase = "setup"
+            self._loop.set(phase="setup")
 
     async def _busy_tick(self, fast: bool = False) -> None:
         loop = self._loop
@@ -158,11 +158,13 @@ class _Hands:
         self._require_room(goals_kPa)
         cell_kPa = goals_kPa.get("cell_pressure", loop.sensors["cell_pressure"])
         self._keep_confined(cell_kPa, goals_kPa.get("back_pressure", self._highest_back_kPa()))
-        falling = goals_kPa.get("cell_pressure", math.inf) < loop.cell_kPa
+        falling = goals_kPa.get("cell_pressure", math.inf) < loop.setpoints.cell_kPa
         share, moved_s = 0.0, loop.time_s
         while share < 1:
             inside_kPa = max(loop.readings.get("pore_pressure_kPa", 0.0), self._highest_back_kPa())
-            if not falling or _is_confined(loop.cell_kPa + 1, inside_kPa):  # 1 kPa for noise
+            if not falling or _is_confined(
+                loop.setpoints.cell_kPa + 1, inside_kPa
+            ):  # 1 kPa for noise
                 share, moved_s = min(1.0, share + self._dt_s / max(duration_s, 1e-9)), loop.time_s
             elif loop.time_s - moved_s > _DRAINING_S:
                 raise _Refused("effective_stress_low", say("manual.undrained"))
@@ -173,7 +175,7 @@ class _Hands:
         """A valve that is turned by hand has been closed."""
         loop, settings = self._loop, self._loop.plan.saturation
         cells, was_open = self._regulated("cell_pressure"), loop.valve and loop.valve_open
-        self._require_room(dict.fromkeys(cells, loop.cell_kPa + settings.b_increment_kPa))
+        self._require_room(dict.fromkeys(cells, loop.setpoints.cell_kPa + settings.b_increment_kPa))
 
         async def move(cell_kPa: float) -> None:
             await self._ramp(dict.fromkeys(cells, cell_kPa), settings.b_ramp_s)

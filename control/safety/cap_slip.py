@@ -28,7 +28,7 @@ class SlipWatch:
         self._swing_pct = 2 * expected_strain_pct if expected_strain_pct else math.inf
         self._undrained = loop.valve_open is False
         self._pore_kPa = loop.readings.get("pore_pressure_kPa", 0.0)
-        self._effective_kPa = max(1.0, loop.cell_kPa - loop.back_kPa)
+        self._effective_kPa = max(1.0, loop.setpoints.lateral_kPa)
         self._pore_ratio = 0.0  # the largest so far, either way
 
     def gave_way(self, swing_pct: float, stress_kPa: float) -> bool:
@@ -59,7 +59,4 @@ class SlipWatch:
 
     def _slipped(self) -> None:
         if self._loop.plan.torsional:
-            raise Trip(
-                "cap_slip",
-                say("trip.cap_slip"),
-            )
+            raise Trip("cap_slip", say("trip.cap_slip"))

@@ -34,17 +34,15 @@ class PressureGuard:
         state, sensors = self._state, self._state.sensors
         if "effective_stress" in sensors and "pore_pressure" in sensors:
             self._check_differential(dt_s)
-        by_pore = self._sees_pore() and state.valve_open is not False and state.phase in _UNLOADED
-        inside_kPa = state.readings["pore_pressure_kPa"] if by_pore else state.back_kPa
+        held = state.setpoints
+        by_pore = self._sees_pore() and state.valve_open is not False and held.phase in _UNLOADED
+        inside_kPa = state.readings["pore_pressure_kPa"] if by_pore else held.back_kPa
         if not by_pore and state.valve_open and "back_pressure" in state.regulators:
             inside_kPa = sensors["back_pressure"]
-        found_kPa, asked_kPa = (
-            sensors["cell_pressure"] - inside_kPa,
-            state.cell_kPa - state.back_kPa,
-        )
+        found_kPa, asked_kPa = sensors["cell_pressure"] - inside_kPa, held.lateral_kPa
         if math.isnan(found_kPa):
             return
-        if by_pore is not self._by_pore or state.by_hand:
+        if by_pore is not self._by_pore or held.by_hand:
             self._by_pore, self._least_kPa, self._most_kPa = by_pore, found_kPa, found_kPa
         least = self._least_kPa = min(asked_kPa, max(self._least_kPa, found_kPa))
         most = self._most_kPa = max(asked_kPa, min(self._most_kPa, found_kPa))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilrig.analysis.geometry import initial_size
+from soilrig.config.events import Alarm, Facts
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import LOCAL_GAUGES, Rig
@@ -34,13 +35,12 @@ class Supervisor:
         delays_s: Mapping[str, float],
         quiet: NDArray[np.float64],
         strides: list[int],
-        log: Callable[..., None],
+        log: Callable[[Facts], None],
     ) -> None:
         size, axes = initial_size(plan.specimen), state.axes.values()
         assert size is not None
         self._state, self._height_mm = state, size.height_mm
         self.tolerances = Tolerances(log)
-        self.axial_tolerance_kPa: float | None = None  # where a method has its own
         self._tolerance_kPa = plan.standard.pressure_tolerance.at
         self._height_tolerance_pct = plan.standard.max_held_axial_strain_pct
         unused = (*plan.apparatus.unused_channels, *LOCAL_GAUGES)  # nothing is steered by those
@@ -53,24 +53,19 @@ class Supervisor:
         self._lost_s = dict.fromkeys(state.regulators, 0.0)
 
     def check(self, block: NDArray[np.float64], dt_s: float) -> None:
-        state = self._state
+        state, held = self._state, self._state.setpoints
         self._sensors.check(block, state.sensors, dt_s)
         for axis in state.axes.values():
             limits = axis.sensors
             if abs(axis.load) > limits.max_load:
                 raise Trip("overload", say("trip.overload", load=limits.load, most=limits.max_load))
             if axis.servo.backed_off > self._backed_off[axis.name]:
-                self._log(
-                    "alarm",
-                    code="oscillation",
-                    message=say("alarm.oscillation", axis=axis.name),
-                    fatal=False,
-                )
+                self._log(Alarm("oscillation", say("alarm.oscillation", axis=axis.name)))
             self._backed_off[axis.name] = axis.servo.backed_off
             travel = state.sensors[limits.travel]
             if travel < limits.travel_range[0] or travel > limits.travel_range[1]:
                 raise Trip("overtravel", say("trip.overtravel", axis=axis.name))
-        if state.stage == 0 and state.phase in _BEFORE_LOADING:
+        if held.stage == 0 and held.phase in _BEFORE_LOADING:
             for sign in self._signs:
                 sign.check()
         for drive in self._drives:
@@ -81,8 +76,8 @@ class Supervisor:
         for quantity, error, limit, unit in self.errors():
             if abs(error) > limit or self._lost_s.get(quantity):
                 self._check_supply(quantity, error, limit, dt_s)
-            if state.holding and abs(error) > limit:
-                when = (state.time_s - dt_s, state.phase, state.stage)
+            if held.holding and abs(error) > limit:
+                when = (state.time_s - dt_s, held.phase, held.stage)
                 tolerances.breach(quantity, error, limit, unit, when)
             elif quantity in tolerances.open and abs(error) < _RECOVERED * limit:
                 tolerances.close(quantity, state.time_s)
@@ -90,14 +85,13 @@ class Supervisor:
 
     def errors(self) -> Iterator[tuple[str, float, float, str]]:
         """Each held quantity, with how far it is from its target, its tolerance and its unit."""
-        state = self._state
-        for name, regulator in state.regulators.items():
-            target_kPa = regulator.target_kPa
+        state, held = self._state, self._state.setpoints
+        for name, target_kPa in held.pressures_kPa.items():
             yield name, state.sensors[name] - target_kPa, self._tolerance_kPa(target_kPa), "kPa"
         axial = state.axial
         if axial.load_target is not None:
-            target_kPa = state.cell_kPa + axial.load_target * state.kPa_per_N
-            limit_kPa = self.axial_tolerance_kPa or self._tolerance_kPa(target_kPa)
+            target_kPa = held.cell_kPa + axial.load_target * state.kPa_per_N
+            limit_kPa = held.axial_tolerance_kPa or self._tolerance_kPa(target_kPa)
             yield "axial_stress", state.axial_stress_kPa - target_kPa, limit_kPa, "kPa"
         elif axial.position_target is not None and axial is not state.axis:
             error_pct = 100 * (axial.position - axial.position_target) / self._height_mm

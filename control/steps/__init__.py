@@ -1,1 +1,1 @@
-"""What procedures are made of: saturate, consolidate, cycle and rest."""
+"""One class for each typed step, and the actions that they share."""

@@ -1,14 +1,14 @@
-"""The small things that every procedure does: hold, ramp, ask, turn the valve, come to rest."""
+"""The small things that steps share: hold, ramp, ask, turn the valve, come to rest."""
 
 import math
 from collections.abc import Callable
 from statistics import fmean
-from typing import Any
 
-from soilrig.analysis.geometry import loading_factors
-from soilrig.config.messages import joined, say, with_codes
+from soilrig.config.events import Answer, Prompt
+from soilrig.config.messages import joined, say
 from soilrig.control.axis import Axis
 from soilrig.control.loop import Loop
+from soilrig.control.setpoints import Load, Position
 from soilrig.control.stops import Stop
 from soilrig.daq.live import Command
 
@@ -37,15 +37,17 @@ async def average(loop: Loop, duration_s: float, slow: bool = True) -> dict[str,
 
 
 async def ask(
-    loop: Loop, code: str, message: str, each_tick: Callable[[], None] = lambda: None, **facts: Any
+    loop: Loop,
+    code: str,
+    message: str,
+    each_tick: Callable[[], None] = lambda: None,
+    pressures_kPa: dict[str, float] | None = None,
 ) -> None:
     """Hold until the operator says to continue. With nobody there, the test stops."""
     operator = loop.operator
-    prompt = with_codes(
-        {"id": round(loop.time_s * 1000), "code": code, "message": message, **facts}
-    )
-    prompt["choices"], operator.answer = ["continue", "stop"], None
-    loop.log("prompt", **prompt)
+    asked = Prompt(round(loop.time_s * 1000), code, message, ["continue", "stop"], pressures_kPa)
+    prompt, operator.answer = asked.stored(), None
+    loop.log(asked)
     try:
         while (
             operator.stand_in
@@ -65,7 +67,7 @@ async def ask(
     finally:
         operator.prompt = None
     choice = operator.answer.data["choice"]
-    loop.log("answer", id=prompt["id"], choice=choice, by=operator.answer.by)
+    loop.log(Answer(asked.id, choice, operator.answer.by))
     if choice == "stop":
         raise Stop("operator", say("end.declined", message=message))
 
@@ -86,8 +88,7 @@ async def set_valve(loop: Loop, is_open: bool) -> None:
         await ask(loop, "open_valve", say("ask.open_valve"))
     else:
         await ask(loop, "close_valve", say("ask.close_valve"))
-    loop.valve_open = is_open
-    loop.log("valve", open=is_open)
+    loop.valve_turned(is_open)
     await hold(loop, 2 * loop.valve.config.travel_s if loop.valve else 0.0, slow=False)
 
 
@@ -124,13 +125,14 @@ async def ramp(
     """
     if not in_tolerance:
         loop.supervisor.close()
-    loop.holding = in_tolerance
-    cell_kPa = loop.cell_kPa if cell_kPa is None else cell_kPa
+    loop.set(holding=in_tolerance)
+    cell_kPa = loop.setpoints.cell_kPa if cell_kPa is None else cell_kPa
     if back_kPa is None or "back_pressure" not in loop.regulators:
-        back_kPa = loop.back_kPa
+        back_kPa = loop.setpoints.back_kPa
     await _set_by_hand(loop, cell_kPa, back_kPa)
-    start = (loop.cell_kPa, loop.back_kPa, loop.deviator_kPa)
-    end = (cell_kPa, back_kPa, loop.deviator_kPa if deviator_kPa is None else deviator_kPa)
+    held = loop.setpoints
+    start = (held.cell_kPa, held.back_kPa, held.deviator_kPa)
+    end = (cell_kPa, back_kPa, held.deviator_kPa if deviator_kPa is None else deviator_kPa)
     if duration_s is None:
         largest_kPa = max(abs(b - a) for a, b in zip(start, end, strict=True))
         duration_s = 60 * largest_kPa / loop.plan.consolidation.rate_kPa_per_min
@@ -141,8 +143,8 @@ async def ramp(
             await _await_pressures(loop, lambda: loop.supervisor.pressures.astray)
         share = min(1.0, share + governor(dt_s) * dt_s / max(duration_s, 1e-9))
         cell, back, deviator = (b + (a - b) * (1 - share) for a, b in zip(start, end, strict=True))
-        loop.set_pressures(cell, back)
-        loop.set_deviator(deviator)
+        loop.set(pressures_kPa=held.lines_at(cell, back))
+        loop.hold_deviator(deviator)
         dt_s = await loop.tick(slow=loop.time_s >= slow_from_s)
     await confirm_stresses(loop)
 
@@ -168,29 +170,25 @@ async def _await_pressures(loop: Loop, wrong: Callable[[], bool]) -> None:
 
 async def _set_by_hand(loop: Loop, cell_kPa: float, back_kPa: float) -> None:
     """Ask for the pressures that have no controller. A hand's pressure is held where it is."""
-    wanted = {
-        name: back_kPa if name == "back_pressure" else cell_kPa
-        for name, regulator in loop.regulators.items()
-        if regulator.controller is None
-    }
+    held = loop.setpoints
+    lines = held.lines_at(cell_kPa, back_kPa).items()
+    wanted = {name: kPa for name, kPa in lines if loop.regulators[name].controller is None}
     changes = {n: kPa for n, kPa in wanted.items() if abs(kPa - loop.sensors[n]) > 1.0}
-    lateral_kPa = loop.cell_kPa - loop.back_kPa
 
     def keep_effective_stress() -> None:
         back_kPa = loop.sensors.get("back_pressure", math.nan)
         if "back_pressure" in changes and not math.isnan(back_kPa):
-            loop.set_pressures(back_kPa + lateral_kPa, back_kPa)
+            loop.set(pressures_kPa=held.lines_at(back_kPa + held.lateral_kPa, back_kPa))
 
     if changes:
         settings = (say("ask.setting", name=n, kPa=kPa) for n, kPa in changes.items())
         message = say("ask.set_pressure", settings=joined(settings, "and"))
-        loop.by_hand = True  # stopping would only keep the cell from following
+        loop.set(by_hand=True)  # stopping would only keep the cell from following
         try:
-            await ask(loop, "set_pressure", message, keep_effective_stress, pressures_kPa=changes)
+            await ask(loop, "set_pressure", message, keep_effective_stress, changes)
         finally:
-            loop.by_hand = False
-    for name, pressure_kPa in wanted.items():
-        loop.regulators[name].target_kPa = pressure_kPa
+            loop.set(by_hand=False)
+    loop.set(pressures_kPa={**loop.setpoints.pressures_kPa, **wanted})
 
 
 async def confirm_stresses(loop: Loop) -> None:
@@ -203,7 +201,7 @@ async def confirm_stresses(loop: Loop) -> None:
             dt_s = await loop.tick(slow=True)
             settled_s = 0.0 if supervisor.outside(0.5) else settled_s + dt_s
         if not (outside := supervisor.outside()):
-            loop.holding = True
+            loop.set(holding=True)
             return
         await ask_about_tolerance(loop, outside)
 
@@ -216,28 +214,38 @@ async def ask_about_tolerance(loop: Loop, quantities: list[str]) -> None:
 async def move_load(loop: Loop, axis: Axis, target: float, duration_s: float) -> None:
     start, start_s = axis.load, loop.time_s
     while (share := (loop.time_s - start_s) / duration_s) < 1:
-        axis.hold_load(start + (target - start) * share)
-        await _tick_off_target(loop, axis)
-    axis.hold_load(target)
+        loop.aim(axis, Load(start + (target - start) * share, steady=False))
+        await loop.tick()
+    loop.aim(axis, Load(target, steady=False))
     while loop.time_s < start_s + duration_s + 0.5:
-        await _tick_off_target(loop, axis)
+        await loop.tick()
+    loop.aim(axis, Load(target))
 
 
-async def _tick_off_target(loop: Loop, axis: Axis) -> None:
-    # While its load is being moved, the axial stress is not one of the held quantities.
-    target, axis.load_target = axis.load_target, None
-    await loop.tick()
-    axis.load_target = target
+async def move_position(loop: Loop, target: float, duration_s: float) -> None:
+    start, start_s = loop.axis.position, loop.time_s
+    while (share := (loop.time_s - start_s) / duration_s) < 1:
+        loop.aim(loop.axis, Position(start + (target - start) * share))
+        await loop.tick()
 
 
 def resting_load(loop: Loop) -> float:
+    held = loop.setpoints
     if loop.axis is loop.axial:
-        return (loop.deviator_kPa + loop.static_kPa) / loop.kPa_per_N
-    return loop.static_kPa / loading_factors(loop.plan, loop.size()).stress_kPa
+        return (held.deviator_kPa + held.static_kPa) / loop.kPa_per_N
+    return held.static_kPa / loop.factors().stress_kPa
 
 
 async def come_to_rest(loop: Loop, duration_s: float = 0.5) -> None:
     """Take the cyclic load off the specimen."""
-    loop.phase, loop.progress.cycle = "unloading", 0
+    loop.set(phase="unloading")
+    loop.progress.cycle = 0
     await move_load(loop, loop.axis, resting_load(loop), duration_s)
-    loop.phase = "rest"
+    loop.set(phase="rest")
+
+
+async def take_load_off(loop: Loop) -> None:
+    """Come to rest with no static load either, unless that is how the specimen is held."""
+    loop.set(static_kPa=0.0)
+    if getattr(loop.setpoints, loop.axis.name) != Load(resting_load(loop)):
+        await come_to_rest(loop)

@@ -1,11 +1,17 @@
 """Consolidation, and the dissipation that follows an undrained stage."""
 
 import math
+from collections.abc import Iterator
+from functools import partial
 
+from soilrig.config import steps
+from soilrig.config.events import ConsolidationEnd, ConsolidationStart
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import ChannelName
 from soilrig.control.loop import Loop
+from soilrig.control.problem import Problem
+from soilrig.control.setpoints import Setpoints
 from soilrig.control.steps.actions import (
     FIRST_RUSH_S,
     ask,
@@ -15,10 +21,12 @@ from soilrig.control.steps.actions import (
     ramp,
     set_valve,
 )
+from soilrig.control.steps.base import Demand, M, Step
 from soilrig.control.steps.saturation import ask_about_b, measure_b
 from soilrig.control.steps.settlement import Settlement
 from soilrig.daq.calibration import COLUMNS
 
+DISSIPATION_S = 45.0  # as a sand takes
 _MIN_WATCH_S = 30.0
 _MIN_LEAK_WATCH_S = 240.0
 _DISSIPATED_KPA = 2.0
@@ -31,71 +39,97 @@ def min_consolidation_s(plan: Plan) -> float:
     return plan.standard.min_consolidation_s
 
 
-def consolidation_duration_s(plan: Plan) -> float:
-    """For a sand; a clay takes as long as it takes."""
-    settings = plan.consolidation
-    ramp_s = 60 * (settings.axial_stress_kPa or 0.0) / settings.rate_kPa_per_min
-    return ramp_s + max(min_consolidation_s(plan), 3 * _MIN_WATCH_S)
+class _ToPlannedStresses(Step[M]):
+    @property
+    def stresses(self) -> str:
+        lateral_kPa, axial_kPa = self._effective_kPa
+        return f"σ'_r = {lateral_kPa:g} kPa, σ'_a = {axial_kPa:g} kPa"
+
+    @property
+    def _effective_kPa(self) -> tuple[float, float]:
+        settings = self.plan.consolidation
+        return settings.lateral_stress_kPa or 0.0, settings.axial_stress_kPa or 0.0
+
+    @property
+    def after(self) -> Setpoints:
+        (lateral_kPa, axial_kPa), before = self._effective_kPa, self.before
+        back_kPa = self.plan.consolidation.back_pressure_kPa or before.back_kPa
+        if "back_pressure" not in before.pressures_kPa:
+            back_kPa = 0.0
+        lines_kPa = before.lines_at(back_kPa + lateral_kPa, back_kPa)
+        return before._replace(pressures_kPa=lines_kPa, deviator_kPa=axial_kPa - lateral_kPa)
+
+    def demands(self) -> Iterator[Demand]:
+        yield Demand("consolidation", stresses=self.after)
+        if self.plan.consolidation.back_pressure_kPa:
+            yield Demand(channel="back_pressure")
 
 
-async def consolidate(loop: Loop) -> None:
-    plan, settings = loop.plan, loop.plan.consolidation
-    assert settings.lateral_stress_kPa is not None
-    loop.phase = "consolidation"
-    await _raise_back_pressure(loop)
-    await set_valve(loop, True)
-    loop.log("consolidation_start")
-    start_s = loop.time_s
-    cell_kPa = loop.back_kPa + settings.lateral_stress_kPa
-    if settings.stress_ratio == 1:
-        await ramp(loop, cell_kPa=cell_kPa, deviator_kPa=0.0)
-    else:
-        # Reach the stress ratio first, then raise both stresses along it, continuously.
-        governor, excess = _StrainRateGovernor(loop), 1 / settings.stress_ratio - 1
-        await ramp(loop, deviator_kPa=excess * (loop.cell_kPa - loop.back_kPa), governor=governor)
-        await ramp(
-            loop,
-            cell_kPa=cell_kPa,
-            deviator_kPa=excess * settings.lateral_stress_kPa,
-            governor=governor,
-        )
-    ramp_end_s = loop.time_s
-    primary_s = await _drain(loop, min_consolidation_s(plan), ramp_end_s - start_s)
-    loop.log("consolidation_end", held_s=loop.time_s - ramp_end_s, primary_s=primary_s)
-    if primary_s is None:
-        await ask(loop, "consolidation_unfinished", say("ask.primary"))
-    long = loop.time_s - start_s > plan.standard.second_b_after_s
-    if long and plan.specimen.state == "saturated":
-        fall_kPa = min(plan.saturation.b_increment_kPa, settings.lateral_stress_kPa / 2)
-        b_value = await measure_b(loop, -fall_kPa, "after")
-        if b_value < plan.standard.min_b_value and "b_value" not in plan.departures:
-            await ask_about_b(loop, b_value)
+class TakingOver(_ToPlannedStresses[steps.TakeOver]):
+    name, duration_s = "stress_state", 5.0
+
+    @property
+    def description(self) -> str:
+        return say("step.take_over", stresses=self.stresses)
+
+    async def run(self, loop: Loop) -> None:
+        await ramp(loop, **self.after.stresses)
+        await confirm_pore_pressure(loop)
 
 
-async def take_over_stresses(loop: Loop) -> None:
-    """For a specimen that is consolidated already."""
-    settings = loop.plan.consolidation
-    assert settings.lateral_stress_kPa is not None
-    assert settings.axial_stress_kPa is not None
-    back_kPa = settings.back_pressure_kPa or loop.back_kPa
-    if "back_pressure" not in loop.regulators:
-        back_kPa = 0.0
-    await ramp(
-        loop,
-        cell_kPa=back_kPa + settings.lateral_stress_kPa,
-        back_kPa=back_kPa,
-        deviator_kPa=settings.axial_stress_kPa - settings.lateral_stress_kPa,
-    )
-    await confirm_pore_pressure(loop)
+class Consolidating(_ToPlannedStresses[steps.Consolidate]):
+    name = "consolidation"
+
+    @property
+    def description(self) -> str:
+        return say("step.consolidate", stresses=self.stresses)
+
+    @property
+    def duration_s(self) -> float:
+        """For a sand; a clay takes as long as it takes."""
+        ramp_s = 60 * self._effective_kPa[1] / self.plan.consolidation.rate_kPa_per_min
+        return ramp_s + max(min_consolidation_s(self.plan), 3 * _MIN_WATCH_S)
+
+    async def run(self, loop: Loop) -> None:
+        plan, lateral_kPa = self.plan, self._effective_kPa[0]
+        loop.set(phase="consolidation")
+        await _raise_back_pressure(loop)
+        await set_valve(loop, True)
+        loop.log(ConsolidationStart())
+        start_s, held = loop.time_s, loop.setpoints
+        cell_kPa = held.back_kPa + lateral_kPa
+        if excess := 1 / plan.consolidation.stress_ratio - 1:
+            # Reach the stress ratio first, then raise both stresses along it, continuously.
+            governed = partial(ramp, loop, governor=_StrainRateGovernor(loop))
+            await governed(deviator_kPa=excess * held.lateral_kPa)
+            await governed(cell_kPa=cell_kPa, deviator_kPa=excess * lateral_kPa)
+        else:
+            await ramp(loop, cell_kPa=cell_kPa, deviator_kPa=0.0)
+        ramp_end_s = loop.time_s
+        primary_s = await _drain(loop, min_consolidation_s(plan), ramp_end_s - start_s)
+        loop.log(ConsolidationEnd(loop.time_s - ramp_end_s, primary_s))
+        if primary_s is None:
+            await ask(loop, "consolidation_unfinished", say("ask.primary"))
+        long = loop.time_s - start_s > plan.standard.second_b_after_s
+        if long and plan.specimen.state == "saturated":
+            fall_kPa = min(plan.saturation.b_increment_kPa, lateral_kPa / 2)
+            b_value = await measure_b(loop, -fall_kPa, "after")
+            if b_value < plan.standard.min_b_value and "b_value" not in plan.departures:
+                await ask_about_b(loop, b_value)
+
+
+def undrained_demands(plan: Plan, if_dry: Problem) -> Iterator[Demand | Problem]:
+    yield if_dry if plan.specimen.state == "dry" else Demand(channel="pore_pressure")
 
 
 async def dissipate(loop: Loop) -> None:
     """Opened on a large excess pressure, a sand settles faster than the axial stress can be
     held. So the back pressure goes up to meet the pore pressure, and the two come down together.
     """
-    loop.phase = "dissipation"
-    back_kPa, regulator = loop.back_kPa, loop.regulators.get("back_pressure")
-    pore_kPa = min((await average(loop, 0.5, slow=False))["pore_pressure_kPa"], loop.cell_kPa - 3)
+    loop.set(phase="dissipation")
+    held, regulator = loop.setpoints, loop.regulators.get("back_pressure")
+    back_kPa, now = held.back_kPa, await average(loop, 0.5, slow=False)
+    pore_kPa = min(now["pore_pressure_kPa"], held.cell_kPa - 3)
     if regulator and regulator.controller and abs(pore_kPa - back_kPa) > _DISSIPATED_KPA:
         await ramp(
             loop, back_kPa=pore_kPa, duration_s=abs(pore_kPa - back_kPa) / _MEETING_KPA_PER_S
@@ -116,10 +150,10 @@ async def await_drainage(loop: Loop, ramp_s: float = 0.0) -> None:
 
 async def _raise_back_pressure(loop: Loop) -> None:
     """Where saturation was skipped, the back pressure may still be short of the plan's."""
-    back_kPa = loop.plan.consolidation.back_pressure_kPa or 0.0
-    if "back_pressure" in loop.regulators and back_kPa > loop.back_kPa:
+    back_kPa, held = loop.plan.consolidation.back_pressure_kPa or 0.0, loop.setpoints
+    if "back_pressure" in loop.regulators and back_kPa > held.back_kPa:
         await set_valve(loop, True)
-        await ramp(loop, cell_kPa=loop.cell_kPa + back_kPa - loop.back_kPa, back_kPa=back_kPa)
+        await ramp(loop, cell_kPa=held.cell_kPa + back_kPa - held.back_kPa, back_kPa=back_kPa)
 
 
 async def _drain(loop: Loop, at_least_s: float, ramp_s: float) -> float | None:
@@ -129,7 +163,7 @@ async def _drain(loop: Loop, at_least_s: float, ramp_s: float) -> float | None:
     pct_per_unit = 100 / (loop.initial.volume_mm3 if by_volume else loop.initial.height_mm)
     step_pct = pct_per_unit * loop.rig.channels[channel].resolution
     settlement = Settlement(ramp_s, step_pct, clay=loop.plan.specimen.cohesive)
-    start_s = loop.time_s
+    start_s, back_kPa = loop.time_s, loop.setpoints.back_kPa
     primary_s: float | None = None
     warned = told = False
     while (elapsed_s := loop.time_s - start_s) <= at_least_s or primary_s is None:
@@ -140,9 +174,9 @@ async def _drain(loop: Loop, at_least_s: float, ramp_s: float) -> float | None:
         strain_pct = pct_per_unit * now[COLUMNS[channel]]
         if not settlement.add(elapsed_s, strain_pct) or elapsed_s < _MIN_WATCH_S:
             continue
-        loop.set_deviator(loop.deviator_kPa)  # the area has changed
-        excess_kPa = now.get("pore_pressure_kPa", loop.back_kPa) - loop.back_kPa
-        drained = not by_volume or abs(excess_kPa) < max(_DISSIPATED_KPA, 0.01 * loop.back_kPa)
+        loop.hold_deviator()  # the area has changed
+        excess_kPa = now.get("pore_pressure_kPa", back_kPa) - back_kPa
+        drained = not by_volume or abs(excess_kPa) < max(_DISSIPATED_KPA, 0.01 * back_kPa)
         cause = "" if told or drained else loop.supervisor.pressures.disagreement()
         if cause and settlement.primary_ended():  # so no water is on its way
             told = True

@@ -2,14 +2,25 @@
 
 import math
 
-from soilrig.analysis.geometry import loading_factors
 from soilrig.config.messages import say
 from soilrig.control.loop import Loop
+from soilrig.control.setpoints import Follow, Position
 from soilrig.control.steps.actions import move_load, resting_load
 from soilrig.control.stops import Trip
 from soilrig.control.waves import Wave
 
 _TAKING_UP_S = 20.0
+_PROBE_PCT = 0.001
+_ELASTIC_PCT = 0.005  # below this no soil builds pore pressure or remembers
+
+
+async def meet_specimen(loop: Loop, frequency_Hz: float) -> None:
+    """Once, let the control law feel its stiffness, if the rig can resolve a harmless strain."""
+    step, facts = loop.rig.channels[loop.axis.sensors.position].resolution, loop.axis.facts
+    strain_pct = max(_PROBE_PCT, 4 * step * loop.factors().strain_pct)
+    resolved = strain_pct <= _ELASTIC_PCT and (facts.inside or not facts.response.free_play)
+    if resolved and not loop.learned.met:
+        await probe(loop, strain_pct, max(frequency_Hz, min(0.5, 0.01 / loop.tick_s)))
 
 
 async def probe(loop: Loop, strain_pct: float, frequency_Hz: float) -> float:
@@ -17,8 +28,8 @@ async def probe(loop: Loop, strain_pct: float, frequency_Hz: float) -> float:
 
     Returns that stiffness in kPa for each percent, and teaches it to the control law.
     """
-    axis, factors = loop.axis, loading_factors(loop.plan, loop.size())
-    loop.phase = "probing"
+    axis, factors = loop.axis, loop.factors()
+    loop.set(phase="probing")
     wave = Wave(
         "sine", strain_pct / factors.strain_pct, frequency_Hz, (await zero_readings(loop))[1]
     )
@@ -35,12 +46,12 @@ async def probe(loop: Loop, strain_pct: float, frequency_Hz: float) -> float:
             )
 
     # First through any backlash, which may be many times this amplitude.
-    axis.hold_position(wave.centre + wave.amplitude)
+    loop.aim(axis, Position(wave.centre + wave.amplitude))
     deadline_s, moved = loop.time_s + _TAKING_UP_S, 0.0
     while moved < wave.amplitude / 3 and loop.time_s < deadline_s:
         await tick()
         moved += (axis.position - wave.centre - moved) * min(1.0, loop.tick_s / 0.05)
-    axis.follow(wave, "displacement", start_s := loop.time_s)
+    loop.aim(axis, Follow(wave, "displacement", start_s := loop.time_s))
     while loop.time_s < start_s + 2 / frequency_Hz:
         await tick()
         seen.append((axis.position, axis.load))
@@ -53,7 +64,8 @@ async def probe(loop: Loop, strain_pct: float, frequency_Hz: float) -> float:
             say("trip.no_stiffness", load=axis.sensors.load, position=axis.sensors.position),
         )
     await move_load(loop, axis, resting_load(loop), 0.5)
-    loop.phase = "rest"
+    loop.set(phase="rest")
+    loop.learned.met = True
     return stiffness * factors.stress_kPa / factors.strain_pct
 
 

@@ -1,27 +1,59 @@
 """Monotonic shear at a constant strain rate."""
 
-from soilrig.analysis.geometry import loading_factors
+from collections.abc import Iterator
+from typing import TypeVar
+
+from soilrig.config import steps
+from soilrig.config.events import ShearStart
 from soilrig.config.messages import say
 from soilrig.control.loop import Loop
+from soilrig.control.setpoints import Position
 from soilrig.control.steps.actions import come_to_rest, hold
-from soilrig.control.steps.cycling import near_end_of_travel
+from soilrig.control.steps.base import Demand, Outcome, Step
+from soilrig.control.steps.cycler import near_end_of_travel, near_most_load
 
+M = TypeVar("M", bound=steps.Shear | steps.ShearAfterCycles)
 _UNLOADING_S = 2.0
 
 
-async def shear(loop: Loop, rate_pct_per_min: float, until_pct: float) -> None:
-    axis, factors = loop.axis, loading_factors(loop.plan, loop.size())
-    await hold(loop, 0.5, slow=False)
-    loop.phase = "shear"
-    start, start_s = axis.position, loop.time_s
-    loop.log("shear_start", zero_load=axis.load, zero_position=start)
-    loop.operator.end_stage = False
-    speed = rate_pct_per_min / 60 / factors.strain_pct
-    duration_s = 60 * until_pct / rate_pct_per_min
-    while loop.time_s - start_s < duration_s and not loop.operator.end_stage:
-        if near_end_of_travel(loop) or abs(axis.load) > 0.97 * axis.sensors.max_load:
-            loop.alarm("travel_limit", say("alarm.shear_limit"))
-            break
-        axis.hold_position(start + speed * (loop.time_s - start_s))
-        await loop.tick()
-    await come_to_rest(loop, _UNLOADING_S)
+class _Shearing(Step[M]):
+    @property
+    def duration_s(self) -> float:
+        return 60 * self.model.until_strain_pct / self.model.rate_pct_per_min
+
+    def demands(self) -> Iterator[Demand]:
+        strain_pct = self.model.until_strain_pct
+        yield Demand("after.until_strain_pct", finest_pct=strain_pct, furthest_pct=strain_pct)
+
+    async def run(self, loop: Loop) -> Outcome:
+        axis, speed = loop.axis, self.model.rate_pct_per_min / 60 / loop.factors().strain_pct
+        await hold(loop, 0.5, slow=False)
+        loop.set(phase="shear")
+        start, start_s, outcome = axis.position, loop.time_s, Outcome()
+        loop.log(ShearStart(axis.load, start))
+        loop.operator.end_stage = False
+        while loop.time_s - start_s < self.duration_s:
+            if loop.operator.end_stage:
+                outcome = Outcome("operator")
+                break
+            if near_end_of_travel(loop) or near_most_load(loop):
+                loop.alarm("travel_limit", say("alarm.shear_limit"))
+                outcome = Outcome("load_limit" if near_most_load(loop) else "travel_limit")
+                break
+            loop.aim(axis, Position(start + speed * (loop.time_s - start_s)))
+            await loop.tick()
+        await come_to_rest(loop, _UNLOADING_S)
+        return outcome
+
+
+class Shearing(_Shearing[steps.Shear]):
+    pass
+
+
+class ShearingAfterCycles(_Shearing[steps.ShearAfterCycles]):
+    name = "shear"
+
+    @property
+    def description(self) -> str:
+        model = self.model
+        return say("step.post_shear", rate=model.rate_pct_per_min, until_pct=model.until_strain_pct)

@@ -162,7 +162,9 @@ def poorly_saturated_and_consolidated(folder):
         loading={"frequency_Hz": 1.0, "max_cycles": 1},
         departures=dict.fromkeys(("b_value", "back_pressure", "consolidation_time"), "A test"),
     )
-    each_tick = once(lambda loop: loop.holding and loop.cell_kPa > 149, knock("back", 15))
+    each_tick = once(
+        lambda loop: loop.setpoints.holding and loop.setpoints.cell_kPa > 149, knock("back", 15)
+    )
     return simulate(folder, plan, soil="clay", each_tick=each_tick)
 
 

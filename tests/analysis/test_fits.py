@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from soilrig.analysis.models.fits import fit_hardin_drnevich, fit_ramberg_osgood
+from soilrig.analysis.fits import fit_hardin_drnevich, fit_ramberg_osgood
 
 STRAINS = 0.001 * 2.0 ** np.arange(10)
 HYPERBOLA = 1 / (1 + STRAINS / 0.1)

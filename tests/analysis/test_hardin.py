@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from soilrig.analysis.models import hardin
+from soilrig.analysis import hardin
 from soilrig.cli.main import app
 from soilrig.config.errors import InputError
 from soilrig.config.files import BUNDLED, load_plan

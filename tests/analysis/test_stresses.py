@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from soilrig.analysis import stresses
 from soilrig.analysis.geometry import Size
-from soilrig.analysis.models import stresses
 from soilrig.config.errors import InputError
 
 

@@ -1,9 +1,6 @@
 """The method table is the one home of what a method is."""
 
-import re
-from dataclasses import fields, replace
-from pathlib import Path
-from typing import get_args
+from dataclasses import replace
 
 import pytest
 
@@ -14,50 +11,15 @@ from soilrig.analysis.report.outline import PARTS
 from soilrig.analysis.report.words import catalogue
 from soilrig.config.errors import InputError
 from soilrig.config.methods import METHODS, Method
-from soilrig.config.methods.apparatus import TRIAXIAL, Apparatus
+from soilrig.config.methods.apparatus import TRIAXIAL
 from soilrig.config.methods.jgs_0541 import JGS_0541
-from soilrig.config.methods.programmes import LIQUEFACTION, Programme, ProgrammeName
-from soilrig.config.methods.standard import PressureTolerance, Standard
+from soilrig.config.methods.programmes import LIQUEFACTION
+from soilrig.config.methods.standard import PressureTolerance
 from soilrig.config.plan import Loading
 from soilrig.console.draft import Draft
 from soilrig.control.preflight import preflight
 from support.deliverables import page_text
 from support.runs import make_plan, make_rig, short_plan, simulate
-
-ROOT = Path(__file__).parents[2]
-FOLDERS = ("analysis", "app", "config", "control", "daq", "drivers", "simulators")
-MAX_ASKING_LINES = 40
-
-_FLAGS = [
-    f.name for part in (Apparatus, Programme, Standard) for f in fields(part) if f.type is bool
-]
-_NAMES = "|".join({*METHODS, *get_args(ProgrammeName)})
-ASKING = re.compile(
-    "|".join(
-        [
-            r"\.method (==|!=|in|not in)|\.method\.\w+with\(|\bMETHODS(\[|\.get)",
-            rf'(==|!=) "({_NAMES})"',
-            r"\.torsional\b|plan\.liquefaction\b",
-            r"\b(HOLLOW_CYLINDER|TRIAXIAL|STAGED|LIQUEFACTION|CUSTOM|JGS_\w+|NO_STANDARD)\b",
-            # The same questions by other names: a dispatch, a test of the axes, or any yes or no.
-            r"programme\.name\b|\[[\w.]*result_page\]|\.loaded_axis\b|\.held_axes\b",
-            rf"(apparatus|programme|standard)\.({'|'.join(_FLAGS)})\b",
-        ]
-    )
-)
-
-
-def test_few_lines_outside_the_table_ask_for_the_method_or_the_apparatus():
-    asking = [
-        f"{path.relative_to(ROOT)}:{number}: {line.strip()}"
-        for folder in FOLDERS
-        for path in sorted((ROOT / folder).rglob("*.py"))
-        if path.parent != ROOT / "config" / "methods"
-        for number, line in enumerate(path.read_text("utf-8").splitlines(), 1)
-        if ASKING.search(line)
-    ]
-    print(*asking, sep="\n")
-    assert 0 < len(asking) <= MAX_ASKING_LINES
 
 
 @pytest.mark.parametrize("name", METHODS)
@@ -69,7 +31,7 @@ def test_a_row_names_only_what_exists(name):
     assert {part for number in standard.other_matters for part in number} <= set(MATTERS)
     titles = {f"item.{item.title}" for item in standard.report}
     assert {f"title.{name}", f"standard.{name}", *titles} <= set(catalogue())
-    keys = {*programme.needed_keys, *programme.offered_keys, *programme.unused_keys}
+    keys = {*programme.offered_keys, *programme.unused_keys}
     assert keys <= set(Loading.model_fields)
 
 

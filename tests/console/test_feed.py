@@ -29,7 +29,7 @@ def test_a_history_of_days_stays_small_and_keeps_its_peaks_its_gap_and_its_start
 
 def test_the_live_loop_has_the_standards_stress_and_strain_and_a_bounded_size():
     start = Event(0.0, "loading_start", {"frequency_Hz": 1, "zero_load": 1, "zero_position": 0.1})
-    trail = feed.Trail(Plan(**tomllib.loads(QUICK_PLAN)), start)
+    trail = feed.Trail(Plan(**tomllib.loads(QUICK_PLAN)), start.time_s, start.facts)
     for half in range(400):
         time_s = half / 2 + np.arange(500) / 1000
         wave = np.sin(2 * math.pi * time_s)
@@ -44,7 +44,10 @@ def test_the_live_loop_has_the_standards_stress_and_strain_and_a_bounded_size():
 
 def test_the_live_loops_of_a_liquefied_specimen_keep_their_area():
     start = Event(0.0, "loading_start", {"frequency_Hz": 0.2, "zero_load": 0, "zero_position": 0})
-    trail, time_s = feed.Trail(Plan(**tomllib.loads(QUICK_PLAN)), start), np.arange(150_000) / 1000
+    trail, time_s = (
+        feed.Trail(Plan(**tomllib.loads(QUICK_PLAN)), start.time_s, start.facts),
+        np.arange(150_000) / 1000,
+    )
     torque = np.sin(0.4 * math.pi * time_s)
     rotation = 0.0025 * (np.tanh(25 * np.sin(0.4 * math.pi * time_s - 0.1)) + 0.3 * torque)
     columns = {"time_s": time_s, "torque_Nm": 8.545132 * torque, "rotation_rad": rotation}

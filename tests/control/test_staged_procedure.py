@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from soilrig.control.procedures.prediction import Point, predict_stress_kPa
+from soilrig.control.prediction import Point, predict_stress_kPa
 from soilrig.control.procedures.staged import stage_strains_pct
 from support.needs import shared
 from support.runs import BRIEFLY_PREPARED, failed, make_plan, make_rig, short_plan, simulate

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from rich.console import Console
 
-from soilrig.cli import terminal
 from soilrig.daq.live import Viewer
+from soilrig.running import terminal
 from support.runs import cycles, programme, simulate
 
 

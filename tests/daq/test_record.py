@@ -9,7 +9,7 @@ from soilrig.analysis.reduction import reduce
 from soilrig.config.errors import InputError
 from soilrig.daq.record import Record
 from soilrig.devices import build_devices
-from soilrig.running.folders import amend, load_run
+from soilrig.running.folders import correct, load_run
 from soilrig.running.session import Session
 from support.runs import make_rig, short_plan, simulate
 
@@ -25,14 +25,14 @@ def folder(finished, tmp_path):
 
 
 def test_facts_known_afterwards_are_added_without_touching_the_measurements(finished, folder):
-    amend(folder, dry_mass_g=700)
-    amend(folder, observations="'); DROP TABLE chunks; --")
+    correct(folder, {"specimen.dry_mass_g": 700})
+    correct(folder, {"specimen.observations": "'); DROP TABLE chunks; --"})
     recording = load_run(folder)
     assert recording.plan.specimen.dry_mass_g == 700
     assert recording.plan.specimen.observations == "'); DROP TABLE chunks; --"
     assert recording.checksum == finished.recording.checksum
     with pytest.raises(InputError, match="dry_mass_g"):
-        amend(folder, dry_mass_g=-1)
+        correct(folder, {"specimen.dry_mass_g": -1})
 
 
 def test_the_checksum_notices_a_changed_sample(finished, folder):

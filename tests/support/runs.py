@@ -8,11 +8,9 @@ from soilrig.analysis.reduction import reduce
 from soilrig.config.files import BUNDLED, load_plan, read_toml, rig_path, validate
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
-from soilrig.control.preflight import preflight
-from soilrig.control.procedures.sequence import run_plan
 from soilrig.devices import build_devices
 from soilrig.running.folders import load_run
-from soilrig.running.session import Ending, Session
+from soilrig.session import Ending, Session
 from soilrig.simulators.plant import Plant
 
 BRIEFLY_PREPARED = {
@@ -96,15 +94,8 @@ def simulate(folder, plan, rig=None, *, soil=None, seed=0, each_tick=None, truly
     `truly` is the rig as it is, where its file is wrong.
     """
     rig = rig or make_rig()
-    preflight(plan, rig).require()
     plant = Plant(truly or rig, plan, seed, soil)
-
-    async def procedure(loop):
-        if each_tick:
-            loop.watchers.append(lambda: each_tick(loop, plant))
-        await run_plan(loop)
-
-    session.setdefault("procedure", procedure)
+    session["watchers"] = [lambda loop: each_tick(loop, plant)] if each_tick else []
     running = Session(plan, rig, build_devices(truly or rig, plan, plant=plant), folder, **session)
     ending = running.run()
     return Run(running.folder, ending, plant)

@@ -7,7 +7,7 @@ from pathlib import Path
 from nicegui import ui
 
 from soilrig.config.errors import InputError
-from soilrig.config.events import Event
+from soilrig.config.events import BMeasured, Event, facts_of
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
 from soilrig.console.entries import number
@@ -46,8 +46,8 @@ class Pressures:
         self._doing.set_text(t.name("phase", status.phase)).set_visibility(not idle)
         for button in self._buttons:
             button.set_enabled(idle)
-        if found := [event.data for event in events if event.kind == "b_value"]:
-            self._b.text = t("event.b_value", **found[-1])
+        if found := facts_of(events, BMeasured):
+            self._b.text = t("event.b_value", **vars(found[-1]))
         due = next_step(self._plan, status, by_hand=self._rig.valve is None)
         for step, (row, action) in self._steps.items():
             row.classes(replace="line" + " due" * (step == due))

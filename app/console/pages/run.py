@@ -12,6 +12,7 @@ from nicegui import run, ui
 
 from soilrig.analysis.recording import Floats
 from soilrig.config.errors import InputError
+from soilrig.config.events import Alarm, Resumed, facts_of
 from soilrig.config.methods.standard import PressureTolerance
 from soilrig.console import messages
 from soilrig.console.draft import Draft
@@ -232,10 +233,8 @@ class _RunPage:
         """What the operator must not miss."""
         now, status = self._now, self._now.status
         if now.stop_reason:
-            since = takewhile(lambda event: event.kind != "resumed", reversed(now.notable))
-            grave = [
-                e.data for e in since if e.data.get("fatal") or e.data.get("code") == "not_safe"
-            ]
+            since = takewhile(lambda e: not isinstance(e.facts, Resumed), reversed(now.notable))
+            grave = [a.stored() for a in facts_of(since, Alarm) if a.fatal or a.code == "not_safe"]
             return now.stop_reason, grave[::-1]
         return ("prompt", [status.prompt]) if status and status.prompt else None
 

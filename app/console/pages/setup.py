@@ -9,7 +9,7 @@ from nicegui import run, ui
 
 from soilrig.commissioning import calibration
 from soilrig.config.errors import InputError
-from soilrig.config.events import Event
+from soilrig.config.events import Alarm, BMeasured, Event
 from soilrig.config.rig import AxisName, Rig
 from soilrig.console import messages
 from soilrig.console.pages.pressures import Pressures
@@ -38,7 +38,7 @@ _ZEROED = (
 )
 _DECIMALS = {"Nm": 3, "rad": 5, "mm": 3, "mm3": 0}
 _WATCH_S = 2.0
-_LOGGED = ("alarm", "b_value")
+_LOGGED = Alarm | BMeasured
 
 
 async def show(visit: Visit) -> None:
@@ -94,7 +94,9 @@ class _SetupPage:
             except InputError:  # cleared away by the next connection
                 return
             self._events_read += len(events)
-            self._alarms = (*self._alarms, *(e for e in events if e.kind in _LOGGED))[-20:]
+            self._alarms = (*self._alarms, *(e for e in events if isinstance(e.facts, _LOGGED)))[
+                -20:
+            ]
 
     def _show(self, status: Status) -> None:
         if self._pressures:

@@ -15,6 +15,7 @@ from soilrig.analysis.recording import Columns, Floats, Recording
 from soilrig.analysis.results import Results, Span, SpecimenState, Stresses, Zero
 from soilrig.analysis.signal.thinning import path_indices
 from soilrig.analysis.stress_strain import loading_series, rows
+from soilrig.config import events as ev
 from soilrig.config.events import Event
 from soilrig.config.plan import Plan
 from soilrig.console.plots.preparation import Preparation, Prepared
@@ -28,7 +29,7 @@ from soilrig.running.resume import prospect
 BUCKETS = 600  # at most, across a time history
 TRAIL_POINTS = 4000
 MAX_CYCLES = 1000
-_NOTABLE = ("alarm", "excursion", "command", "answer", "b_value", "step", "gap", "resumed", "end")
+_NOTABLE = ev.Incident | ev.Excursion | ev.BMeasured | ev.StepStart | ev.End
 _CHUNKS_A_READ = 1000
 _NO_TRAIL = (np.empty((0, 4)), np.empty((0, 4)))
 _DETAIL_FOR_S = 2.0  # a span that takes longer to read stays as coarse as it was
@@ -62,15 +63,15 @@ class Trace:
 class Trail:
     """A stage's loops and stress path. The columns of `points` are time, strain, stress and p'."""
 
-    def __init__(self, plan: Plan, start: Event) -> None:
+    def __init__(self, plan: Plan, start_s: float, start: ev.LoadingStart | ev.ShearStart) -> None:
         self.points = np.empty((0, 4))
         self.end_s = math.inf
-        self._plan, self._start = plan, start
-        self._period_s = 1 / start.data.get("frequency_Hz", 0.1)
+        self._plan, self._start_s, self._start = plan, start_s, start
+        self._period_s = 1 / start.frequency_Hz if isinstance(start, ev.LoadingStart) else 10.0
         self._span: Span | None = None
 
     def add(self, columns: Columns) -> None:
-        columns = rows(columns, self._start.time_s, self.end_s)
+        columns = rows(columns, self._start_s, self.end_s)
         if not len(columns["time_s"]):
             return
         self._span = self._span or self._first_state(columns)
@@ -98,13 +99,13 @@ class Trail:
         moved = (first.get(name, 0.0) for name in ("volume_change_mm3", "axial_displacement_mm"))
         size = size.after(*moved)
         zero = Zero(
-            load=self._start.data["zero_load"],
-            position=self._start.data["zero_position"],
+            load=self._start.zero_load,
+            position=self._start.zero_position,
             pore_pressure_kPa=first.get("pore_pressure_kPa"),
             axial_displacement_mm=first.get("axial_displacement_mm"),
         )
         state = SpecimenState(**asdict(size), area_mm2=size.area_mm2, volume_mm3=size.volume_mm3)
-        return Span(start_s=self._start.time_s, end_s=math.inf, zero=zero, specimen=state)
+        return Span(start_s=self._start_s, end_s=math.inf, zero=zero, specimen=state)
 
 
 def _thin(points: Floats, limit: int) -> Floats:
@@ -198,7 +199,7 @@ class Feed:
         """The notes that were made during the test, as events."""
         if (names := notes.names(self.folder)) != self._notes[0]:
             timed = [
-                Event(note.time_s, "note", {"text": note.text, "photograph": bool(note.photograph)})
+                ev.Noted(note.text, bool(note.photograph)).at(note.time_s)
                 for note in notes.read(self.folder)[0].values()
                 if note.time_s is not None
             ]
@@ -208,19 +209,20 @@ class Feed:
     def _note(self, event: Event) -> None:
         self._events += 1
         self._preparation.note(event)
-        if event.kind in _NOTABLE:
+        if isinstance(event.facts, _NOTABLE):
             self._notable.append(event)
-        if event.kind == "step":
-            self._step_start_s = event.time_s
-            self._traces["step"].clear()
-        elif event.kind in ("loading_start", "shear_start"):
-            self._trail = Trail(self.plan, event)
-        elif event.kind == "loading_end" and self._trail:
-            self._trail.end_s = event.time_s
-        elif event.kind == "cycle":
-            if len(self._cycles) >= MAX_CYCLES:
-                del self._cycles[1::2]
-            self._cycles.append(event.data)
+        match event.facts:
+            case ev.StepStart():
+                self._step_start_s = event.time_s
+                self._traces["step"].clear()
+            case ev.LoadingStart() | ev.ShearStart() as start:
+                self._trail = Trail(self.plan, event.time_s, start)
+            case ev.LoadingEnd() if self._trail:
+                self._trail.end_s = event.time_s
+            case ev.CycleResult(figures):
+                if len(self._cycles) >= MAX_CYCLES:
+                    del self._cycles[1::2]
+                self._cycles.append(figures)
 
     def _plot(self, columns: Columns) -> None:
         drawn, self._last_s = self._drawn(columns, self._last_s), columns["time_s"][-1]

@@ -7,7 +7,14 @@ import numpy as np
 
 from soilrig.analysis import geometry
 from soilrig.analysis.recording import Columns, Floats
-from soilrig.config.events import Event
+from soilrig.config.events import (
+    BMeasured,
+    ConsolidationEnd,
+    ConsolidationStart,
+    Event,
+    Resumed,
+    StepStart,
+)
 from soilrig.config.plan import Plan
 from soilrig.control.steps.settlement import Settlement
 from soilrig.daq.live import Status
@@ -44,14 +51,15 @@ class Preparation:
         self._settlement = Settlement()
 
     def note(self, event: Event) -> None:
-        if event.kind == "b_value":
-            self._b_values.append((event.data["back_pressure_kPa"], event.data["b"]))
-        elif event.kind == "step":
-            self._absorbed_mm3 = event.data.get("absorbed_mm3", 0.0)
-        elif event.kind == "consolidation_start":
-            self._begin(event.time_s)
-        elif event.kind in ("consolidation_end", "resumed"):
-            self._end_s = min(self._end_s, event.time_s)
+        match event.facts:
+            case BMeasured(b=b, back_pressure_kPa=back_kPa):
+                self._b_values.append((back_kPa, b))
+            case StepStart(absorbed_mm3=absorbed_mm3):
+                self._absorbed_mm3 = absorbed_mm3
+            case ConsolidationStart():
+                self._begin(event.time_s)
+            case ConsolidationEnd() | Resumed():
+                self._end_s = min(self._end_s, event.time_s)
 
     def add(self, columns: Columns) -> None:
         self._by_volume &= "volume_change_mm3" in columns

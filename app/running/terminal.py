@@ -1,14 +1,18 @@
-"""A run as the terminal shows it, and the keyboard that answers its prompts."""
+"""A run as the terminal or a notebook shows it, and the keyboard that answers its prompts."""
 
+import builtins
 import datetime
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import copy_context
 from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from soilrig.config.events import Event
+from soilrig.config.events import Alarm, BMeasured, CycleResult, Event, Prompt, StepStart
 from soilrig.config.messages import joined, local, say
 from soilrig.config.methods.programmes import Programme
 from soilrig.control.operator import Operator
@@ -29,7 +33,7 @@ _FORMATS = {
 
 def plain_console() -> Console:
     """Prints users' text as it is."""
-    return Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    return Console(markup=False, highlight=False, emoji=False, soft_wrap=True, force_jupyter=False)
 
 
 def duration_text(duration_s: float) -> str:
@@ -37,9 +41,13 @@ def duration_text(duration_s: float) -> str:
 
 
 class TerminalView(Viewer):
-    """Prints each step, cycle and alarm above a progress bar."""
+    """Prints each step, cycle and alarm above a progress bar. If `quiet`, only what needs a person.
 
-    def __init__(self, simulated: bool, programme: Programme) -> None:
+    A notebook cannot redraw a bar, so there one line is written over and over.
+    """
+
+    def __init__(self, simulated: bool, programme: Programme, quiet: bool = False) -> None:
+        self._quiet, self._notebook, self._line = quiet, _in_notebook(), ""
         self._fields = {key: _FORMATS[key] for key in ("amplitude_kPa", *programme.live_results)}
         self._console = plain_console()
         self._mark = local(say("terminal.simulated_mark")) + " " if simulated else ""
@@ -58,7 +66,8 @@ class TerminalView(Viewer):
         if status.prompt:
             self.bar.stop()  # it would draw over the answer being typed
             return
-        if time.monotonic() - self._drawn_s < 0.25 or not self._console.is_terminal:
+        shown = not self._quiet and (self._notebook or self._console.is_terminal)
+        if time.monotonic() - self._drawn_s < 0.25 or not shown:
             return
         self._drawn_s = time.monotonic()
         phase = term(f"phase.{status.phase}")
@@ -69,36 +78,49 @@ class TerminalView(Viewer):
             where.append(say("terminal.cycle_of", cycle=status.cycle, cycles=status.cycles))
         if status.state != "running":
             where.append(say("join.name", name=status.state))
-        self.bar.start()
-        self.bar.update(
-            self._task,
-            description=self._mark + ", ".join(map(local, where)),
-            completed=status.time_s / (status.time_s + status.remaining_s or 1.0),
-            left=local(say("terminal.time_left", duration=duration_text(status.remaining_s))),
-            refresh=True,
-        )
+        text = self._mark + ", ".join(map(local, where))
+        done = status.time_s / (status.time_s + status.remaining_s or 1.0)
+        left = local(say("terminal.time_left", duration=duration_text(status.remaining_s)))
+        if self._notebook:
+            self._rewrite(f"{text}  {done:.0%}  {left}")
+        else:
+            self.bar.start()
+            self.bar.update(self._task, description=text, completed=done, left=left, refresh=True)
 
     def on_event(self, event: Event) -> None:
-        data = event.data
-        match event.kind:
-            case "step":
-                text = f"{duration_text(event.time_s)}  {local(data['description'])}"
-                self._console.print(self._mark + text, style="bold")
-            case "b_value":
-                self._console.print(
-                    "  "
-                    + local(say("terminal.b_value", b=data["b"], kPa=data["back_pressure_kPa"]))
-                )
-            case "cycle":
-                number = local(say("terminal.cycle", cycle=data["cycle"]))
-                self._console.print(f"  {number}  {_cycle_text(data, self._fields)}")
-            case "alarm":
-                self._console.print(
-                    local(data["message"]), style="red" if data["fatal"] else "yellow"
-                )
-            case "prompt":
-                text = say("terminal.prompt", message=data["message"])
-                self._console.print(local(text), style="bold yellow")
+        match event.facts:
+            case Alarm(message=message, fatal=fatal) as alarm:
+                if alarm.code == "procedure_failed":
+                    self._print(alarm.traceback or "")
+                self._print(local(message), "red" if fatal else "yellow")
+            case Prompt(message=message):
+                self._print(local(say("terminal.prompt", message=message)), "bold yellow")
+            case _ if self._quiet:
+                pass
+            case StepStart(description=text):
+                self._print(f"{self._mark}{duration_text(event.time_s)}  {local(text)}", "bold")
+            case BMeasured(b=b, back_pressure_kPa=kPa):
+                self._print("  " + local(say("terminal.b_value", b=b, kPa=kPa)))
+            case CycleResult(figures) if not self._notebook:
+                number = local(say("terminal.cycle", cycle=figures["cycle"]))
+                self._print(f"  {number}  {_cycle_text(figures, self._fields)}")
+
+    def close(self) -> None:
+        self.bar.stop()
+        self._rewrite("")
+
+    def _print(self, text: str, style: str | None = None) -> None:
+        self._rewrite("")
+        self._console.print(text, style=style)
+
+    def _rewrite(self, line: str) -> None:
+        if line or self._line:
+            print(f"\r{' ' * len(self._line)}\r{line}", end="", flush=True)
+        self._line = line
+
+
+def _in_notebook() -> bool:
+    return getattr(getattr(builtins, "get_ipython", lambda: None)(), "kernel", None) is not None
 
 
 def _cycle_text(cycle: dict[str, Any], fields: dict[str, str]) -> str:
@@ -109,18 +131,21 @@ def _cycle_text(cycle: dict[str, Any], fields: dict[str, str]) -> str:
 def _read_line() -> str:
     """Unbuffered, since a thread left waiting on `sys.stdin` aborts Python as it exits."""
     try:
+        if _in_notebook():
+            return input() + "\n"
         with open(0, "rb", buffering=0, closefd=False) as keyboard:
             return keyboard.readline().decode(errors="replace")
-    except OSError:
+    except (OSError, EOFError, RuntimeError):  # the last where a notebook takes no input
         return ""
 
 
-def read_answers(operator: Operator) -> None:
+@contextmanager
+def reading_answers(operator: Operator) -> Iterator[None]:
     """Answer prompts from standard input. When that ends, nobody is there."""
 
     def serve() -> None:
-        pause, answered = threading.Event(), None
-        while not pause.wait(0.05):
+        answered = None
+        while not over.wait(0.05):
             # Reading only while a question is open keeps piped answers for their turn.
             if (prompt := operator.prompt) is None or prompt is answered:
                 continue
@@ -136,4 +161,9 @@ def read_answers(operator: Operator) -> None:
             else:
                 show(say("terminal.choices", names=joined(prompt["choices"], "or")))
 
-    threading.Thread(target=serve, name="keyboard", daemon=True).start()
+    over = threading.Event()
+    threading.Thread(target=copy_context().run, args=[serve], name="keyboard", daemon=True).start()
+    try:
+        yield
+    finally:
+        over.set()

@@ -5,6 +5,7 @@ from collections import deque
 
 from soilrig.control.axis import Axis
 from soilrig.control.loop import Loop
+from soilrig.control.setpoints import Load, Push
 from soilrig.control.steps.actions import hold
 
 _RISE_KPA, _RISE_SIGMAS = 0.6, 20.0
@@ -41,20 +42,20 @@ async def _press(loop: Loop, target: float, wanted: float, again: bool = True) -
     most = _MOST_PCT * facts.position_per_pct + 1.2 * facts.response.free_play
     slack = 1.2 * facts.lost_motion if facts.qualified else _ORDINARY_BACKLASH_MM
     # The load of a specimen that is settling falls by itself.
-    axis.push(0.0)
+    loop.aim(axis, Push(0.0))
     leash = math.inf if facts.qualified else wanted
     before = await _mean_load(loop, axis, 2 * delay_s, leash)
     start_s = loop.time_s
     still = await _mean_load(loop, axis, span_s := max(0.3, 4 * delay_s), leash)
     if math.isnan(still + before):  # the drive itself creeps
-        axis.hold_load(target)
+        loop.aim(axis, Load(target))
         await hold(loop, _STEADYING_S, slow=False)
         if again:
             await _press(loop, target, wanted, again=False)
         return
     drift = min(0.0, (still - before) / (loop.time_s - start_s))
     start_s, start = loop.time_s - span_s / 2, axis.position
-    axis.push(speed)
+    loop.aim(axis, Push(speed))
     seen: deque[tuple[float, float]] = deque()
     lowest = rise = moved = 0.0
     while (
@@ -67,7 +68,7 @@ async def _press(loop: Loop, target: float, wanted: float, again: bool = True) -
         seen.append((loop.time_s, rise))
         if abs(axis.load - target) > 4 * wanted + abs(still - target):
             break  # it settles faster than this, and the hold is needed
-    axis.hold_load(target)
+    loop.aim(axis, Load(target))
     if rise - lowest >= wanted:
         least = _CHORD_SIGMAS * facts.noise.load + wanted / 4
         since_s, load = next(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from soilrig.config.plan import Departure
+from soilrig.config.plan import Departure, Plan
 
 
 @dataclass(frozen=True)
@@ -11,3 +11,6 @@ class Problem:
     message: str
     departure: Departure | None = None  # which, if declared, allows it
     advisory: bool = False
+
+    def is_declared(self, plan: Plan) -> bool:
+        return self.departure in plan.departures and not self.advisory

@@ -1,1 +1,0 @@
-"""Closed forms and fitted curves for soil."""

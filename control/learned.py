@@ -1,0 +1,17 @@
+"""What a run has learned of its specimen, for the steps that come later."""
+
+from dataclasses import dataclass, field
+
+from soilrig.config.events import LoadingEnd
+from soilrig.control.bedding import Bedding
+from soilrig.control.prediction import Point
+
+
+@dataclass
+class Learned:
+    absorbed_mm3: float = 0.0  # what the burette shows of water that only replaced air
+    met: bool = False  # whether the loaded axis's law has felt its stiffness
+    probed: Point | None = None  # at half the strain of the first stage
+    bedding: Bedding = field(default_factory=Bedding)
+    loadings: list[LoadingEnd] = field(default_factory=list)
+    position_before_cycles: float = 0.0

@@ -1,0 +1,104 @@
+"""Take over a run that was cut short, from what its record says."""
+
+from collections.abc import Sequence
+from typing import get_args
+
+from soilrig.config.events import (
+    Event,
+    LoadingEnd,
+    LoadingStart,
+    ProcedureSource,
+    ShearStart,
+    Spent,
+    StepStart,
+    ValveTurned,
+    facts_of,
+)
+from soilrig.config.messages import say
+from soilrig.config.plan import Plan
+from soilrig.control.loop import Loop
+from soilrig.control.procedures.jogging import small_load
+from soilrig.control.runner import in_good_order
+from soilrig.control.setpoints import Load, Position
+from soilrig.control.steps.actions import move_load, ramp, resting_load, take_load_off
+from soilrig.control.steps.base import Outcome
+from soilrig.control.stops import Stop, Trip
+
+_UNLOADING_S = 120.0
+_RESTING = 0.2  # of a small load
+
+
+def done_steps(past: Sequence[Event]) -> list[Outcome]:
+    """How each ended. A step that has begun to load is never repeated."""
+    done: list[Outcome] = []
+    for event in past:
+        match event.facts:
+            case StepStart(index=index):
+                done = (done + [Outcome()] * index)[: index - 1]
+            case LoadingStart() | ShearStart():
+                done.append(Outcome("stopped"))
+            case LoadingEnd(reason=reason) if done:
+                done[-1] = Outcome(reason)
+    return done
+
+
+def can_go_on(plan: Plan, past: Sequence[Event], step_count: int, has_procedure: bool) -> bool:
+    """Whether a step is left, and a specimen that may still be loaded.
+
+    A record cannot name code, so a user's procedure must be given again.
+    """
+    spent = any(end.reason in get_args(Spent) for end in facts_of(past, LoadingEnd))
+    left = len(done_steps(past)) < step_count and not facts_of(past, ProcedureSource)
+    return (left or has_procedure) and (not spent or plan.after is not None)
+
+
+async def recover(loop: Loop, past: Sequence[Event], step_count: int, has_procedure: bool) -> None:
+    """Unload a specimen that was left mid-cycle, and return to the stresses of its step."""
+    began, loadings = facts_of(past, StepStart)[-1:], facts_of(past, LoadingStart)
+    loop.learned.loadings += facts_of(past, LoadingEnd)
+    if loadings:
+        loop.set(stage=loadings[-1].stage)
+        loop.learned.position_before_cycles = loadings[-1].zero_position
+    if began and not loop.rig.in_process:
+        loop.learned.absorbed_mm3 = began[0].absorbed_mm3
+    if loop.valve_open is None and loop.valve and (turns := facts_of(past, ValveTurned)):
+        loop.valve_turned(turns[-1].open)
+    goes_on = can_go_on(loop.plan, past, step_count, has_procedure)
+    preparing = not began or began[0].name in ("saturation", "consolidation", "stress_state")
+    if goes_on and preparing:
+        loop.set(torsion=Load(0.0))
+        return
+    held = loop.setpoints.stresses  # as found, after a ramp that will not be done again
+    if not (preparing or (began[0].name == "ramp" and facts_of(past, ProcedureSource))):
+        held = began[0].stresses
+    if loadings and loop.plan.holds_height:
+        loop.set(axial=Position(loop.axial.position))
+    elif loop.axis is loop.axial:
+        loop.set(deviator_kPa=held["deviator_kPa"])
+    async with in_good_order(loop, take_load_off):
+        await _unload(loop)
+    if not goes_on:
+        raise Stop("interrupted", say("end.cut_short"))
+    if loop.plan.after and loadings:  # it is undrained, and its next step knows what to do
+        lines_kPa = loop.setpoints.lines_at(held["cell_kPa"], held["back_kPa"])
+        loop.set(pressures_kPa=lines_kPa, deviator_kPa=held["deviator_kPa"])
+    else:
+        await ramp(loop, **held)
+
+
+async def _unload(loop: Loop) -> None:
+    """A law that has not met the specimen is slow, so the load is watched until it is off."""
+    axis, target = loop.axis, resting_load(loop)
+    small = max(small_load(axis.name, loop.initial), 4 * axis.facts.noise.load)
+    loop.set(phase="unloading")
+    deadline_s = loop.time_s + _UNLOADING_S
+    await move_load(loop, axis, target, 2.0)
+    left = axis.load - target
+    while True:
+        await move_load(loop, axis, target, loop.tick_s)
+        before, left = left, axis.load - target
+        if max(abs(before), abs(left)) < _RESTING * small or loop.time_s > deadline_s:
+            break
+    if abs(left) > small:
+        raise Trip("still_loaded", say("manual.still_loaded", axis=axis.name))
+    loop.set(phase="rest")

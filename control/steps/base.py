@@ -1,0 +1,144 @@
+"""What every step knows: its demands on the rig, its duration, how it runs and winds down."""
+
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Generic, TypeVar, get_args
+
+from soilrig.config.errors import InputError
+from soilrig.config.events import LoadingEndReason
+from soilrig.config.files import validate
+from soilrig.config.messages import say
+from soilrig.config.model import Table
+from soilrig.config.plan import Plan
+from soilrig.control.loop import Loop
+from soilrig.control.motion import Course
+from soilrig.control.problem import Problem
+from soilrig.control.setpoints import Setpoints
+from soilrig.control.steps.actions import take_load_off
+
+M = TypeVar("M", bound=Table)
+StepLike = Table | Mapping[str, Any]
+_CLASSES: dict[type[Table], type["Step[Any]"]] = {}
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Something that a step asks of the rig. Amplitudes are single, and of the loaded axis."""
+
+    key: str = ""  # of the plan, where a standard method's step comes from
+    place: str = ""  # of any other step, which then stands for every key
+    stresses: Setpoints | None = None  # to be reached and held
+    channel: str | None = None
+    finest_kPa: float | None = None  # the sensors must resolve these
+    finest_pct: float | None = None
+    peaks_kPa: tuple[float, ...] = ()  # and these must be in range, with what is held
+    furthest_pct: float | None = None
+    soil_decides_load: bool = False  # and the step cannot do without it
+    frequency_Hz: float | None = None
+    waveform: str | None = None
+    course: Course | None = None
+
+    def problem(self, message: str, key: str = "", **more: Any) -> Problem:
+        return Problem(self.place or key or self.key, message, **more)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a step ended. The amplitudes are single, and of its tenth cycle or else its last."""
+
+    ending: LoadingEndReason = "completed"
+    strain_pct: float | None = None
+    stress_kPa: float | None = None
+
+
+class Step(ABC, Generic[M]):
+    """A subclass of `Step[Model]` in this folder serves that model. Nothing else lists it."""
+
+    is_stage = False  # whether it takes the next stage's number
+
+    def __init_subclass__(cls) -> None:
+        if isinstance(model := get_args(cls.__orig_bases__[0])[0], type):  # type: ignore[attr-defined]
+            _CLASSES[model] = cls
+
+    def __init__(self, model: M, plan: Plan, before: Setpoints, place: str) -> None:
+        self.model, self.plan, self.before, self.place = model, plan, before, place
+
+    @property
+    def name(self) -> str:
+        """As the record and the catalogue have it."""
+        return type_of(type(self.model))
+
+    @property
+    def description(self) -> str:
+        given = self.model.model_dump(exclude={"type"}, exclude_defaults=True)
+        return say("step.custom", kind=self.name, settings=[f"{k} = {v}" for k, v in given.items()])
+
+    @property
+    @abstractmethod
+    def duration_s(self) -> float:
+        """An estimate."""
+
+    @property
+    def after(self) -> Setpoints:
+        """The stresses and the stage that it leaves, if all goes as planned."""
+        return self.before._replace(stage=self.before.stage + self.is_stage)
+
+    def demands(self) -> Iterator[Demand | Problem]:
+        """A Problem is one that no rig could solve."""
+        yield from ()
+
+    def placed_demands(self) -> Iterator[Demand | Problem]:
+        """Under the step's place in a list of steps, if it has one."""
+        for demand in self.demands():
+            if isinstance(demand, Problem):
+                yield replace(demand, key=self.place or demand.key)
+            else:
+                yield replace(demand, place=self.place)
+
+    @abstractmethod
+    async def run(self, loop: Loop) -> Outcome | None: ...
+
+    async def wind_down(self, loop: Loop) -> None:
+        """After `run` was stopped in good order, at any tick."""
+        await take_load_off(loop)
+
+    def on_top_kPa(self, *stresses_kPa: float) -> tuple[float, ...]:
+        """What the loaded axis then carries, with the deviator stress that is held."""
+        held_kPa = 0.0 if self.plan.torsional else self.before.deviator_kPa
+        return tuple(held_kPa + stress_kPa for stress_kPa in stresses_kPa)
+
+
+def demands_of(steps: Iterable[Step[Any]]) -> list[Demand]:
+    return [d for step in steps for d in step.placed_demands() if isinstance(d, Demand)]
+
+
+def type_of(model: type[Table]) -> str:
+    field = model.model_fields.get("type")
+    return str(get_args(field.annotation)[0]) if field else ""
+
+
+def step_for(given: StepLike, plan: Plan, before: Setpoints, place: str = "") -> Step[Any]:
+    """Raises InputError if a dict is not a step."""
+    classes = step_classes()
+    if not isinstance(given, Table):
+        models = {type_of(model): model for model in classes if type_of(model)}
+        if not isinstance(given, Mapping) or str(given.get("type")) not in models:
+            raise InputError(say("preflight.no_such_step", place=place, names=sorted(models)))
+        given = validate(models[given["type"]], given, place)
+    return classes[type(given)](given, plan, before, place)
+
+
+def step_classes() -> dict[type[Table], type[Step[Any]]]:
+    _import_this_folder()
+    return _CLASSES
+
+
+@cache
+def _import_this_folder() -> None:
+    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+        import_module(f"{__package__}.{module.name}")

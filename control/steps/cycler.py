@@ -1,0 +1,263 @@
+"""One stage of cycles: the same code for every step that loads back and forth."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
+
+from soilrig.analysis.geometry import Factors, loading_factors
+from soilrig.config.events import HalfCycleEnd, LoadingEnd, LoadingEndReason, LoadingStart
+from soilrig.config.messages import say
+from soilrig.config.steps import Control, Waveform
+from soilrig.control.loop import Loop
+from soilrig.control.safety.cap_slip import SlipWatch
+from soilrig.control.setpoints import Follow
+from soilrig.control.steps.actions import (
+    ask_about_tolerance,
+    come_to_rest,
+    confirm_stresses,
+    hold,
+    move_position,
+    wait_while_paused,
+)
+from soilrig.control.steps.base import Outcome
+from soilrig.control.steps.probing import zero_readings
+from soilrig.control.stops import Stop, Trip
+from soilrig.control.waves import Irregular, Wave
+
+W = TypeVar("W", Wave, Irregular)
+_PAST, _FAR_PAST = 1.003, 1.5  # of a one-way limit: when the half cycle ends, and at once
+_SURE_SHARE, _SURE_SIGMAS = 0.9995, 5.0
+_IN_GOOD_TIME = 0.97  # of the supervisor's limits, which leaves room to stop in good order
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What ends a stage before its last cycle."""
+
+    stop_da_pct: float | None = None
+    stop_strain_pct: float | None = None  # either way from the start
+    cap_da_pct: float = math.inf  # ends it at once, and not when the half cycle is over
+    ends_at_load_limit: bool = False  # in good order, before the supervisor would trip
+    ends_at_failure: bool = True  # or else loads on through it, to `stop_da_pct`
+    expected_strain_pct: float | None = None  # single; far more is a failure or a slip
+    carried_kPa: float = 0.0  # a stress that the specimen is known to carry
+
+
+def near_most_load(loop: Loop) -> bool:
+    return abs(loop.axis.load) > _IN_GOOD_TIME * loop.axis.sensors.max_load
+
+
+def near_end_of_travel(loop: Loop) -> bool:
+    axis = loop.axis
+    low, high = axis.sensors.travel_range
+    stopping_s = 2 * (axis.actuator.config.lag_s + 2 * loop.tick_s)
+    heading = axis.position + loop.calibration.zeros[axis.sensors.travel] + axis.speed * stopping_s
+    return bool(abs(2 * heading - low - high) > _IN_GOOD_TIME * (high - low))
+
+
+class Cycler(ABC, Generic[W]):
+    """Follows a wave, whose amplitude is in the axis's units, about the state that it finds."""
+
+    def __init__(self, loop: Loop, control: Control, wave: W, limits: Limits) -> None:
+        self._loop, self._control, self._limits = loop, control, limits
+        self._wave: W = wave
+        self._furthest_pct = 0.0
+        # The extremes of the last two half cycles, from the zero.
+        self._positions: deque[float] = deque([0.0], maxlen=2)
+        self._loads: deque[float] = deque([0.0], maxlen=2)
+        self._end = LoadingEnd(loop.stage, "stopped")
+
+    async def run(self) -> Outcome:
+        """Load, and come to rest."""
+        loop, axis = self._loop, self._loop.axis
+        await self._prepare()
+        loop.log(start := self._facts())
+        loop.progress.cycles, ending = start.cycles, self._end.reason
+        try:
+            ending = await self._load(self._start(0.0))
+        finally:
+            loop.set(static_kPa=0.0)  # a softened specimen would flow under it
+            loop.log(end := replace(self._end, reason=ending))
+            loop.learned.loadings.append(end)
+        if ending == "travel_limit":
+            loop.alarm("travel_limit", say("alarm.travel", axis=axis.name))
+        await come_to_rest(loop)
+        if ending == "travel_limit":
+            if self._double_amplitude_pct() < (self._limits.stop_da_pct or math.inf):
+                raise Stop("fault", say("end.travel", axis=axis.name), "overtravel")
+            ending = "strain_limit"
+        return Outcome(ending, end.strain_pct, end.stress_kPa)
+
+    @abstractmethod
+    def _facts(self) -> LoadingStart: ...
+
+    @abstractmethod
+    async def _load(self, origin_s: float) -> LoadingEndReason: ...
+
+    async def _prepare(self) -> None:
+        loop, limits = self._loop, self._limits
+        loop.operator.end_stage = False
+        await wait_while_paused(loop)
+        await confirm_stresses(loop)
+        await hold(loop, 0.5, slow=False)
+        self._zero_load, self._zero_position = await zero_readings(loop)
+        centre = self._zero_load if self._control == "load" else self._zero_position
+        self._wave = replace(self._wave, centre=centre)
+        self._size, self._height_mm, self._factors = (
+            loop.size(),
+            loop.axial.position,
+            loop.factors(),
+        )
+        self._slip = SlipWatch(loop, self._control, limits.expected_strain_pct, limits.carried_kPa)
+
+    def _facts_of(self, waveform: Waveform, cycles: int, one_way: bool) -> LoadingStart:
+        loop, wave = self._loop, self._wave
+        return LoadingStart(
+            stage=loop.stage,
+            control=self._control,
+            waveform=waveform,
+            frequency_Hz=wave.frequency_Hz,
+            drained=loop.valve_open is not False,
+            amplitude=wave.amplitude,
+            centre=wave.centre,
+            cycles=cycles,
+            one_way=one_way,
+            zero_load=self._zero_load,
+            zero_position=self._zero_position,
+            reading_interval_s=loop.reading_interval_s,
+        )
+
+    def _limit_reached(self, index: int) -> LoadingEndReason | None:
+        limits = self._limits
+        if index > 1 and limits.stop_da_pct and self._sure_swing_pct() >= limits.stop_da_pct:
+            return "strain_limit"
+        passed = self._furthest_pct > _PAST * (limits.stop_strain_pct or math.inf)
+        return "one_way_limit" if passed else None
+
+    def _double_amplitude_pct(self) -> float:
+        return abs(self._positions[-1] - self._positions[0]) * self._present().strain_pct
+
+    def _sure_swing_pct(self) -> float:
+        """Less what noise may have added, so that the report agrees that the limit was reached."""
+        noise_pct = self._loop.axis.facts.noise.coarse_position * self._factors.strain_pct
+        return _SURE_SHARE * self._double_amplitude_pct() - _SURE_SIGMAS * noise_pct
+
+    def _present(self) -> Factors:
+        loop = self._loop
+        if not loop.plan.standard.follows_height:
+            return self._factors
+        shortening_mm = loop.axial.position - self._height_mm
+        return loading_factors(loop.plan, self._size.after(0.0, shortening_mm))
+
+    def _start(self, done_s: float) -> float:
+        """Start the wave, after whole cycles of this length. Returns the stage's origin."""
+        loop = self._loop
+        loop.set(phase="loading")
+        loop.aim(loop.axis, Follow(self._wave, self._control, loop.time_s))
+        return loop.time_s - done_s
+
+    async def _half_cycle(
+        self, index: int, sign: int, start_s: float, end_s: float
+    ) -> LoadingEndReason | None:
+        loop, axis, factors = self._loop, self._loop.axis, self._factors
+        loop.progress.cycle = (index + 1) // 2
+        flowed_pct = _FAR_PAST * (self._limits.stop_strain_pct or math.inf)
+        turned_at = self._positions[-1]
+        older = old = reach = sign * (axis.position - self._zero_position)
+        peak = sign * (axis.load - self._zero_load)
+        ending: LoadingEndReason | None = None
+        try:
+            while ending is None and loop.time_s < end_s - 1e-9:
+                await loop.tick()
+                new = sign * (axis.position - self._zero_position)
+                # The middle of three ticks, so that one wild sample ends no test.
+                middle = min(max(older, old), max(min(older, old), new))
+                reach, older, old = max(reach, middle), old, new
+                self._furthest_pct = max(self._furthest_pct, abs(middle) * factors.strain_pct)
+                peak = max(peak, sign * (axis.load - self._zero_load))
+                swing_pct = (reach - sign * turned_at) * factors.strain_pct
+                gave_way = self._slip.gave_way(swing_pct, peak * factors.stress_kPa)
+                if gave_way and self._limits.ends_at_failure:
+                    ending = "failure"
+                elif near_end_of_travel(loop):
+                    ending = "travel_limit"
+                elif self._furthest_pct >= flowed_pct:
+                    ending = "one_way_limit"
+                elif swing_pct >= self._limits.cap_da_pct:
+                    ending = "strain_cap"
+                elif self._limits.ends_at_load_limit and near_most_load(loop):
+                    ending = "load_limit"
+        finally:
+            self._positions.append(sign * reach)
+            self._loads.append(sign * peak)
+            complete = loop.time_s >= end_s - 1e-9
+            loop.log(HalfCycleEnd(loop.stage, index, start_s, min(end_s, loop.time_s), complete))
+        return ending
+
+    def _require_movement(self, done: float, asked: float) -> None:
+        """A specimen that gives way moves far. Neither load nor movement is the drive's fault."""
+        if done < 0.15 * asked and self._double_amplitude_pct() < 0.1:
+            raise Trip("drive_not_following", say("trip.unmoved", axis=self._loop.axis.name))
+
+
+class RegularCycler(Cycler[Wave]):
+    def __init__(
+        self,
+        loop: Loop,
+        control: Control,
+        wave: Wave,
+        limits: Limits,
+        cycles: int,
+    ) -> None:
+        super().__init__(loop, control, wave, limits)
+        self._cycles = cycles
+
+    def _facts(self) -> LoadingStart:
+        return self._facts_of(self._wave.shape, self._cycles, self._wave.one_way)
+
+    async def _load(self, origin_s: float) -> LoadingEndReason:
+        half_s = 0.5 / self._wave.frequency_Hz
+        for index in range(1, 2 * self._cycles + 1):
+            start_s = origin_s + (index - 1) * half_s
+            sign = 1 if index % 2 else -1
+            if ending := await self._half_cycle(index, sign, start_s, start_s + half_s):
+                return ending
+            self._judge_half_cycle(index)
+            if ending := self._limit_reached(index):
+                return ending
+            if index % 2 or index == 2 * self._cycles:
+                continue
+            if await self._pause_if_needed():
+                origin_s = self._start(index * half_s)
+            if self._loop.operator.end_stage:
+                return "operator"
+        return "completed"
+
+    def _judge_half_cycle(self, index: int) -> None:
+        wave, swing_pct = self._wave, self._double_amplitude_pct()
+        stress_kPa = abs(self._loads[-1] - self._loads[0]) * self._factors.stress_kPa
+        if index > 1:
+            first, second = self._loads if self._control == "load" else self._positions
+            self._require_movement(abs(second - first), wave.amplitude * (1 if wave.one_way else 2))
+            self._slip.half_cycle_ended(swing_pct, stress_kPa / 2)
+        if index % 2 == 0 and index <= 20:
+            self._end = replace(self._end, strain_pct=swing_pct / 2, stress_kPa=stress_kPa / 2)
+        if index == 4:
+            self._end = replace(self._end, second_strain_pct=swing_pct / 2)
+
+    async def _pause_if_needed(self) -> bool:
+        loop = self._loop
+        lasting = loop.supervisor.tolerances.lasting(loop.time_s, loop.rig.limits.excursion_s)
+        if not (lasting or loop.operator.pause):
+            return False
+        await come_to_rest(loop)
+        if lasting:
+            await ask_about_tolerance(loop, lasting)
+        await wait_while_paused(loop)
+        await confirm_stresses(loop)
+        if self._control == "displacement":
+            await move_position(loop, self._wave.centre, 1.0)
+        await hold(loop, 0.2, slow=False)
+        return True
