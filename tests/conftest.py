@@ -10,8 +10,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads starve th
 os.environ.pop("SOILRIG_NOTIFY", None)  # nobody is to hear of the tests' runs
 os.environ["SOILRIG_LANGUAGE"] = "en"  # whatever this machine's is
 
-# From those that can least bear a busy machine to those that only compute.
-TURNS = ("realtime", "drivers", "simulators", "daq", "app", "console", "control")
+# The longest go first, so that the workers end together.
+FOLDERS = ("console", "control", "app", "hil", "analysis")
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -29,22 +29,17 @@ def virtual_clock(request):
         yield
 
 
-def turn(item):
-    kind = "realtime" if item.get_closest_marker("realtime") else item.path.parent.name
-    return TURNS.index(kind) if kind in TURNS else len(TURNS)
-
-
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests against the wall clock go one after another on one worker. They mostly wait, so the
-    other workers take the rest meanwhile, a file at a time."""
+    """Tests on the wall clock mostly wait, so they go one after another on one worker. The other
+    workers take the rest meanwhile, a file at a time."""
+
+    def turn(item):
+        folder = item.path.parent.name
+        rank = FOLDERS.index(folder) if folder in FOLDERS else len(FOLDERS)
+        return not item.get_closest_marker("realtime"), rank
+
     items.sort(key=turn)
     for item in items:
-        group = item.nodeid.split("::")[0] if turn(item) else "realtime"
+        group = "realtime" if item.get_closest_marker("realtime") else item.nodeid.split("::")[0]
         item.add_marker(pytest.mark.xdist_group(group))
-
-
-def pytest_runtest_setup(item):
-    """Once past the devices' short time-outs, a worker gives way to the one that keeps time."""
-    if turn(item) > TURNS.index("daq") and hasattr(os, "nice") and os.nice(0) < 10:
-        os.nice(10)

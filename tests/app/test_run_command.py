@@ -15,6 +15,7 @@ from soilrig.daq.claims import active_runs, claim_devices
 from soilrig.daq.live import send_command
 from soilrig.daq.record import Record, holds_run
 from soilrig.running.folders import load_run
+from support.emulation import UNHURRIED, toml_of
 from support.runs import short_plan
 from support.waiting import wait_until
 
@@ -46,7 +47,9 @@ def cycle_of(folder):
 def loading(tmp_path):
     """A run in real time that has reached its second cycle."""
     out = tmp_path / "run"
-    words = ["run", saved(tmp_path, short_plan()), "--rig", "sim", "--out", out, "--realtime"]
+    plan, rig = saved(tmp_path, short_plan(loading={"frequency_Hz": 0.5})), tmp_path / "rig.toml"
+    rig.write_text(toml_of(UNHURRIED), encoding="utf-8")
+    words = ["run", plan, "--rig", rig, "--out", out, "--realtime"]
     process = subprocess.Popen(
         [*SOILRIG, *words], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL
     )
@@ -112,6 +115,7 @@ def test_a_users_soil_is_named_on_the_command_line(tmp_path):
 
 
 @posix
+@pytest.mark.realtime
 @pytest.mark.parametrize(
     ("signals", "unloaded"),
     [([signal.SIGINT], True), ([signal.SIGTERM], True), ([signal.SIGINT] * 2, False)],
@@ -151,6 +155,7 @@ def test_a_prompt_is_answered_at_the_keyboard_or_left_with_ctrl_c(tmp_path, type
     assert (recording.stop_reason, len(recording.events_of("answer"))) == ("operator", typed)
 
 
+@pytest.mark.realtime
 def test_another_process_finds_a_run_and_stops_it(loading):
     process, out = loading
     assert out.resolve() in active_runs()
@@ -160,6 +165,7 @@ def test_another_process_finds_a_run_and_stops_it(loading):
     assert out.resolve() not in active_runs()
 
 
+@pytest.mark.realtime
 def test_a_killed_run_opens_as_interrupted_and_resumes_with_the_next_stage(loading):
     process, out = loading
     process.kill()

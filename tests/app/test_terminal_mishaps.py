@@ -17,8 +17,8 @@ from soilrig.daq.record import Record, holds_run
 from soilrig.running.folders import load_run
 from support import windows_events
 from support.console.server import SOILRIG
-from support.emulation import toml_of
-from support.runs import cycles, holding, make_rig, programme
+from support.emulation import UNHURRIED, toml_of
+from support.runs import cycles, holding, programme
 from support.waiting import side_by_side, wait_until
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and names")
@@ -27,7 +27,6 @@ _HEED = (
     "import os, signal, sys; signal.signal(1, signal.SIG_DFL); os.execv(sys.argv[1], sys.argv[1:])"
 )
 HEEDING = [sys.executable, "-c", _HEED]
-UNHURRIED = make_rig(timing={"sample_rate_Hz": 200, "tick_s": 0.05})
 
 
 @contextmanager

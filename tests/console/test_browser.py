@@ -17,7 +17,6 @@ from support.console.server import QUICK_PLAN, SOILRIG, Console
 from support.mosquitto import Mosquitto
 from support.waiting import wait_until
 
-pytestmark = pytest.mark.realtime
 TOKEN = "a-token-for-the-office"
 
 

@@ -17,7 +17,6 @@ from support.console.browser import button, choose, chromium, drop, fill, pictur
 from support.console.server import Console
 from support.deliverables import pdf_pages
 
-pytestmark = pytest.mark.realtime
 t = Words(os.environ.get("SOILRIG_PICTURES_IN", "ja"))
 MINUTES_MS = 400_000
 TESTS = Path(__file__).parents[1]

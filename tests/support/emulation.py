@@ -8,7 +8,10 @@ import tomlkit
 
 from soilrig.config.files import BUNDLED, load_rig, read_toml
 from soilrig.simulators.emulators.emulator import Emulator
-from support.runs import merged, short_plan
+from support.runs import make_rig, merged, short_plan
+
+# For a simulated run on the wall clock: its tick is so long that a busy machine keeps up.
+UNHURRIED = make_rig(timing={"sample_rate_Hz": 200, "tick_s": 0.05})
 
 
 def write_inputs(name, folder, plan, changes):

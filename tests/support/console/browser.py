@@ -16,7 +16,7 @@ expect.set_options(timeout=PATIENCE_MS)
 
 @contextmanager
 def chromium():
-    path = program("chromium", "chromium-browser", "google-chrome")
+    path = program("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
         rules = "--host-resolver-rules=MAP lab-pc.test 127.0.0.1"
         yield playwright.chromium.launch(executable_path=path, args=[rules])
