@@ -55,7 +55,7 @@ def started(request):
 
 @pytest.mark.parametrize(
     ("started", "within_s"),
-    [({}, 0.003), ({"latency_s": 0.06}, 0.005), ({"own": Converter(0.07, 0.4)}, 0.015)],
+    [({}, 1e-4), ({"latency_s": 0.06}, 0.0021), ({"own": Converter(0.07, 0.4)}, 0.015)],
     indirect=["started"],
 )
 def test_a_polled_sensor_lands_on_the_sample_clock_with_a_known_delay(started, within_s):
@@ -71,8 +71,8 @@ def test_the_poll_rate_and_the_staleness_are_measured(started):
     for _ in range(10):
         acquisition.exchange(100)
     timing = acquisition.pollers["daq"].timing()
-    assert min(timing.poll_s, timing.exchange_s) > 0.04
-    assert timing.refresh_s["torque"] == pytest.approx(0.2, abs=0.05)
+    assert (timing.poll_s, timing.exchange_s) == pytest.approx((0.04, 0.04), abs=0.001)
+    assert timing.refresh_s["torque"] == pytest.approx(0.2, abs=0.005)
 
 
 def test_silence_is_a_gap_and_then_a_fault_but_never_a_number(started):

@@ -9,6 +9,7 @@ from soilrig.analysis.reduction import reduce
 from soilrig.config.events import PHASES
 from soilrig.config.files import BUNDLED, load_rig
 from soilrig.control.operator import Operator
+from soilrig.daq.acquisition import Acquisition
 from soilrig.devices import real_devices
 from soilrig.drivers import clock
 from soilrig.running.folders import load_run
@@ -135,3 +136,23 @@ def test_wire_faults_under_load_pass_or_end_safe_with_nothing_lost(tmp_path, nam
     assert "daq: daq:" not in messages(recording)
     assert_loading_is_unbroken(recording, emulator.bench.rate_Hz)
     assert recording.columns["time_s"][-1] == pytest.approx(served_s(emulator), abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("stall_s", "reason", "cause"), [(0.3, "completed", ""), (0.7, "fault", "watchdog")]
+)
+def test_a_pc_that_stalls_under_load_loses_no_sample(tmp_path, monkeypatch, stall_s, reason, cause):
+    plan, exchange, stalled = programme(cycles(3, 0.5)), Acquisition.exchange, []
+
+    def stalling(acquisition, count):
+        if not stalled and emulator.bench.plant.time_s > UNDER_LOAD_S["ni-torsion"]:
+            clock.sleep(stall_s)
+            stalled.append(turning(emulator))
+        return exchange(acquisition, count)
+
+    monkeypatch.setattr(Acquisition, "exchange", stalling)
+    with emulated("ni-torsion", tmp_path, plan, LONG_TICK) as (emulator, rig):
+        recording = run(plan, rig, tmp_path)
+    assert (recording.stop_reason, cause in messages(recording)) == (reason, True)
+    assert ("torsion" in stalled[0]) == (reason == "completed")  # the watchdog allows 0.5 s
+    assert_loading_is_unbroken(recording, emulator.bench.rate_Hz)

@@ -131,6 +131,6 @@ def test_in_real_time_samples_come_no_sooner_than_the_clock():
     started_s = clock.now_s()
     daq = make(realtime=True)
     read(daq, 100)
-    assert clock.now_s() - started_s >= 0.099
+    assert clock.now_s() - started_s == pytest.approx(0.1, abs=0.001)
     clock.sleep(0.05)
-    assert daq.backlog() >= 45
+    assert daq.backlog() == 50
