@@ -1,6 +1,7 @@
 import os
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext, suppress
 
+import psutil
 import pytest
 from hypothesis import settings
 
@@ -27,6 +28,20 @@ def virtual_clock(request):
 
     with nullcontext() if request.node.get_closest_marker("realtime") else virtual_time():
         yield
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """On the wall clock, an emulator stands for hardware, which other work does not delay. So
+    where the system allows, such a test goes before the rest, with all that it starts."""
+    with ExitStack() as stack:
+        if item.get_closest_marker("realtime"):
+            process = psutil.Process()
+            usual = process.nice()
+            with suppress(psutil.AccessDenied):
+                process.nice(getattr(psutil, "HIGH_PRIORITY_CLASS", -10))
+                stack.callback(process.nice, usual)
+        return (yield)
 
 
 @pytest.hookimpl(tryfirst=True)
