@@ -143,15 +143,8 @@ class Reconsolidate(Table):
     return_to: Literal["zero-load", "zero-strain"] = "zero-load"
 
 
-class ShearAfterCycles(Table):
-    """Like the three below, it has no `type`, since only a plan's own tables ask for it."""
-
-    rate_pct_per_min: Positive
-    until_strain_pct: Positive
-
-
 class Saturate(Table):
-    """As [saturation] says."""
+    """As [saturation] says. It and the next two have no `type`, since only a plan asks for them."""
 
 
 class Consolidate(Table):

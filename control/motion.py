@@ -1,13 +1,15 @@
 """A ground motion as a course to follow: of unit peak, stretched in time, and from rest to rest."""
 
 import math
+from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
 
-from soilrig.analysis.readers.motions import Motion
+from soilrig.analysis.readers.motions import Motion, read_motion
 from soilrig.analysis.results import LARGE_PEAK
 from soilrig.analysis.signal.turns import extreme_rows
+from soilrig.config.names import readable
 
 _RIPPLE = 0.01  # of the peak: a smaller reversal is not worth crossing the backlash for
 _DEAD_BAND = 0.05  # a half cycle must pass this
@@ -24,7 +26,8 @@ class Half(NamedTuple):
 class Course:
     """Between samples it is a monotonic cubic, so its peaks are the record's own."""
 
-    def __init__(self, motion: Motion, stretch: float) -> None:
+    def __init__(self, motion: Motion, stretch: float, name: str = "") -> None:
+        self.name = name
         self.motion, self.stretch, self._step_s = motion, stretch, motion.step_s * stretch
         unit = motion.acceleration / abs(motion.peak)
         # A record need not start or end at zero.
@@ -43,6 +46,10 @@ class Course:
         large = np.convolve(abs(unit) > LARGE_PEAK, np.ones(5), "same") > 0
         fastest = max(math.sqrt(abs(after - before)[large].max()), abs(after).max())
         self.frequency_Hz = float(fastest / self._step_s / math.tau)
+
+    @classmethod
+    def read(cls, path: str, stretch: float) -> "Course":
+        return cls(read_motion(path), stretch, readable(PurePath(path).name))
 
     def value(self, time_s: float) -> float:
         place = time_s / self._step_s

@@ -1,7 +1,7 @@
 """The reference waves."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from soilrig.config.steps import Waveform
 from soilrig.control.motion import Course
@@ -17,6 +17,7 @@ class Wave:
     amplitude: float
     frequency_Hz: float
     centre: float = 0.0
+    cycles: int = field(default=1, kw_only=True)
     one_way: bool = False
     eased: bool = False  # whether it sets off from rest, and is on time again before its peak
 

@@ -13,7 +13,7 @@ from soilrig.daq.interference import Removed, clean
 from soilrig.daq.samples import Chunk, Segment, Tag
 
 Columns = dict[str, NDArray[Any]]
-_TAG_TYPES = dict.fromkeys(Tag._fields, np.float32) | {"phase": np.int8, "stage": np.int16}
+_TAG_TYPES = dict.fromkeys(Tag._fields, np.float32) | {"phase": np.int8, "stage": np.int32}
 
 
 def channel_delays_s(rig: Rig, segment: Segment) -> dict[str, float]:

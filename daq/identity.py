@@ -12,12 +12,12 @@ def other_devices(found: Mapping[str, str], expected: Mapping[str, str]) -> Iter
         if expected.get(name, identity) == identity:
             continue
         if owners := [other for other, known in expected.items() if known == identity]:
-            yield (say("daq.swapped", name=name, other=owners[0], identity=identity))
+            yield say("daq.swapped", name=name, other=owners[0], identity=identity)
         else:
-            yield (say("daq.other_device", name=name, expected=expected[name], identity=identity))
+            yield say("daq.other_device", name=name, expected=expected[name], identity=identity)
 
 
 def look_alikes(identities: Mapping[str, str]) -> Iterator[str]:
     for one, other in combinations(identities, 2):
         if identities[one] == identities[other]:
-            yield (say("daq.alike", one=one, other=other))
+            yield say("daq.alike", one=one, other=other)

@@ -36,6 +36,12 @@ SIGNATURES = {
     "soilrig:open_test": "path, plan=None",
     "soilrig:plastic_shear_stress_kPa": "torque_Nm, size",
     "soilrig:principal_stresses": "vertical_kPa, horizontal_kPa, shear_kPa",
+    "soilrig:run": (
+        "plan, rig='sim', out=None, procedure=None, soil=None, seed=None, *, realtime=False, "
+        "progress=True"
+    ),
+    "soilrig:Bench.do": "self, step",
+    "soilrig:Bench.read": "self",
     "soilrig:strength_series": "tests",
     "soilrig:Results.check": "self, check_id",
     "soilrig:Results.to_dict": "self",

@@ -9,19 +9,21 @@ import inspect
 import linecache
 import threading
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
+from soilrig.analysis.slips import slips
 from soilrig.config.errors import InputError
 from soilrig.config.events import ProcedureSource
 from soilrig.config.messages import say
 from soilrig.control.bench import Bench, Procedure
 from soilrig.control.bench.live import LiveBench
 from soilrig.control.preflight import require_none, step_problems
+from soilrig.control.problem import Problem
 from soilrig.control.steps.base import Outcome, Step, StepLike, step_for
 from soilrig.control.stops import Stop
 from soilrig.drivers.device import Device
@@ -70,7 +72,8 @@ class _UsersBench(Bench):
         async with self._turn:
             loop, place = self._live.loop, place or f"step {self._live.count + 1}"
             typed = step_for(step, self.plan, loop.setpoints, place)
-            require_none(step_problems(self.plan, loop.rig, [typed], self._devices), "bench.do")
+            problems = step_problems(self.plan, loop.rig, [typed], self._devices)
+            require_none([*_unit_mistakes(typed)] or problems, "bench.do")
             self.requests.put(request := _Request(typed, Future()))
             done = asyncio.wrap_future(request.outcome)
             try:
@@ -90,6 +93,13 @@ class _UsersBench(Bench):
             self.requests.put(None)
         except BaseException as error:  # sys.exit too
             self.requests.put(error)
+
+
+def _unit_mistakes(step: Step[Any]) -> Iterator[Problem]:
+    """Those for which a plan that held this step, or these keys of [loading], is refused."""
+    tables = {"steps": [step.model], "loading": step.model}
+    found = slips(step.plan.model_copy(update=tables))
+    return (Problem(step.place, slip.message) for slip in found if slip.impossible)
 
 
 async def run_users(procedure: Procedure, devices: Mapping[str, Device], live: LiveBench) -> None:

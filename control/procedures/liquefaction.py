@@ -16,8 +16,7 @@ async def procedure(bench: Bench) -> Ending:
     plan, after = bench.plan, bench.plan.after
     done = await bench.do(plan.loading.kind(**_settings(plan)))
     if after and after.step == "shear":
-        settings = after.model_dump(include=set(steps.ShearAfterCycles.model_fields))
-        await bench.do(steps.ShearAfterCycles(**settings))
+        await bench.do(after.model_dump(include=set(steps.Shear.model_fields)) | {"type": "shear"})
     elif after:
         await bench.do(steps.Reconsolidate(return_to=after.return_to))
     return _ending(plan, done.ending)

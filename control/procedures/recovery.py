@@ -3,17 +3,7 @@
 from collections.abc import Sequence
 from typing import get_args
 
-from soilrig.config.events import (
-    Event,
-    LoadingEnd,
-    LoadingStart,
-    ProcedureSource,
-    ShearStart,
-    Spent,
-    StepStart,
-    ValveTurned,
-    facts_of,
-)
+from soilrig.config import events as ev
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.control.loop import Loop
@@ -28,40 +18,42 @@ _UNLOADING_S = 120.0
 _RESTING = 0.2  # of a small load
 
 
-def done_steps(past: Sequence[Event]) -> list[Outcome]:
+def done_steps(past: Sequence[ev.Event]) -> list[Outcome]:
     """How each ended. A step that has begun to load is never repeated."""
     done: list[Outcome] = []
     for event in past:
         match event.facts:
-            case StepStart(index=index):
+            case ev.StepStart(index=index):
                 done = (done + [Outcome()] * index)[: index - 1]
-            case LoadingStart() | ShearStart():
+            case ev.LoadingStart() | ev.ShearStart():
                 done.append(Outcome("stopped"))
-            case LoadingEnd(reason=reason) if done:
+            case ev.LoadingEnd(reason=reason) if done:
                 done[-1] = Outcome(reason)
     return done
 
 
-def can_go_on(plan: Plan, past: Sequence[Event], step_count: int, has_procedure: bool) -> bool:
+def can_go_on(plan: Plan, past: Sequence[ev.Event], step_count: int, has_procedure: bool) -> bool:
     """Whether a step is left, and a specimen that may still be loaded.
 
     A record cannot name code, so a user's procedure must be given again.
     """
-    spent = any(end.reason in get_args(Spent) for end in facts_of(past, LoadingEnd))
-    left = len(done_steps(past)) < step_count and not facts_of(past, ProcedureSource)
+    spent = any(end.reason in get_args(ev.Spent) for end in ev.facts_of(past, ev.LoadingEnd))
+    left = len(done_steps(past)) < step_count and not ev.facts_of(past, ev.ProcedureSource)
     return (left or has_procedure) and (not spent or plan.after is not None)
 
 
-async def recover(loop: Loop, past: Sequence[Event], step_count: int, has_procedure: bool) -> None:
+async def recover(
+    loop: Loop, past: Sequence[ev.Event], step_count: int, has_procedure: bool
+) -> None:
     """Unload a specimen that was left mid-cycle, and return to the stresses of its step."""
-    began, loadings = facts_of(past, StepStart)[-1:], facts_of(past, LoadingStart)
-    loop.learned.loadings += facts_of(past, LoadingEnd)
+    began, loadings = ev.facts_of(past, ev.StepStart)[-1:], ev.facts_of(past, ev.LoadingStart)
+    loop.learned.loadings += ev.facts_of(past, ev.LoadingEnd)
     if loadings:
         loop.set(stage=loadings[-1].stage)
         loop.learned.position_before_cycles = loadings[-1].zero_position
     if began and not loop.rig.in_process:
         loop.learned.absorbed_mm3 = began[0].absorbed_mm3
-    if loop.valve_open is None and loop.valve and (turns := facts_of(past, ValveTurned)):
+    if loop.valve_open is None and loop.valve and (turns := ev.facts_of(past, ev.ValveTurned)):
         loop.valve_turned(turns[-1].open)
     goes_on = can_go_on(loop.plan, past, step_count, has_procedure)
     preparing = not began or began[0].name in ("saturation", "consolidation", "stress_state")
@@ -69,7 +61,7 @@ async def recover(loop: Loop, past: Sequence[Event], step_count: int, has_proced
         loop.set(torsion=Load(0.0))
         return
     held = loop.setpoints.stresses  # as found, after a ramp that will not be done again
-    if not (preparing or (began[0].name == "ramp" and facts_of(past, ProcedureSource))):
+    if not (preparing or (began[0].name == "ramp" and ev.facts_of(past, ev.ProcedureSource))):
         held = began[0].stresses
     if loadings and loop.plan.holds_height:
         loop.set(axial=Position(loop.axial.position))

@@ -79,9 +79,9 @@ class Step(ABC, Generic[M]):
         return say("step.custom", kind=self.name, settings=[f"{k} = {v}" for k, v in given.items()])
 
     @property
-    @abstractmethod
     def duration_s(self) -> float:
-        """An estimate."""
+        """An estimate. A step whose model has no such key must give its own."""
+        return float(dict(self.model)["duration_s"])
 
     @property
     def after(self) -> Setpoints:

@@ -1,4 +1,4 @@
-"""Consolidation, and the dissipation that follows an undrained stage."""
+"""Consolidation, and the drainage that follows undrained loading."""
 
 import math
 from collections.abc import Iterator
@@ -11,16 +11,8 @@ from soilrig.config.plan import Plan
 from soilrig.config.rig import ChannelName
 from soilrig.control.loop import Loop
 from soilrig.control.problem import Problem
-from soilrig.control.setpoints import Setpoints
-from soilrig.control.steps.actions import (
-    FIRST_RUSH_S,
-    ask,
-    average,
-    confirm_pore_pressure,
-    hold,
-    ramp,
-    set_valve,
-)
+from soilrig.control.setpoints import Position, Setpoints
+from soilrig.control.steps import actions
 from soilrig.control.steps.base import Demand, M, Step
 from soilrig.control.steps.saturation import ask_about_b, measure_b
 from soilrig.control.steps.settlement import Settlement
@@ -31,6 +23,8 @@ _MIN_WATCH_S = 30.0
 _MIN_LEAK_WATCH_S = 240.0
 _DISSIPATED_KPA = 2.0
 _MEETING_KPA_PER_S = 10.0
+_RETURN_PCT_PER_S = 0.25
+_SAME_KPA = 0.5
 
 
 def min_consolidation_s(plan: Plan) -> float:
@@ -73,8 +67,8 @@ class TakingOver(_ToPlannedStresses[steps.TakeOver]):
         return say("step.take_over", stresses=self.stresses)
 
     async def run(self, loop: Loop) -> None:
-        await ramp(loop, **self.after.stresses)
-        await confirm_pore_pressure(loop)
+        await actions.ramp(loop, **self.after.stresses)
+        await actions.confirm_pore_pressure(loop)
 
 
 class Consolidating(_ToPlannedStresses[steps.Consolidate]):
@@ -94,28 +88,55 @@ class Consolidating(_ToPlannedStresses[steps.Consolidate]):
         plan, lateral_kPa = self.plan, self._effective_kPa[0]
         loop.set(phase="consolidation")
         await _raise_back_pressure(loop)
-        await set_valve(loop, True)
+        await actions.set_valve(loop, True)
         loop.log(ConsolidationStart())
         start_s, held = loop.time_s, loop.setpoints
         cell_kPa = held.back_kPa + lateral_kPa
         if excess := 1 / plan.consolidation.stress_ratio - 1:
             # Reach the stress ratio first, then raise both stresses along it, continuously.
-            governed = partial(ramp, loop, governor=_StrainRateGovernor(loop))
+            governed = partial(actions.ramp, loop, governor=_StrainRateGovernor(loop))
             await governed(deviator_kPa=excess * held.lateral_kPa)
             await governed(cell_kPa=cell_kPa, deviator_kPa=excess * lateral_kPa)
         else:
-            await ramp(loop, cell_kPa=cell_kPa, deviator_kPa=0.0)
+            await actions.ramp(loop, cell_kPa=cell_kPa, deviator_kPa=0.0)
         ramp_end_s = loop.time_s
         primary_s = await _drain(loop, min_consolidation_s(plan), ramp_end_s - start_s)
         loop.log(ConsolidationEnd(loop.time_s - ramp_end_s, primary_s))
         if primary_s is None:
-            await ask(loop, "consolidation_unfinished", say("ask.primary"))
+            await actions.ask(loop, "consolidation_unfinished", say("ask.primary"))
         long = loop.time_s - start_s > plan.standard.second_b_after_s
         if long and plan.specimen.state == "saturated":
             fall_kPa = min(plan.saturation.b_increment_kPa, lateral_kPa / 2)
             b_value = await measure_b(loop, -fall_kPa, "after")
             if b_value < plan.standard.min_b_value and "b_value" not in plan.departures:
                 await ask_about_b(loop, b_value)
+
+
+class Reconsolidating(Step[steps.Reconsolidate]):
+    name, duration_s = "reconsolidation", 3 * DISSIPATION_S
+
+    @property
+    def description(self) -> str:
+        return say("step.reconsolidate")
+
+    def demands(self) -> Iterator[Demand | Problem]:
+        dry = Problem("specimen.state", say("preflight.dry_liquefaction"))
+        return undrained_demands(self.plan, dry)
+
+    async def run(self, loop: Loop) -> None:
+        if self.model.return_to == "zero-strain":  # undrained, and then the load is let go
+            start = loop.learned.position_before_cycles
+            strain_pct = abs(start - loop.axis.position) * loop.factors().strain_pct
+            loop.set(phase="unloading")
+            await actions.move_position(loop, start, 1 + strain_pct / _RETURN_PCT_PER_S)
+            await actions.come_to_rest(loop, 2.0)
+        if isinstance(loop.setpoints.axial, Position):
+            # With its height held it has shed its deviator, and cannot take that back at once.
+            loop.hold_deviator(loop.axial.load * loop.kPa_per_N)
+        await dissipate(loop)
+        if abs(self.before.deviator_kPa - loop.setpoints.deviator_kPa) > _SAME_KPA:
+            await actions.ramp(loop, deviator_kPa=self.before.deviator_kPa)
+            await await_drainage(loop)
 
 
 def undrained_demands(plan: Plan, if_dry: Problem) -> Iterator[Demand | Problem]:
@@ -128,32 +149,34 @@ async def dissipate(loop: Loop) -> None:
     """
     loop.set(phase="dissipation")
     held, regulator = loop.setpoints, loop.regulators.get("back_pressure")
-    back_kPa, now = held.back_kPa, await average(loop, 0.5, slow=False)
+    back_kPa, now = held.back_kPa, await actions.average(loop, 0.5, slow=False)
     pore_kPa = min(now["pore_pressure_kPa"], held.cell_kPa - 3)
     if regulator and regulator.controller and abs(pore_kPa - back_kPa) > _DISSIPATED_KPA:
-        await ramp(
+        await actions.ramp(
             loop, back_kPa=pore_kPa, duration_s=abs(pore_kPa - back_kPa) / _MEETING_KPA_PER_S
         )
-        await set_valve(loop, True)
-        await ramp(loop, back_kPa=back_kPa, in_tolerance=True)
+        await actions.set_valve(loop, True)
+        await actions.ramp(loop, back_kPa=back_kPa, in_tolerance=True)
     else:
-        await set_valve(loop, True)
-        await hold(loop, FIRST_RUSH_S, slow=False)
+        await actions.set_valve(loop, True)
+        await actions.hold(loop, actions.FIRST_RUSH_S, slow=False)
     await await_drainage(loop)
 
 
 async def await_drainage(loop: Loop, ramp_s: float = 0.0) -> None:
     """After a change of stress that took so long."""
     if await _drain(loop, 0.0, ramp_s) is None:
-        await ask(loop, "consolidation_unfinished", say("ask.undissipated"))
+        await actions.ask(loop, "consolidation_unfinished", say("ask.undissipated"))
 
 
 async def _raise_back_pressure(loop: Loop) -> None:
     """Where saturation was skipped, the back pressure may still be short of the plan's."""
     back_kPa, held = loop.plan.consolidation.back_pressure_kPa or 0.0, loop.setpoints
     if "back_pressure" in loop.regulators and back_kPa > held.back_kPa:
-        await set_valve(loop, True)
-        await ramp(loop, cell_kPa=held.cell_kPa + back_kPa - held.back_kPa, back_kPa=back_kPa)
+        await actions.set_valve(loop, True)
+        await actions.ramp(
+            loop, cell_kPa=held.cell_kPa + back_kPa - held.back_kPa, back_kPa=back_kPa
+        )
 
 
 async def _drain(loop: Loop, at_least_s: float, ramp_s: float) -> float | None:
@@ -169,7 +192,7 @@ async def _drain(loop: Loop, at_least_s: float, ramp_s: float) -> float | None:
     while (elapsed_s := loop.time_s - start_s) <= at_least_s or primary_s is None:
         if elapsed_s > max(at_least_s, loop.plan.consolidation.max_duration_s):
             break
-        now = await average(loop, 1.0)
+        now = await actions.average(loop, 1.0)
         elapsed_s = loop.time_s - start_s
         strain_pct = pct_per_unit * now[COLUMNS[channel]]
         if not settlement.add(elapsed_s, strain_pct) or elapsed_s < _MIN_WATCH_S:
@@ -189,7 +212,7 @@ async def _drain(loop: Loop, at_least_s: float, ramp_s: float) -> float | None:
         if watched and not warned and settlement.leaking():
             warned = True
             message = say("ask.steady_flow")
-            await ask(loop, "membrane_leak", message)
+            await actions.ask(loop, "membrane_leak", message)
     return primary_s
 
 

@@ -13,14 +13,7 @@ from soilrig.config.steps import Control, Waveform
 from soilrig.control.loop import Loop
 from soilrig.control.safety.cap_slip import SlipWatch
 from soilrig.control.setpoints import Follow
-from soilrig.control.steps.actions import (
-    ask_about_tolerance,
-    come_to_rest,
-    confirm_stresses,
-    hold,
-    move_position,
-    wait_while_paused,
-)
+from soilrig.control.steps import actions
 from soilrig.control.steps.base import Outcome
 from soilrig.control.steps.probing import zero_readings
 from soilrig.control.stops import Stop, Trip
@@ -72,6 +65,7 @@ class Cycler(ABC, Generic[W]):
     async def run(self) -> Outcome:
         """Load, and come to rest."""
         loop, axis = self._loop, self._loop.axis
+        loop.learned.position_before_cycles = axis.position
         await self._prepare()
         loop.log(start := self._facts())
         loop.progress.cycles, ending = start.cycles, self._end.reason
@@ -83,7 +77,7 @@ class Cycler(ABC, Generic[W]):
             loop.learned.loadings.append(end)
         if ending == "travel_limit":
             loop.alarm("travel_limit", say("alarm.travel", axis=axis.name))
-        await come_to_rest(loop)
+        await actions.come_to_rest(loop)
         if ending == "travel_limit":
             if self._double_amplitude_pct() < (self._limits.stop_da_pct or math.inf):
                 raise Stop("fault", say("end.travel", axis=axis.name), "overtravel")
@@ -99,17 +93,14 @@ class Cycler(ABC, Generic[W]):
     async def _prepare(self) -> None:
         loop, limits = self._loop, self._limits
         loop.operator.end_stage = False
-        await wait_while_paused(loop)
-        await confirm_stresses(loop)
-        await hold(loop, 0.5, slow=False)
+        await actions.wait_while_paused(loop)
+        await actions.confirm_stresses(loop)
+        await actions.hold(loop, 0.5, slow=False)
         self._zero_load, self._zero_position = await zero_readings(loop)
         centre = self._zero_load if self._control == "load" else self._zero_position
         self._wave = replace(self._wave, centre=centre)
-        self._size, self._height_mm, self._factors = (
-            loop.size(),
-            loop.axial.position,
-            loop.factors(),
-        )
+        self._size, self._height_mm = loop.size(), loop.axial.position
+        self._factors = loop.factors()
         self._slip = SlipWatch(loop, self._control, limits.expected_strain_pct, limits.carried_kPa)
 
     def _facts_of(self, waveform: Waveform, cycles: int, one_way: bool) -> LoadingStart:
@@ -203,23 +194,12 @@ class Cycler(ABC, Generic[W]):
 
 
 class RegularCycler(Cycler[Wave]):
-    def __init__(
-        self,
-        loop: Loop,
-        control: Control,
-        wave: Wave,
-        limits: Limits,
-        cycles: int,
-    ) -> None:
-        super().__init__(loop, control, wave, limits)
-        self._cycles = cycles
-
     def _facts(self) -> LoadingStart:
-        return self._facts_of(self._wave.shape, self._cycles, self._wave.one_way)
+        return self._facts_of(self._wave.shape, self._wave.cycles, self._wave.one_way)
 
     async def _load(self, origin_s: float) -> LoadingEndReason:
         half_s = 0.5 / self._wave.frequency_Hz
-        for index in range(1, 2 * self._cycles + 1):
+        for index in range(1, 2 * self._wave.cycles + 1):
             start_s = origin_s + (index - 1) * half_s
             sign = 1 if index % 2 else -1
             if ending := await self._half_cycle(index, sign, start_s, start_s + half_s):
@@ -227,7 +207,7 @@ class RegularCycler(Cycler[Wave]):
             self._judge_half_cycle(index)
             if ending := self._limit_reached(index):
                 return ending
-            if index % 2 or index == 2 * self._cycles:
+            if index % 2 or index == 2 * self._wave.cycles:
                 continue
             if await self._pause_if_needed():
                 origin_s = self._start(index * half_s)
@@ -252,12 +232,12 @@ class RegularCycler(Cycler[Wave]):
         lasting = loop.supervisor.tolerances.lasting(loop.time_s, loop.rig.limits.excursion_s)
         if not (lasting or loop.operator.pause):
             return False
-        await come_to_rest(loop)
+        await actions.come_to_rest(loop)
         if lasting:
-            await ask_about_tolerance(loop, lasting)
-        await wait_while_paused(loop)
-        await confirm_stresses(loop)
+            await actions.ask_about_tolerance(loop, lasting)
+        await actions.wait_while_paused(loop)
+        await actions.confirm_stresses(loop)
         if self._control == "displacement":
-            await move_position(loop, self._wave.centre, 1.0)
-        await hold(loop, 0.2, slow=False)
+            await actions.move_position(loop, self._wave.centre, 1.0)
+        await actions.hold(loop, 0.2, slow=False)
         return True

@@ -39,10 +39,16 @@ class Cycling(Step[steps.Cycles]):
             amplitude = model.stress_kPa / loop.factors().stress_kPa
         else:
             amplitude = (model.strain_pct or 0.0) / loop.factors().strain_pct
-        wave = Wave(model.waveform, amplitude, model.cycle_frequency_Hz, one_way=model.one_way)
+        wave = Wave(
+            model.waveform,
+            amplitude,
+            model.cycle_frequency_Hz,
+            cycles=model.count,
+            one_way=model.one_way,
+        )
         control: steps.Control = "load" if model.stress_kPa else "displacement"
         limits = Limits(self.plan.stop_da_pct)
-        outcome = await RegularCycler(loop, control, wave, limits, model.count).run()
+        outcome = await RegularCycler(loop, control, wave, limits).run()
         if outcome.ending in ("strain_limit", "failure"):
             raise Stop("strain_limit", say("end.gave_way", stage=loop.stage))
         return outcome

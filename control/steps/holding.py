@@ -7,14 +7,7 @@ from soilrig.config.messages import say
 from soilrig.control.loop import Loop
 from soilrig.control.problem import Problem
 from soilrig.control.setpoints import Setpoints
-from soilrig.control.steps.actions import (
-    come_to_rest,
-    hold,
-    move_load,
-    ramp,
-    resting_load,
-    set_valve,
-)
+from soilrig.control.steps import actions
 from soilrig.control.steps.base import Demand, Step
 from soilrig.control.steps.probing import meet_specimen
 
@@ -23,10 +16,6 @@ _STATIC_LOADING_S = 2.0
 
 
 class Ramping(Step[steps.Ramp]):
-    @property
-    def duration_s(self) -> float:
-        return self.model.duration_s
-
     @property
     def after(self) -> Setpoints:
         model, before = self.model, self.before
@@ -46,14 +35,10 @@ class Ramping(Step[steps.Ramp]):
 
     async def run(self, loop: Loop) -> None:
         loop.set(phase="ramp")
-        await ramp(loop, **self.after.stresses, duration_s=self.duration_s)
+        await actions.ramp(loop, **self.after.stresses, duration_s=self.duration_s)
 
 
 class Holding(Step[steps.Hold]):
-    @property
-    def duration_s(self) -> float:
-        return self.model.duration_s
-
     def demands(self) -> Iterator[Demand]:
         if stress_kPa := self.model.stress_kPa:
             yield Demand(finest_kPa=abs(stress_kPa), peaks_kPa=self.on_top_kPa(stress_kPa))
@@ -63,25 +48,21 @@ class Holding(Step[steps.Hold]):
             await meet_specimen(loop, _PROBE_HZ)
         loop.set(phase="hold")
         if stress_kPa:
-            load = resting_load(loop) + stress_kPa / loop.factors().stress_kPa
-            await move_load(loop, loop.axis, load, _STATIC_LOADING_S)
-        await hold(loop, self.duration_s)
+            load = actions.resting_load(loop) + stress_kPa / loop.factors().stress_kPa
+            await actions.move_load(loop, loop.axis, load, _STATIC_LOADING_S)
+        await actions.hold(loop, self.duration_s)
         if stress_kPa:
-            await come_to_rest(loop, _STATIC_LOADING_S)
+            await actions.come_to_rest(loop, _STATIC_LOADING_S)
 
 
 class Resting(Step[steps.Rest]):
-    @property
-    def duration_s(self) -> float:
-        return self.model.duration_s
-
     async def run(self, loop: Loop) -> None:
         loop.set(phase="rest")
-        await hold(loop, self.duration_s)
+        await actions.hold(loop, self.duration_s)
 
 
 class TurningValve(Step[steps.SetValve]):
     duration_s = 1.0
 
     async def run(self, loop: Loop) -> None:
-        await set_valve(loop, self.model.state == "open")
+        await actions.set_valve(loop, self.model.state == "open")

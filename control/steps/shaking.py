@@ -5,19 +5,17 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import PurePath
 
-from soilrig.analysis.readers.motions import read_motion
 from soilrig.analysis.results import LARGE_PEAK
 from soilrig.config import steps
 from soilrig.config.errors import InputError
 from soilrig.config.events import LoadingEndReason, LoadingStart
 from soilrig.config.messages import say
-from soilrig.config.names import readable
 from soilrig.control.loop import Loop
 from soilrig.control.motion import Course
 from soilrig.control.problem import Problem
 from soilrig.control.steps.base import Demand
 from soilrig.control.steps.cycler import Cycler, Limits
-from soilrig.control.steps.undrained import UndrainedLoading, strain_demands
+from soilrig.control.steps.undrained import Extent, UndrainedLoading, strain_demands
 from soilrig.control.waves import Irregular
 
 
@@ -26,16 +24,16 @@ class Shaking(UndrainedLoading[steps.GroundMotion]):
     def _course(self) -> Course | InputError:
         """A run that has been shaken needs the file no more, and must resume without it."""
         try:
-            return Course(read_motion(self.model.motion), self.model.time_stretch)
+            return Course.read(self.model.motion, self.model.time_stretch)
         except InputError as error:
             return error
 
-    def kind(self) -> tuple[str, float, float]:
+    def extent(self) -> Extent:
         model, course, name = self.model, self._course, PurePath(self.model.motion).name
         text = say("step.by_motion", name=name, stretch=model.time_stretch, csr=model.csr)
         if isinstance(course, InputError):
-            return text, 0.0, 0.0
-        return text, course.duration_s, course.frequency_Hz
+            return Extent(text, 0.0, 0.0)
+        return Extent(text, course.duration_s, course.frequency_Hz)
 
     def demands(self) -> Iterator[Demand | Problem]:
         yield from self.shared_demands(self.model.csr)
@@ -51,14 +49,10 @@ class Shaking(UndrainedLoading[steps.GroundMotion]):
             raise course
         wave = Irregular(course, self.stress_kPa(model.csr) / loop.factors().stress_kPa)
         limits = Limits(model.stop_da_pct, model.stop_strain_pct, ends_at_failure=False)
-        return _Shaker(loop, wave, limits, readable(PurePath(model.motion).name))
+        return _Shaker(loop, "load", wave, limits)
 
 
 class _Shaker(Cycler[Irregular]):
-    def __init__(self, loop: Loop, wave: Irregular, limits: Limits, name: str) -> None:
-        super().__init__(loop, "load", wave, limits)
-        self._name = name
-
     def _facts(self) -> LoadingStart:
         """With enough of the motion that the record needs its file no more."""
         course = self._wave.course
@@ -67,7 +61,7 @@ class _Shaker(Cycler[Irregular]):
             self._facts_of("sine", (len(halves) + 1) // 2, one_way=False),
             first_sign=1 if halves[0].peak > 0 else -1,
             motion={
-                "name": self._name,
+                "name": course.name,
                 "checksum": motion.checksum,
                 "points": len(motion.acceleration),
                 "step_s": motion.step_s,

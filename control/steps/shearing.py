@@ -1,7 +1,6 @@
 """Monotonic shear at a constant strain rate."""
 
 from collections.abc import Iterator
-from typing import TypeVar
 
 from soilrig.config import steps
 from soilrig.config.events import ShearStart
@@ -12,11 +11,17 @@ from soilrig.control.steps.actions import come_to_rest, hold
 from soilrig.control.steps.base import Demand, Outcome, Step
 from soilrig.control.steps.cycler import near_end_of_travel, near_most_load
 
-M = TypeVar("M", bound=steps.Shear | steps.ShearAfterCycles)
 _UNLOADING_S = 2.0
 
 
-class _Shearing(Step[M]):
+class Shearing(Step[steps.Shear]):
+    @property
+    def description(self) -> str:
+        rate, until_pct = self.model.rate_pct_per_min, self.model.until_strain_pct
+        if self.plan.after:
+            return say("step.post_shear", rate=rate, until_pct=until_pct)
+        return super().description
+
     @property
     def duration_s(self) -> float:
         return 60 * self.model.until_strain_pct / self.model.rate_pct_per_min
@@ -44,16 +49,3 @@ class _Shearing(Step[M]):
             await loop.tick()
         await come_to_rest(loop, _UNLOADING_S)
         return outcome
-
-
-class Shearing(_Shearing[steps.Shear]):
-    pass
-
-
-class ShearingAfterCycles(_Shearing[steps.ShearAfterCycles]):
-    name = "shear"
-
-    @property
-    def description(self) -> str:
-        model = self.model
-        return say("step.post_shear", rate=model.rate_pct_per_min, until_pct=model.until_strain_pct)

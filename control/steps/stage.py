@@ -129,8 +129,8 @@ class LoadingStage(Step[steps.Stage]):
         )
         amplitude = load if by_load else strain_pct / factors.strain_pct
         # A sudden start would settle the specimen before the axial drive could follow.
-        wave = Wave(model.waveform, amplitude, model.frequency_Hz, eased=True)
-        return RegularCycler(loop, model.control, wave, limits, model.cycles)
+        wave = Wave(model.waveform, amplitude, model.frequency_Hz, cycles=model.cycles, eased=True)
+        return RegularCycler(loop, model.control, wave, limits)
 
     def _stop_if_spent(self, loop: Loop, outcome: Outcome) -> None:
         plan, number = self.plan, loop.stage

@@ -200,7 +200,6 @@ def test_loads_need_a_size():
 def test_the_examples_in_the_manual_run_and_cover_the_api(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
-    shutil.copytree(DOCS.parent / "tests/fixtures/format-1/torsion-deformation", "runs/a1")
     page = (DOCS / "api.md").read_text(encoding="utf-8")
     examples = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
     exec(examples, {})

@@ -114,6 +114,7 @@ def test_what_a_procedure_reads_is_the_specimens_state(tmp_path):
 def test_a_refused_step_moves_nothing_and_the_procedure_may_go_on(tmp_path):
     refusals = []
     wrong = [cycles(1) | {"stress_kPa": 900}, cycles(1) | {"cont": 1}, {"type": "saturate"}, "rest"]
+    wrong.append(ramp(lateral_stress_kPa=0.1))
 
     async def procedure(bench):
         for step in wrong:
@@ -124,7 +125,7 @@ def test_a_refused_step_moves_nothing_and_the_procedure_may_go_on(tmp_path):
 
     run = own(tmp_path, procedure)
     assert [step["name"] for step in run.events("step")] == ["stress_state", "hold"]
-    expected = ("beyond the rig's range", "count", "reconsolidate", "reconsolidate")
+    expected = ("beyond the rig's range", "count", "reconsolidate", "reconsolidate", "0.1 MPa")
     assert all(words in text for words, text in zip(expected, refusals, strict=True))
 
 
@@ -228,10 +229,6 @@ def test_a_new_step_is_one_model_and_one_class(tmp_path, monkeypatch):
         duration_s: Positive
 
     class Soaking(base.Step[Soak]):
-        @property
-        def duration_s(self):
-            return self.model.duration_s
-
         def demands(self):
             yield base.Demand(channel="volume_change")
 
