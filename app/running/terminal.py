@@ -82,7 +82,7 @@ class TerminalView(Viewer):
         done = status.time_s / (status.time_s + status.remaining_s or 1.0)
         left = local(say("terminal.time_left", duration=duration_text(status.remaining_s)))
         if self._notebook:
-            self._rewrite(f"{text}  {done:.0%}  {left}")
+            self._rewrite(f"{text}  {left}")
         else:
             self.bar.start()
             self.bar.update(self._task, description=text, completed=done, left=left, refresh=True)

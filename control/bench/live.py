@@ -20,6 +20,7 @@ class LiveBench(Bench):
         self._durations_s = [step.duration_s for step in planned]
         self._done, self.count = done, 0
         loop.progress.step_count = len(planned)
+        loop.progress.later_steps_s = sum(self._durations_s[len(done) :])
         self.set_zero(loop.whole_readings)
 
     def set_zero(self, readings: Mapping[str, float]) -> None:

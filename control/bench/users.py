@@ -83,14 +83,14 @@ class _UsersBench(Bench):
                     await done
 
     def serve(self, procedure: Procedure) -> None:
-        async def main() -> None:
+        async def main() -> BaseException | None:
             task = asyncio.ensure_future(procedure(self))
             asyncio.wrap_future(self.test_ended).add_done_callback(lambda _: task.cancel())
-            await task
+            await asyncio.wait([task])
+            return task.exception()  # whose traceback holds the user's lines alone
 
         try:
-            asyncio.run(main())
-            self.requests.put(None)
+            self.requests.put(asyncio.run(main()))
         except BaseException as error:  # sys.exit too
             self.requests.put(error)
 
