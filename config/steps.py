@@ -88,7 +88,7 @@ class Repeat(Table):
     times: Count
 
 
-class Stage(Table):
+class AimedStage(Table):
     """Cycles aimed at a strain, for modulus and damping. The specimen drains afterwards."""
 
     type: Literal["stage"] = "stage"

@@ -10,14 +10,14 @@ from soilrig.control.loop import Loop
 from soilrig.control.stops import Ending, Stop, Trip
 from soilrig.drivers.device import DeviceError
 
-Driver = Callable[[Loop], Awaitable[Ending | None]]
+LoopProcedure = Callable[[Loop], Awaitable[Ending | None]]
 
 
-async def run_to_end(loop: Loop, driver: Driver) -> Ending:
+async def run_to_end(loop: Loop, procedure: LoopProcedure) -> Ending:
     """The caller makes the devices safe afterwards, in every case."""
     try:
         async with in_good_order(loop):
-            return await driver(loop) or Ending("completed", say("end.completed"))
+            return await procedure(loop) or Ending("completed", say("end.completed"))
     except Stop as stop:
         return Ending(stop.reason, str(stop))
     except Trip as trip:
@@ -33,7 +33,7 @@ async def run_to_end(loop: Loop, driver: Driver) -> Ending:
 
 
 @asynccontextmanager
-async def in_good_order(loop: Loop, wind_down: Driver | None = None) -> AsyncIterator[None]:
+async def in_good_order(loop: Loop, wind_down: LoopProcedure | None = None) -> AsyncIterator[None]:
     """The innermost of these announces a Stop and winds down, and the Stop then goes on."""
     try:
         yield

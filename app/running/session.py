@@ -26,7 +26,7 @@ from soilrig.control.preflight import Preflight, preflight
 from soilrig.control.preflight.plan_rules import missing_keys
 from soilrig.control.preflight.speed_limits import require_measured_rate
 from soilrig.control.procedures.sequence import run_plan
-from soilrig.control.runner import Driver, run_to_end
+from soilrig.control.runner import LoopProcedure, run_to_end
 from soilrig.control.safety.standing_outputs import open_uncrossed, wiring_warning
 from soilrig.control.servo import make_servo
 from soilrig.control.steps.base import demands_of
@@ -81,7 +81,7 @@ class Session:
     viewers: Sequence[Viewer] = ()
     operator: Operator = field(default_factory=Operator)
     servo: ServoFactory = make_servo
-    procedure: Driver | None = None
+    procedure: LoopProcedure | None = None
     meta: Mapping[str, object] = field(default_factory=dict)
     past: Past | None = None
     trace: Path | None = None
@@ -168,12 +168,12 @@ class Session:
         if self._source:
             loop.log(self._source)
         then = self.users_procedure and partial(run_users, self.users_procedure, self.devices)
-        driver = self.procedure or partial(run_plan, past=past.events if past else (), then=then)
+        procedure = self.procedure or partial(run_plan, past=past.events if past else (), then=then)
         ending = Ending("interrupted", say("end.cancelled"))
         if heartbeat:
             heartbeat.guard(loop)
         try:
-            ending = await run_to_end(loop, driver)
+            ending = await run_to_end(loop, procedure)
         finally:
             if heartbeat:
                 heartbeat.expect_within(UNHURRIED_S)

@@ -6,7 +6,7 @@ from typing import Any
 
 from soilrig.config.plan import Plan
 from soilrig.control.setpoints import Setpoints
-from soilrig.control.steps.base import Outcome, Step, StepLike, step_for
+from soilrig.control.steps.base import Step, StepLike, StepResult, step_for
 
 
 class Bench(ABC):
@@ -15,7 +15,7 @@ class Bench(ABC):
     plan: Plan
 
     @abstractmethod
-    async def do(self, step: StepLike, place: str = "") -> Outcome:
+    async def do(self, step: StepLike, place: str = "") -> StepResult:
         """Do one step to its end. `place` is what a refusal calls it."""
 
     @abstractmethod
@@ -36,10 +36,10 @@ class Walk(Bench):
         for procedure in procedures:
             next(procedure(self).__await__(), None)  # with no rig to wait for, it ends at once
 
-    async def do(self, step: StepLike, place: str = "") -> Outcome:
+    async def do(self, step: StepLike, place: str = "") -> StepResult:
         self.steps.append(step_for(step, self.plan, self._held, place))
         self._held = self.steps[-1].after
-        return Outcome()
+        return StepResult()
 
     def read(self) -> dict[str, float]:
         return {}

@@ -9,13 +9,15 @@ from soilrig.control.bench import Bench
 from soilrig.control.loop import Loop
 from soilrig.control.runner import in_good_order
 from soilrig.control.steps.actions import wait_while_paused
-from soilrig.control.steps.base import Outcome, Step, StepLike, step_for
+from soilrig.control.steps.base import Step, StepLike, StepResult, step_for
 
 
 class LiveBench(Bench):
     """`planned` gives the time that is left. A resumed run has `done` its first steps already."""
 
-    def __init__(self, loop: Loop, planned: Sequence[Step[Any]], done: Sequence[Outcome]) -> None:
+    def __init__(
+        self, loop: Loop, planned: Sequence[Step[Any]], done: Sequence[StepResult]
+    ) -> None:
         self.plan, self.loop = loop.plan, loop
         self._durations_s = [step.duration_s for step in planned]
         self._done, self.count = done, 0
@@ -37,10 +39,10 @@ class LiveBench(Bench):
         place = {"time_s": loop.time_s, "stage": loop.stage}
         return place | readings | {name: float(value) for name, value in derived.items()}
 
-    async def do(self, step: StepLike, place: str = "") -> Outcome:
+    async def do(self, step: StepLike, place: str = "") -> StepResult:
         return await self.run(step_for(step, self.plan, self.loop.setpoints, place))
 
-    async def run(self, step: Step[Any]) -> Outcome:
+    async def run(self, step: Step[Any]) -> StepResult:
         loop, progress = self.loop, self.loop.progress
         self.count = index = self.count + 1
         if index <= len(self._done):
@@ -54,4 +56,4 @@ class LiveBench(Bench):
         async with in_good_order(loop, step.wind_down):
             await wait_while_paused(loop)
             outcome = await step.run(loop)
-        return outcome or Outcome()
+        return outcome or StepResult()

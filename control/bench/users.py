@@ -24,7 +24,7 @@ from soilrig.control.bench import Bench, Procedure
 from soilrig.control.bench.live import LiveBench
 from soilrig.control.preflight import require_none, step_problems
 from soilrig.control.problem import Problem
-from soilrig.control.steps.base import Outcome, Step, StepLike, step_for
+from soilrig.control.steps.base import Step, StepLike, StepResult, step_for
 from soilrig.control.stops import Stop
 from soilrig.drivers.device import Device
 
@@ -52,7 +52,7 @@ def source_of(procedure: Procedure) -> ProcedureSource:
 
 class _Request(NamedTuple):
     step: Step[Any]
-    outcome: "Future[Outcome]"
+    outcome: "Future[StepResult]"
 
 
 class _UsersBench(Bench):
@@ -68,7 +68,7 @@ class _UsersBench(Bench):
             raise asyncio.CancelledError
         return self._live.read()
 
-    async def do(self, step: StepLike, place: str = "") -> Outcome:
+    async def do(self, step: StepLike, place: str = "") -> StepResult:
         async with self._turn:
             loop, place = self._live.loop, place or f"step {self._live.count + 1}"
             typed = step_for(step, self.plan, loop.setpoints, place)

@@ -11,24 +11,24 @@ from soilrig.control.procedures.jogging import small_load
 from soilrig.control.runner import in_good_order
 from soilrig.control.setpoints import Load, Position
 from soilrig.control.steps.actions import move_load, ramp, resting_load, take_load_off
-from soilrig.control.steps.base import Outcome
+from soilrig.control.steps.base import StepResult
 from soilrig.control.stops import Stop, Trip
 
 _UNLOADING_S = 120.0
 _RESTING = 0.2  # of a small load
 
 
-def done_steps(past: Sequence[ev.Event]) -> list[Outcome]:
+def done_steps(past: Sequence[ev.Event]) -> list[StepResult]:
     """How each ended. A step that has begun to load is never repeated."""
-    done: list[Outcome] = []
+    done: list[StepResult] = []
     for event in past:
         match event.facts:
             case ev.StepStart(index=index):
-                done = (done + [Outcome()] * index)[: index - 1]
+                done = (done + [StepResult()] * index)[: index - 1]
             case ev.LoadingStart() | ev.ShearStart():
-                done.append(Outcome("stopped"))
+                done.append(StepResult("stopped"))
             case ev.LoadingEnd(reason=reason) if done:
-                done[-1] = Outcome(reason)
+                done[-1] = StepResult(reason)
     return done
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
-from soilrig.config.steps import Stage
+from soilrig.config.steps import AimedStage
 from soilrig.control.bench import Bench
 from soilrig.control.problem import Problem
 from soilrig.control.stops import Ending
@@ -16,7 +16,7 @@ _REACHED = 0.95  # of the last strain
 
 async def procedure(bench: Bench) -> Ending | None:
     loading, strains_pct = bench.plan.loading, stage_strains_pct(bench.plan)
-    shared = loading.model_dump(include=set(Stage.model_fields))
+    shared = loading.model_dump(include=set(AimedStage.model_fields))
     may_run_away = bench.plan.undrained and loading.control == "load"
     last_pct = (may_run_away and loading.last_strain_pct) or strains_pct[-1]
     for number, strain_pct in enumerate(strains_pct, 1):

@@ -48,7 +48,7 @@ class Demand:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StepResult:
     """How a step ended. The amplitudes are single, and of its tenth cycle or else its last."""
 
     ending: LoadingEndReason = "completed"
@@ -101,7 +101,7 @@ class Step(ABC, Generic[M]):
                 yield replace(demand, place=self.place)
 
     @abstractmethod
-    async def run(self, loop: Loop) -> Outcome | None: ...
+    async def run(self, loop: Loop) -> StepResult | None: ...
 
     async def wind_down(self, loop: Loop) -> None:
         """After `run` was stopped in good order, at any tick."""

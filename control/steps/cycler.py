@@ -14,7 +14,7 @@ from soilrig.control.loop import Loop
 from soilrig.control.safety.cap_slip import SlipWatch
 from soilrig.control.setpoints import Follow
 from soilrig.control.steps import actions
-from soilrig.control.steps.base import Outcome
+from soilrig.control.steps.base import StepResult
 from soilrig.control.steps.probing import zero_readings
 from soilrig.control.stops import Stop, Trip
 from soilrig.control.waves import Irregular, Wave
@@ -62,7 +62,7 @@ class Cycler(ABC, Generic[W]):
         self._loads: deque[float] = deque([0.0], maxlen=2)
         self._end = LoadingEnd(loop.stage, "stopped")
 
-    async def run(self) -> Outcome:
+    async def run(self) -> StepResult:
         """Load, and come to rest."""
         loop, axis = self._loop, self._loop.axis
         loop.learned.position_before_cycles = axis.position
@@ -82,7 +82,7 @@ class Cycler(ABC, Generic[W]):
             if self._double_amplitude_pct() < (self._limits.stop_da_pct or math.inf):
                 raise Stop("fault", say("end.travel", axis=axis.name), "overtravel")
             ending = "strain_limit"
-        return Outcome(ending, end.strain_pct, end.stress_kPa)
+        return StepResult(ending, end.strain_pct, end.stress_kPa)
 
     @abstractmethod
     def _facts(self) -> LoadingStart: ...

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from soilrig.config import steps
 from soilrig.config.messages import say
 from soilrig.control.loop import Loop
-from soilrig.control.steps.base import Demand, Outcome, Step
+from soilrig.control.steps.base import Demand, Step, StepResult
 from soilrig.control.steps.cycler import Limits, RegularCycler
 from soilrig.control.steps.probing import meet_specimen
 from soilrig.control.stops import Stop
@@ -31,7 +31,7 @@ class Cycling(Step[steps.Cycles]):
             waveform=model.waveform,
         )
 
-    async def run(self, loop: Loop) -> Outcome:
+    async def run(self, loop: Loop) -> StepResult:
         model = self.model
         await meet_specimen(loop, model.cycle_frequency_Hz)
         loop.set(phase="rest", stage=self.after.stage)

@@ -8,7 +8,7 @@ from soilrig.config.messages import say
 from soilrig.control.loop import Loop
 from soilrig.control.setpoints import Position
 from soilrig.control.steps.actions import come_to_rest, hold
-from soilrig.control.steps.base import Demand, Outcome, Step
+from soilrig.control.steps.base import Demand, Step, StepResult
 from soilrig.control.steps.cycler import near_end_of_travel, near_most_load
 
 _UNLOADING_S = 2.0
@@ -30,20 +30,20 @@ class Shearing(Step[steps.Shear]):
         strain_pct = self.model.until_strain_pct
         yield Demand("after.until_strain_pct", finest_pct=strain_pct, furthest_pct=strain_pct)
 
-    async def run(self, loop: Loop) -> Outcome:
+    async def run(self, loop: Loop) -> StepResult:
         axis, speed = loop.axis, self.model.rate_pct_per_min / 60 / loop.factors().strain_pct
         await hold(loop, 0.5, slow=False)
         loop.set(phase="shear")
-        start, start_s, outcome = axis.position, loop.time_s, Outcome()
+        start, start_s, outcome = axis.position, loop.time_s, StepResult()
         loop.log(ShearStart(axis.load, start))
         loop.operator.end_stage = False
         while loop.time_s - start_s < self.duration_s:
             if loop.operator.end_stage:
-                outcome = Outcome("operator")
+                outcome = StepResult("operator")
                 break
             if near_end_of_travel(loop) or near_most_load(loop):
                 loop.alarm("travel_limit", say("alarm.shear_limit"))
-                outcome = Outcome("load_limit" if near_most_load(loop) else "travel_limit")
+                outcome = StepResult("load_limit" if near_most_load(loop) else "travel_limit")
                 break
             loop.aim(axis, Position(start + speed * (loop.time_s - start_s)))
             await loop.tick()

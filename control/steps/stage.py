@@ -12,7 +12,7 @@ from soilrig.control.loop import Loop
 from soilrig.control.prediction import Point, predict_stress_kPa
 from soilrig.control.problem import Problem
 from soilrig.control.steps.actions import close_valve_for_loading, hold, set_valve
-from soilrig.control.steps.base import Demand, Outcome, Step
+from soilrig.control.steps.base import Demand, Step, StepResult
 from soilrig.control.steps.consolidation import DISSIPATION_S, dissipate, undrained_demands
 from soilrig.control.steps.cycler import Limits, RegularCycler
 from soilrig.control.steps.probing import probe
@@ -24,7 +24,7 @@ _OVERRUN = 1.5  # of the last strain
 _NEAR = (0.96, 1.04)  # of `times_last`
 
 
-class LoadingStage(Step[steps.Stage]):
+class LoadingStage(Step[steps.AimedStage]):
     is_stage = True
 
     @property
@@ -63,7 +63,7 @@ class LoadingStage(Step[steps.Stage]):
             dry = Problem("loading.drainage", say("preflight.dry_undrained"))
             yield from undrained_demands(self.plan, dry)
 
-    async def run(self, loop: Loop) -> Outcome:
+    async def run(self, loop: Loop) -> StepResult:
         model, learned = self.model, loop.learned
         loop.set(phase="rest")
         if loop.valve_open is False and (self._undrained or _may_hold_excess(loop)):
@@ -132,7 +132,7 @@ class LoadingStage(Step[steps.Stage]):
         wave = Wave(model.waveform, amplitude, model.frequency_Hz, cycles=model.cycles, eased=True)
         return RegularCycler(loop, model.control, wave, limits)
 
-    def _stop_if_spent(self, loop: Loop, outcome: Outcome) -> None:
+    def _stop_if_spent(self, loop: Loop, outcome: StepResult) -> None:
         plan, number = self.plan, loop.stage
         match outcome.ending:
             case "strain_limit":

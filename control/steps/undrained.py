@@ -11,7 +11,7 @@ from soilrig.control.loop import Loop
 from soilrig.control.problem import Problem
 from soilrig.control.setpoints import Load, Position
 from soilrig.control.steps import actions
-from soilrig.control.steps.base import Demand, Outcome, Step
+from soilrig.control.steps.base import Demand, Step, StepResult
 from soilrig.control.steps.consolidation import DISSIPATION_S, await_drainage, undrained_demands
 from soilrig.control.steps.cycler import Cycler, Limits, RegularCycler
 from soilrig.control.steps.probing import meet_specimen
@@ -71,7 +71,7 @@ class UndrainedLoading(Step[M]):
         dry = Problem("specimen.state", say("preflight.dry_liquefaction"))
         yield from undrained_demands(self.plan, dry)
 
-    async def run(self, loop: Loop) -> Outcome:
+    async def run(self, loop: Loop) -> StepResult:
         loop.set(phase="rest")
         loop.hold_deviator()
         await actions.confirm_stresses(loop)
