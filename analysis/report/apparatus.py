@@ -95,7 +95,7 @@ def other_matters(sheet: Sheet) -> list[Block]:
     words, standard = sheet.words, sheet.plan.standard
     lines: list[Fact] = []
     for number, parts in enumerate(standard.other_matters, 1):
-        prefix = f"{number}) " if standard.report_clause("other") else ""
+        prefix = f"{number}) " if standard.report_section else ""
         matters = (matter for part in parts for matter in MATTERS[part](sheet))
         lines += [(prefix + words(key), words.given(text)) for key, text in matters]
     if remarks := sheet.plan.report.remarks:

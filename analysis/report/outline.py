@@ -31,7 +31,7 @@ PARTS: dict[str, Item] = {
     "density": specimen.density,
     "total_stresses": specimen.total_stresses,
     "effective_stresses": specimen.effective_stresses,
-    "stresses_and_back_pressure": specimen.stresses_and_back_pressure,
+    "conditions": specimen.stresses_and_back_pressure,
     "loading": apparatus.loading,
     "measurement": apparatus.measurement,
     "other": apparatus.other_matters,

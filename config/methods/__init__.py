@@ -29,10 +29,6 @@ class Method:
     programme: Programme
     standard: Standard
 
-    @property
-    def min_samples_per_cycle(self) -> int:
-        return self.standard.min_samples_per_cycle
-
 
 METHODS: dict[str, Method] = {
     "torsion-deformation": Method((HOLLOW_CYLINDER,), STAGED, JGS_0543),

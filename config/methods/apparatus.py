@@ -66,6 +66,7 @@ class Apparatus:
 
 
 _LOCAL = ("gap_displacement", "local_strain", "local_strain_1", "local_strain_2")
+_TORSION = ("torque", "rotation", "rotation_coarse", "shear_stress", "shear_strain")
 _BOX = ("shear_force", "shear_displacement")
 
 HOLLOW_CYLINDER = Apparatus(
@@ -107,14 +108,7 @@ TRIAXIAL = Apparatus(
     reported_channels=("axial_force", "axial_displacement"),
     load_channel="axial_force",
     movement_channels=("axial_displacement",),
-    unused_channels=(
-        "torque",
-        "rotation",
-        "rotation_coarse",
-        "shear_stress",
-        "shear_strain",
-        *_BOX,
-    ),
+    unused_channels=(*_TORSION, *_BOX),
     unused_keys=("axial",),
     load=Quantity("axial_force", "P", "N"),
     movement=Quantity("axial_displacement", "ΔH", "mm"),

@@ -1,7 +1,9 @@
 """JGS 0541-2020: the cyclic undrained triaxial test."""
 
 from soilrig.config.methods.standard import (
-    ReportItem,
+    CLOSING,
+    COUNTS,
+    SPECIMEN,
     Resolution,
     SeriesLimits,
     SizeLimits,
@@ -57,19 +59,7 @@ JGS_0541 = Standard(
         "piston_friction": "4 g) 3)",
         "pore_line_compliance": "4 b)",
     },
-    report=(
-        ReportItem("7 a)", "preparation", ("preparation",)),
-        ReportItem("7 b)", "dimensions", ("dimensions",)),
-        ReportItem("7 c)", "b_value", ("b_value",)),
-        ReportItem("7 d)", "consolidation", ("consolidation",)),
-        ReportItem("7 e)", "density", ("density",)),
-        ReportItem("7 f)", "conditions", ("stresses_and_back_pressure", "loading")),
-        ReportItem("7 g)", "histories", ("histories", "loops")),
-        ReportItem("7 h)", "load_ratio", ("load_ratio",)),
-        ReportItem("7 i)", "amplitude", ("amplitude",)),
-        ReportItem("7 j)", "cycles", ("cycles",)),
-        ReportItem("7 k)", "departures", ("departures",)),
-        ReportItem("7 l)", "other", ("other",)),
-    ),
+    report_section="7",
+    items=(*SPECIMEN, ("conditions", "loading"), ("histories", "loops"), *COUNTS, *CLOSING),
     other_matters=(("equipment", "corrections"), ("observations",)),
 )

@@ -1,6 +1,14 @@
 """JGS 0543-2020: staged cyclic torsion, for modulus and damping."""
 
-from soilrig.config.methods.standard import ReportItem, Resolution, SensorLimits, Standard
+from soilrig.config.methods.standard import (
+    CLOSING,
+    CONDITIONS,
+    SPECIMEN,
+    STAGES,
+    Resolution,
+    SensorLimits,
+    Standard,
+)
 
 JGS_0543 = Standard(
     title="JGS 0543-2020",
@@ -59,22 +67,7 @@ JGS_0543 = Standard(
         "rotation_hysteresis": "4 h) 4)",
         "channel_delay": "4 i) 3)",
     },
-    report=(
-        ReportItem("7 a)", "preparation", ("preparation",)),
-        ReportItem("7 b)", "dimensions", ("dimensions",)),
-        ReportItem("7 c)", "b_value", ("b_value",)),
-        ReportItem("7 d)", "consolidation", ("consolidation",)),
-        ReportItem("7 e)", "density", ("density",)),
-        ReportItem("7 f)", "total_stresses", ("total_stresses",)),
-        ReportItem("7 g)", "effective_stresses", ("effective_stresses",)),
-        ReportItem("7 h)", "loading", ("loading",)),
-        ReportItem("7 i)", "measurement", ("measurement",)),
-        ReportItem("7 j)", "stage_sizes", ("stage_sizes",)),
-        ReportItem("7 k)", "stage_histories", ("stage_histories",)),
-        ReportItem("7 l)", "moduli", ("moduli",)),
-        ReportItem("7 m)", "curves", ("curves",)),
-        ReportItem("7 n)", "departures", ("departures",)),
-        ReportItem("7 o)", "other", ("other",)),
-    ),
+    report_section="7",
+    items=(*SPECIMEN, *CONDITIONS, *STAGES, *CLOSING),
     other_matters=(("equipment", "hysteresis"), ("ribs",), ("observations",)),
 )

@@ -1,14 +1,17 @@
-"""The JGS method for cyclic undrained torsional shear, which carries no number."""
+"""The JGS method for cyclic undrained torsional shear, which carries no number.
 
-from soilrig.config.methods.standard import (
-    ReportItem,
-    Resolution,
-    SeriesLimits,
-    SizeLimits,
-    Standard,
-)
+What is not given here, limit or clause, it has in common with JGS 0541.
+"""
 
-JGS_UNDRAINED_TORSION = Standard(
+from dataclasses import replace
+
+from soilrig.config.methods.jgs_0541 import JGS_0541
+from soilrig.config.methods.standard import CLOSING, COUNTS, SPECIMEN, Resolution, SizeLimits
+
+_OF_TRIAXIAL = ("isotropy", "compression_first", "piston_friction")
+
+JGS_UNDRAINED_TORSION = replace(
+    JGS_0541,
     title="JGS cyclic undrained torsional shear test",
     short_title="The JGS method",
     size=SizeLimits(
@@ -18,69 +21,37 @@ JGS_UNDRAINED_TORSION = Standard(
         min_bore_mm=30,
         min_bore_ratio=0.4,
     ),
-    demands_saturation=True,
-    min_back_pressure_kPa=100.0,
-    min_consolidation_s=1800.0,
+    isotropy=None,
     max_axial_stress_drift=0.05,
-    frequency_Hz=(0.1, 1.0),
-    waveforms=("sine",),
     min_samples_per_cycle=40,
     symmetry=(0.9, 1 / 0.9),
-    max_amplitude_variation=0.10,
     amplitude_held_until_da_pct=3.0,
     stop_da_pct=7.5,
-    max_cycles=200,
     resolution=Resolution(load_pct=0.5, movement=0.01, movement_unit="% γ"),
-    stress_distribution="uniform",
     follows_height=True,
     corrects_membrane=True,
     thresholds_da_pct=(1.5, 3.0, 7.5),
     optional_threshold_da_pct=15.0,
-    series=SeriesLimits("5.5", min_specimens=4, cycle_range=(5, 50), min_in_range=2),
     clauses={
-        "scope": "1",
-        "specimen_size": "5.1",
-        "b_value": "5.2 a)",
-        "b_method": "5.2 a)",
-        "b_value_after": "5.2 c)",
+        **{key: clause for key, clause in JGS_0541.clauses.items() if key not in _OF_TRIAXIAL},
         "back_pressure": "5.3",
-        "consolidation_pressure": "4 c)",
         "consolidation_rate": "5.3 b) 6)",
         "primary_consolidation": "5.3 a) 2)",
         "consolidation_time": "5.3 a) 2)",
-        "stress_state": "5.4 a)",
-        "drainage": "5.4 b)",
-        "loading_pressure": "4 e)",
         "axial_stress": "4 j)",
         "height": "4 i)",
-        "frequency": "4 d)",
-        "waveform": "4 d)",
-        "amplitude_variation": "4 d) 1)",
-        "symmetry": "4 d) 2)",
         "samples_per_cycle": "4 k)",
         "stop_condition": "5.4 e)",
-        "consolidation_resolution": "4 c)",
-        "pressure_resolution": "4 f)",
-        "load_resolution": "4 g) 1)",
-        "displacement_resolution": "4 h)",
         "load_cell_position": "4 g) 3)",
-        "pore_line_compliance": "4 b)",
     },
-    report=(
-        ReportItem("7 a)", "preparation", ("preparation",)),
-        ReportItem("7 b)", "dimensions", ("dimensions",)),
-        ReportItem("7 c)", "b_value", ("b_value",)),
-        ReportItem("7 d)", "consolidation", ("consolidation",)),
-        ReportItem("7 e)", "density", ("density",)),
-        ReportItem("7 f)", "conditions", ("stresses_and_back_pressure", "loading")),
-        ReportItem("7 g)", "measurement", ("measurement",)),
-        ReportItem("7 h)", "histories", ("histories",)),
-        ReportItem("7 i)", "loops", ("loops",)),
-        ReportItem("7 j)", "load_ratio", ("load_ratio",)),
-        ReportItem("7 k)", "amplitude", ("amplitude",)),
-        ReportItem("7 l)", "cycles", ("cycles",)),
-        ReportItem("7 m)", "departures", ("departures",)),
-        ReportItem("7 n)", "other", ("other",)),
+    items=(
+        *SPECIMEN,
+        ("conditions", "loading"),
+        "measurement",
+        "histories",
+        "loops",
+        *COUNTS,
+        *CLOSING,
     ),
     other_matters=(("equipment", "corrections", "ribs"), ("observations",), ("axial_control",)),
 )

@@ -1,6 +1,13 @@
 """What a test that follows no standard is still held to, and reports."""
 
-from soilrig.config.methods.standard import NO_CLAUSE, ReportItem, Standard
+from soilrig.config.methods.standard import (
+    CLOSING,
+    CONDITIONS,
+    NO_CLAUSE,
+    SPECIMEN,
+    STAGES,
+    Standard,
+)
 
 NO_STANDARD = Standard(
     title="Custom programme",
@@ -14,25 +21,6 @@ NO_STANDARD = Standard(
         "loading_pressure": NO_CLAUSE,
         "axial_stress": NO_CLAUSE,
     },
-    report=(
-        ReportItem("", "programme", ("programme",)),
-        ReportItem("", "preparation", ("preparation",)),
-        ReportItem("", "dimensions", ("dimensions",)),
-        ReportItem("", "b_value", ("b_value",)),
-        ReportItem("", "consolidation", ("consolidation",)),
-        ReportItem("", "density", ("density",)),
-        ReportItem("", "total_stresses", ("total_stresses",)),
-        ReportItem("", "effective_stresses", ("effective_stresses",)),
-        ReportItem("", "loading", ("loading",)),
-        ReportItem("", "measurement", ("measurement",)),
-        ReportItem("", "stage_sizes", ("stage_sizes",)),
-        ReportItem("", "stage_histories", ("stage_histories",)),
-        ReportItem("", "moduli", ("moduli",)),
-        ReportItem("", "curves", ("curves",)),
-        ReportItem("", "strength", ("strength",)),
-        ReportItem("", "hardin", ("hardin",)),
-        ReportItem("", "departures", ("departures",)),
-        ReportItem("", "other", ("other",)),
-    ),
+    items=("programme", *SPECIMEN, *CONDITIONS, *STAGES, "strength", "hardin", *CLOSING),
     other_matters=(("equipment", "hysteresis", "ribs", "observations"),),
 )

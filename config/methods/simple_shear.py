@@ -1,6 +1,6 @@
 """Cyclic simple shear, for records made elsewhere. We lack the text of ASTM D8296."""
 
-from soilrig.config.methods.standard import ReportItem, SeriesLimits, Standard
+from soilrig.config.methods.standard import COUNTS, SeriesLimits, Standard
 
 SIMPLE_SHEAR_RECORD = Standard(
     title="Cyclic simple shear, to no standard",
@@ -14,17 +14,15 @@ SIMPLE_SHEAR_RECORD = Standard(
     optional_threshold_da_pct=10.0,
     one_way_thresholds_pct=(3.75, 5.0),
     series=SeriesLimits("—", min_specimens=4, cycle_range=(5, 50), min_in_range=2),
-    report=(
-        ReportItem("", "preparation", ("preparation",)),
-        ReportItem("", "dimensions", ("dimensions",)),
-        ReportItem("", "density", ("density",)),
-        ReportItem("", "vertical_stress", ("vertical_stress", "loading")),
-        ReportItem("", "histories", ("histories",)),
-        ReportItem("", "loops", ("loops",)),
-        ReportItem("", "load_ratio", ("load_ratio",)),
-        ReportItem("", "amplitude", ("amplitude",)),
-        ReportItem("", "cycles", ("cycles",)),
-        ReportItem("", "other", ("other",)),
+    items=(
+        "preparation",
+        "dimensions",
+        "density",
+        ("vertical_stress", "loading"),
+        "histories",
+        "loops",
+        *COUNTS,
+        "other",
     ),
     other_matters=(("observations",),),
 )

@@ -6,7 +6,6 @@ We lack that standard's text, so JGS 0543's limits are applied by analogy, under
 from dataclasses import replace
 
 from soilrig.config.methods.jgs_0543 import JGS_0543
-from soilrig.config.methods.standard import ReportItem
 
 _OF_TORSION = ("torque_", "rotation_", "rig_compliance", "channel_delay", "axial_stress")
 
@@ -17,6 +16,6 @@ STAGED_TRIAXIAL = replace(
     gives_verdict=False,
     sensors=None,
     clauses={key: c for key, c in JGS_0543.clauses.items() if not key.startswith(_OF_TORSION)},
-    report=tuple(ReportItem("", title, parts) for _, title, parts in JGS_0543.report),
+    report_section="",
     other_matters=(("equipment", "corrections", "observations"),),
 )

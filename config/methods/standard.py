@@ -5,9 +5,16 @@ Preflight, control and the checks all take a limit from here, and print it from 
 
 import math
 from dataclasses import dataclass
+from string import ascii_lowercase
 from typing import Literal, NamedTuple
 
 NO_CLAUSE = "—"  # of a check that is made although no standard asks for it
+# Runs of report items that several standards have.
+SPECIMEN = ("preparation", "dimensions", "b_value", "consolidation", "density")
+CONDITIONS = ("total_stresses", "effective_stresses", "loading", "measurement")
+STAGES = ("stage_sizes", "stage_histories", "moduli", "curves")
+COUNTS = ("load_ratio", "amplitude", "cycles")
+CLOSING = ("departures", "other")
 
 
 @dataclass(frozen=True)
@@ -80,8 +87,9 @@ class Standard:
     title: str
     short_title: str
     clauses: dict[str, str]  # by the id of a check; only these checks are made
-    report: tuple[ReportItem, ...]
+    items: tuple[str | tuple[str, ...], ...]  # of its report: one part, or several under the first
     other_matters: tuple[tuple[str, ...], ...]  # the parts of each number of its last item
+    report_section: str = ""  # if it has one, the items are lettered from a)
 
     gives_verdict: bool = True  # not if we lack its text
     only_advised: tuple[str, ...] = ()  # departures that a plan need not declare
@@ -136,6 +144,14 @@ class Standard:
 
     def asks_for(self, check_id: str) -> bool:
         return self.clauses.get(check_id, NO_CLAUSE) != NO_CLAUSE
+
+    @property
+    def report(self) -> list[ReportItem]:
+        grouped = [(item,) if isinstance(item, str) else item for item in self.items]
+        return [
+            ReportItem(self.report_section and f"{self.report_section} {letter})", parts[0], parts)
+            for letter, parts in zip(ascii_lowercase, grouped, strict=False)
+        ]
 
     def report_clause(self, title: str) -> str:
         return next(item.clause for item in self.report if item.title == title)
