@@ -26,11 +26,9 @@ def loading(sheet: Sheet) -> list[Block]:
         if s.drained is not None
     )
     control = _distinct(words(f"loading.{s.control}") for s in stages if s.control)
-    check = sheet.results.check("samples_per_cycle")
-    counts = [stage.cycles[0].samples for stage in stages if stage.cycles]
-    points = (
-        check.measured if check and isinstance(check.measured, int) else min(counts, default=None)
-    )
+    points = min((stage.cycles[0].samples for stage in stages if stage.cycles), default=None)
+    if (check := sheet.results.check("samples_per_cycle")) and isinstance(check.measured, int):
+        points = check.measured
     return [
         facts(
             sheet.fact("loading.frequency", span),
@@ -54,7 +52,7 @@ def measurement(sheet: Sheet) -> list[Block]:
     lines = [_sensor(sheet, name, rig.channels[name]) for name in wanted if name in rig.channels]
     keys = ("sensor", "position", "range", "resolution", "delay", "calibrated")
     return [
-        table([words(f"apparatus.{key}") for key in keys], lines, "wl"),
+        table(words.each("apparatus", *keys), lines, "wl"),
         words.note("apparatus.sampling", rate=plain(rig.timing.sample_rate_Hz)),
         *_removed(sheet),
     ]
@@ -73,7 +71,7 @@ def _removed(sheet: Sheet) -> list[Block]:
         ]
         for name, found in removed.items()
     ]
-    heads = [words(f"apparatus.{key}") for key in ("channel", "hum", "mains", "spikes")]
+    heads = words.each("apparatus", "channel", "hum", "mains", "spikes")
     return [words.note("apparatus.removed"), table(heads, lines, "l")]
 
 
@@ -116,10 +114,6 @@ def _equipment(sheet: Sheet) -> Matters:
 def _ribs(sheet: Sheet) -> Matters:
     rig = sheet.recording.rig
     return [("apparatus.ribs", rig.apparatus.ribs if rig else "")]
-
-
-def _observations(sheet: Sheet) -> Matters:
-    return [("apparatus.observations", sheet.results.specimen.observations)]
 
 
 def _axial_control(sheet: Sheet) -> Matters:
@@ -188,7 +182,7 @@ MATTERS: dict[str, Callable[[Sheet], Matters]] = {
     "hysteresis": _hysteresis,
     "corrections": _corrections,
     "ribs": _ribs,
-    "observations": _observations,
+    "observations": lambda sheet: [("apparatus.observations", sheet.results.specimen.observations)],
     "axial_control": _axial_control,
 }
 
@@ -202,21 +196,13 @@ def qualification(sheet: Sheet) -> list[Block]:
     reported = sheet.plan.apparatus.reported_channels
     if reported and "torque" not in reported:  # the other figures are of the torsional axis
         measured = {key: measured[key] for key in _OF_ANY_AXIS}
-        lines += [
-            (
-                words("qualification.noise", sensor=words(f"sensor.{name}"), unit=UNITS[name]),
-                powers(f"{found.noise:.2g}"),
-            )
-            for name in reported
-            if (found := rig.qualification.channels.get(name))
-        ]
-    lines += [
-        (
-            words.term("qualification", key),
-            words.absent() if value is None else powers(f"{value:.2g}"),
-        )
-        for key, value in measured.items()
-        if value is not None or key not in _OF_ANY_AXIS
-    ]
+        for name in reported:
+            if found := rig.qualification.channels.get(name):
+                key = words("qualification.noise", sensor=words(f"sensor.{name}"), unit=UNITS[name])
+                lines.append((key, powers(f"{found.noise:.2g}")))
+    for key, value in measured.items():
+        if value is not None or key not in _OF_ANY_AXIS:
+            shown = words.absent() if value is None else powers(f"{value:.2g}")
+            lines.append((words.term("qualification", key), shown))
     simulated = [words.note("qualification.simulated", "bad")] * rig.qualification.simulated
     return [*simulated, facts(*lines)]

@@ -5,24 +5,16 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import PurePath
 
-from soilrig.analysis.report.document import Block, Cell, Paragraph, facts, table
+from soilrig.analysis.report.document import Block, Cell, Paragraph, Tone, facts, table
 from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, powers
 from soilrig.analysis.report.words import Words, symbols
 from soilrig.analysis.results import Check
 from soilrig.config.corrections import Detail
-from soilrig.config.events import (
-    Alarm,
-    Answer,
-    CommandGiven,
-    Event,
-    Excursion,
-    Gap,
-    Incident,
-    facts_of,
-)
+from soilrig.config.events import Alarm, Answer, CommandGiven, Excursion, Gap, Incident, facts_of
 from soilrig.config.messages import say
 
 _MOST_LISTED = 40
+_TONES: dict[str, Tone] = {"pass": "good", "not_checked": "absent"}
 
 
 def tally(words: Words, checks: Sequence[Check]) -> Cell:
@@ -44,20 +36,12 @@ def _verdict(check: Check) -> str:
 def check_table(words: Words, checks: Sequence[Check]) -> Block:
     lines: list[list[Cell | str]] = []
     for check in sorted(checks, key=lambda check: check.clause):
-        verdict = _verdict(check)
-        shown = words(f"verdict.{verdict}")
-        status = {"pass": Cell(shown, "good"), "not_checked": Cell(shown, "absent")}
-        lines.append(
-            [
-                check.clause,
-                words.term("check", check.id),
-                _typeset(words, check.limit),
-                _measured(words, check),
-                status.get(verdict, Cell(shown, "bad")),
-            ]
-        )
-    keys = ("clause", "check", "limit", "measured", "verdict")
-    return table([words(f"audit.{key}") for key in keys], lines, "lwwrl")
+        verdict, name = _verdict(check), words.term("check", check.id)
+        shown = Cell(words(f"verdict.{verdict}"), _TONES.get(verdict, "bad"))
+        limit, measured = _typeset(words, check.limit), _measured(words, check)
+        lines.append([check.clause, name, limit, measured, shown])
+    header = words.each("audit", "clause", "check", "limit", "measured", "verdict")
+    return table(header, lines, "lwwrl")
 
 
 def _measured(words: Words, check: Check) -> str:
@@ -101,8 +85,6 @@ def departures(sheet: Sheet) -> list[Block]:
 
 def excursions(sheet: Sheet) -> list[Block]:
     words, events = sheet.words, facts_of(sheet.recording.events, Excursion)
-    if not events:
-        return [words.note("absent.none" if sheet.recording.rig else "audit.not_watched")]
     lines = [
         [
             words.term("quantity", each.quantity),
@@ -113,27 +95,24 @@ def excursions(sheet: Sheet) -> list[Block]:
             _typeset(words, f"{figures(each.worst)} {each.unit}"),
             _typeset(words, f"±{figures(each.limit)} {each.unit}"),
         ]
-        for each in events[:_MOST_LISTED]
+        for each in events
     ]
     keys = ("quantity", "phase", "stage", "time", "duration", "worst", "limit")
-    return [table([words(f"audit.{key}") for key in keys], lines, "wl"), *_more(words, events)]
+    return _listed(sheet, words.each("audit", *keys), lines, "wl")
 
 
 def incidents(sheet: Sheet) -> list[Block]:
     words = sheet.words
-    events = [event for event in sheet.recording.events if isinstance(event.facts, Incident)]
-    if not events:
-        return [words.note("absent.none" if sheet.recording.rig else "audit.not_watched")]
     lines = [
-        [fixed(event.time_s, 1), words(f"event.{event.kind}"), _detail(words, event)]
-        for event in events[:_MOST_LISTED]
+        [fixed(event.time_s, 1), words(f"event.{event.kind}"), _detail(words, event.facts)]
+        for event in sheet.recording.events
+        if isinstance(event.facts, Incident)
     ]
-    header = [words(f"audit.{key}") for key in ("time", "event", "detail")]
-    return [table(header, lines, "rlw"), *_more(words, events)]
+    return _listed(sheet, words.each("audit", "time", "event", "detail"), lines, "rlw")
 
 
-def _detail(words: Words, event: Event) -> str:
-    match event.facts:
+def _detail(words: Words, incident: Incident) -> str:
+    match incident:
         case Alarm(message=text) | Gap(cause=text):
             return words.message(text)
         case CommandGiven(what, by) | Answer(_, what, by):
@@ -141,19 +120,21 @@ def _detail(words: Words, event: Event) -> str:
     return ""
 
 
-def _more(words: Words, events: Sequence[object]) -> list[Block]:
-    left_out = len(events) - _MOST_LISTED
-    return [words.note("audit.more", "bad", count=left_out)] if left_out > 0 else []
+def _listed(sheet: Sheet, header: list[str], lines: list[list[str]], align: str) -> list[Block]:
+    """The first of a run's events, and how many more there were."""
+    if not lines:
+        return [sheet.words.note("absent.none" if sheet.recording.rig else "audit.not_watched")]
+    left_out = len(lines) - _MOST_LISTED
+    more = [sheet.words.note("audit.more", "bad", count=left_out)] if left_out > 0 else []
+    return [table(header, lines[:_MOST_LISTED], align), *more]
 
 
 def stop_reason(sheet: Sheet) -> Cell:
     reason = sheet.results.stop_reason
     if reason is None:
         return sheet.words.absent("not_recorded")
-    shown = sheet.words(f"stop.{reason}")
-    if reason in ("completed", "strain_limit", "cycle_limit"):
-        return Cell(shown)
-    return Cell(shown, "bad")  # a warning gives the cause
+    planned = reason in ("completed", "strain_limit", "cycle_limit")  # or a warning gives the cause
+    return Cell(sheet.words(f"stop.{reason}"), "plain" if planned else "bad")
 
 
 def warnings(words: Words, texts: Sequence[str]) -> list[Block]:
@@ -178,7 +159,7 @@ def corrections(sheet: Sheet) -> list[Block]:
         [each.date, name(each.key), shown(each.old), shown(each.new), each.by, each.reason]
         for each in sheet.results.corrections
     ]
-    header = [words(f"audit.{key}") for key in ("date", "quantity", "old", "new", "by", "reason")]
+    header = words.each("audit", "date", "quantity", "old", "new", "by", "reason")
     return [table(header, lines, "lwwwww")] if lines else []
 
 

@@ -4,7 +4,7 @@ import io
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -64,7 +64,7 @@ class Panel:
     from_zero: bool = False
     levels: Sequence[float] = ()  # dotted lines across
     least_span: float = 0.0  # so that a quantity that was held is not magnified into its noise
-    legend: Literal["upper left", "lower left"] = "upper left"
+    falls: bool = False  # its curves do, which leaves room for the legend below them
 
 
 @dataclass(frozen=True)
@@ -166,7 +166,8 @@ def _draw(axes: Axes, panel: Panel) -> None:
     if panel.from_zero:
         axes.set_ylim(min(0.0, axes.dataLim.y0), max(high, 1.08 * axes.dataLim.y1))
     if any(trace.label for trace in panel.traces):
-        axes.legend(loc=panel.legend, handlelength=1.6, borderpad=0.3, labelspacing=0.3)
+        corner: Any = "lower left" if panel.falls else "upper left"
+        axes.legend(loc=corner, handlelength=1.6, borderpad=0.3, labelspacing=0.3)
     axes.set_ylabel(_mathtext(panel.y_label))
     axes.set_axisbelow(True)
     axes.grid()

@@ -23,17 +23,15 @@ def identity(sheet: Sheet) -> Block:
         "specimen.depth_m": depth,
         "specimen.soil": specimen.soil,
     }
-    lines = [(words(key), words.given(text)) for key, text in always.items()]
+    lines: list[Fact] = [(words(key), words.given(text)) for key, text in always.items()]
     lines += [(words(key), Cell(text)) for key, text in if_given.items() if text]
     started = sheet.results.started.replace("T", " ")
-    ending = [
-        sheet.fact("summary.started", started, "not_recorded"),
-        sheet.fact("summary.stopped", audit.stop_reason(sheet)),
-    ]
-    return facts(*lines, *ending, kind="grid")
+    lines.append(sheet.fact("summary.started", started, "not_recorded"))
+    lines.append(sheet.fact("summary.stopped", audit.stop_reason(sheet)))
+    return facts(*lines, kind="grid")
 
 
-def verdict(sheet: Sheet) -> list[Block]:
+def verdict(sheet: Sheet) -> Block:
     words, results = sheet.words, sheet.results
     found, comma = results.verdict, words("page.comma")
     why_none = "summary.by_analogy" if sheet.plan.apparatus.gauges else "summary.no_standard"
@@ -51,7 +49,7 @@ def verdict(sheet: Sheet) -> list[Block]:
     if results.corrections:
         count = words("summary.changes", count=len(results.corrections))
         lines.append((words("item.corrections"), count))
-    return [facts(*lines, kind="verdict")]
+    return facts(*lines, kind="verdict")
 
 
 def signatures(sheet: Sheet) -> Block:

@@ -1,5 +1,6 @@
 """The report's items on a custom programme: its steps, loading to failure, and Hardin's result."""
 
+from collections.abc import Iterator
 from itertools import groupby
 
 import numpy as np
@@ -8,6 +9,7 @@ from soilrig.analysis.report.charts import BLUE, GREY, ORANGE, Panel, Plot, Stac
 from soilrig.analysis.report.document import Block, Fact, facts, table
 from soilrig.analysis.report.sheet import Sheet, figures, plain
 from soilrig.analysis.report.words import symbols
+from soilrig.analysis.results import Hardin
 from soilrig.config.events import ProcedureSource, StepStart, facts_of
 from soilrig.config.steps import Step
 
@@ -31,9 +33,8 @@ def programme(sheet: Sheet) -> list[Block]:
 def _as_done(sheet: Sheet) -> Block:
     """A step that was done several times running has one line."""
     words, lines = sheet.words, []
-    for text, group in groupby(
-        facts_of(sheet.recording.events, StepStart), lambda s: s.description
-    ):
+    steps = facts_of(sheet.recording.events, StepStart)
+    for text, group in groupby(steps, lambda step: step.description):
         first, *others = (step.index for step in group)
         lines.append([f"{first}–{others[-1]}" if others else str(first), words.message(text)])
     if len(lines) > _MOST_LINES:
@@ -50,9 +51,7 @@ def _settings(sheet: Sheet, step: Step) -> str:
     )
 
 
-def hardin_facts(sheet: Sheet) -> list[Fact]:
-    found = sheet.results.hardin
-    assert found
+def hardin_facts(sheet: Sheet, found: Hardin) -> list[Fact]:
     modulus = figures(found.G_max_MPa)
     if found.extrapolated:
         modulus = sheet.words("series.extrapolated", csr=modulus)
@@ -62,9 +61,8 @@ def hardin_facts(sheet: Sheet) -> list[Fact]:
     ]
 
 
-def hardin_figure(sheet: Sheet) -> list[Block]:
-    found, label = sheet.results.hardin, sheet.charts.label
-    assert found
+def hardin_figure(sheet: Sheet, found: Hardin) -> list[Block]:
+    label = sheet.charts.label
     ratios = [point.strain_ratio for point in found.points]
     if not ratios:
         return []
@@ -74,7 +72,7 @@ def hardin_figure(sheet: Sheet) -> list[Block]:
         if points := [point for point in found.points if (point.cycle == 1) == first]:
             x, y = [p.strain_ratio for p in points], [p.modulus_ratio for p in points]
             traces.append(Plot(x, y, name, style, BLUE if first else ORANGE, hollow=not first))
-    panel = Panel(label("modulus_ratio"), traces, from_zero=True, legend="lower left")
+    panel = Panel(label("modulus_ratio"), traces, from_zero=True, falls=True)
     stack = Stack(label("strain_ratio"), [panel], log=True)
     return [sheet.charts.figure(sheet.words("hardin.figure"), 62, stack)]
 
@@ -90,25 +88,22 @@ def hardin(sheet: Sheet) -> list[Block]:
     header = [words("audit.stage"), words("staged.cycle")]
     header += map(symbols, ("γ (%)", "γ/γ_{r}", "G/G_{max}"))
     rising = [words.note("hardin.no_peak")] * (not sheet.results.shears[-1].peaked)
-    return [facts(*hardin_facts(sheet)), table(header, lines), words.note("hardin.method"), *rising]
+    summary = facts(*hardin_facts(sheet, found))
+    return [summary, table(header, lines), words.note("hardin.method"), *rising]
 
 
-def strength(sheet: Sheet) -> list[Block]:
+def strength(sheet: Sheet) -> Iterator[Block]:
     words, label = sheet.words, sheet.charts.label
-    blocks: list[Block] = []
     for shear in sheet.results.shears:
-        blocks.append(
-            facts(
-                sheet.fact("custom.tau_max", figures(shear.tau_max_kPa)),
-                sheet.fact("custom.strain_at_max", figures(shear.strain_at_max_pct)),
-            )
+        yield facts(
+            sheet.fact("custom.tau_max", figures(shear.tau_max_kPa)),
+            sheet.fact("custom.strain_at_max", figures(shear.strain_at_max_pct)),
         )
         if not shear.peaked:
-            blocks.append(words.note("custom.no_peak"))
+            yield words.note("custom.no_peak")
         series = sheet.series(shear)
         if series.strain_pct is not None:
             curve = Plot(series.strain_pct, series.stress_kPa)
             panel = Panel(label(sheet.by_axis("stress")), [curve])
             stack = Stack(label(sheet.by_axis("strain")), [panel])
-            blocks.append(sheet.charts.figure(words("custom.curve"), 62, stack))
-    return blocks
+            yield sheet.charts.figure(words("custom.curve"), 62, stack)

@@ -5,7 +5,7 @@ subscript, which `words` puts between two characters that Unicode keeps for inte
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 SUB, END_SUB = "\ufdd0", "\ufdd1"
@@ -86,7 +86,7 @@ class Document:
     language: str
     title: str
     standard: str
-    subject: str
     banner: str
     footer: str
-    sections: list[Chapter] = field(default_factory=list)
+    sections: list[Chapter]
+    subject: str = ""

@@ -1,7 +1,6 @@
 """The report's items on undrained cycles to liquefaction."""
 
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -17,9 +16,8 @@ _Signals = dict[str, Floats | None]  # by the key of each one's label
 _LEAST_SPANS = {"torsion.deviator": 12.0, "torsion.height": 0.24, "cell": 12.0}
 
 
-def _once_loaded(item: Callable[[Sheet, Stage, Liquefaction], list[Block]]) -> Item:
-    @wraps(item)
-    def guarded(sheet: Sheet) -> list[Block]:
+def _once_loaded(item: Callable[[Sheet, Stage, Liquefaction], Iterable[Block]]) -> Item:
+    def guarded(sheet: Sheet) -> Iterable[Block]:
         results = sheet.results
         if not results.stages or results.liquefaction is None:
             return [sheet.words.note("absent.no_loading")]
@@ -28,8 +26,8 @@ def _once_loaded(item: Callable[[Sheet, Stage, Liquefaction], list[Block]]) -> I
     return guarded
 
 
-def _of_cycles(item: Callable[[Sheet, Stage, Liquefaction], list[Block]]) -> Item:
-    def regular(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
+def _of_cycles(item: Callable[[Sheet, Stage, Liquefaction], Iterable[Block]]) -> Item:
+    def regular(sheet: Sheet, stage: Stage, found: Liquefaction) -> Iterable[Block]:
         return [sheet.words.note("beyond.no_counts")] if stage.motion else item(sheet, stage, found)
 
     return _once_loaded(regular)
@@ -84,15 +82,11 @@ def loops(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
         sheet.by_axis("strain"): series.strain_pct,
         sheet.by_axis("mean_stress"): series.mean_effective_stress_kPa,
     }
-    stacks = [
-        Stack(
-            label(key),
-            [Panel(label(sheet.by_axis("stress")), [_trace(stage, values, stress, path=True)])],
-            from_zero=key.endswith("mean_stress"),
-        )
-        for key, values in across.items()
-        if values is not None
-    ]
+    stacks = []
+    for key, values in across.items():
+        if values is not None:
+            loop = Panel(label(sheet.by_axis("stress")), [_trace(stage, values, stress, path=True)])
+            stacks.append(Stack(label(key), [loop], from_zero=key.endswith("mean_stress")))
     drawn = [sheet.charts.figure(sheet.words("liquefaction.loops"), 72, *stacks)] if stacks else []
     return [*drawn, *_missing(sheet, across)]
 
@@ -105,7 +99,7 @@ def load_ratio(sheet: Sheet, _: Stage, found: Liquefaction) -> list[Block]:
 
 
 @_of_cycles
-def amplitude(sheet: Sheet, _: Stage, found: Liquefaction) -> list[Block]:
+def amplitude(sheet: Sheet, _: Stage, found: Liquefaction) -> Iterator[Block]:
     standard = sheet.plan.standard
     early, held = plain(standard.thresholds_da_pct[0]), plain(standard.amplitude_held_until_da_pct)
     fading = sheet.plan.loading.strain_pct
@@ -117,12 +111,11 @@ def amplitude(sheet: Sheet, _: Stage, found: Liquefaction) -> list[Block]:
         lines.append(sheet.fact(sheet.by_axis("peak_error"), error, da=held))
     if abs(found.static_stress_kPa or 0.0) > 0.02 * (found.amplitude_kPa or 0.0):
         lines.append(sheet.fact("liquefaction.static", fixed(found.static_stress_kPa, 1)))
-    blocks: list[Block] = [facts(*lines)]
+    yield facts(*lines)
     if found.n_c and found.n_c[0].exact is None and not fading:
-        blocks.append(sheet.words.note("liquefaction.all_cycles"))
+        yield sheet.words.note("liquefaction.all_cycles")
     if standard.corrects_membrane:
-        blocks.append(sheet.words.note(f"liquefaction.membrane_{found.membrane_corrected}".lower()))
-    return blocks
+        yield sheet.words.note(f"liquefaction.membrane_{found.membrane_corrected}".lower())
 
 
 def _counts(sheet: Sheet, found: Liquefaction) -> list[Fact]:
@@ -191,13 +184,7 @@ def headline(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
         lines = [*nonstandard.motion_facts(sheet, stage.motion, found), *after]
         return [facts(*lines), *_response(sheet, stage)]
     outcome = sheet.words(f"outcome.{found.outcome}", **sheet.results.outcome_figures)
-    return [
-        facts(
-            sheet.fact("liquefaction.outcome", outcome),
-            *_asked(sheet, stage, found),
-            sheet.fact(sheet.by_axis("largest_da"), figures(found.max_da_pct, 2)),
-            *nonstandard.one_way_facts(sheet, found),
-            *after,
-        ),
-        *_growth(sheet, stage, found),
-    ]
+    lines = [sheet.fact("liquefaction.outcome", outcome), *_asked(sheet, stage, found)]
+    lines.append(sheet.fact(sheet.by_axis("largest_da"), figures(found.max_da_pct, 2)))
+    lines += nonstandard.one_way_facts(sheet, found)
+    return [facts(*lines, *after), *_growth(sheet, stage, found)]

@@ -1,5 +1,7 @@
 """The report's items on what no standard of ours covers. Each says so."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from soilrig.analysis.report import custom
@@ -38,7 +40,7 @@ def one_way(sheet: Sheet) -> list[Block]:
         sheet.fact("beyond.reverses", words(f"audit.{bool(found.reverses)}".lower())),
         sheet.fact("beyond.largest", figures(found.max_strain_pct)),
     )
-    header = [words(f"beyond.{key}") for key in ("strain", "peak", "residual")]
+    header = words.each("beyond", "strain", "peak", "residual")
     return [state, table(header, lines), words.note("beyond.one_way"), _outside(sheet)]
 
 
@@ -59,11 +61,10 @@ def motion(sheet: Sheet) -> list[Block]:
         return []
     lines = motion_facts(sheet, given, found)
     if given.peak is not None:
+        polarity = "beyond.positive" if given.peak > 0 else "beyond.negative"
         lines += [
             sheet.fact("beyond.recorded_peak", f"{figures(abs(given.peak), 4)} {given.unit}"),
-            sheet.fact(
-                "beyond.polarity", words(f"beyond.{'positive' if given.peak > 0 else 'negative'}")
-            ),
+            sheet.fact("beyond.polarity", words(polarity)),
             sheet.fact("beyond.points", f"{given.points} × {plain(given.step_s)} s"),
             sheet.fact("beyond.peak_error", figures(found.peak_error_to_stop_pct, 2)),
             sheet.fact("audit.checksum", Cell(given.checksum, "code")),
@@ -71,25 +72,23 @@ def motion(sheet: Sheet) -> list[Block]:
     return [facts(*lines), words.note("beyond.no_counts"), _outside(sheet)]
 
 
-def energy(sheet: Sheet) -> list[Block]:
+def energy(sheet: Sheet) -> Iterator[Block]:
     results, label = sheet.results, sheet.charts.label
     found = results.liquefaction
     halves = results.stages[0].half_cycles if found and results.stages else ()
     points = np.array([(h.energy_ratio, h.pore_pressure_ratio) for h in halves], float)
     if found is None or not len(points) or not np.isfinite(points[:, 0]).any():
-        return []
-    blocks: list[Block] = [
-        facts(
-            sheet.fact("beyond.energy_u50", figures(found.energy_ratio_u50), "not_reached"),
-            sheet.fact("beyond.energy_u95", figures(found.energy_ratio_u95), "not_reached"),
-            sheet.fact("beyond.energy_all", figures(halves[-1].energy_ratio)),
-        )
-    ]
+        return
+    yield facts(
+        sheet.fact("beyond.energy_u50", figures(found.energy_ratio_u50), "not_reached"),
+        sheet.fact("beyond.energy_u95", figures(found.energy_ratio_u95), "not_reached"),
+        sheet.fact("beyond.energy_all", figures(halves[-1].energy_ratio)),
+    )
     if np.isfinite(points).all(1).any():
         panel = Panel(label("ratio"), [Plot(points[:, 0], points[:, 1], style=".-")], True, [0.95])
         stack = Stack(label("energy"), [panel], from_zero=True)
-        blocks.append(sheet.charts.figure(sheet.words("beyond.energy_figure"), 55, stack))
-    return [*blocks, sheet.words.note("beyond.energy"), _outside(sheet)]
+        yield sheet.charts.figure(sheet.words("beyond.energy_figure"), 55, stack)
+    yield from (sheet.words.note("beyond.energy"), _outside(sheet))
 
 
 def after_facts(sheet: Sheet) -> list[Fact]:

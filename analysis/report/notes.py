@@ -16,7 +16,7 @@ _FRAME = (
 def notes(sheet: Sheet) -> list[Block]:
     words, all_notes = sheet.words, sheet.recording.notes
     lines = [[_written(n), _elapsed(n), n.text] for n in all_notes if not n.photograph]
-    header = [words(f"audit.{key}") for key in ("date", "elapsed", "note")]
+    header = words.each("audit", "date", "elapsed", "note")
     blocks: list[Block] = [table(header, lines, "lrw")] if lines else []
     for note in (note for note in all_notes if note.photograph):
         running = "" if note.time_s is None else f"{header[1]} {_elapsed(note)}"

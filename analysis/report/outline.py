@@ -20,7 +20,6 @@ from soilrig.analysis.report.document import Block, Chapter, Document
 from soilrig.analysis.report.sheet import Item, Sheet
 from soilrig.analysis.report.words import Words
 from soilrig.analysis.results import Results
-from soilrig.config.methods.standard import ReportItem
 
 # What a standard's report items may be made of.
 PARTS: dict[str, Item] = {
@@ -35,7 +34,6 @@ PARTS: dict[str, Item] = {
     "loading": apparatus.loading,
     "measurement": apparatus.measurement,
     "other": apparatus.other_matters,
-    "qualification": apparatus.qualification,
     "stage_sizes": staged.stage_sizes,
     "stage_histories": staged.histories,
     "moduli": staged.moduli,
@@ -49,42 +47,33 @@ PARTS: dict[str, Item] = {
     "strength": custom.strength,
     "hardin": custom.hardin,
     "vertical_stress": specimen.vertical_stress,
+    "departures": audit.departures,
+}
+# What follows them, in every report that has anything to say there.
+_APPENDICES: dict[str, Item] = {
     "one_way": nonstandard.one_way,
     "motion": nonstandard.motion,
-    "energy": nonstandard.energy,
     "after": nonstandard.after,
+    "energy": nonstandard.energy,
     "notes": notes.notes,
     "corrections": audit.corrections,
-    "record": audit.provenance,
-    "departures": audit.departures,
     "checks": audit.checks,
     "excursions": audit.excursions,
     "incidents": audit.incidents,
+    "qualification": apparatus.qualification,
+    "record": audit.provenance,
 }
-_APPENDICES = (
-    "one_way",
-    "motion",
-    "after",
-    "energy",
-    "notes",
-    "corrections",
-    "checks",
-    "excursions",
-    "incidents",
-    "qualification",
-    "record",
-)
 _HEADLINES = {"stiffness": staged.headline, "liquefaction": liquefaction.headline}
 
 
 def compose(recording: Recording, results: Results, language: str) -> Document:
     words = Words(language)
     sheet = Sheet(recording, results, words, Charts(words, results.simulated))
-    items = [*results.standard.report, *(ReportItem("", key, (key,)) for key in _APPENDICES)]
     sections = [Chapter(words("item.summary"), _summary(sheet))]
-    for clause, title, parts in items:
-        if blocks := [block for part in parts for block in PARTS[part](sheet)]:
-            sections.append(Chapter(words(f"item.{title}"), blocks, clause))
+    for clause, title, parts in results.standard.report:
+        blocks = [block for part in parts for block in PARTS[part](sheet)]
+        sections.append(Chapter(words(f"item.{title}"), blocks, clause))
+    sections += [Chapter(words(f"item.{key}"), [*item(sheet)]) for key, item in _APPENDICES.items()]
     whole = document(words, results.method, results.method, sections, simulated=results.simulated)
     checksum = results.checksum and f" · SHA-256 {results.checksum[:16]}…"
     footer = " · ".join(filter(None, [recording.plan.report.number, whole.footer + checksum]))
@@ -98,10 +87,9 @@ def document(
         language=words.language,
         title=words(f"title.{title}"),
         standard=words(f"standard.{method}"),
-        subject="",
         banner=words("page.simulated") if simulated else "",
         footer=f"soilrig {version('soilrig')}",
-        sections=sections,
+        sections=[section for section in sections if section.blocks],
     )
 
 
@@ -109,7 +97,7 @@ def _summary(sheet: Sheet) -> list[Block]:
     headline = _HEADLINES[sheet.plan.programme.result_page]
     return [
         cover.identity(sheet),
-        *cover.verdict(sheet),
+        cover.verdict(sheet),
         *audit.warnings(sheet.words, sheet.results.warnings),
         *headline(sheet),
         cover.signatures(sheet),

@@ -23,9 +23,8 @@ def write_overlay_report(found: Overlay, folder: Path, language: str, *, pdf: bo
     lines: list[list[Cell | str]] = []
     looks = zip(cycle(COLOURS), cycle("os^DvP"), strict=False)
     for number, (each, (colour, marker)) in enumerate(zip(found.specimens, looks, strict=False), 1):
-        strain, modulus, damping = np.array(
-            [tuple(p.to_dict().values()) for p in each.points], float
-        ).T
+        points = [(point.strain_pct, point.modulus_MPa, point.h_pct) for point in each.points]
+        strain, modulus, damping = np.array(points, float).T
         for key, values in zip(traces, (modulus, modulus / modulus.max(), damping), strict=True):
             traces[key].append(Plot(strain, values, str(number), f"{marker}-", colour))
         source = audit.file_names(each.source)
@@ -33,12 +32,7 @@ def write_overlay_report(found: Overlay, folder: Path, language: str, *, pdf: bo
         stress, checksum = fixed(each.effective_mean_kPa, 1), each.checksum[:16] or NOTHING
         lines.append([str(number), name, stress, figures(modulus.max()), Cell(checksum, "code")])
     panels = [
-        Panel(
-            charts.label(key),
-            drawn,
-            True,
-            legend="upper left" if key == "damping" else "lower left",
-        )
+        Panel(charts.label(key), drawn, from_zero=True, falls=key != "damping")
         for key, drawn in traces.items()
     ]
     stack = Stack(charts.label(f"{wording}.single_strain"), panels, log=True)

@@ -6,13 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from soilrig.analysis.reduction.strength_curve import (
-    Count,
-    Member,
-    PowerLaw,
-    Strength,
-    StrengthSeries,
-)
+from soilrig.analysis.reduction.strength_curve import Member, PowerLaw, Strength, StrengthSeries
 from soilrig.analysis.report import audit
 from soilrig.analysis.report.charts import COLOURS, GREY, Charts, Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Cell, Chapter, Fact, facts, table
@@ -21,6 +15,8 @@ from soilrig.analysis.report.render import publish
 from soilrig.analysis.report.sheet import NOTHING, figures, fixed, plain, worded
 from soilrig.analysis.report.words import Words
 from soilrig.analysis.rounding import round_n_c
+
+_AFTERWARDS = {"volumetric": "volumetric_strain_pct", "strength": "strength_after_kPa"}
 
 
 def write_series_report(
@@ -34,7 +30,7 @@ def write_series_report(
         Chapter(words("item.summary"), pages.summary()),
         Chapter(words("item.cycles"), [*pages.figure(), *pages.curves()], clause),
         Chapter(words("series.specimens"), pages.specimens()),
-        *pages.afterwards(),
+        Chapter(words("item.after"), pages.afterwards()),
         Chapter(words("series.conditions"), [audit.check_table(words, series.checks)]),
         Chapter(words("series.records"), pages.records()),
     ]
@@ -78,9 +74,7 @@ class _Pages:
             traces.append(Plot(x, y, name, ">", GREY, hollow=True))
         if not traces:
             return []
-        panel = Panel(
-            label(worded(self.wording, "csr")), traces, from_zero=True, legend="lower left"
-        )
+        panel = Panel(label(worded(self.wording, "csr")), traces, from_zero=True, falls=True)
         stack = Stack(label("cycles"), [panel], log=True)
         return [self.charts.figure(self.words("series.curve"), 88, stack)]
 
@@ -123,32 +117,22 @@ class _Pages:
                 fixed(member.dry_density_Mg_m3, 3),
                 figures(member.b_value, 2),
                 figures(member.csr),
-                *(_count(member, curve.points[index]) for curve in curves),
+                *(_count(member, curve, index) for curve in curves),
                 words(f"outcome.{member.outcome}", cycles=member.cycles, da=stop_pct),
             ]
             for index, member in enumerate(self.series.specimens)
         ]
-        header = [
-            words("summary.specimen"),
-            words("series.stress"),
-            words("series.density"),
-            "B",
-            words(worded(self.wording, "csr_short")),
-        ]
+        header = [words("summary.specimen"), *words.each("series", "stress", "density"), "B"]
+        header.append(words(worded(self.wording, "csr_short")))
         header += [words("series.n_c", da=plain(curve.da_pct)) for curve in curves[:-1]]
         header += [words("series.n_u95_short"), words("liquefaction.outcome")]
-        return [
-            table(header, lines, "w" + "r" * (len(header) - 2) + "w"),
-            words.note("series.runout"),
-        ]
+        align = "w" + "r" * (len(header) - 2) + "w"
+        return [table(header, lines, align), words.note("series.runout")]
 
-    def afterwards(self) -> list[Chapter]:
+    def afterwards(self) -> list[Block]:
         """What followed the cycles, against how far each specimen had been strained."""
         label, stacks = self.charts.label, []
-        for key, name in (
-            ("volumetric", "volumetric_strain_pct"),
-            ("strength", "strength_after_kPa"),
-        ):
+        for key, name in _AFTERWARDS.items():
             points = [(m.max_shear_strain_pct, getattr(m, name)) for m in self.series.specimens]
             if known := [point for point in points if None not in point]:
                 largest_pct, values = np.array(known).T
@@ -157,7 +141,7 @@ class _Pages:
         if not stacks:
             return []
         figure = self.charts.figure(self.words("item.after"), 60, *stacks)
-        return [Chapter(self.words("item.after"), [figure, self.words.note("beyond.outside")])]
+        return [figure, self.words.note("beyond.outside")]
 
     def records(self) -> list[Block]:
         lines: list[list[Cell | str]] = [
@@ -181,7 +165,8 @@ def _name(member: Member) -> str:
     return member.name or audit.file_names(member.source)
 
 
-def _count(member: Member, point: Count) -> str:
+def _count(member: Member, curve: PowerLaw, index: int) -> str:
+    point = curve.points[index]
     if point.cycles:
         return plain(round_n_c(point.cycles))
     return NOTHING if point.reached is None else f">\u00a0{plain(member.cycles)}"

@@ -1,7 +1,7 @@
 """What every part of one test's report is written from, and how it shows numbers."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from soilrig.analysis.recording import Recording
@@ -68,4 +68,4 @@ class Sheet:
         return loading_series(self.recording, self.results, span, *window_s)
 
 
-Item = Callable[[Sheet], list[Block]]
+Item = Callable[[Sheet], Iterable[Block]]

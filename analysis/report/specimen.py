@@ -4,18 +4,13 @@ import numpy as np
 
 from soilrig.analysis.report.charts import Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Fact, Paragraph, facts, table
-from soilrig.analysis.report.sheet import Sheet, figures, fixed, plain
+from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, plain
 from soilrig.analysis.results import Consolidation, SpecimenState
 from soilrig.analysis.stress_strain import rows, usable
 
 _LOG_TIME_FROM_S = 600.0
-_LIMITS = (
-    "liquid_limit_pct",
-    "plastic_limit_pct",
-    "plasticity_index_pct",
-    "max_void_ratio",
-    "min_void_ratio",
-)
+_ATTERBERG = ("liquid_limit_pct", "plastic_limit_pct", "plasticity_index_pct")
+_LIMITS = (*_ATTERBERG, "max_void_ratio", "min_void_ratio")
 
 
 def preparation(sheet: Sheet) -> list[Block]:
@@ -48,10 +43,8 @@ def dimensions(sheet: Sheet) -> list[Block]:
     lines = [[words(key), *size_cells(sheet, state)] for key, state in states.items() if state]
     if not lines:
         return [words.note("absent.not_given")]
-    blocks: list[Block] = [table(["", *size_header(sheet)], lines, "l")]
-    if history.before_consolidation is None:
-        blocks.append(words.note("size.not_before"))
-    return blocks
+    note = [] if history.before_consolidation else [words.note("size.not_before")]
+    return [table(["", *size_header(sheet)], lines, "l"), *note]
 
 
 def b_value(sheet: Sheet) -> list[Block]:
@@ -108,34 +101,23 @@ def _consolidation_curve(sheet: Sheet, done: Consolidation) -> list[Block]:
 
 def density(sheet: Sheet) -> list[Block]:
     history, given = sheet.results.specimen, sheet.plan.specimen
-    state = history.after_consolidation
+    state, mounted, wet_g = history.after_consolidation, history.initial, history.wet_mass_g
     why = "not_measured" if history.dry_mass_g else "needs_mass"
-    lines: list[Fact] = [
+    if_known = {
+        "particles": plain(given.particle_density_Mg_m3),
+        "voids": fixed(state.void_ratio if state else None, 3),
+        "relative": fixed(state.relative_density_pct if state else None, 1),
+        "wet_mass": fixed(wet_g, 2),
+        "wet": fixed(1000 * wet_g / mounted.volume_mm3 if wet_g and mounted else None, 2),
+        "water": fixed(history.water_content_pct, 1),
+        "initial": fixed(mounted.dry_density_Mg_m3 if mounted else None, 2),
+    }
+    lines = [
         sheet.fact("density.mass", fixed(history.dry_mass_g, 2), "not_given"),
         sheet.fact("density.dry", fixed(state.dry_density_Mg_m3 if state else None, 2), why),
+        *(sheet.fact(f"density.{key}", text) for key, text in if_known.items() if text != NOTHING),
     ]
-    if given.particle_density_Mg_m3:
-        lines.append(sheet.fact("density.particles", plain(given.particle_density_Mg_m3)))
-    if state and state.void_ratio is not None:
-        lines.append(sheet.fact("density.voids", fixed(state.void_ratio, 3)))
-    if state and state.relative_density_pct is not None:
-        lines.append(sheet.fact("density.relative", fixed(state.relative_density_pct, 1)))
-    return [facts(*lines, *_as_mounted(sheet))]
-
-
-def _as_mounted(sheet: Sheet) -> list[Fact]:
-    history = sheet.results.specimen
-    state, lines = history.initial, list[Fact]()
-    if history.wet_mass_g:
-        lines.append(sheet.fact("density.wet_mass", fixed(history.wet_mass_g, 2)))
-        if state:
-            density = 1000 * history.wet_mass_g / state.volume_mm3
-            lines.append(sheet.fact("density.wet", fixed(density, 2)))
-    if history.water_content_pct is not None:
-        lines.append(sheet.fact("density.water", fixed(history.water_content_pct, 1)))
-    if state and state.dry_density_Mg_m3:
-        lines.append(sheet.fact("density.initial", fixed(state.dry_density_Mg_m3, 2)))
-    return lines
+    return [facts(*lines)]
 
 
 def total_stresses(sheet: Sheet) -> list[Block]:

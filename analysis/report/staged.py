@@ -1,6 +1,5 @@
 """The report's items on stages of cycles: histories, loops, modulus and damping."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -46,9 +45,8 @@ def _history(sheet: Sheet, stage: Stage) -> Block:
     signals = _load_and_movement(sheet, series)
     panels = [Panel(name, [Plot(time_s, y, limit=1200)]) for name, y in signals]
     if stage.drained is False and series.excess_pore_pressure_kPa is not None:
-        panels.append(
-            Panel("Δu (kN/m²)", [Plot(time_s, series.excess_pore_pressure_kPa, limit=400)])
-        )
+        excess = Plot(time_s, series.excess_pore_pressure_kPa, limit=400)
+        panels.append(Panel("Δu (kN/m²)", [excess]))
     stacks = [Stack(label("seconds"), panels, width=1.7)]
     loops = []
     for cycle in reversed(_loops(stage)) if len(signals) == 2 else ():
@@ -80,11 +78,8 @@ def _loops(stage: Stage) -> list[Cycle]:
 
 def _values(sheet: Sheet, cycle: Cycle) -> list[str]:
     values = (cycle.amplitude_kPa, cycle.strain_pct, cycle.modulus_MPa)
-    stiffness = [figures(value, cycle.G_digits) for value in values]
-    return [
-        *stiffness,
-        cycle.damping_text() or (NOTHING if cycle.closed else sheet.words("staged.open")),
-    ]
+    damping = cycle.damping_text() or (NOTHING if cycle.closed else sheet.words("staged.open"))
+    return [*(figures(value, cycle.G_digits) for value in values), damping]
 
 
 def _point(sheet: Sheet, cycle: Cycle) -> str:
@@ -103,10 +98,8 @@ def moduli(sheet: Sheet) -> list[Block]:
         every = [c for c in stage.cycles if not reported or reported[0] <= c.cycle <= reported[1]]
         for cycle in every if sheet.plan.report.all_cycles else _loops(stage):
             uncertainties = (cycle.modulus_uncertainty_MPa, cycle.h_uncertainty_pct)
-            lines.append(
-                [str(stage.stage), str(cycle.cycle), *_values(sheet, cycle)]
-                + [figures(value, 2) for value in uncertainties]
-            )
+            shown = [*_values(sheet, cycle), *(figures(value, 2) for value in uncertainties)]
+            lines.append([str(stage.stage), str(cycle.cycle), *shown])
     axis_keys = ("amplitude_short", "strain_short", "modulus_short")
     header = [words("audit.stage"), words("staged.cycle")]
     header += [*(words(sheet.by_axis(key)) for key in axis_keys), "h\n(%)"]
@@ -148,13 +141,20 @@ def _by_gauge(sheet: Sheet) -> list[Block]:
 
 def _measured(sheet: Sheet) -> tuple[Panel, Panel] | None:
     """The points of modulus and of damping against strain."""
+    stages, label = sheet.results.stages, sheet.charts.label
+    last = [stage.representative for stage in stages if stage.cycle(10) is None]
+    groups = (
+        ("N = 5", [stage.cycle(5) for stage in stages], "s", ORANGE),
+        ("N = 10", [stage.cycle(10) for stage in stages], "o", BLUE),
+        (label("last_cycle"), last, "o", PURPLE),
+    )
     modulus, damping = [], []
-    for name, cycles, colour in _groups(sheet):
+    for name, found, marker, colour in groups:
+        if not (cycles := [cycle for cycle in found if cycle and (cycle.da_pct or 0) > 0]):
+            continue
         strains = [(cycle.da_pct or 0.0) / 2 for cycle in cycles]
         moduli = np.array([cycle.modulus_MPa for cycle in cycles], float)
-        marks = Plot(
-            strains, moduli, name, "s" if colour == ORANGE else "o", colour, colour == ORANGE
-        )
+        marks = Plot(strains, moduli, name, marker, colour, hollow=colour == ORANGE)
         modulus.append(marks)
         # A point cannot carry its uncertainty, so one that is lost in that is left to the table.
         sure = [
@@ -163,9 +163,8 @@ def _measured(sheet: Sheet) -> tuple[Panel, Panel] | None:
         damping.append(replace(marks, y=np.array(sure, float)))
     if not modulus:
         return None
-    label = sheet.charts.label
     return (
-        Panel(label(sheet.by_axis("modulus")), modulus, from_zero=True, legend="lower left"),
+        Panel(label(sheet.by_axis("modulus")), modulus, from_zero=True, falls=True),
         Panel(label("damping"), damping, from_zero=True),
     )
 
@@ -199,18 +198,6 @@ def curves(sheet: Sheet) -> list[Block]:
     return [figure, *remarks, *_fits(sheet)]
 
 
-def _groups(sheet: Sheet) -> Iterator[tuple[str, list[Cycle], str]]:
-    stages = sheet.results.stages
-    last = [stage.representative for stage in stages if stage.cycle(10) is None]
-    for name, cycles, colour in (
-        ("N = 5", [stage.cycle(5) for stage in stages], ORANGE),
-        ("N = 10", [stage.cycle(10) for stage in stages], BLUE),
-        (sheet.charts.label("last_cycle"), last, PURPLE),
-    ):
-        if plotted := [cycle for cycle in cycles if cycle and (cycle.da_pct or 0) > 0]:
-            yield name, plotted, colour
-
-
 def _hardin(sheet: Sheet, strains_pct: Floats) -> tuple[list[Plot], list[Block]]:
     """Hardin's prediction, if the plan asks for it, from the stiffest modulus measured."""
     stages, state = sheet.results.stages, sheet.results.specimen.after_consolidation
@@ -231,27 +218,21 @@ def _hardin(sheet: Sheet, strains_pct: Floats) -> tuple[list[Plot], list[Block]]
     if curve is None:
         return [], []
     trace = Plot(curve.strain_pct, curve.modulus_MPa, "Hardin (1973)", "-.", PURPLE)
-    note = sheet.words.note("staged.hardin", modulus=figures(max(measured)))
-    return [trace], [
-        note,
-        *(Paragraph(sheet.words.message(text), "absent") for text in curve.warnings),
-    ]
+    warnings = [Paragraph(sheet.words.message(text), "absent") for text in curve.warnings]
+    return [trace], [sheet.words.note("staged.hardin", modulus=figures(max(measured))), *warnings]
 
 
 def _fits(sheet: Sheet) -> list[Block]:
     words, found = sheet.words, sheet.results.fits.values()
     if not found:
         return [words.note("fit.none")]
-    lines = [
-        [
-            words(f"fit.{fit.model}"),
-            *(_estimate(sheet, e) for e in (fit.G0_MPa, fit.reference_strain_pct, fit.h_max_pct)),
-        ]
-        for fit in found
-    ]
+    lines = []
+    for fit in found:
+        estimates = (fit.G0_MPa, fit.reference_strain_pct, fit.h_max_pct)
+        lines.append([words(f"fit.{fit.model}"), *(_estimate(sheet, each) for each in estimates)])
     axial = any(fit.modulus == "E" for fit in found)
     keys = ("E0", "axial_reference") if axial else ("G0", "reference")
-    header = [words(f"fit.{key}") for key in ("model", *keys, "h_max")]
+    header = words.each("fit", "model", *keys, "h_max")
     notes = ["fit.intervals"] + ["fit.extrapolated"] * any(fit.extrapolated for fit in found)
     return [table(header, lines, "l"), *map(words.note, notes)]
 
@@ -271,8 +252,9 @@ def headline(sheet: Sheet) -> list[Block]:
     ends = {"staged.smallest": cycles[:1], "staged.largest": cycles[1:][-1:]}
     lines += [sheet.fact(key, _point(sheet, cycle)) for key, end in ends.items() for cycle in end]
     lines += [sheet.fact("custom.tau_max", figures(shear.tau_max_kPa)) for shear in results.shears]
-    if results.hardin:
-        return [facts(*lines, *custom.hardin_facts(sheet)), *custom.hardin_figure(sheet)]
+    if found := results.hardin:
+        lines += custom.hardin_facts(sheet, found)
+        return [facts(*lines), *custom.hardin_figure(sheet, found)]
     stacks = [_against_strain(sheet, panel) for panel in _measured(sheet) or ()]
     if len(cycles) < 2 or not stacks:
         return [facts(*lines)]

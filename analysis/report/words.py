@@ -31,6 +31,9 @@ class Words:
     def __call__(self, key: str, **values: object) -> str:
         return catalogue()[key][LANGUAGES.index(self.language)].format(**values)
 
+    def each(self, group: str, *names: str) -> list[str]:
+        return [self(f"{group}.{name}") for name in names]
+
     def term(self, group: str, name: str) -> str:
         """The wording of a name from the results, or the name itself if there is none."""
         return self(f"{group}.{name}") if f"{group}.{name}" in catalogue() else name
