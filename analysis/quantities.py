@@ -13,7 +13,7 @@ import numpy as np
 from soilrig.analysis import geometry
 from soilrig.analysis.reduction import specimen_state
 from soilrig.analysis.results import Stresses
-from soilrig.analysis.stress_strain import Axis
+from soilrig.analysis.stress_strain import LoadedAxis
 from soilrig.config.events import PHASES
 from soilrig.config.plan import Plan
 
@@ -74,7 +74,7 @@ def quantities(plan: Plan, columns: Values, reference: Reference) -> dict[str, A
             found[used.strain.column] = moved(used.movement.column) * factors.strain_pct * squat
         if (load := used.load.column) in columns:
             stress_kPa = columns[load] * factors.stress_kPa * (height / volume) ** stress_power
-            membrane = Axis(plan, size, load, None).membrane_kPa_per_pct
+            membrane = LoadedAxis(plan, size, load, None).membrane_kPa_per_pct
             found[used.stress.column] = stress_kPa - membrane * _or_zero(found, used.strain.column)
         if used.pressures and "axial_force_N" in columns:
             on_area_kPa = columns["axial_force_N"] * geometry.axial(size).stress_kPa

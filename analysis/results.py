@@ -224,6 +224,10 @@ class Span(Result):
     specimen: SpecimenState | None = None  # at its start
     gauge: str | None = None  # that gave the strain, where there is a choice: local, gap or outside
 
+    @property
+    def size(self) -> Size | None:
+        return self.specimen.size if self.specimen else None
+
 
 class GroundMotion(Result):
     name: str

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -19,7 +20,7 @@ _LOCAL_PAIR = ("local_strain_1_pct", "local_strain_2_pct")
 
 
 @dataclass(frozen=True)
-class Axis:
+class LoadedAxis:
     """The loaded axis of a specimen of one size."""
 
     plan: Plan
@@ -31,18 +32,14 @@ class Axis:
     @classmethod
     def of(
         cls, plan: Plan, names: Collection[str], size: Size | None, gauge: str | None = None
-    ) -> "Axis":
-        apparatus = plan.apparatus
-        loads = apparatus.load.column, apparatus.stress.column
-        positions = apparatus.movement.column, apparatus.strain.column
-        load = _pick(loads, names, size)
-        if load is None:
-            raise InputError(
-                say("column.no_load", method=plan.method, load=loads[0], stress=loads[1])
-            )
-        return cls(
-            plan, size, load, apparatus.gauges.get(gauge or "") or _pick(positions, names, size)
-        )
+    ) -> Self:
+        used = plan.apparatus
+        load, stress = used.load.column, used.stress.column
+        if (loaded := _pick(load, stress, names, size)) is None:
+            raise InputError(say("column.no_load", method=plan.method, load=load, stress=stress))
+        fine = used.gauges.get(gauge or "")
+        position = fine or _pick(used.movement.column, used.strain.column, names, size)
+        return cls(plan, size, loaded, position)
 
     @property
     def follows_height(self) -> bool:
@@ -86,8 +83,7 @@ class Axis:
         return 0.0
 
 
-def _pick(choices: tuple[str, str], names: Collection[str], size: Size | None) -> str | None:
-    measured, derived = choices
+def _pick(measured: str, derived: str, names: Collection[str], size: Size | None) -> str | None:
     if measured in names and size:
         return measured
     if derived in names:
@@ -161,10 +157,9 @@ def loading_series(
         span.start_s if start_s is None else start_s,
         span.end_s if end_s is None else end_s,
     )
-    size, zero = span.specimen.size if span.specimen else None, span.zero
-    axis = replace(
-        Axis.of(recording.plan, columns, size, span.gauge), monotonic=isinstance(span, Shear)
-    )
+    size, zero = span.size, span.zero
+    axis = LoadedAxis.of(recording.plan, columns, size, span.gauge)
+    axis = replace(axis, monotonic=isinstance(span, Shear))
     axial_pct = _axial_strain_pct(recording, span, columns)
     load = columns[axis.load] - (zero.load or 0.0)
     stress = axis.stress_kPa(load, axial_pct)

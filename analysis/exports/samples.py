@@ -9,7 +9,7 @@ from soilrig.analysis.output import replacing
 from soilrig.analysis.recording import Columns, Recording
 from soilrig.analysis.reduction import reduce
 from soilrig.analysis.results import Results
-from soilrig.analysis.stress_strain import Axis, loading_series, usable
+from soilrig.analysis.stress_strain import LoadedAxis, loading_series, usable
 from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES
 
@@ -66,23 +66,16 @@ def _stress_and_strain(recording: Recording, results: Results) -> Columns:
     if not spans:
         return {}
     used, time_s = recording.plan.apparatus, recording.columns["time_s"]
-    found = {
-        name: np.full(len(time_s), np.nan) for name in (used.stress.column, used.strain.column)
-    }
+    stress, strain = np.full((2, len(time_s)), np.nan)
     starts_s = [time_s[0], *(span.start_s for span in spans[1:])]
     for span, start_s, end_s in zip(spans, starts_s, [*starts_s[1:], time_s[-1]], strict=True):
-        series, first = (
-            loading_series(recording, results, span, start_s, end_s),
-            int(time_s.searchsorted(start_s - 1e-9)),
-        )
+        series = loading_series(recording, results, span, start_s, end_s)
+        first = int(time_s.searchsorted(start_s - 1e-9))
         rows = slice(first, first + len(series.time_s))
-        axis = Axis.of(
-            recording.plan, usable(recording), span.specimen.size if span.specimen else None
-        )
-        found[used.stress.column][rows] = (
-            series.stress_kPa + (span.zero.load or 0) * axis.factors.stress_kPa
-        )
-        found[used.strain.column][rows] = np.nan if series.strain_pct is None else series.strain_pct
+        axis = LoadedAxis.of(recording.plan, usable(recording), span.size)
+        stress[rows] = series.stress_kPa + (span.zero.load or 0) * axis.factors.stress_kPa
+        strain[rows] = np.nan if series.strain_pct is None else series.strain_pct
+    found = {used.stress.column: stress, used.strain.column: strain}
     return {name: values for name, values in found.items() if np.isfinite(values).any()}
 
 

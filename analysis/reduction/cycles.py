@@ -15,7 +15,7 @@ from soilrig.analysis.signal.peaks import Peaks, peaks
 from soilrig.analysis.signal.secant import secants
 from soilrig.analysis.signal.slices import Indices, Slices, Summed, extremes, span
 from soilrig.analysis.signal.turns import turn_again
-from soilrig.analysis.stress_strain import Axis, running_work
+from soilrig.analysis.stress_strain import LoadedAxis, running_work
 
 _BATCH_SAMPLES = 400_000  # small enough to stay in the processor's cache
 _LOOP_BINS = 128
@@ -32,7 +32,7 @@ _OPEN_TWO_WAY, _OPEN_ONE_WAY = 0.2, 0.25  # of the movement's swing, and of the 
 class CycleMeter:
     """Measures the cycles of one stage by one gauge."""
 
-    axis: Axis
+    axis: LoadedAxis
     zero: Zero
     confining_kPa: float | None
     one_way: bool = False

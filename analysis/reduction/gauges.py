@@ -14,7 +14,7 @@ from soilrig.analysis.reduction.run_stages import FoundStage
 from soilrig.analysis.reduction.specimen_state import zero_of
 from soilrig.analysis.results import Cycle, HalfCycle, Stresses, representative
 from soilrig.analysis.signal.halves import Halves
-from soilrig.analysis.stress_strain import Axis
+from soilrig.analysis.stress_strain import LoadedAxis
 from soilrig.config.plan import Plan
 
 _PRECISE = 0.02  # of the modulus
@@ -44,7 +44,7 @@ class StageMeter:
         }
         self._meters: dict[str | None, CycleMeter] = {}
         for name in [*self._fine, "outside" if plan.apparatus.gauges else None]:
-            axis = Axis.of(plan, columns, size, name)
+            axis = LoadedAxis.of(plan, columns, size, name)
             self._meters[name] = CycleMeter(axis, zero_of(axis, stage.before), mean_kPa, one_way)
         self._missing: Counter[str | None] = Counter()
         self._seen, self._seen_until_s = 0, -math.inf

@@ -20,7 +20,7 @@ from soilrig.analysis.results import (
     until,
 )
 from soilrig.analysis.rounding import round_n_c
-from soilrig.analysis.stress_strain import Axis, Series, rows
+from soilrig.analysis.stress_strain import LoadedAxis, Series, rows
 from soilrig.config.plan import Plan
 
 _PORE_PRESSURE_RATIO = 0.95
@@ -42,7 +42,7 @@ def cycles_to(da_pct: float, curve: Sequence[tuple[float, float]]) -> float | No
     return None
 
 
-def liquefaction(axis: Axis, stage: Stage, stresses: Stresses) -> Liquefaction:
+def liquefaction(axis: LoadedAxis, stage: Stage, stresses: Stresses) -> Liquefaction:
     plan, halves = axis.plan, stage.half_cycles
     standard, curve = plan.standard, double_amplitudes(halves)
     early = until(standard.thresholds_da_pct[0], stage.cycles, halves) or stage.cycles[:1]
@@ -220,7 +220,7 @@ def _outcome(
     return "strain_reached" if plan.specimen.cohesive else "liquefied"
 
 
-def _peak_error_pct(halves: Sequence[HalfCycle], stage: Stage, axis: Axis) -> float | None:
+def _peak_error_pct(halves: Sequence[HalfCycle], stage: Stage, axis: LoadedAxis) -> float | None:
     if not stage.target or stage.control == "displacement":
         return None
     target = stage.target / axis.factors.stress_kPa

@@ -24,7 +24,7 @@ from soilrig.analysis.results import (
     until,
 )
 from soilrig.analysis.signal.agreement import Agreement
-from soilrig.analysis.stress_strain import Axis, is_own, loading_series, usable
+from soilrig.analysis.stress_strain import LoadedAxis, is_own, loading_series, usable
 from soilrig.config.errors import InputError
 from soilrig.config.events import ConsolidationEnd, facts_of
 from soilrig.config.messages import at, joined, say
@@ -44,8 +44,7 @@ def reduce(recording: Recording) -> Results:
 
 
 def _without_movement(recording: Recording, results: Results) -> Recording:
-    specimen = results.stages[0].specimen
-    name = Axis.of(recording.plan, usable(recording), specimen.size if specimen else None).position
+    name = LoadedAxis.of(recording.plan, usable(recording), results.stages[0].size).position
     why = say("channel.dead", subject=name, symptom=say("channel.only_noise"))
     series = loading_series(recording, results, results.stages[0])
     strain_pct = series.strain_pct
@@ -109,7 +108,7 @@ class _Reduction:
                 return []
             return list(run_stages.from_events(self._columns, recording.events))
         try:
-            axis = Axis.of(self._plan, self._columns, self._initial)
+            axis = LoadedAxis.of(self._plan, self._columns, self._initial)
         except InputError as error:
             raise InputError(
                 joined(recording.defects.values(), "sentences") or str(error)
@@ -181,7 +180,7 @@ class _Reduction:
     def _shear(self, results: Results, rows: slice) -> Shear:
         before, time_s = self._at(rows.start), self._columns["time_s"][rows]
         size = self._sizer.size(before)
-        zero = specimen_state.zero_of(Axis.of(self._plan, self._columns, size), before)
+        zero = specimen_state.zero_of(LoadedAxis.of(self._plan, self._columns, size), before)
         shear = Shear(
             start_s=time_s[0], end_s=time_s[-1], zero=zero, specimen=self._sizer.state(size)
         )

@@ -15,7 +15,7 @@ from soilrig.analysis.reduction.one_stage import OneStageSplitter
 from soilrig.analysis.reduction.record_stages import Splitter
 from soilrig.analysis.reduction.run_stages import in_phase
 from soilrig.analysis.results import After, Liquefaction, Results, Stage, representatives
-from soilrig.analysis.stress_strain import Axis, is_own, loading_series, usable
+from soilrig.analysis.stress_strain import LoadedAxis, is_own, loading_series, usable
 from soilrig.config.methods.programmes import ProgrammeName
 
 
@@ -44,8 +44,7 @@ def _counted(recording: Recording, results: Results) -> dict[str, Any]:
     if not results.stages:
         return {"liquefaction": Liquefaction(outcome="unknown")}
     plan, columns, stage = recording.plan, usable(recording), results.stages[0]
-    size = stage.specimen.size if stage.specimen else None
-    found = liquefaction(Axis.of(plan, columns, size), stage, results.stresses)
+    found = liquefaction(LoadedAxis.of(plan, columns, stage.size), stage, results.stresses)
     if "axial" in plan.apparatus.held_axes:
         axial = None
         if is_own(recording) or plan.loading.axial or plan.holds_height:

@@ -13,7 +13,7 @@ from soilrig.analysis.signal import crossings
 from soilrig.analysis.signal.crossings import Swings
 from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.signal.slices import bridged
-from soilrig.analysis.stress_strain import Axis
+from soilrig.analysis.stress_strain import LoadedAxis
 from soilrig.config.events import PHASES
 from soilrig.config.messages import say
 
@@ -30,7 +30,7 @@ class Splitter(ABC):
 
     _MAY_FADE = False  # whether the load may dwindle within a stage
 
-    def __init__(self, columns: Columns, axis: Axis, leading: str | None = None) -> None:
+    def __init__(self, columns: Columns, axis: LoadedAxis, leading: str | None = None) -> None:
         self._columns, self._axis, self._plan = columns, axis, axis.plan
         self._leading = leading or axis.load
         self._by_load = self._leading == axis.load
@@ -38,7 +38,7 @@ class Splitter(ABC):
         self.warnings: list[str] = []
 
     @classmethod
-    def split(cls, columns: Columns, axis: Axis) -> tuple[list[FoundStage], list[str]]:
+    def split(cls, columns: Columns, axis: LoadedAxis) -> tuple[list[FoundStage], list[str]]:
         """The stages, by whichever signal was controlled, and what to say of them."""
         chosen = cls(columns, axis)
         found = chosen._loadings()

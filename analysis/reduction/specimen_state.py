@@ -10,7 +10,7 @@ from soilrig.analysis import geometry
 from soilrig.analysis.geometry import Size
 from soilrig.analysis.recording import Columns
 from soilrig.analysis.results import BValue, SpecimenState, Stresses, Zero
-from soilrig.analysis.stress_strain import Axis
+from soilrig.analysis.stress_strain import LoadedAxis
 from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES, BMeasured, Event
 from soilrig.config.messages import say
@@ -36,7 +36,7 @@ def readings_before(columns: Columns, row: int) -> Readings:
     return mean_readings(columns, slice(start, stop))
 
 
-def zero_of(axis: Axis, before: Readings) -> Zero:
+def zero_of(axis: LoadedAxis, before: Readings) -> Zero:
     return Zero(
         load=before.get(axis.load, 0.0),
         position=before.get(str(axis.position), 0.0),

@@ -10,7 +10,7 @@ from soilrig.analysis.recording import Columns, Floats
 from soilrig.analysis.results import Cycle
 from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.signal.slices import cycle_outlines
-from soilrig.analysis.stress_strain import Axis
+from soilrig.analysis.stress_strain import LoadedAxis
 
 Control = Literal["load", "displacement"]
 
@@ -21,7 +21,7 @@ _JUDGED = 24  # half cycles
 
 
 def describe(
-    columns: Columns, axis: Axis, halves: Halves, control: Control | None
+    columns: Columns, axis: LoadedAxis, halves: Halves, control: Control | None
 ) -> tuple[Control | None, str | None]:
     """What was controlled, if that is not known, and the name of its wave."""
     halves = halves[: min(int(np.r_[halves.complete, False].argmin()), _JUDGED)]
