@@ -13,7 +13,7 @@ import numpy as np
 from soilrig.analysis import geometry
 from soilrig.analysis.reduction import specimen_state
 from soilrig.analysis.results import Stresses
-from soilrig.analysis.stress_strain import LoadedAxis
+from soilrig.analysis.stress_strain import LoadedAxis, effective_stresses
 from soilrig.config.events import PHASES
 from soilrig.config.plan import Plan
 
@@ -42,9 +42,8 @@ class Reference:
     @classmethod
     def measured(cls, plan: Plan, size: geometry.Size | None, readings: Values) -> Self:
         """On a rig of ours, before any static shear is applied."""
-        unsheared = plan.model_copy(
-            update={"loading": plan.loading.model_copy(update={"static_ratio": 0.0})}
-        )
+        loading = plan.loading.model_copy(update={"static_ratio": 0.0})
+        unsheared = plan.model_copy(update={"loading": loading})
         kept = dict(readings)
         return cls(size, kept, specimen_state.stresses(unsheared, kept, size, own=True))
 
@@ -111,14 +110,4 @@ def _effective(plan: Plan, columns: Values, reference: Reference, deviator: Any)
         pore_kPa, excess_kPa = columns.get("back_pressure_kPa", planned_kPa), 0.0
     else:
         return {}
-    if before.effective_lateral_kPa is None:
-        if before.effective_mean_kPa:  # in simple shear, the vertical stress stands for it
-            found["mean_stress_kPa"] = before.effective_mean_kPa - excess_kPa
-        return found
-    lateral_kPa = before.effective_lateral_kPa - excess_kPa
-    if before.measured and "cell_pressure_kPa" in columns:
-        lateral_kPa = columns["cell_pressure_kPa"] - pore_kPa
-    if deviator is None:
-        deviator = (before.effective_axial_kPa or 0.0) - before.effective_lateral_kPa
-    mean_kPa = lateral_kPa + deviator / 3
-    return found | {"lateral_stress_kPa": lateral_kPa, "mean_stress_kPa": mean_kPa}
+    return found | effective_stresses(before, columns, pore_kPa, excess_kPa, deviator)

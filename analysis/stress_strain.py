@@ -1,15 +1,15 @@
 """Which columns carry the load and the movement, and the stress and strain they stand for."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from soilrig.analysis import geometry
 from soilrig.analysis.geometry import Factors, Size
 from soilrig.analysis.recording import Columns, Floats, Recording
-from soilrig.analysis.results import Results, Shear, Span, Zero
+from soilrig.analysis.results import Results, Shear, Span, Stresses, Zero
 from soilrig.analysis.signal.slices import bridged
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
@@ -178,9 +178,11 @@ def loading_series(
         if axis.follows_height and axial_pct is not None:
             deviator = deviator * (1 - axial_pct / 100)
     excess = mean = None
-    if "pore_pressure_kPa" in columns and zero.pore_pressure_kPa is not None:
-        excess = columns["pore_pressure_kPa"] - zero.pore_pressure_kPa
-        mean = _mean_effective_kPa(results, columns, excess, deviator)
+    pore = columns.get("pore_pressure_kPa")
+    if pore is not None and zero.pore_pressure_kPa is not None:
+        excess = pore - zero.pore_pressure_kPa
+        effective = effective_stresses(results.stresses, columns, pore, excess, deviator)
+        mean = effective.get("mean_stress_kPa")
     return Series(
         time_s=columns["time_s"],
         stress_kPa=stress,
@@ -204,19 +206,16 @@ def _axial_strain_pct(recording: Recording, span: Span, columns: Columns) -> Flo
     return None
 
 
-def _mean_effective_kPa(
-    results: Results, columns: Columns, excess: Floats, deviator: Floats | None
-) -> Floats | None:
-    before = results.stresses
-    if before.effective_lateral_kPa is None and before.effective_mean_kPa:  # simple shear
-        return np.asarray(before.effective_mean_kPa - excess)
-    if "cell_pressure_kPa" in columns and before.measured:
-        lateral = columns["cell_pressure_kPa"] - columns["pore_pressure_kPa"]
-    elif before.effective_lateral_kPa is not None:
-        lateral = before.effective_lateral_kPa - excess
-    else:
-        return None
-    if deviator is not None:
-        return np.asarray(lateral + deviator / 3)
-    static = (before.effective_axial_kPa or 0.0) - (before.effective_lateral_kPa or 0.0)
-    return np.asarray(lateral + static / 3)
+def effective_stresses(
+    before: Stresses, columns: Mapping[str, Any], pore_kPa: Any, excess_kPa: Any, deviator: Any
+) -> dict[str, Any]:
+    """The lateral and the mean, where they can be known, for numbers or arrays alike."""
+    if before.effective_lateral_kPa is None:
+        vertical_kPa = before.effective_mean_kPa  # in simple shear, it stands for the mean
+        return {"mean_stress_kPa": vertical_kPa - excess_kPa} if vertical_kPa else {}
+    lateral_kPa = before.effective_lateral_kPa - excess_kPa
+    if before.measured and "cell_pressure_kPa" in columns:
+        lateral_kPa = columns["cell_pressure_kPa"] - pore_kPa
+    if deviator is None:
+        deviator = (before.effective_axial_kPa or 0.0) - before.effective_lateral_kPa
+    return {"lateral_stress_kPa": lateral_kPa, "mean_stress_kPa": lateral_kPa + deviator / 3}
