@@ -14,22 +14,15 @@ from soilrig.config.plan import Plan
 
 __all__ = ["FORMATS", "export", "formats_for"]
 
-FORMATS = {
-    "csv": ".csv",
-    "xlsx": ".xlsx",
-    "parquet": ".parquet",
-    "ags4": ".ags",
-    "curves": ".toml",
-    "shake": ".dat",
+_WRITERS: dict[str, tuple[str, Callable[[Recording, Path], list[str]]]] = {
+    "csv": (".csv", write_csv),
+    "xlsx": (".xlsx", write_xlsx),
+    "parquet": (".parquet", write_parquet),
+    "ags4": (".ags", write_ags4),
+    "curves": (".toml", write_curves),
+    "shake": (".dat", write_shake),
 }
-_WRITERS: dict[str, Callable[[Recording, Path], list[str]]] = {
-    "csv": write_csv,
-    "xlsx": write_xlsx,
-    "parquet": write_parquet,
-    "ags4": write_ags4,
-    "curves": write_curves,
-    "shake": write_shake,
-}
+FORMATS = {name: suffix for name, (suffix, _) in _WRITERS.items()}
 _ONLY_FOR = {
     "ags4": "export.only_triaxial",
     "curves": "export.only_staged",
@@ -40,10 +33,8 @@ _ONLY_FOR = {
 def formats_for(plan: Plan) -> list[str]:
     """The formats that can hold a test to this plan."""
     suited = set(plan.apparatus.exports) & set(plan.programme.exports)
-    if (
-        "G_eq_MPa" not in plan.apparatus.cycle_results.values()
-        and plan.specimen.poisson_ratio is None
-    ):
+    gives_G = "G_eq_MPa" in plan.apparatus.cycle_results.values()
+    if not gives_G and plan.specimen.poisson_ratio is None:
         suited -= {"curves", "shake"}
     return [name for name in FORMATS if name in suited or name not in _ONLY_FOR]
 
@@ -52,17 +43,13 @@ def export(recording: Recording, format: str, path: str | Path) -> list[str]:
     """Write the file, replacing an earlier export, and return what its user should be told."""
     path, offered = Path(path), formats_for(recording.plan)
     if format not in offered:
-        why = (
-            say(_ONLY_FOR[format])
-            if format in _ONLY_FOR
-            else say("export.no_format", format=format)
-        )
-        raise InputError(
-            say("export.refused", source=recording.source or path, why=why, names=offered)
-        )
+        code, source = _ONLY_FOR.get(format), recording.source or path
+        why = say(code) if code else say("export.no_format", format=format)
+        raise InputError(say("export.refused", source=source, why=why, names=offered))
     if _is_record(path):
         raise InputError(say("export.is_record", path=path))
-    return _WRITERS[format](recording, path)
+    _, write = _WRITERS[format]
+    return write(recording, path)
 
 
 def _is_record(path: Path) -> bool:

@@ -27,27 +27,24 @@ def write_ags4(recording: Recording, path: Path) -> list[str]:
     place = {"LOCA_ID": given.location or _UNKNOWN}
     sample = place | {"SAMP_TOP": given.depth_m, "SAMP_REF": given.sample}
     specimen = sample | {"SPEC_REF": given.name, "SPEC_DPTH": given.depth_m}
+    numbers = [stage.stage for stage in results.stages] or [1]
     groups: Groups = {
         "PROJ": [{"PROJ_ID": given.project or _UNKNOWN}],
         "TRAN": [_transmission(results)],
         "LOCA": [place],
         "SAMP": [sample],
         "CTRG": [specimen | _general(recording.plan, results)],
-        "CTRC": [],
+        "CTRC": [specimen | {"CTRC_TESN": number} for number in numbers],
         "CTRP": [],
         "CTRD": [],
     }
+    groups["CTRC"][0] |= _consolidation(results)
     for stage in results.stages:
-        keys = specimen | {"CTRC_TESN": stage.stage}
-        first = stage is results.stages[0]
-        groups["CTRC"].append(keys | (_consolidation(results) if first else {}))
         for cycle in stage.cycles:
-            cycle_keys = keys | {"CTRP_CYC": cycle.cycle}
-            groups["CTRP"].append(cycle_keys | _extremes(recording, results, stage, cycle))
+            keys = specimen | {"CTRC_TESN": stage.stage, "CTRP_CYC": cycle.cycle}
+            groups["CTRP"].append(keys | _extremes(recording, results, stage, cycle))
             local = _local_strains(recording, cycle)
-            groups["CTRD"].append(cycle_keys | _amplitudes(stage, cycle) | local)
-    if not results.stages:
-        groups["CTRC"].append(specimen | {"CTRC_TESN": 1} | _consolidation(results))
+            groups["CTRD"].append(keys | _amplitudes(stage, cycle) | local)
     write_text(path, dumps(groups))
     return [
         say("export.ascii", key=key, written=escape(text))

@@ -36,11 +36,8 @@ def write_shake(recording: Recording, path: Path) -> list[str]:
         table = table[np.linspace(0, len(table) - 1, _SHAKE_POINTS).round().astype(int)]
     mark = "SIMULATED " * results.simulated
     name = " ".join(results.specimen.name.encode("ascii", "replace").decode().split())
-    lines = [
-        f"option 1 - {mark}dynamic soil properties, Gmax = {g0_MPa:.4g} MPa",
-        f"{1:5}",
-        f"{1:5}",
-    ]
+    heading = f"option 1 - {mark}dynamic soil properties, Gmax = {g0_MPa:.4g} MPa"
+    lines = [heading, f"{1:5}", f"{1:5}"]
     for title, values in (("modulus", table["mod_reduc"]), ("damping", 100 * table["damping"])):
         lines.append(f"{len(table):5} {mark}{title} for {name or 'specimen'}"[:71])
         for numbers in ((100 * table["strain"]).to_list(), values.to_list()):
@@ -75,16 +72,14 @@ def _points(results: Results) -> pl.DataFrame:
 
 
 def _toml(results: Results, g0_MPa: float, table: pl.DataFrame) -> str:
-    model = {
+    model: dict[str, object] = {
         "name": results.specimen.name or "specimen",
         "simulated": results.simulated,
         "checksum": results.checksum,
         "G0_MPa": g0_MPa,
-        **{
-            curve: {"strains": table["strain"].to_list(), "values": table[curve].to_list()}
-            for curve in ("mod_reduc", "damping")
-        },
     }
+    for curve in ("mod_reduc", "damping"):
+        model[curve] = {"strains": table["strain"].to_list(), "values": table[curve].to_list()}
     mark = "# SIMULATED: from a model, not from a soil specimen.\n" if results.simulated else ""
     about = "# Strain, G/G0 and damping are fractions, not percent.\n"
     return mark + about + tomlkit.dumps({"format": 1, "models": [model]})

@@ -68,9 +68,8 @@ def _quantities(recording: Recording, results: Results | None) -> Columns:
         if "volume_change_mm3" in columns:
             # Until saturation ends, the burette also shows the water that replaces air.
             saturating = np.logical_and.accumulate(np.isin(columns["phase"], _SATURATING))
-            columns["volume_change_mm3"] = np.where(
-                saturating, np.nan, columns["volume_change_mm3"]
-            )
+            volume_mm3 = columns["volume_change_mm3"]
+            columns["volume_change_mm3"] = np.where(saturating, np.nan, volume_mm3)
     else:
         reference = _before_loading(recording, columns, results)
     found = quantities(recording.plan, columns, reference)

@@ -79,14 +79,10 @@ def _stress_and_strain(recording: Recording, results: Results) -> Columns:
     return {name: values for name, values in found.items() if np.isfinite(values).any()}
 
 
-def defects(recording: Recording) -> list[str]:
-    return list(recording.defects.values())
-
-
 def write_csv(recording: Recording, path: Path) -> list[str]:
     with replacing(path) as scratch:
         sample_table(recording, _results_if_any(recording)).write_csv(scratch)
-    return defects(recording)
+    return list(recording.defects.values())
 
 
 def write_parquet(recording: Recording, path: Path) -> list[str]:
@@ -98,4 +94,4 @@ def write_parquet(recording: Recording, path: Path) -> list[str]:
     }
     with replacing(path) as scratch:
         sample_table(recording, _results_if_any(recording)).write_parquet(scratch, metadata=about)
-    return defects(recording)
+    return list(recording.defects.values())

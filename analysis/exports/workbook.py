@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import polars as pl
 
-from soilrig.analysis.exports.samples import defects, sample_table
+from soilrig.analysis.exports.samples import sample_table
 from soilrig.analysis.output import replacing
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction import reduce
@@ -27,14 +27,13 @@ def write_xlsx(recording: Recording, path: Path) -> list[str]:
         results, unreduced = None, [say("export.only_samples", error=error)]
     samples = sample_table(recording, results)
     parts = list(samples.iter_slices(ROWS_PER_SHEET)) or [samples]
-    notes = defects(recording)
+    notes = list(recording.defects.values())
     sheets: dict[str, Iterable[Iterable[Any]]] = {
         f"Samples {number}".removesuffix(" 1"): [samples.columns]
         for number in range(1, len(parts) + 1)
     }
     if len(parts) > 1:
         notes.append(say("export.many_sheets", count=len(samples), sheets=len(parts)))
-    notes += unreduced
     if results:
         sheets |= _result_sheets(results)
 
@@ -47,13 +46,11 @@ def write_xlsx(recording: Recording, path: Path) -> list[str]:
         for name in skeleton.namelist():
             with book.open(name, "w") as member:
                 _copy(skeleton.read(name), filled.get(name), member)
-    return notes
+    return notes + unreduced
 
 
 def _result_sheets(results: Results) -> dict[str, Iterable[Iterable[Any]]]:
-    cycles = [
-        [stage.stage, *c.to_dict().values()] for stage in results.stages for c in stage.cycles
-    ]
+    cycles = [[s.stage, *c.to_dict().values()] for s in results.stages for c in s.cycles]
     checks = [check.to_dict().values() for check in results.checks]
     return {
         "Summary": _summary(results),
