@@ -16,6 +16,7 @@ from soilrig.config.plan import Plan
 from soilrig.config.rig import ChannelName, Rig
 
 _PRESSURES: tuple[ChannelName, ...] = ("cell_pressure", "pore_pressure", "effective_stress")
+_SIZES: tuple[ChannelName, ...] = ("axial_displacement", "volume_change")
 
 
 @dataclass(frozen=True)
@@ -60,15 +61,6 @@ def _error(rig: Rig | None, *names: ChannelName) -> float | None:
     return max((max(c.resolution, c.residual or 0.0) for c in channels), default=None)
 
 
-def _if_calibrated(check: Check | None, rig: Rig | None, *names: ChannelName) -> Check | None:
-    """A coarse step fails by itself. A fine one proves no accuracy without a calibration."""
-    channels = [rig.channels[name] for name in names if rig and name in rig.channels]
-    proved = all(channel.calibrated and channel.residual is not None for channel in channels)
-    if check and check.status == "pass" and not proved:
-        return check.updated(status="not_checked", measured=None)
-    return check
-
-
 def _percent(part: float | None, whole: float | None) -> float | None:
     return None if part is None or not whole else 100 * abs(part) / whole
 
@@ -76,20 +68,27 @@ def _percent(part: float | None, whole: float | None) -> float | None:
 def _resolution(
     plan: Plan, rig: Rig | None, results: Results, size: Size | None
 ) -> Iterator[Check | None]:
+    def resolved(
+        what: str, limit: float, measured: float | None, unit: str, *names: ChannelName
+    ) -> Check | None:
+        """A coarse step fails by itself. A fine one proves no accuracy without a calibration."""
+        check = at_most(plan, f"{what}_resolution", limit, measured, unit)
+        channels = [rig.channels[name] for name in names if rig and name in rig.channels]
+        proved = all(channel.calibrated and channel.residual is not None for channel in channels)
+        if check and check.status == "pass" and not proved:
+            return check.updated(status="not_checked", measured=None)
+        return check
+
     standard = plan.standard
     height = _percent(_error(rig, "axial_displacement"), size.height_mm if size else None)
     volume = _percent(_error(rig, "volume_change"), size.volume_mm3 if size else None)
     height_limit, volume_limit = standard.max_height_step_pct, standard.max_volume_step_pct
     if volume is not None and height is not None and height / height_limit > volume / volume_limit:
-        check = at_most(plan, "consolidation_resolution", height_limit, height, "% H")
+        yield resolved("consolidation", height_limit, height, "% H", *_SIZES)
     else:
-        check = at_most(plan, "consolidation_resolution", volume_limit, volume, "% V")
-    yield _if_calibrated(check, rig, "axial_displacement", "volume_change")
+        yield resolved("consolidation", volume_limit, volume, "% V", *_SIZES)
     pressure_kPa = _error(rig, *_PRESSURES)
-    check = at_most(
-        plan, "pressure_resolution", standard.max_pressure_step_kPa, pressure_kPa, "kPa"
-    )
-    yield _if_calibrated(check, rig, *_PRESSURES)
+    yield resolved("pressure", standard.max_pressure_step_kPa, pressure_kPa, "kPa", *_PRESSURES)
 
     if (limits := standard.resolution) is None:
         return
@@ -104,8 +103,7 @@ def _resolution(
     else:
         return
     load = _percent(_error(rig, plan.apparatus.load_channel), load_swing)
-    check = at_most(plan, "load_resolution", limits.load_pct, load, "%")
-    yield _if_calibrated(check, rig, plan.apparatus.load_channel)
+    yield resolved("load", limits.load_pct, load, "%", plan.apparatus.load_channel)
     sensors = [name for name in plan.apparatus.movement_channels if rig and name in rig.channels]
     finest, coarsest = _error(rig, *sensors[:1]), _error(rig, *sensors)
     movement = {
@@ -113,10 +111,7 @@ def _resolution(
         "% H": height,
         "% γ": coarsest * factors.strain_pct if coarsest and factors else None,
     }[limits.movement_unit]
-    check = at_most(
-        plan, "displacement_resolution", limits.movement, movement, limits.movement_unit
-    )
-    yield _if_calibrated(check, rig, *sensors)
+    yield resolved("displacement", limits.movement, movement, limits.movement_unit, *sensors)
 
 
 def _piston_friction(

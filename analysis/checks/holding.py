@@ -13,6 +13,7 @@ from soilrig.analysis.recording import Columns, Floats, Recording
 from soilrig.analysis.results import Check, Results, Span, SpecimenState
 from soilrig.config.events import Excursion, LoadingEnd, facts_of
 from soilrig.config.methods.standard import PressureTolerance
+from soilrig.config.plan import Plan
 
 _PRESSURES = {
     "cell_pressure": "cell_target_kPa",
@@ -38,28 +39,28 @@ def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
     loaded = [(span, _means(recording, span, _MEAN_S)) for span in spans]
     standard, tolerance = plan.standard, str(plan.standard.pressure_tolerance)
     early = [*_consolidating(recording, results), *_logged(recording, early=True)]
-    yield _verdict(recording, "consolidation_pressure", early, tolerance)
+    yield _verdict(plan, "consolidation_pressure", early, tolerance)
 
     misses = [miss for _, columns in loaded for miss in _pressures(recording, columns, steady=True)]
     misses += _logged(recording, early=False, quantities=_PRESSURES)
-    yield _verdict(recording, "loading_pressure", misses, tolerance)
+    yield _verdict(plan, "loading_pressure", misses, tolerance)
 
     anisotropic = plan.consolidation.stress_ratio != 1
     if standard.asks_for("height") and (plan.holds_height or anisotropic):
         limit = standard.max_held_axial_strain_pct
         misses = [miss for span, columns in loaded for miss in _height(span, columns, limit)]
         misses += _logged(recording, early=False, quantities=["height"])
-        yield _verdict(recording, "height", misses, f"±{limit:g} %", "%")
+        yield _verdict(plan, "height", misses, f"±{limit:g} %", "%")
     elif "axial" in plan.apparatus.held_axes:
         misses = [m for span, columns in loaded for m in _axial(recording, results, span, columns)]
         misses += _logged(recording, early=False, quantities=["axial_stress"])
         drift = standard.max_axial_stress_drift
         unknown = f"±{100 * drift:g} % σ'a" if drift else tolerance
         hidden_kPa = hidden_by_friction_kPa(recording, results)
-        yield _verdict(recording, "axial_stress", misses, unknown, hidden=hidden_kPa)
+        yield _verdict(plan, "axial_stress", misses, unknown, hidden=hidden_kPa)
     if plan.undrained:
         misses = [miss for span in spans for miss in _drained(recording, span)]
-        yield _verdict(recording, "drainage", misses, "ΔV = 0", "%")
+        yield _verdict(plan, "drainage", misses, "ΔV = 0", "%")
 
 
 def _means(
@@ -79,18 +80,13 @@ def _means(
 
 
 def _verdict(
-    recording: Recording,
-    check_id: str,
-    misses: list[Worst],
-    rule: str,
-    unit: str = "kPa",
-    hidden: float = 0.0,
+    plan: Plan, check_id: str, misses: list[Worst], rule: str, unit: str = "kPa", hidden: float = 0
 ) -> Check | None:
     if not misses:
-        return judged(recording.plan, check_id, rule, None, None, unit)
+        return judged(plan, check_id, rule, None, None, unit)
     error, limit = max(misses, key=lambda miss: abs(miss.error) / miss.limit)
     met = within(error, limit) and within(error, limit, hidden)
-    return judged(recording.plan, check_id, f"±{limit:.3g} {unit}", error, met, unit)
+    return judged(plan, check_id, f"±{limit:.3g} {unit}", error, met, unit)
 
 
 def _logged(

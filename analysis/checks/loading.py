@@ -23,23 +23,20 @@ NEAR_LAST_STRAIN = 0.9  # a set load gives its strain no more closely
 
 def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
     plan, standard, stages = recording.plan, recording.plan.standard, results.stages
-    frequencies = [
-        _at_edge(s.frequency_Hz, standard.frequency_Hz) for s in stages if s.frequency_Hz
-    ]
+    frequencies = [stage.frequency_Hz for stage in stages if stage.frequency_Hz]
+    frequencies = [_at_edge(Hz, standard.frequency_Hz) for Hz in frequencies]
     yield between(plan, "frequency", standard.frequency_Hz, frequencies, "Hz")
     waves = [stage.waveform for stage in stages if stage.waveform]
     odd = [wave for wave in waves if wave not in standard.waveforms]
-    yield judged(
-        plan, "waveform", ", ".join(standard.waveforms), next(iter(odd + waves), None), not odd
-    )
+    shown = next(iter(odd + waves), None)
+    yield judged(plan, "waveform", ", ".join(standard.waveforms), shown, not odd)
     yield from _steadiness(plan, stages)
     counts = [_samples(stage.cycles) for stage in stages if stage.cycles]
     for start in facts_of(recording.events if counts else (), LoadingStart):
         if interval_s := start.reading_interval_s:  # the samples between are interpolated
             counts.append(round(1 / (interval_s * start.frequency_Hz)))
-    yield at_least(
-        plan, "samples_per_cycle", standard.min_samples_per_cycle, min(counts, default=None)
-    )
+    fewest = min(counts, default=None)
+    yield at_least(plan, "samples_per_cycle", standard.min_samples_per_cycle, fewest)
     if standard.asks_for("compression_first"):
         first_kPa = _first_stress_kPa(recording, results)
         yield judged(plan, "compression_first", "> 0 kPa", first_kPa, (first_kPa or 0) > 0, "kPa")
@@ -48,9 +45,8 @@ def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
 
 def _at_edge(measured_Hz: float, limits: tuple[float, float]) -> float:
     """A frequency is not measured so finely that one set at a limit comes out exactly there."""
-    return next(
-        (Hz for Hz in limits if math.isclose(measured_Hz, Hz, rel_tol=_TIMING)), measured_Hz
-    )
+    near = (Hz for Hz in limits if math.isclose(measured_Hz, Hz, rel_tol=_TIMING))
+    return next(near, measured_Hz)
 
 
 def _first_stress_kPa(recording: Recording, results: Results) -> float | None:
@@ -84,9 +80,8 @@ def _single_amplitudes(stage: Stage, until_da_pct: float | None) -> Iterator[tup
     """Of whichever is controlled: each cycle's positive peak and its negative one, as sizes."""
     halves = stage.half_cycles
     held = until(until_da_pct, halves, halves) if until_da_pct else halves
-    values = [
-        h.strain_pct if stage.control == "displacement" else h.load for h in held if h.complete
-    ]
+    by_strain = stage.control == "displacement"
+    values = [half.strain_pct if by_strain else half.load for half in held if half.complete]
     for one, other in zip(values[::2], values[1::2], strict=False):
         if one is not None and other is not None:
             yield max(one, other), -min(one, other)
