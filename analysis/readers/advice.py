@@ -11,21 +11,15 @@ _MAX_LISTED = 60
 
 
 def unreadable(mapping: ColumnMap, *, has_rate: bool) -> str:
-    lines = [
-        at(mapping.table.source, joined(mapping.problems, "lines")),
-        *_found(mapping.table),
-        say("read.complete_mapping"),
-        "\n".join(_block(mapping, has_rate=has_rate)),
-    ]
-    return joined(lines, "lines")
+    why = at(mapping.table.source, joined(mapping.problems, "lines"))
+    draft = "\n".join(_block(mapping, has_rate=has_rate))
+    return joined([why, *_found(mapping.table), say("read.complete_mapping"), draft], "lines")
 
 
 def plan_needed(mapping: ColumnMap, *, staged: bool) -> str:
     """`staged` is whether the load rises in steps."""
-    first = [staged_method(mapping.apparatus)] * staged
-    others = [likely_methods()[mapping.apparatus], staged_method(mapping.apparatus)]
-    methods = dict.fromkeys([*first, *others])
-    choices = "  # or ".join(f'"{name}"' for name in methods)
+    methods = [likely_methods()[mapping.apparatus], staged_method(mapping.apparatus)]
+    choices = "  # or ".join(f'"{m}"' for m in dict.fromkeys(methods[::-1] if staged else methods))
     draft = [
         "",
         f"method = {choices}",
@@ -37,13 +31,8 @@ def plan_needed(mapping: ColumnMap, *, staged: bool) -> str:
         f"{'lateral' if mapping.apparatus.pressures else 'vertical'}_stress_kPa = ?  # effective",
         *_block(mapping, has_rate=False),
     ]
-    lines = [
-        say("read.plan_needed", source=mapping.table.source),
-        *_found(mapping.table),
-        say("read.complete_plan"),
-        "\n".join(draft),
-    ]
-    return joined(lines, "lines")
+    why, request = say("read.plan_needed", source=mapping.table.source), say("read.complete_plan")
+    return joined([why, *_found(mapping.table), request, "\n".join(draft)], "lines")
 
 
 def _found(table: RawTable) -> list[str]:

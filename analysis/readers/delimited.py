@@ -2,7 +2,7 @@
 
 import csv
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
@@ -60,25 +60,17 @@ def open_text(path: Path, head: bytes, layout: RecordLayout) -> RawTable:
     direct = encoding in _DIRECT and not re.search(rb"\r[^\n]", head)
     notes = header_notes(rows, header, "line")
     body = _Body(path, encoding, separator, rows, header, len(named), direct, notes)
-    table = RawTable(str(path), named, body.load, header.first_sample + 1, "line", notes=body.notes)
-    if encoding.startswith("utf"):
-        return table
-    return replace(table, hint=say("read.encoding", encoding=encoding))
+    hint = "" if encoding.startswith("utf") else say("read.encoding", encoding=encoding)
+    first_row = header.first_sample + 1
+    return RawTable(str(path), named, body.load, first_row, "line", hint=hint, notes=notes)
 
 
 def _check_names(path: Path, rows: list[Row], header: Header) -> None:
     count = max((len(rows[i]) for i in header.rows), default=0)
     sample = rows[header.typical]
     if count and any(map(is_value, sample[count:])):
-        raise InputError(
-            say(
-                "read.few_names",
-                path=path,
-                line=header.typical + 1,
-                values=width(sample),
-                names=count,
-            )
-        )
+        line, values = header.typical + 1, width(sample)
+        raise InputError(say("read.few_names", path=path, line=line, values=values, names=count))
 
 
 def _unfold(lines: list[str]) -> list[str]:
@@ -145,10 +137,6 @@ class _Body:
     def _typical(self) -> Row:
         return self.head[self.header.typical]
 
-    @property
-    def _samples(self) -> list[Row]:
-        return self.head[self.header.first_sample :]
-
     def load(self) -> pl.DataFrame:
         frame = self._read_clean()
         whole = frame is not None
@@ -164,7 +152,8 @@ class _Body:
         """Straight from the file into numbers; None if any row is out of the ordinary."""
         if self.separator == " " or not self.direct:
             return None
-        if any("," in cell and is_value(cell) for row in self._samples for cell in row):
+        samples = self.head[self.header.first_sample :]
+        if any("," in cell and is_value(cell) for row in samples for cell in row):
             return None
         cells = self._typical + [""] * (self.count - len(self._typical))
         schema = {
@@ -212,14 +201,8 @@ class _Body:
             wrong |= pl.nth(len(self._typical) - 1).is_null() & pl.nth(1).str.contains(numeric)
         found = frame.select((wrong & pl.nth(0).str.contains(numeric)).arg_true()).to_series()
         if len(found):
-            raise InputError(
-                say(
-                    "read.ragged",
-                    path=self.path,
-                    line=self.header.first_sample + found[0] + 1,
-                    values=width(self._typical),
-                )
-            )
+            line, values = self.header.first_sample + found[0] + 1, width(self._typical)
+            raise InputError(say("read.ragged", path=self.path, line=line, values=values))
         return frame.drop(str(self.count))
 
     def _is_cut_off(self) -> bool:

@@ -189,11 +189,7 @@ def _without_plan(path: Path) -> str:
     load = mapping.first_of(mapping.roles[0])
     if load and (values := load_values(mapping)) is not None:
         if np.isfinite(values).any() and len(large_swings(values)) < 3:
-            return say(
-                "read.no_swings",
-                source=mapping.table.source,
-                count=len(values),
-                column=mapping.table.label(load.index),
-            )
+            source, column = mapping.table.source, mapping.table.label(load.index)
+            return say("read.no_swings", source=source, count=len(values), column=column)
         staged = looks_staged(values)
     return advice.plan_needed(mapping, staged=staged)

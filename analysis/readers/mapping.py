@@ -29,9 +29,8 @@ class Mapped:
         """Its line under [record.columns], with its values multiplied by `scale`."""
         keys = [f"column = {json.dumps(self.column, ensure_ascii=False)}"]
         if self.factor is None or self.unit:
-            keys.append(
-                f"unit = {json.dumps(self.unit if self.factor else '?', ensure_ascii=False)}"
-            )
+            unit = self.unit if self.factor else "?"
+            keys.append(f"unit = {json.dumps(unit, ensure_ascii=False)}")
         if self.scale * scale != 1:
             keys.append(f"scale = {self.scale * scale:.12g}")
         return f"{self.quantity} = {{ {', '.join(keys)} }}"
@@ -109,10 +108,9 @@ def _add_stated(mapping: ColumnMap, quantity: str, entry: Column) -> None:
         return
     written = written_units(table)[found[0]]
     channel = _channel(table, quantity, found[0], entry.unit or written, entry.scale)
+    label = table.label(channel.index)
     if twin := next((c for c in mapping.channels.values() if c.index == channel.index), None):
-        mapping.problems.append(
-            say("column.taken", key=key, column=table.label(twin.index), quantity=twin.quantity)
-        )
+        mapping.problems.append(say("column.taken", key=key, column=label, quantity=twin.quantity))
     mapping.channels[quantity] = channel
     if channel.factor is None:
         mapping.problems.append(at(key, _why_no_unit(table, channel)))
@@ -120,13 +118,7 @@ def _add_stated(mapping: ColumnMap, quantity: str, entry: Column) -> None:
         in_file = _channel(table, quantity, found[0], written).factor
         if in_file and abs(in_file / channel.factor - 1) > 1e-6:
             mapping.warnings.append(
-                say(
-                    "column.unit_differs",
-                    column=table.label(channel.index),
-                    written=written,
-                    key=key,
-                    unit=entry.unit,
-                )
+                say("column.unit_differs", column=label, written=written, key=key, unit=entry.unit)
             )
 
 
@@ -142,16 +134,13 @@ def _add_recognised(
     usable = [(rank, channel) for rank, channel in ranked if channel.factor is not None]
     if not ranked:
         if needed:
-            mapping.problems.append(say("column.unrecognised", quantity=_words(role)))
+            mapping.problems.append(say("column.unrecognised", quantity=_words(*role)))
         return
     rank, best = (usable or ranked)[0]
     twins = [c.index + 1 for r, c in usable if (r, c.quantity) == (rank, best.quantity)]
+    doubt = "" if usable else _why_no_unit(table, best)
     if len(twins) > 1:
-        doubt: str = say(
-            "column.twins", first=twins[0], second=twins[1], quantity=_words((best.quantity,))
-        )
-    else:
-        doubt = "" if usable else _why_no_unit(table, best)
+        doubt = say("column.twins", first=twins[0], second=twins[1], quantity=_words(best.quantity))
     if doubt and not needed:
         mapping.warnings.append(say("column.unused", doubt=doubt))
         return
@@ -223,14 +212,9 @@ def _why_no_unit(table: RawTable, channel: Mapped) -> str:
     label, examples = table.label(channel.index), units.EXAMPLES[QUANTITIES[channel.quantity]]
     if channel.unit in ("", "?"):
         return say("column.no_unit", column=label, examples=examples)
-    return say(
-        "column.wrong_unit",
-        unit=channel.unit,
-        column=label,
-        quantity=_words((channel.quantity,)),
-        examples=examples,
-    )
+    unit, quantity = channel.unit, _words(channel.quantity)
+    return say("column.wrong_unit", unit=unit, column=label, quantity=quantity, examples=examples)
 
 
-def _words(role: tuple[str, ...]) -> str:
+def _words(*role: str) -> str:
     return joined((say("join.name", name=name) for name in role), "or")

@@ -56,16 +56,10 @@ def load_samples(mapping: ColumnMap, decimal: str | None) -> Samples:
     frame, headers = _without_headers(mapping, frame)
     measured = [channel for channel in mapping.channels.values() if QUANTITIES[channel.quantity]]
     decimal = decimal or cells.decimal_mark(table, frame, [channel.index for channel in measured])
-    numbers = {
-        c.quantity: _numbers(mapping, c, frame.to_series(c.index), decimal) for c in measured
-    }
-    samples = Samples(
-        mapping,
-        {quantity: values.to_numpy() for quantity, values in numbers.items()},
-        range(frame.height),
-        total,
-        warnings=[*mapping.warnings, *table.notes],
-    )
+    numbers = {c.quantity: _numbers(table, c, frame.to_series(c.index), decimal) for c in measured}
+    columns = {quantity: values.to_numpy() for quantity, values in numbers.items()}
+    warnings = [*mapping.warnings, *table.notes]
+    samples = Samples(mapping, columns, range(frame.height), total, warnings=warnings)
     _add_labels(samples, frame)
     if frame.to_series(0).dtype == pl.String or any(v.has_nulls() for v in numbers.values()):
         _drop_other_rows(samples, frame, pl.DataFrame(numbers), headers)
@@ -108,7 +102,7 @@ def _refuse_other_columns(
                 )
 
 
-def _numbers(mapping: ColumnMap, channel: Mapped, column: pl.Series, decimal: str) -> pl.Series:
+def _numbers(table: RawTable, channel: Mapped, column: pl.Series, decimal: str) -> pl.Series:
     if channel.quantity == "time" and clock.is_clock(column):
         numbers = clock.to_seconds(column)
     else:
@@ -119,7 +113,6 @@ def _numbers(mapping: ColumnMap, channel: Mapped, column: pl.Series, decimal: st
     if column.dtype == pl.String and numbers.has_nulls():
         unread = (numbers.is_null() & column.str.contains(r"\d")).arg_true()
         if len(unread) > max(numbers.count() / 10, 10):
-            table = mapping.table
             raise InputError(
                 say(
                     "read.not_numbers",

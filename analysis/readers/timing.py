@@ -14,11 +14,7 @@ _EPOCH_S = 1e8  # a larger time counts from some calendar's origin
 
 
 def settle_time(samples: Samples, rate_Hz: float | None) -> None:
-    time_s = samples.columns.get("time")
-    if time_s is not None and rate_Hz and not np.isfinite(time_s).any():
-        time_s = None
-    if time_s is None:
-        assert rate_Hz is not None
+    if rate_Hz and not np.isfinite(samples.columns.get("time", np.nan)).any():
         samples.columns["time"] = np.arange(len(samples.rows)) / rate_Hz
         return
     time_s = _known_times(samples)
@@ -70,22 +66,14 @@ def _spread(time_s: Floats, ticks: NDArray[np.intp]) -> Floats:
     """Each tick dates its first sample. The first and last ticks are seen only in part."""
     rows, times = ticks[1:], time_s[ticks[1:]]
     step_s = np.median(np.diff(times) / np.diff(rows))
-    ends = [times[0] - rows[0] * step_s, times[-1] + (len(time_s) - rows[-1]) * step_s]
-    spread: Floats = np.interp(
-        np.arange(len(time_s)), [0, *rows, len(time_s)], [ends[0], *times, ends[1]]
-    )
-    return spread
+    start_s, end_s = times[0] - rows[0] * step_s, times[-1] + (len(time_s) - rows[-1]) * step_s
+    every = np.arange(len(time_s))
+    return np.asarray(np.interp(every, [0, *rows, len(time_s)], [start_s, *times, end_s]))
 
 
 def _refusal(samples: Samples, index: int, fault: str) -> InputError:
-    return InputError(
-        say(
-            "clock.unusable",
-            source=samples.mapping.table.source,
-            place=samples.place(index),
-            fault=fault,
-        )
-    )
+    source, place = samples.mapping.table.source, samples.place(index)
+    return InputError(say("clock.unusable", source=source, place=place, fault=fault))
 
 
 def _name_gaps(samples: Samples, steps: Floats) -> None:
@@ -104,6 +92,5 @@ def _name_gaps(samples: Samples, steps: Floats) -> None:
     ]
     at = at[steps[at] > _GAP_STEPS * np.max(np.median(sides, axis=2), axis=0)]
     if len(at):
-        samples.warnings.append(
-            say("clock.gaps", rows=samples.places(at + 1), longest_s=steps[at].max())
-        )
+        rows = samples.places(at + 1)
+        samples.warnings.append(say("clock.gaps", rows=rows, longest_s=steps[at].max()))

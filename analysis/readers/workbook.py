@@ -64,7 +64,7 @@ def _table(path: Path, sheet: Any, layout: RecordLayout) -> RawTable:
     sparse = (sheet.max_row or 0) * (sheet.max_column or 0) > _MAX_CELLS
     sheet.reset_dimensions()  # some programs declare a wrong size
     cells = list(islice(sheet.iter_rows(), HEAD_ROWS))
-    rows = [[_text(cell.value) or "" for cell in row] for row in cells]
+    rows = [[_text(cell.value) for cell in row] for row in cells]
     header = find_header(rows, source, layout.header_line)
     named = headings(rows, header)
     check_size(source, 0, len(named))
@@ -113,10 +113,10 @@ def _column(cells: Sequence[Any], percent: bool) -> pl.Series:
     return pl.Series([_text(cell, percent=percent) or None for cell in cells], dtype=pl.String)
 
 
-def _text(value: Any, *, percent: bool = False) -> str | None:
+def _text(value: Any, *, percent: bool = False) -> str:
     """A cell as a text file would give it, so that both are read by the same rules."""
     if value is None:
-        return None
+        return ""
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
