@@ -65,9 +65,7 @@ def liquefaction(axis: LoadedAxis, stage: Stage, stresses: Stresses) -> Liquefac
     static_kPa = (stage.zero.load or 0.0) * axis.factors.stress_kPa
     biased = axis.is_biased(stage.zero, amplitude)
     strains = [strain_pct for _, strain_pct in _furthest(halves)]
-    n_peak, n_residual = (
-        one_way_counts(plan, stage) if biased or standard.one_way_thresholds_pct else ((), ())
-    )
+    n_peak, n_residual = _one_way_counts(plan, stage, biased)
     outcome = _outcome(plan, to_stop, None if stage.motion else target_kPa or amplitude, by_strain)
     furthest_pct = max(strains, key=abs, default=None)
     limit_pct = plan.stop_strain_pct or (biased and plan.stop_da_pct) or math.inf
@@ -107,11 +105,11 @@ def _furthest(halves: Sequence[HalfCycle]) -> list[tuple[float, float]]:
     ]
 
 
-def one_way_counts(plan: Plan, stage: Stage) -> tuple[tuple[StrainCount, ...], ...]:
+def _one_way_counts(plan: Plan, stage: Stage, biased: bool) -> tuple[tuple[StrainCount, ...], ...]:
     """The cycles to each peak strain, and to each strain left at the end of a cycle."""
-    if stage.motion:
-        return (), ()
     halves, standard = stage.half_cycles, plan.standard
+    if stage.motion or not (biased or standard.one_way_thresholds_pct):
+        return (), ()
     peaks = [(n, abs(strain_pct)) for n, strain_pct in _furthest(halves)]
     peaks = list(zip((n for n, _ in peaks), accumulate((x for _, x in peaks), max), strict=True))
     ended = (h for h in halves[1::2] if h.complete)
@@ -150,9 +148,8 @@ def height_change_pct(columns: Columns, stage: Stage) -> float | None:
         return None
     moved = rows(columns, stage.start_s, stage.end_s)["axial_displacement_mm"]
     ends = np.array([np.fmin.reduce(moved), np.fmax.reduce(moved)])
-    return float(
-        100 * max(ends - stage.zero.axial_displacement_mm, key=abs) / stage.specimen.height_mm
-    )
+    furthest_mm = max(ends - stage.zero.axial_displacement_mm, key=abs)
+    return float(100 * furthest_mm / stage.specimen.height_mm)
 
 
 def _mean(values: Iterable[float | None]) -> float | None:
@@ -173,9 +170,8 @@ def _threshold(da_pct: float, curve: Sequence[tuple[float, float]], stage: Stage
     exact = cycles_to(da_pct, curve)
     if exact is None:
         return Threshold(da_pct=da_pct)
-    cycle = next((cycle for cycle in stage.cycles if cycle.cycle >= exact), None)
-    if cycle is None and stage.cycles:
-        cycle = stage.cycles[-1]
+    last = stage.cycles[-1] if stage.cycles else None
+    cycle = next((cycle for cycle in stage.cycles if cycle.cycle >= exact), last)
     return Threshold(
         da_pct=da_pct,
         exact=exact,
@@ -224,14 +220,10 @@ def _peak_error_pct(halves: Sequence[HalfCycle], stage: Stage, axis: LoadedAxis)
     if not stage.target or stage.control == "displacement":
         return None
     target = stage.target / axis.factors.stress_kPa
-    shares = (stage.motion and stage.motion.half_cycle_peaks) or repeat(
-        0.0 if stage.motion else 1.0
+    shares = stage.motion.half_cycle_peaks if stage.motion else repeat(1.0)
+    errors = (
+        100 * abs(abs(half.load / share) / target - 1)
+        for half, share in zip(halves, shares, strict=False)
+        if half.complete and half.load is not None and abs(share) > LARGE_PEAK
     )
-    return max(
-        (
-            100 * abs(abs(half.load / share) / target - 1)
-            for half, share in zip(halves, shares, strict=False)
-            if half.complete and half.load is not None and abs(share) > LARGE_PEAK
-        ),
-        default=None,
-    )
+    return max(errors, default=None)

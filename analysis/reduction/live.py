@@ -55,9 +55,8 @@ class LiveReducer:
         if self._stresses is None:
             seam = [{name: x[-1:] for name, x in self._chunks[-1].items()}] if self._chunks else []
             initial = geometry.initial_size(self._plan.specimen)
-            self._water_mm3 += specimen_state.saturation_water_mm3(
-                _joined([*seam, columns]), initial
-            )
+            samples = _joined([*seam, columns])
+            self._water_mm3 += specimen_state.saturation_water_mm3(samples, initial)
         self._chunks.append(columns)
 
     def _handle(self, event: Event) -> list[dict[str, Any]]:

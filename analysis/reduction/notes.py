@@ -50,6 +50,6 @@ def _liquefaction(plan: Plan, found: Liquefaction, results: Results) -> Iterator
         yield say("result.no_pore_pressure")
     unplanned_kPa = abs((found.static_stress_kPa or 0.0) - plan.static_stress_kPa)
     if found.amplitude_kPa and unplanned_kPa > BIASED * found.amplitude_kPa:
-        yield (say("result.static_stress", stress_kPa=found.static_stress_kPa))
+        yield say("result.static_stress", stress_kPa=found.static_stress_kPa)
     if plan.standard.corrects_membrane and not found.membrane_corrected:
-        yield (say("result.stress_given") if plan.membrane else say("result.no_membrane"))
+        yield say("result.stress_given") if plan.membrane else say("result.no_membrane")

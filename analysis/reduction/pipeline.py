@@ -9,11 +9,10 @@ from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction import run_stages, specimen_state, waveform
 from soilrig.analysis.reduction.doubts import doubts, runs_against_the_load
 from soilrig.analysis.reduction.gauges import StageMeter
-from soilrig.analysis.reduction.monotonic import strength
 from soilrig.analysis.reduction.notes import notes
 from soilrig.analysis.reduction.programmes import REDUCERS
 from soilrig.analysis.reduction.run_stages import FoundStage
-from soilrig.analysis.reduction.specimen_state import Readings
+from soilrig.analysis.reduction.specimen_state import Readings, Sizer
 from soilrig.analysis.results import (
     Consolidation,
     GroundMotion,
@@ -24,12 +23,15 @@ from soilrig.analysis.results import (
     until,
 )
 from soilrig.analysis.signal.agreement import Agreement
+from soilrig.analysis.signal.slices import Slices
 from soilrig.analysis.stress_strain import LoadedAxis, is_own, loading_series, usable
 from soilrig.config.errors import InputError
 from soilrig.config.events import ConsolidationEnd, facts_of
 from soilrig.config.messages import at, joined, say
 
 _MOVEMENTS = ("volume_change_mm3", "axial_displacement_mm")
+_MEANS = 200  # of a shear: enough to follow a peak, and few enough that noise does not raise it
+_STILL_RISING = 1.01  # over its last tenth
 
 
 def reduce(recording: Recording) -> Results:
@@ -72,12 +74,11 @@ class _Reduction:
 
     def results(self) -> Results:
         recording, plan = self._recording, self._plan
-        measured = tuple(self._stage(loading) for loading in self._loadings)
         results = Results(
             method=plan.method,
             simulated=recording.simulated,
             stop_reason=recording.stop_reason,
-            stages=measured,
+            stages=tuple(map(self._stage, self._loadings)),
             specimen=self._history(),
             b_values=specimen_state.b_values(self._columns, recording.events),
             consolidation=self._consolidation(),
@@ -93,12 +94,12 @@ class _Reduction:
         )
         results = results.updated(shears=[self._shear(results, rows) for rows in self._shear_rows])
         results = results.updated(**self._programme.conclude(recording, results))
-        warnings = dict.fromkeys(
-            [*self._warnings, *doubts(plan, results), *notes(recording, results)]
-        )
+        said = [*self._warnings, *doubts(plan, results), *notes(recording, results)]
         checks = run_checks(replace(recording, columns=self._columns), results)
         missing = tuple(missing_items(recording, results))
-        results = results.updated(checks=checks, missing=missing, warnings=tuple(warnings))
+        results = results.updated(
+            checks=checks, missing=missing, warnings=tuple(dict.fromkeys(said))
+        )
         return results.updated(verdict=verdict(results))
 
     def _find_loadings(self) -> list[FoundStage]:
@@ -110,9 +111,8 @@ class _Reduction:
         try:
             axis = LoadedAxis.of(self._plan, self._columns, self._initial)
         except InputError as error:
-            raise InputError(
-                joined(recording.defects.values(), "sentences") or str(error)
-            ) from None
+            defects = joined(recording.defects.values(), "sentences")
+            raise InputError(defects or str(error)) from None
         found, warnings = self._programme.splitter.split(self._columns, axis)
         self._warnings += warnings
         if self._programme.needs_cycles and not (found or self._own):
@@ -132,17 +132,14 @@ class _Reduction:
     def _at(self, row: int) -> Readings:
         return specimen_state.readings_before(self._columns, row)
 
-    def _make_sizer(self) -> specimen_state.Sizer:
+    def _make_sizer(self) -> Sizer:
         """Our runs count from the initial size, and other records from the start of loading."""
+        specimen = self._plan.specimen
         if not self._own:
-            return specimen_state.Sizer(
-                self._plan.specimen, *(self._before.get(n, 0.0) for n in _MOVEMENTS)
-            )
+            return Sizer(specimen, *(self._before.get(name, 0.0) for name in _MOVEMENTS))
         stop = self._starts[0] if self._starts else None
         early = {name: column[:stop] for name, column in self._columns.items()}
-        return specimen_state.Sizer(
-            self._plan.specimen, specimen_state.saturation_water_mm3(early, self._initial)
-        )
+        return Sizer(specimen, specimen_state.saturation_water_mm3(early, self._initial))
 
     def _stage(self, loading: FoundStage) -> Stage:
         asked, halves, size = loading.asked, loading.halves, self._sizer.size(loading.before)
@@ -181,10 +178,19 @@ class _Reduction:
         before, time_s = self._at(rows.start), self._columns["time_s"][rows]
         size = self._sizer.size(before)
         zero = specimen_state.zero_of(LoadedAxis.of(self._plan, self._columns, size), before)
-        shear = Shear(
-            start_s=time_s[0], end_s=time_s[-1], zero=zero, specimen=self._sizer.state(size)
+        state = self._sizer.state(size)
+        shear = Shear(start_s=time_s[0], end_s=time_s[-1], zero=zero, specimen=state)
+        series = loading_series(self._recording, results, shear)
+        means, edges = Slices.whole(series.stress_kPa).outline(_MEANS)
+        stress = abs(means[0])
+        top, strain_pct = int(stress.argmax()), None
+        if series.strain_pct is not None:
+            strain_pct = Slices.whole(series.strain_pct).means(edges[:, top : top + 2])[0, 0]
+        return shear.updated(
+            tau_max_kPa=stress[top] / self._plan.apparatus.stress_per_shear or None,
+            strain_at_max_pct=strain_pct,
+            peaked=bool(stress[top] < _STILL_RISING * stress[: int(0.9 * len(stress))].max()),
         )
-        return strength(shear, loading_series(self._recording, results, shear), self._plan)
 
     def _history(self) -> SpecimenHistory:
         specimen, sizer = self._plan.specimen, self._sizer

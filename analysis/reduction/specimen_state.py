@@ -52,10 +52,8 @@ def saturation_water_mm3(columns: Columns, initial: Size | None) -> float:
     """
     if initial is None or not {"phase", "volume_change_mm3"} <= columns.keys():
         return 0.0
-    phase = columns["phase"][1:]
-    (before,) = (
-        (phase == PHASES.index("saturation")) | (phase == PHASES.index("b_check"))
-    ).nonzero()
+    saturating = [PHASES.index("saturation"), PHASES.index("b_check")]
+    before = np.flatnonzero(np.isin(columns["phase"][1:], saturating))
 
     def change(name: str) -> float:
         x = columns.get(name)
@@ -112,12 +110,13 @@ def stresses(plan: Plan, before: Readings, size: Size | None, *, own: bool) -> S
     cell, pore = before.get("cell_pressure_kPa"), before.get("pore_pressure_kPa")
     back = before.get("back_pressure_kPa")
     # The methods count from the back pressure, which is wrong only if the water has not settled.
-    settled = back is not None and abs((pore or 0.0) - back) < plan.standard.pressure_tolerance.at(
-        back
-    )
+    tolerance = plan.standard.pressure_tolerance
+    settled = back is not None and abs((pore or 0.0) - back) < tolerance.at(back)
     if pore is None or settled or plan.specimen.state != "saturated":
         pore = back if back is not None else plan.consolidation.back_pressure_kPa or 0.0
-    deviator = deviator_kPa(before, size)
+    deviator = before.get("deviator_stress_kPa")
+    if size and "axial_force_N" in before:
+        deviator = before["axial_force_N"] * geometry.axial(size).stress_kPa
     planned = plan.consolidation
     if planned.vertical_stress_kPa:
         vertical = planned.vertical_stress_kPa
@@ -156,16 +155,9 @@ def _b_check(columns: Columns, end_s: float) -> dict[str, Any]:
     if stop - start < 3:
         return {}
     before = mean_readings(columns, slice(start, start + 2))
-    change = columns["cell_pressure_kPa"][start:stop] - before.get("cell_pressure_kPa", np.nan)
+    cell_kPa = before.get("cell_pressure_kPa", np.nan)
     return {
-        "lowered": bool(np.nansum(change) < 0),
-        "effective_stress_kPa": before.get("cell_pressure_kPa", np.nan)
-        - before.get("back_pressure_kPa", 0.0),
+        "lowered": bool(np.nansum(columns["cell_pressure_kPa"][start:stop] - cell_kPa) < 0),
+        "effective_stress_kPa": cell_kPa - before.get("back_pressure_kPa", 0.0),
         "duration_s": end_s - float(columns["time_s"][start]),
     }
-
-
-def deviator_kPa(readings: Readings, size: Size | None) -> float | None:
-    if size and "axial_force_N" in readings:
-        return readings["axial_force_N"] * geometry.axial(size).stress_kPa
-    return readings.get("deviator_stress_kPa")

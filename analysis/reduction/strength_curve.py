@@ -141,10 +141,8 @@ def _refuse_strangers(tests: Sequence[Results]) -> None:
                     first_method=tests[0].method,
                 )
             )
-        if test.checksum in seen:
-            raise InputError(
-                say("series.same_record", source=test.source, other=seen[test.checksum])
-            )
+        if (other := seen.get(test.checksum)) is not None:
+            raise InputError(say("series.same_record", source=test.source, other=other))
         if test.checksum:
             seen[test.checksum] = test.source
 
@@ -175,9 +173,8 @@ def _member(test: Results) -> Member:
 def _left_out(test: Results) -> str | None:
     """The message that says why its stress ratio cannot be used, if it cannot."""
     found = test.liquefaction
-    if not (found and found.csr):
-        return "series.off_curve"
-    if any(stage.motion or stage.control == "displacement" for stage in test.stages):
+    irregular = any(stage.motion or stage.control == "displacement" for stage in test.stages)
+    if irregular or not (found and found.csr):
         return "series.off_curve"
     return "series.never_carried" if test.stages and _never_carried(test, found) else None
 
@@ -205,9 +202,9 @@ def _point(test: Results, da_pct: float | None) -> Count:
     if da_pct is not None:
         cycles = next((n.exact for n in found.n_c if n.da_pct == da_pct), None)
         measured = found.outcome != "unknown"
-    return (
-        Count(reached=True, cycles=cycles) if cycles else Count(reached=False if measured else None)
-    )
+    if cycles:
+        return Count(reached=True, cycles=cycles)
+    return Count(reached=False if measured else None)
 
 
 def _curve(da_pct: float | None, members: list[Member], points: list[Count]) -> PowerLaw:
@@ -221,9 +218,7 @@ def _curve(da_pct: float | None, members: list[Member], points: list[Count]) -> 
     if slope >= 0:
         return unfitted
     a, counts = math.exp(intercept), unfitted.counts
-    return PowerLaw(
-        da_pct=da_pct,
-        points=unfitted.points,
+    return unfitted.updated(
         a=a,
         b=-slope,
         r_squared=statistics.correlation(log_n, log_csr) ** 2 if len(pairs) > 2 else None,
@@ -268,7 +263,7 @@ def _checks(standard: Standard, members: list[Member], main: PowerLaw) -> tuple[
             id=name, clause=limits.clause, limit=limit, measured=measured, status=status, unit=unit
         )
 
-    usable = sum(point.reached is not None for point in main.points)
+    usable, enough = sum(p.reached is not None for p in main.points), limits.min_specimens
     fewest, most = limits.cycle_range
     in_range = sum(fewest <= count <= most for count in main.counts)
     stresses = [m.effective_mean_kPa for m in members]
@@ -281,12 +276,8 @@ def _checks(standard: Standard, members: list[Member], main: PowerLaw) -> tuple[
             spread = None  # one that is unknown may differ
         return check(name, f"±{most:.3g} {unit}", spread, (spread or 0) <= as_printed(most), unit)
 
-    density = alike(
-        "same_density",
-        [m.relative_density_pct for m in members],
-        limits.relative_density_points,
-        "% Dr",
-    )
+    densities = [m.relative_density_pct for m in members]
+    density = alike("same_density", densities, limits.relative_density_points, "% Dr")
     if density.status == "not_checked":
         known = [m.dry_density_Mg_m3 for m in members if m.dry_density_Mg_m3]
         shares = [100 * each / statistics.fmean(known) for each in known]
@@ -298,9 +289,7 @@ def _checks(standard: Standard, members: list[Member], main: PowerLaw) -> tuple[
     if saturated and len(b_values) < len(members):
         lowest_b = None
     return (
-        check(
-            "specimen_count", f"≥ {limits.min_specimens}", usable, usable >= limits.min_specimens
-        ),
+        check("specimen_count", f"≥ {enough}", usable, usable >= enough),
         alike("same_stress", stresses, tolerance, "kPa"),
         check("cycle_range", f"≥ {limits.min_in_range}", in_range, in_range >= limits.min_in_range),
         density,

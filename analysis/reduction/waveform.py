@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from statistics import median_low
-from typing import Literal
 
 import numpy as np
 
@@ -11,8 +10,7 @@ from soilrig.analysis.results import Cycle
 from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.signal.slices import cycle_outlines
 from soilrig.analysis.stress_strain import LoadedAxis
-
-Control = Literal["load", "displacement"]
+from soilrig.config.steps import Control
 
 # A wave's mean distance from its middle, over its amplitude: a square wave has 1.
 _TRIANGLE, _SINE = 0.5, 2 / np.pi
