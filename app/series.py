@@ -14,6 +14,7 @@ from soilrig.analysis.report.series import write_series_report
 from soilrig.analysis.report.words import Words
 from soilrig.analysis.results import Results
 from soilrig.config.errors import InputError
+from soilrig.config.files import File
 from soilrig.config.messages import local, say
 from soilrig.config.text import read_text
 from soilrig.running.folders import holds_test, require_no_other_test
@@ -21,9 +22,9 @@ from soilrig.running.test import Test
 
 
 def write_series(
-    sources: Sequence[str | Path],
-    folder: str | Path,
-    plan: str | Path | None = None,
+    sources: Sequence[File],
+    folder: File,
+    plan: File | None = None,
     language: str | None = None,
     *,
     pdf: bool = True,
@@ -40,9 +41,9 @@ def write_series(
 
 
 def write_comparison(
-    sources: Sequence[str | Path],
-    folder: str | Path,
-    plan: str | Path | None = None,
+    sources: Sequence[File],
+    folder: File,
+    plan: File | None = None,
     language: str | None = None,
     *,
     pdf: bool = True,
@@ -54,11 +55,7 @@ class Gathered:
     """Several tests' results. Their samples are let go, one test at a time."""
 
     def __init__(
-        self,
-        sources: Sequence[str | Path],
-        folder: str | Path,
-        plan: str | Path | None,
-        language: str | None,
+        self, sources: Sequence[File], folder: File, plan: File | None, language: str | None
     ) -> None:
         require_no_other_test(Path(folder), map(Path, sources))
         if language:
@@ -97,8 +94,7 @@ def _saved(path: Path) -> Results:
         results = Results.model_validate_json(read_text(path))
     except ValidationError as error:
         fault = error.errors()[0]
-        place = ".".join(map(str, fault["loc"]))
-        raise InputError(
-            say("series.bad_results", path=path, place=place or "top level", reason=fault["msg"])
-        ) from None
+        place = ".".join(map(str, fault["loc"])) or "top level"
+        cause = say("series.bad_results", path=path, place=place, reason=fault["msg"])
+        raise InputError(cause) from None
     return results if results.source else results.model_copy(update={"source": str(path)})

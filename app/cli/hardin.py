@@ -101,10 +101,8 @@ def _text(summary: dict[str, Any], unit: str) -> str:
     from soilrig.analysis.rounding import significant
 
     lines = [f"C1 = {c1:.4g} {unit}"] if (c1 := summary[f"C1_{unit}"]) else []
-    lines += [
-        local(say("hardin.reference", reference_strain_pct=summary["reference_strain_pct"])),
-        "",
-    ]
+    reference = say("hardin.reference", reference_strain_pct=summary["reference_strain_pct"])
+    lines += [local(reference), ""]
     rows: list[tuple[str, ...]] = [("Strain, %", "a", "Hyperbolic", "G/Gmax", f"G, {unit}")]
     rows += [tuple(significant(v, 4) for v in point.values()) for point in summary["points"]]
     return "\n".join(lines + ["".join(f"{cell:>12}" for cell in row) for row in rows])

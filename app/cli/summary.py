@@ -15,8 +15,8 @@ _PLAIN = str.maketrans({"≤": "<=", "≥": ">=", "–": "-", "≈": "~", "—":
 _STYLES = {"pass": "green", "fail": "bold red"}
 
 
-def print_summary(results: Results, console: Console | None = None) -> None:
-    console = console or Console(highlight=False)
+def print_summary(results: Results) -> None:
+    console = Console(highlight=False)
     parts = (
         results.specimen.name,
         results.standard.title,
@@ -28,9 +28,8 @@ def print_summary(results: Results, console: Console | None = None) -> None:
     if results.rows:
         _line(console, say("summary.rows", read=results.rows.read, total=results.rows.total))
     if (found := results.liquefaction) and results.stages and (motion := results.stages[0].motion):
-        amplitude, csr, strain = map(
-            _number, (found.amplitude_kPa, found.csr, found.max_strain_pct)
-        )
+        amplitude, csr = _number(found.amplitude_kPa), _number(found.csr)
+        strain = _number(found.max_strain_pct)
         text = say("summary.motion", name=motion.name, amplitude=amplitude, csr=csr, strain=strain)
         _line(console, text)
         _print_peak_error(console, found)
@@ -44,10 +43,8 @@ def print_summary(results: Results, console: Console | None = None) -> None:
             strength = say("summary.at_strain", text=strength, pct=_number(shear.strain_at_max_pct))
         _line(console, strength if shear.peaked else say("summary.rising", text=strength))
     if (after := results.after) and after.volumetric_strain_pct is not None:
-        volume, shear_pct = (
-            _number(after.volumetric_strain_pct),
-            _number(after.max_shear_strain_pct),
-        )
+        volume = _number(after.volumetric_strain_pct)
+        shear_pct = _number(after.max_shear_strain_pct)
         _line(console, say("summary.reconsolidated", volume=volume, shear=shear_pct))
     if hardin := results.hardin:
         modulus, strain = _number(hardin.G_max_MPa), _number(hardin.reference_strain_pct)
@@ -57,11 +54,8 @@ def print_summary(results: Results, console: Console | None = None) -> None:
         names = [term(f"missing.{name}", spelled=True) for name in results.missing]
         _line(console, say("summary.missing", names=names), "dim")
     if results.verdict:
-        _line(
-            console,
-            say("summary.verdict", verdict=term(f"verdict.{results.verdict}", spelled=True)),
-            "bold",
-        )
+        verdict = term(f"verdict.{results.verdict}", spelled=True)
+        _line(console, say("summary.verdict", verdict=verdict), "bold")
     for warning in results.warnings:
         console.print(Text(local(say("terminal.warning", text=warning)), "yellow"), soft_wrap=True)
 
@@ -79,10 +73,7 @@ def _number(value: float | None, digits: int = 3) -> str:
 
 
 def _table(*headings: str) -> Table:
-    table = Table(box=box.SIMPLE_HEAD)
-    for heading in headings:
-        table.add_column(heading, justify="right")
-    return table
+    return Table(*(Column(each, justify="right") for each in headings), box=box.SIMPLE_HEAD)
 
 
 def _stages(results: Results) -> Table:
@@ -134,12 +125,9 @@ def _print_liquefaction(console: Console, found: Liquefaction) -> None:
 
 def _print_checks(console: Console, results: Results) -> None:
     names = (Column(_word(key), no_wrap=True) for key in ("clause", "check"))
-    table = Table(
-        *names, _word("limit"), _word("measured"), "", box=box.SIMPLE_HEAD, collapse_padding=True
-    )
-    unchecked = [
-        term(f"check.{check.id}") for check in results.checks if check.status == "not_checked"
-    ]
+    headings = *names, _word("limit"), _word("measured"), ""
+    table = Table(*headings, box=box.SIMPLE_HEAD, collapse_padding=True)
+    unchecked = [term(f"check.{c.id}") for c in results.checks if c.status == "not_checked"]
     for check in results.checks:
         if check.status != "not_checked":
             cells = (check.clause, term(f"check.{check.id}"), check.limit, _measured(check))

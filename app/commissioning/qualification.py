@@ -131,11 +131,10 @@ class Findings:
             name: str = say("join.name", name=axis)
             if self.rig.simulated:
                 name = say("terminal.simulated", text=name)
-            yield Section(
-                say("qualify.heading", name=name, load=result.amplitude, unit=UNITS[result.load]),
-                list(self._figures(axis, result)),
-                list(self._notes(axis, result)),
+            heading = say(
+                "qualify.heading", name=name, load=result.amplitude, unit=UNITS[result.load]
             )
+            yield Section(heading, [*self._figures(axis, result)], [*self._notes(axis, result)])
 
     def lines(self) -> Iterator[str]:
         yield from self.proof.lines()
@@ -147,10 +146,8 @@ class Findings:
 
     def _figures(self, axis: AxisName, result: AxisResult) -> Iterator[tuple[str, str]]:
         load, position, damping = UNITS[result.load], UNITS[result.position], result.damping
-        yield (
-            say("qualify.stiffness"),
-            f"{1 / result.flexibility[result.position]:.5g} {load}/{position}",
-        )
+        stiffness = 1 / result.flexibility[result.position]
+        yield say("qualify.stiffness"), f"{stiffness:.5g} {load}/{position}"
         for name, signal in result.still.channels.items():
             yield say("qualify.noise", name=name), f"{signal.noise():.2g} {UNITS[name]} rms"
             if hum := result.still.hum[name]:
@@ -161,10 +158,8 @@ class Findings:
         for frequency_Hz, h_pct in damping.h_pct.items():
             yield say("qualify.damping", frequency_Hz=frequency_Hz), f"{h_pct:z.3f} %"
         yield say("qualify.hysteresis"), f"{abs(damping.static_pct):.3f} %"
-        yield (
-            say("qualify.delay", load=result.load),
-            say("qualify.extra_delay", delay_ms=1000 * damping.delay_s),
-        )
+        extra = say("qualify.extra_delay", delay_ms=1000 * damping.delay_s)
+        yield say("qualify.delay", load=result.load), extra
         for name, compliance in self.compliances(axis).items():
             yield say("qualify.compliance", name=name), f"{compliance:.3g} {position}/{load}"
         yield say("qualify.lag"), f"{1000 * result.drive.lag_s:.1f} ms"
@@ -181,7 +176,7 @@ class Findings:
     def _notes(self, axis: AxisName, result: AxisResult) -> Iterator[str]:
         damping, gain = result.damping, result.drive.gain
         if not damping.steady:
-            yield (say("qualify.wanders", wander_ms=1000 * damping.wander_s))
+            yield say("qualify.wanders", wander_ms=1000 * damping.wander_s)
         for late, delay_s in result.added_delays_s().items():
             yield say("qualify.late_sensor", late=late, delay_s=delay_s)
         if damping.steady and abs(damping.static_pct) > NOTABLE_H_PCT:
@@ -190,9 +185,9 @@ class Findings:
             else:
                 yield say("qualify.load_hysteresis", load=result.load)
         if result.drive.misfit > _MAX_MISFIT:
-            yield (say("qualify.misfit", misfit=result.drive.misfit))
+            yield say("qualify.misfit", misfit=result.drive.misfit)
         elif abs(gain - 1) > _NOTABLE_GAIN_ERROR:
-            yield (say("qualify.gain", gain=gain, axis=axis))
+            yield say("qualify.gain", gain=gain, axis=axis)
         channel = self.rig.channels[axis_sensors(self.rig, axis).position]
         if channel.position != "inside" and not self.compliances(axis):
             option = "--dummy-Nm-per-rad" if axis == "torsion" else "--dummy-N-per-mm"
@@ -231,9 +226,8 @@ def qualify_rig(
     rig = rig.without_small_strain_gauges()  # a dummy does not carry them
     require_sensors(rig)
     with sampling(rig, look_only=False, trace=trace) as acquisition:
-        measured = qualify(
-            Bench(rig, acquisition, operator or Operator()), load_pct / 100, drift_s, tell
-        )
+        bench = Bench(rig, acquisition, operator or Operator())
+        measured = qualify(bench, load_pct / 100, drift_s, tell)
     axes = {axis: assess(exercise) for axis, exercise in measured.exercises.items()}
     proof = proof_of(rig, acquisition.identities, measured, axes)
     return Findings(rig, axes, dummy_stiffness or {}, proof)

@@ -2,16 +2,15 @@
 
 import math
 import time
-from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 from rich.console import Console
 from rich.live import Live
 from rich.table import Column, Table
 
+from soilrig.analysis.recording import Floats
 from soilrig.commissioning.proof import poll_rate
 from soilrig.config.files import BUNDLED, load_plan
 from soilrig.config.messages import at, local, say
@@ -35,9 +34,8 @@ def survey(rig: Rig, duration_s: float | None, trace: Path | None = None) -> boo
     with ExitStack() as stack:
         stack.enter_context(exclusive_use(rig, Acquisition(rig, devices), urgent=False))
         stack.enter_context(tracing(trace, rig, devices))
-        console.print(
-            local(say("terminal.simulated", text=rig.name)) if rig.simulated else rig.name
-        )
+        heading = say("terminal.simulated", text=rig.name) if rig.simulated else rig.name
+        console.print(local(heading))
         identities = {n: said for n, d in devices.items() if (said := _identity(d, console))}
         for line in other_devices(identities, rig.identities()):
             console.print(_word("changed", text=line), style="yellow", soft_wrap=True)
@@ -78,7 +76,7 @@ def _watch(rig: Rig, acquisition: Acquisition, duration_s: float, console: Conso
         end_s = time.perf_counter() + duration_s
         while True:
             raw = acquisition.exchange(math.ceil(_LOOK_S * acquisition.sample_rate_Hz))
-            live.update(_table(calibration, raw, calibration.sensors(raw)), refresh=True)
+            live.update(_table(calibration, raw), refresh=True)
             if time.perf_counter() >= end_s:
                 break
     if not console.is_terminal:
@@ -92,22 +90,15 @@ def _word(key: str, **params: object) -> str:
     return local(say(f"survey.{key}", **params))
 
 
-def _table(
-    calibration: Calibration, raw: NDArray[np.float64], values: Mapping[str, NDArray[np.float64]]
-) -> Table:
-    reading, noise, volts = (
-        Column(_word(name), justify="right") for name in ("reading", "noise", "raw")
-    )
-    table = Table(
-        _word("channel"), _word("port"), reading, "", noise, volts, box=None, pad_edge=False
-    )
+def _table(calibration: Calibration, raw: Floats) -> Table:
+    reading, noise, volts = (Column(_word(k), justify="right") for k in ("reading", "noise", "raw"))
+    columns = _word("channel"), _word("port"), reading, "", noise, volts
+    table, values = Table(*columns, box=None, pad_edge=False), calibration.sensors(raw)
     for row, (name, channel) in zip(raw, calibration.channels.items(), strict=True):
         places = max(0, -math.floor(math.log10(channel.resolution)))
-        figures = [f"{figure:.{places}f}" for figure in (values[name].mean(), values[name].std())]
+        mean, rms = (f"{value:.{places}f}" for value in (values[name].mean(), values[name].std()))
         if np.isnan(row).any():
             table.add_row(name, channel.port, _word("silent"))
         else:
-            table.add_row(
-                name, channel.port, figures[0], UNITS[name], figures[1], f"{row.mean():.5g}"
-            )
+            table.add_row(name, channel.port, mean, UNITS[name], rms, f"{row.mean():.5g}")
     return table

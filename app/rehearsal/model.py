@@ -39,9 +39,8 @@ def model_of(rig: Rig) -> Rig:
         port = {"device": "model", "port": name}
         changes = port | {"coefficients": (0.0, per_volt), "delay_s": delay_s}
         tables["channels"][name] = channel.model_dump() | changes
-        truth["sensors"][name] = _sensor(rig, found, name, channel.resolution) | {
-            "delay_s": delay_s
-        }
+        noise = _sensor(rig, found, name, channel.resolution)
+        truth["sensors"][name] = noise | {"delay_s": delay_s}
     for axis, actuator in rig.actuators.items():
         scale = actuator.max_command / _RANGE_V
         changes = {"device": "model", "port": axis, "scale": scale, "offset": 0.0}
@@ -54,9 +53,8 @@ def model_of(rig: Rig) -> Rig:
             tables["qualification"]["drives"][axis]["scale"] = scale
         if rig.commissioning:  # the later of its two sensors is as much later as was found
             late_s, sensors = rig.commissioning.delay_s.get(axis, 0.0), axis_sensors(rig, axis)
-            truth["sensors"][sensors.load if late_s > 0 else sensors.position]["delay_s"] += abs(
-                late_s
-            )
+            later = sensors.load if late_s > 0 else sensors.position
+            truth["sensors"][later]["delay_s"] += abs(late_s)
     # What a hand would set is set exactly, so every pressure and the valve get an output.
     lines = [name for name in ("cell", "inner", "back") if f"{name}_pressure" in rig.channels]
     tables["pressures"] = {n: {"device": "model", "port": n, "scale": 100.0} for n in lines}

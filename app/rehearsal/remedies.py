@@ -117,10 +117,9 @@ def _shortened(plan: Plan, rig: Rig, keep_frequency: bool = False) -> Plan:
     cycles = max(least, min(planned, math.floor(most_s * frequency_Hz / stages)))
     if not keep_frequency:
         frequency_Hz = max(frequency_Hz, float(f"{cycles * stages / most_s:.2g}"))
-    counts = (
-        {"cycles": cycles, "rest_s": min(loading.rest_s, 1.0)} if staged else {"max_cycles": cycles}
-    )
-    return _changed(plan, frequency_Hz=frequency_Hz, **counts)
+    if not staged:
+        return _changed(plan, frequency_Hz=frequency_Hz, max_cycles=cycles)
+    return _changed(plan, frequency_Hz=frequency_Hz, cycles=cycles, rest_s=min(loading.rest_s, 1.0))
 
 
 class _Trials:
@@ -185,9 +184,8 @@ def _remedies(plan: Plan, rig: Rig, misses: list[Miss], trials: _Trials) -> Iter
     if is_staged(plan) and len(stages) == len(misses):
         strains_pct = stage_strains_pct(plan)
         first, last = min(stages), min(max(stages), len(strains_pct))
-        part = _changed(
-            plan, first_strain_pct=strains_pct[first - 1], last_strain_pct=strains_pct[last - 1]
-        )
+        first_pct, last_pct = strains_pct[first - 1], strains_pct[last - 1]
+        part = _changed(plan, first_strain_pct=first_pct, last_strain_pct=last_pct)
         if last <= len(strains_pct) // 2:
             later_pct = strains_pct[last]
             rest = _changed(plan, first_strain_pct=later_pct, last_strain_pct=later_pct)

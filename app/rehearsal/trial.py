@@ -114,9 +114,8 @@ def _errors(recording: Recording, results: Results, stage: Stage, truth: Floats)
     peak = over = turned_pct = 0.0
     held, target_kPa = True, (stage.control == "load" and stage.target) or 0.0
     for index, half in enumerate(stage.half_cycles if target_kPa else ()):
-        (stress_kPa, strain_pct), extreme = between(half.start_s, half.end_s), np.max
-        if index % 2:
-            extreme = np.min
+        stress_kPa, strain_pct = between(half.start_s, half.end_s)
+        extreme = np.min if index % 2 else np.max
         miss = abs(float(extreme(stress_kPa)) - zero_kPa) / target_kPa - 1
         over = max(over, float(np.abs(stress_kPa - zero_kPa).max()) / target_kPa - 1)
         before_pct, turned_pct = turned_pct, float(extreme(strain_pct))

@@ -60,16 +60,11 @@ def _check_clutch_order(
         if moves and order == ports:
             return
         if moves:
-            raise Trip(
-                "crossed",
-                say(
-                    "proof.clutch_ports",
-                    axis=drive.name,
-                    engage=order[0],
-                    speed=order[2],
-                    direction=order[1],
-                ),
+            axis, (to_engage, to_turn, speed) = drive.name, order
+            mend = say(
+                "proof.clutch_ports", axis=axis, engage=to_engage, speed=speed, direction=to_turn
             )
+            raise Trip("crossed", mend)
     raise _unmoved(bench, drive)
 
 
@@ -115,10 +110,7 @@ def _stray(bench: Bench, drive: Drive, response: Mapping[str, float]) -> str | N
 def _unmoved(bench: Bench, drive: Drive) -> Trip:
     role = f"actuators.{drive.name}"
     ports = (port.label for place, port in bench.rig.outputs() if place.startswith(role))
-    return Trip(
-        "drive_not_following",
-        say("proof.unmoved", axis=drive.name, ports=ports),
-    )
+    return Trip("drive_not_following", say("proof.unmoved", axis=drive.name, ports=ports))
 
 
 def _require_reversal(
@@ -126,10 +118,7 @@ def _require_reversal(
 ) -> None:
     there, back = push[drive.sensors.position], pull[drive.sensors.position]
     if there * back > 0 and min(abs(there), abs(back)) > clear:
-        raise Trip(
-            "crossed",
-            say("proof.one_way", axis=drive.name),
-        )
+        raise Trip("crossed", say("proof.one_way", axis=drive.name))
 
 
 def _check_signs(bench: Bench, drive: Drive) -> float:
@@ -157,10 +146,7 @@ def _check_signs(bench: Bench, drive: Drive) -> float:
         if share > (_TINY_LOAD if clear else _SMALL_LOAD):
             break
         if clear and abs(moved) > _LOOSE_TRAVEL[drive.name]:
-            raise Trip(
-                "no_stiffness",
-                say("proof.no_load", axis=drive.name, load=sensors.load),
-            )
+            raise Trip("no_stiffness", say("proof.no_load", axis=drive.name, load=sensors.load))
         if size == config.max_command:
             raise _unmoved(bench, drive)
         if config.kind == "speed":
@@ -168,15 +154,10 @@ def _check_signs(bench: Bench, drive: Drive) -> float:
         else:
             size *= 1.8
     if abs(moved) < _LEAST_STEPS * resolution:
-        raise Trip(
-            "sensor_stuck",
-            say("proof.no_movement", load=sensors.load, position=sensors.position),
-        )
+        cause = say("proof.no_movement", load=sensors.load, position=sensors.position)
+        raise Trip("sensor_stuck", cause)
     if load < 0 and moved < 0:
-        raise Trip(
-            "reversed",
-            say("proof.drive_reversed", axis=drive.name),
-        )
+        raise Trip("reversed", say("proof.drive_reversed", axis=drive.name))
     require_positive({sensors.load: load, sensors.position: moved})
     return moved / load
 
@@ -213,15 +194,11 @@ def _averaged(bench: Bench, drive: Drive) -> int:
 def _grain(bench: Bench, drive: Drive) -> float:
     """The least change that a pulse can show on the position sensor."""
     name = drive.sensors.position
-    return max(
-        bench.rig.channels[name].resolution, bench.noise(name) / math.sqrt(_averaged(bench, drive))
-    )
+    noise = bench.noise(name) / math.sqrt(_averaged(bench, drive))
+    return max(bench.rig.channels[name].resolution, noise)
 
 
 def require_positive(responses: Mapping[str, float]) -> None:
     for name, response in responses.items():
         if response < 0:
-            raise Trip(
-                "reversed",
-                say("proof.sensor_reversed", name=name),
-            )
+            raise Trip("reversed", say("proof.sensor_reversed", name=name))

@@ -37,9 +37,7 @@ class Drive:
         self.name = name
         self.config = bench.rig.actuators[name]
         self.sensors = sensors = axis_sensors(bench.rig, name)
-        self.channels: list[str] = list(
-            dict.fromkeys((sensors.load, sensors.position, sensors.travel))
-        )
+        self.channels = list[str](dict.fromkeys((sensors.load, sensors.position, sensors.travel)))
         self.start = dict(bench.readings)
         delay_s = max(bench.delays_s[channel] for channel in self.channels)
         self.response_s = max(0.1, 4 * (self.config.lag_s + delay_s + bench.tick_s))
@@ -97,10 +95,9 @@ class Drive:
             self._crept = max(0.0, min(self._crept + creep * self._bench.tick_s, _MOST_CREEP))
         allowed = self.max_load_change + self._crept * sensors.max_load
         if abs(load) > sensors.max_load or abs(change) > allowed:
-            raise Trip(
-                "overload",
-                say("qualify.uncommanded", name=sensors.load, load=load, unit=UNITS[sensors.load]),
-            )
+            name = sensors.load
+            cause = say("qualify.uncommanded", name=name, load=load, unit=UNITS[name])
+            raise Trip("overload", cause)
         if not sensors.travel_range[0] < readings[sensors.travel] < sensors.travel_range[1]:
             raise Trip("overtravel", say("trip.saturated", name=sensors.travel))
 
@@ -166,9 +163,8 @@ class Bench:
         raw = np.empty((len(names), len(commands) * count))
         late_s, readings = 0.0, []
         for tick in range(len(commands)):
-            raw[:, tick * count : (tick + 1) * count] = self.tick(
-                drive, *motion(tick * self.tick_s)
-            )
+            change, movement = motion(tick * self.tick_s)
+            raw[:, tick * count : (tick + 1) * count] = self.tick(drive, change, movement)
             commands[tick] = drive.commanded
             readings.append(self.readings)
             late_s += self.acquisition.late_s() / len(commands)
@@ -194,7 +190,4 @@ class Bench:
 
 
 def _behind(late_s: float) -> Trip:
-    return Trip(
-        "loop_late",
-        say("qualify.late", late_ms=1000 * late_s),
-    )
+    return Trip("loop_late", say("qualify.late", late_ms=1000 * late_s))

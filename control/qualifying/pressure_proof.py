@@ -26,10 +26,7 @@ class _Ran(Exception):
 
 
 def crossed(place: str, port: rig.Port, sensor: str) -> Trip:
-    return Trip(
-        "crossed",
-        say("proof.crossed", port=port.label, place=place, sensor=sensor),
-    )
+    return Trip("crossed", say("proof.crossed", port=port.label, place=place, sensor=sensor))
 
 
 def require_no_regulator(bench: Bench, place: str, switch: rig.Switch, rest: float) -> None:
@@ -130,10 +127,8 @@ class _Steps:
         return follows
 
     def _wrong_scale(self, size: str) -> Trip:
-        return Trip(
-            "wrong_scale",
-            say("proof.wrong_scale", place=self._place, sensor=self._sensor, size=size),
-        )
+        cause = say("proof.wrong_scale", place=self._place, sensor=self._sensor, size=size)
+        return Trip("wrong_scale", cause)
 
 
 def _prove_valve(bench: Bench, config: rig.Valve, back: _Steps) -> bool:
@@ -175,9 +170,8 @@ def _response(
     except Trip as trip:
         if trip.code not in ("overload", "overtravel"):
             raise
-        raise Trip(
-            "crossed", say("proof.while_stepped", port=port.label, place=place, trip=trip)
-        ) from None
+        cause = say("proof.while_stepped", port=port.label, place=place, trip=trip)
+        raise Trip("crossed", cause) from None
     return {name: levels[1][name] - (levels[0][name] + levels[2][name]) / 2 for name in start}
 
 

@@ -64,9 +64,8 @@ def qualify(
             by_sensor = flexibilities(drive.channels, cycles)
             drive.hold(flexibility := by_sensor[drive.sensors.position])
             outer = max(by_sensor.values()) / flexibility
-            response = measure_response(
-                bench, drive, _stroke(bench, drive, load * flexibility), outer
-            )
+            stroke = _stroke(bench, drive, load * flexibility)
+            response = measure_response(bench, drive, stroke, outer)
             bench.run(drive, 10 * drive.response_s)
         exercises[drive.name] = Exercise(drive.channels, still, cycles, response)
     return Measurements(exercises, unproved, polls)
@@ -89,10 +88,8 @@ def _trial(bench: Bench, drive: Drive, load: float, rough: float) -> float:
             break
         rough *= 1.4
     if abs(phasors[sensors.travel]) < _LEAST_COARSE_SHARE * abs(phasors[sensors.position]):
-        raise Trip(
-            "sensors_disagree",
-            say("qualify.coarse_smaller", travel=sensors.travel, position=sensors.position),
-        )
+        cause = say("qualify.coarse_smaller", travel=sensors.travel, position=sensors.position)
+        raise Trip("sensors_disagree", cause)
     require_positive({sensors.travel: (phasors[sensors.travel] / phasors[sensors.position]).real})
     return abs(phasors[sensors.position] / phasors[sensors.load])
 
