@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
+from typer import Argument, BadParameter, Exit, Option
 
 from soilrig.cli.run import RigFile, Trace, confirm
 from soilrig.config.errors import InputError
@@ -20,23 +20,23 @@ if TYPE_CHECKING:
 
 def _finite(value: float | None) -> float | None:
     if value is not None and not math.isfinite(value):
-        raise typer.BadParameter(local(say("calibrate.give_number")))
+        raise BadParameter(local(say("calibrate.give_number")))
     return value
 
 
 def calibrate(
-    channels: Annotated[list[str], typer.Argument(metavar="CHANNEL...", help="Such as torque.")],
+    channels: Annotated[list[str], Argument(metavar="CHANNEL...", help="Such as torque.")],
     rig: RigFile,
     points: Annotated[
-        Path | None, typer.Option(help="A file with the columns raw and reference.")
+        Path | None, Option(help="A file with the columns raw and reference.")
     ] = None,
-    quadratic: Annotated[bool, typer.Option("--quadratic", help="Fit a curve.")] = False,
-    zero: Annotated[bool, typer.Option("--zero", help="Only take off the offset.")] = False,
+    quadratic: Annotated[bool, Option("--quadratic", help="Fit a curve.")] = False,
+    zero: Annotated[bool, Option("--zero", help="Only take off the offset.")] = False,
     value: Annotated[
-        float | None, typer.Option(callback=_finite, help="With --zero: the true value, if not 0.")
+        float | None, Option(callback=_finite, help="With --zero: the true value, if not 0.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Accept a poor fit or zero.")] = False,
-    yes: Annotated[bool, typer.Option("--yes", help="Save the fit without asking.")] = False,
+    force: Annotated[bool, Option("--force", help="Accept a poor fit or zero.")] = False,
+    yes: Annotated[bool, Option("--yes", help="Save the fit without asking.")] = False,
 ) -> None:
     """Fit a sensor to reference values, or zero sensors, and save that in the rig file."""
     from soilrig.commissioning import calibration
@@ -48,16 +48,10 @@ def calibrate(
         raise InputError(say("calibrate.one_channel"))
     with _stopping_cleanly():
         if zero:
-            for name, reading in calibration.zero(rig, channels, value or 0.0, force).items():
-                show(
-                    say(
-                        "calibrate.zeroed",
-                        name=name,
-                        reading=reading,
-                        unit=UNITS[name],
-                        value=value or 0,
-                    )
-                )
+            true = value or 0.0
+            for name, reading in calibration.zero(rig, channels, true, force).items():
+                unit = UNITS[name]
+                show(say("calibrate.zeroed", name=name, reading=reading, unit=unit, value=true))
         else:
             fit = _fit(rig, channels[0], points, 2 if quadratic else 1)
             if not force:
@@ -70,22 +64,22 @@ def calibrate(
 
 def qualify(
     rig: RigFile,
-    yes: Annotated[bool, typer.Option("--yes", help="The dummy is mounted; do not ask.")] = False,
+    yes: Annotated[bool, Option("--yes", help="The dummy is mounted; do not ask.")] = False,
     load_pct: Annotated[
-        float, typer.Option(min=2, max=80, callback=_finite, help="Of each load limit.")
+        float, Option(min=2, max=80, callback=_finite, help="Of each load limit.")
     ] = 20.0,
     drift_s: Annotated[
-        float, typer.Option(min=2, max=600, callback=_finite, help="How long to watch for drift.")
+        float, Option(min=2, max=600, callback=_finite, help="How long to watch for drift.")
     ] = 60.0,
     torsional: Annotated[
         float | None,
-        typer.Option("--dummy-Nm-per-rad", min=1, callback=_finite, help="The dummy's stiffness."),
+        Option("--dummy-Nm-per-rad", min=1, callback=_finite, help="The dummy's stiffness."),
     ] = None,
     axial: Annotated[
         float | None,
-        typer.Option("--dummy-N-per-mm", min=1, callback=_finite, help="Its axial stiffness."),
+        Option("--dummy-N-per-mm", min=1, callback=_finite, help="Its axial stiffness."),
     ] = None,
-    save: Annotated[bool, typer.Option(help="Write the results into the rig file.")] = True,
+    save: Annotated[bool, Option(help="Write the results into the rig file.")] = True,
     trace: Trace = None,
 ) -> None:
     """Prove a rig's wiring and devices on a dummy, and check the apparatus (JGS 0543 section 4)."""
@@ -119,6 +113,27 @@ def qualify(
         show(say("terminal.saved", rig=rig))
 
 
+def import_cal(
+    file: Annotated[Path, Argument(help="The .cal file.")],
+    rig: RigFile,
+    program: Annotated[str | None, Option(help="What wrote it: basic, basic-old, ts or m.")] = None,
+    unit: Annotated[
+        list[str] | None,
+        Option(metavar="CHANNEL=UNIT", help="Its row's unit, where yours differs."),
+    ] = None,
+    yes: Annotated[bool, Option("--yes", help="Save without asking.")] = False,
+) -> None:
+    """Bring the calibrations of DigitShowBasic, DigitShowBasicTS or DigitShowBasicM into a rig."""
+    from soilrig.commissioning.digitshow import calibrations
+    from soilrig.commissioning.idle_rig import update_rig
+
+    changes = calibrations(file, rig, program, unit or [])
+    if not yes:
+        confirm(say("cal.confirm"))
+    update_rig(rig, changes)
+    show(say("cal.saved", rig=rig))
+
+
 @contextmanager
 def _stopping_cleanly() -> Iterator[None]:
     from soilrig.control.stops import Trip
@@ -128,7 +143,7 @@ def _stopping_cleanly() -> Iterator[None]:
         yield
     except (Trip, DeviceError) as error:
         complain("error", error, say("terminal.unchanged"))
-        raise typer.Exit(1) from None
+        raise Exit(1) from None
 
 
 def _fit(rig_file: str, name: str, path: Path | None, degree: int) -> "Fit":
@@ -182,6 +197,3 @@ def _number(text: str) -> float | None:
         return value if math.isfinite(value := float(text)) else None
     except ValueError:
         return None
-
-
-COMMANDS = [calibrate, qualify]

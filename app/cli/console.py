@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
@@ -12,19 +12,19 @@ from soilrig.output import show
 
 def console(
     folder: Annotated[
-        Path, typer.Argument(metavar="[DIR]", help="The folder of plans, rig files and runs.")
+        Path, Argument(metavar="[DIR]", help="The folder of plans, rig files and runs.")
     ] = Path(),
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8543,
+    port: Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")] = 8543,
     host: Annotated[
-        str, typer.Option(help="0.0.0.0 serves other computers too, which needs a token.")
+        str, Option(help="0.0.0.0 serves other computers too, which needs a token.")
     ] = "127.0.0.1",
     rig: Annotated[
-        list[str] | None, typer.Option(help="A rig file to offer. The first is chosen.")
+        list[str] | None, Option(help="A rig file to offer. The first is chosen.")
     ] = None,
     mqtt: Annotated[
-        str | None, typer.Option(metavar="URL", help="Publish to this broker, and list its rigs.")
+        str | None, Option(metavar="URL", help="Publish to this broker, and list its rigs.")
     ] = None,
-    browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
+    browser: Annotated[bool, Option(help="Open the page in a browser.")] = True,
 ) -> None:
     """Prepare, run and review tests in a web page."""
     from soilrig.console.server import serve
@@ -35,9 +35,9 @@ def console(
 def shortcut(
     folder: Annotated[
         Path | None,
-        typer.Argument(metavar="[DIR]", help="The console's folder. By default, ~/soilrig-lab."),
+        Argument(metavar="[DIR]", help="The console's folder. By default, ~/soilrig-lab."),
     ] = None,
-    to: Annotated[Path | None, typer.Option(help="Where to put it, if not on the desktop.")] = None,
+    to: Annotated[Path | None, Option(help="Where to put it, if not on the desktop.")] = None,
 ) -> None:
     """Put a shortcut to the console on the desktop."""
     from platformdirs import user_desktop_path
@@ -53,6 +53,3 @@ def shortcut(
     show(say("serve.shortcut", path=path, folder=folder))
     if warning := storage_warning(folder):
         show(say("terminal.warning", text=warning))
-
-
-COMMANDS = [console, shortcut]

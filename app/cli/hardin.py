@@ -106,6 +106,3 @@ def _text(summary: dict[str, Any], unit: str) -> str:
     rows: list[tuple[str, ...]] = [("Strain, %", "a", "Hyperbolic", "G/Gmax", f"G, {unit}")]
     rows += [tuple(significant(v, 4) for v in point.values()) for point in summary["points"]]
     return "\n".join(lines + ["".join(f"{cell:>12}" for cell in row) for row in rows])
-
-
-COMMANDS = [hardin]

@@ -1,8 +1,6 @@
 """The `soilrig` command."""
 
-import importlib
 import os
-import pkgutil
 import sys
 import traceback
 from collections.abc import Iterator
@@ -11,7 +9,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from soilrig import cli
+from soilrig.cli import commission, console, devices, emulate, hardin, replay, results, run
 from soilrig.config.catalogue import LANGUAGE_VARIABLE
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
@@ -42,9 +40,13 @@ def _root(
         os.environ[LANGUAGE_VARIABLE] = language
 
 
-for _name in sorted((m.name for m in pkgutil.iter_modules(cli.__path__)), key=lambda n: n != "run"):
-    for _command in getattr(importlib.import_module(f"soilrig.cli.{_name}"), "COMMANDS", ()):
-        app.command()(_command)
+for _command in (
+    *(run.demo, run.init, run.check, run.run, run.resume, results.analyze),
+    *(commission.calibrate, commission.qualify, console.console, console.shortcut),
+    *(results.correct, devices.devices, emulate.emulate, results.export, hardin.hardin),
+    *(commission.import_cal, replay.replay, results.series),
+):
+    app.command()(_command)
 
 
 def main() -> None:

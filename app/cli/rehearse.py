@@ -1,20 +1,16 @@
 """`soilrig check --rehearse`."""
 
-from typing import TYPE_CHECKING
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from soilrig.config.messages import local, say
+from soilrig.config.plan import Plan
+from soilrig.config.rig import Rig
 from soilrig.output import show
 
-if TYPE_CHECKING:
-    from soilrig.config.plan import Plan
-    from soilrig.config.rig import Rig
 
-
-def show_rehearsal(plan: "Plan", rig: "Rig", soil: str | None, modulus_MPa: float | None) -> bool:
+def show_rehearsal(plan: Plan, rig: Rig, soil: str | None, modulus_MPa: float | None) -> bool:
     """Returns whether the plan passed."""
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
-
     from soilrig.rehearsal.remedies import rehearse
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()

@@ -5,7 +5,7 @@ import typer
 from typer.testing import CliRunner
 
 from soilrig.analysis.readers.digitshow_cal import read_cal
-from soilrig.cli.import_cal import import_cal
+from soilrig.cli.commission import import_cal
 from soilrig.commissioning.idle_rig import update_rig
 from soilrig.config.errors import InputError
 from soilrig.config.files import BUNDLED, load_rig

@@ -1,18 +1,18 @@
-"""`soilrig import-cal`: bring a DigitShow program's calibrations into a rig file."""
+"""Bring a DigitShow program's calibrations into a rig file."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Any
 
-import typer
-
-from soilrig.cli.run import RigFile, confirm
+from soilrig.analysis.readers.digitshow_cal import LAST_DECIMAL, PROGRAMS, Program, Row, read_cal
+from soilrig.analysis.readers.units import EXAMPLES, factor
+from soilrig.commissioning.idle_rig import require_own, rounded
 from soilrig.config.errors import InputError
+from soilrig.config.files import load_rig
 from soilrig.config.messages import say
+from soilrig.config.rig import UNITS, Channel, Rig
+from soilrig.daq.calibration import polynomial
+from soilrig.drivers.registry import create_device
 from soilrig.output import show
-
-if TYPE_CHECKING:
-    from soilrig.analysis.readers.digitshow_cal import Program, Row
-    from soilrig.config.rig import Channel, Rig
 
 _COUNTS = (-32768.0, 32767.0)
 _NOTABLE_ROUNDING = 0.001
@@ -24,26 +24,13 @@ class _Left(Exception):
     """Why a channel keeps its calibration."""
 
 
-def import_cal(
-    file: Annotated[Path, typer.Argument(help="The .cal file.")],
-    rig: RigFile,
-    program: Annotated[
-        str | None, typer.Option(help="What wrote it: basic, basic-old, ts or m.")
-    ] = None,
-    unit: Annotated[
-        list[str] | None,
-        typer.Option(metavar="CHANNEL=UNIT", help="Its row's unit, where yours differs."),
-    ] = None,
-    yes: Annotated[bool, typer.Option("--yes", help="Save without asking.")] = False,
-) -> None:
-    """Bring the calibrations of DigitShowBasic, DigitShowBasicTS or DigitShowBasicM into a rig."""
-    from soilrig.analysis.readers.digitshow_cal import read_cal
-    from soilrig.commissioning.idle_rig import require_own, update_rig
-    from soilrig.config.files import load_rig
-
+def calibrations(
+    file: Path, rig: str, program: str | None, given_units: list[str]
+) -> dict[str, dict[str, Any]]:
+    """The changes to the rig file, as `update_rig` takes them. Each is shown as it is found."""
     require_own(rig)
     the_rig, rows = load_rig(rig), read_cal(file)
-    source, units = _program(file, the_rig, len(rows), program), _units(the_rig, unit or [])
+    source, units = _program(file, the_rig, len(rows), program), _units(the_rig, given_units)
     show(say("cal.read_as", count=len(rows), program=source.title))
     changes = {}
     for name, channel in the_rig.channels.items():
@@ -64,37 +51,24 @@ def import_cal(
         changes[f"channels.{name}"] = values | dict.fromkeys(("calibrated", "residual", "zeroed"))
     if not changes:
         raise InputError(say("cal.nothing_fits", file=file, rig=rig))
-    if not yes:
-        confirm(say("cal.confirm"))
-    update_rig(rig, changes)
-    show(say("cal.saved", rig=rig))
+    return changes
 
 
-def _program(file: Path, rig: "Rig", count: int, key: str | None) -> "Program":
-    from soilrig.analysis.readers.digitshow_cal import PROGRAMS
-
+def _program(file: Path, rig: Rig, count: int, key: str | None) -> Program:
     drivers = [entry.driver for entry in rig.devices.values()]
     key = key or next(filter(None, (_TELLING.get((driver, count)) for driver in drivers)), None)
     if key is None or key not in PROGRAMS:
         cause = say("cal.no_program", key=key) if key else say("cal.untelling", count=count)
         raise InputError(say("cal.give_program", file=file, cause=cause))
-    if (program := PROGRAMS[key]).driver not in drivers:
+    program = PROGRAMS[key]
+    if (driver := program.driver) not in drivers:
         raise InputError(
-            say(
-                "cal.other_driver",
-                file=file,
-                program=program.title,
-                driver=program.driver,
-                rig=rig.name,
-            )
+            say("cal.other_driver", file=file, program=program.title, driver=driver, rig=rig.name)
         )
     return program
 
 
-def _units(rig: "Rig", given: list[str]) -> dict[str, str]:
-    from soilrig.analysis.readers.units import EXAMPLES, factor
-    from soilrig.config.rig import UNITS
-
+def _units(rig: Rig, given: list[str]) -> dict[str, str]:
     units: dict[str, str] = {}
     for text in given:
         name, _, unit = (part.strip() for part in text.partition("="))
@@ -106,7 +80,7 @@ def _units(rig: "Rig", given: list[str]) -> dict[str, str]:
     return units
 
 
-def _row_of(rig: "Rig", channel: "Channel", program: "Program", count: int) -> int:
+def _row_of(rig: Rig, channel: Channel, program: Program, count: int) -> int:
     number = channel.port.rpartition("ai")[2]
     if rig.devices[channel.device].driver != program.driver or not number.isdecimal():
         raise _Left(say("cal.other_device", driver=program.driver))
@@ -116,7 +90,7 @@ def _row_of(rig: "Rig", channel: "Channel", program: "Program", count: int) -> i
     return index
 
 
-def _unit_of(name: str, index: int, row: "Row", program: "Program", given: str | None) -> str:
+def _unit_of(name: str, index: int, row: Row, program: Program, given: str | None) -> str:
     if not row[1]:
         raise _Left(say("cal.zero_slope", index=index))
     if given:
@@ -132,13 +106,7 @@ def _unit_of(name: str, index: int, row: "Row", program: "Program", given: str |
     return unit
 
 
-def _converted(rig: "Rig", name: str, channel: "Channel", row: "Row", unit: str) -> dict[str, Any]:
-    from soilrig.analysis.readers.units import factor
-    from soilrig.commissioning.idle_rig import rounded
-    from soilrig.config.rig import UNITS
-    from soilrig.daq.calibration import polynomial
-    from soilrig.drivers.registry import create_device
-
+def _converted(rig: Rig, name: str, channel: Channel, row: Row, unit: str) -> dict[str, Any]:
     scale = factor(unit, UNITS[name])
     assert scale is not None
     terms = [rounded(term * scale, 12) for term in (row if row[2] else row[:2])]
@@ -157,9 +125,7 @@ def _converted(rig: "Rig", name: str, channel: "Channel", row: "Row", unit: str)
     }
 
 
-def _compare(channel: "Channel", values: dict[str, Any], row: "Row") -> None:
-    from soilrig.analysis.readers.digitshow_cal import LAST_DECIMAL
-
+def _compare(channel: Channel, values: dict[str, Any], row: Row) -> None:
     def listed(value: Any) -> str:
         return ", ".join(f"{v:.7g}" for v in ([value] if isinstance(value, float) else value))
 
@@ -168,6 +134,3 @@ def _compare(channel: "Channel", values: dict[str, Any], row: "Row") -> None:
             show(say("cal.change", key=key, before=before, now=listed(value)))
     if (rounding := LAST_DECIMAL / 2 / abs(row[1])) > _NOTABLE_ROUNDING:
         show(say("cal.rounding", rounding=rounding))
-
-
-COMMANDS = [import_cal]
