@@ -148,25 +148,21 @@ def _stopping_cleanly() -> Iterator[None]:
 
 def _fit(rig_file: str, name: str, path: Path | None, degree: int) -> "Fit":
     from soilrig.analysis.calibration import fit_points, read_points
-    from soilrig.commissioning.calibration import channel_of, slope_has_changed
+    from soilrig.commissioning.calibration import channel_of, describe, slope_has_changed
     from soilrig.commissioning.idle_rig import require_own
     from soilrig.config.files import load_rig
     from soilrig.config.rig import UNITS
 
     require_own(rig_file)
     rig = load_rig(rig_file)
-    before, unit = channel_of(rig, name).coefficients, UNITS[name]
+    before, unit = channel_of(rig, name), UNITS[name]
     points = read_points(path, unit) if path else _ask_for_points(rig, name, unit)
     fit = fit_points(points, degree, str(path or name))
     show(f"{'point':>5}{'raw':>14}{'reference':>14}{'residual':>14}")
     for number, ((raw, true), residual) in enumerate(zip(points, fit.residuals, strict=True), 1):
         show(f"{number:>5}{raw:>14.7g}{true:>14.7g}{residual:>+14.3g}")
-    show(say("calibrate.before", coefficients=[f"{c:.7g}" for c in before]))
-    show(say("calibrate.now", coefficients=[f"{c:.7g}" for c in fit.coefficients]))
-    show(say("calibrate.residual", worst=fit.worst, unit=unit, share=fit.worst / fit.span))
-    if fit.hysteresis_pct is not None:
-        show(say("calibrate.hysteresis", hysteresis_pct=fit.hysteresis_pct))
-    if slope_has_changed(channel_of(rig, name), fit):
+    show(*describe(fit, before, unit))
+    if slope_has_changed(before, fit):
         show(say("calibrate.new_slope"))
     return fit
 

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -87,17 +87,19 @@ def slope_has_changed(before: Channel, fit: Fit) -> bool:
     return abs(fit.coefficients[1] - slope) > _NOTABLE_SLOPE_CHANGE * abs(slope)
 
 
+def describe(fit: Fit, before: Channel, unit: str) -> Iterator[str]:
+    yield say("calibrate.before", coefficients=[f"{c:.7g}" for c in before.coefficients])
+    yield say("calibrate.now", coefficients=[f"{c:.7g}" for c in fit.coefficients])
+    yield say("calibrate.residual", worst=fit.worst, unit=unit, share=fit.worst / fit.span)
+    if fit.hysteresis_pct is not None:
+        yield say("calibrate.hysteresis", hysteresis_pct=fit.hysteresis_pct)
+
+
 def require_close_fit(name: str, fit: Fit) -> None:
     if not fit.worst <= MAX_RESIDUAL * fit.span:
-        number = 1 + int(np.argmax(np.abs(fit.residuals)))
+        number, unit = 1 + int(np.argmax(np.abs(fit.residuals))), UNITS[name]
         raise InputError(
-            say(
-                "calibrate.poor_fit",
-                number=number,
-                worst=fit.worst,
-                unit=UNITS[name],
-                most=MAX_RESIDUAL,
-            )
+            say("calibrate.poor_fit", number=number, worst=fit.worst, unit=unit, most=MAX_RESIDUAL)
         )
 
 

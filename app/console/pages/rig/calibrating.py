@@ -118,15 +118,8 @@ class _Calibrating:
 
     def _figures(self, fit: Fit, unit: str) -> None:
         t, before = self._t, self._channel
-        lines = [
-            say("calibrate.before", coefficients=[f"{c:.7g}" for c in before.coefficients]),
-            say("calibrate.now", coefficients=[f"{c:.7g}" for c in fit.coefficients]),
-            say("calibrate.residual", worst=fit.worst, unit=unit, share=fit.worst / fit.span),
-        ]
-        if fit.hysteresis_pct is not None:
-            lines.append(say("calibrate.hysteresis", hysteresis_pct=fit.hysteresis_pct))
         with box(""):
-            for line in lines:
+            for line in calibration.describe(fit, before, unit):
                 ui.label(t.message(line))
         if fit.worst > MAX_RESIDUAL * fit.span:
             ui.label(t("calibrate.poor", most=MAX_RESIDUAL)).classes("notice error")
