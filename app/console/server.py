@@ -2,7 +2,7 @@
 
 import socket
 import webbrowser
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -31,12 +31,24 @@ from soilrig.console.pages import (
 )
 from soilrig.console.pages import run as run_page
 from soilrig.console.pages.frame import frame
-from soilrig.console.shell import REFRESH_S
+from soilrig.console.shell import REFRESH_S, Visit
 from soilrig.console.workspace import Workspace
 from soilrig.daq.claims import state_folder
 from soilrig.feeds.mqtt import RigList
 from soilrig.output import show
 
+_Page = Callable[[Visit], Awaitable[None]]
+_PAGES: dict[str, _Page] = {
+    "prepare": prepare.show,
+    "setup": setup.show,
+    "run": run_page.show,
+    "review": review.show,
+    "series": partial(review.show, series=True),
+    "correct": correct.show,
+    "import": importing.show,
+    "rig": rig.show,
+    "notices": notices.show,
+}
 _ICON = (
     '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">'
     '<path d="M2 14Q4 4 14 2Q12 12 2 14Z" fill="none" stroke="#1f62b0" stroke-width="2"/></svg>'
@@ -73,7 +85,7 @@ def serve(
     app.timer(REFRESH_S, lambda: run.io_bound(workspace.look))
     if rig_list:
         rig_list.link.start()
-    _add_pages(workspace, rig_list)
+    _add_addresses(workspace, rig_list)
     root = FastAPI(openapi_url=None)
     ui.add_css(Path(__file__).with_name("style.css"), shared=True)
     ui.run_with(root, title="soilrig", favicon=_ICON, tailwind=False, show_welcome_message=False)
@@ -110,64 +122,22 @@ def _listen(host: str, port: int) -> socket.socket:
         raise InputError(say("serve.port_taken", host=host, port=port, cause=cause)) from None
 
 
-def _add_pages(workspace: Workspace, rig_list: RigList | None) -> None:
-    page = partial(ui.page, response_timeout=30)
+def _add_page(workspace: Workspace, name: str, draw: _Page) -> None:
+    @ui.page(f"/{name}", response_timeout=30)
+    async def page(request: Request, id: str = "") -> None:
+        if name == "series" and workspace.document(id, "series.html") is None:
+            raise HTTPException(404)
+        with frame(workspace, request, name) as visit:
+            await draw(visit)
+
+
+def _add_addresses(workspace: Workspace, rig_list: RigList | None) -> None:
+    for name, page in (_PAGES | {"laboratory": partial(laboratory.show, rig_list)}).items():
+        _add_page(workspace, name, page)
 
     @app.get("/")
     def home() -> RedirectResponse:
         return RedirectResponse("/run" if workspace.now.tests else "/prepare")
-
-    @page("/prepare")
-    async def preparing(request: Request) -> None:
-        with frame(workspace, request, "prepare") as visit:
-            await prepare.show(visit)
-
-    @page("/setup")
-    async def setting_up(request: Request) -> None:
-        with frame(workspace, request, "setup") as visit:
-            await setup.show(visit)
-
-    @page("/run")
-    async def running(request: Request, id: str | None = None) -> None:
-        with frame(workspace, request, "run") as visit:
-            await run_page.show(visit, id)
-
-    @page("/review")
-    async def reviewing(request: Request, id: str | None = None, q: str = "") -> None:
-        with frame(workspace, request, "review") as visit:
-            await review.show(visit, id, q)
-
-    @page("/series")
-    async def series(request: Request, id: str, q: str = "") -> None:
-        if workspace.document(id, "series.html") is None:
-            raise HTTPException(404)
-        with frame(workspace, request, "series") as visit:
-            await review.show(visit, id, q, series=True)
-
-    @page("/correct")
-    async def correcting(request: Request, id: str) -> None:
-        with frame(workspace, request, "correct") as visit:
-            await correct.show(visit, id)
-
-    @page("/import")
-    async def importing_record(request: Request, id: str | None = None) -> None:
-        with frame(workspace, request, "import") as visit:
-            await importing.show(visit, id)
-
-    @page("/rig")
-    async def commissioning(request: Request, step: str | None = None) -> None:
-        with frame(workspace, request, "rig") as visit:
-            await rig.show(visit, step)
-
-    @page("/notices")
-    async def telling(request: Request) -> None:
-        with frame(workspace, request, "notices") as visit:
-            await notices.show(visit)
-
-    @page("/laboratory")
-    def all_rigs(request: Request) -> None:
-        with frame(workspace, request, "laboratory") as visit:
-            laboratory.show(visit, rig_list)
 
     @app.get("/files/{key}/{name}")
     def file(key: str, name: str) -> FileResponse:

@@ -25,7 +25,7 @@ class Visit:
     """One open page. Whatever moves the rig or writes a file must go through `button`."""
 
     def __init__(self, workspace: Workspace, request: Request) -> None:
-        self.workspace = workspace
+        self.workspace, self.query = workspace, request.query_params
         self.t = Words.for_visitor(request)
         self.operator = role_of(request) == "operator"
         self.by = f"console ({request.client.host})" if request.client else "console"

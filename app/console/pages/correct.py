@@ -13,8 +13,9 @@ from soilrig.console.pages.fields import Fields
 from soilrig.console.shell import Visit, box, card, simulated_badge
 
 
-async def show(visit: Visit, key: str) -> None:
-    t, test = visit.t, (await run.io_bound(archive.tests, visit.workspace) or {}).get(key)
+async def show(visit: Visit) -> None:
+    t, key = visit.t, visit.query.get("id", "")
+    test = (await run.io_bound(archive.tests, visit.workspace) or {}).get(key)
     if test is None or test.stop_reason in (None, archive.IMPORTED):
         with card(t("correct.title"), "narrow"):
             ui.label(t("correct.unfinished"))

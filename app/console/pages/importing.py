@@ -29,9 +29,9 @@ _MAIN = ("name", "outer_diameter_mm", "inner_diameter_mm", "diameter_mm", "heigh
 _MOST_COLUMNS = 100
 
 
-async def show(visit: Visit, key: str | None) -> None:
+async def show(visit: Visit) -> None:
     folders = await run.io_bound(visit.workspace.folders, "imports") or {}
-    folder = folders.get(key or "")
+    folder = folders.get(visit.query.get("id", ""))
     if folder and imports.files_of(folder):
         await _Form(visit, folder).start()
         return

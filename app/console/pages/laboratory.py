@@ -9,7 +9,7 @@ from soilrig.console.shell import Visit, box, card, redraw_on_change, simulated_
 from soilrig.feeds.mqtt import RigList, RigStatus
 
 
-def show(visit: Visit, rigs: RigList | None) -> None:
+async def show(rigs: RigList | None, visit: Visit) -> None:
     t = visit.t
     if rigs is None:
         with card(t("laboratory.no_broker"), "narrow"):

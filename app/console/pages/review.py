@@ -27,9 +27,9 @@ from soilrig.series import write_comparison
 _MOST_LISTED = 100
 
 
-async def show(visit: Visit, key: str | None, search: str, *, series: bool = False) -> None:
-    """`key` is a series' if `series`, and otherwise a test's."""
-    t, workspace = visit.t, visit.workspace
+async def show(visit: Visit, *, series: bool = False) -> None:
+    """The address names a series if `series`, and otherwise a test."""
+    t, workspace, key = visit.t, visit.workspace, visit.query.get("id", "")
     tests, saved = await run.io_bound(lambda: (archive.tests(workspace), archive.series(workspace)))
     if not (tests or saved):
         with card(t("review.none"), "narrow"):
@@ -39,8 +39,7 @@ async def show(visit: Visit, key: str | None, search: str, *, series: bool = Fal
         workspace.now.ended = None
     if key not in (saved if series else tests):
         series, key = not tests, next(iter(tests or saved))
-    assert key
-    _List(visit, tests, saved, key, search)
+    _List(visit, tests, saved, key)
     with box("column-of"):
         if series:
             _series_details(t, key, saved[key])
@@ -50,16 +49,11 @@ async def show(visit: Visit, key: str | None, search: str, *, series: bool = Fal
 
 class _List:
     def __init__(
-        self,
-        visit: Visit,
-        tests: dict[str, Listed],
-        saved: dict[str, Series],
-        key: str,
-        search: str,
+        self, visit: Visit, tests: dict[str, Listed], saved: dict[str, Series], key: str
     ) -> None:
         self._visit, self._tests, self._saved, self._key = visit, tests, saved, key
         self._ticked: dict[Path, bool] = {}
-        t = visit.t
+        t, search = visit.t, visit.query.get("q", "")
         with card(t("review.runs"), "runs") as heading:
             with heading:
                 kinds = {False: t("review.tests"), True: t("review.saved_series")}

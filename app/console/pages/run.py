@@ -39,8 +39,8 @@ _VIEWS = {"preparation": ("b", "effective", "settlement"), "loading": ("loop", "
 _News = tuple[str, list[dict[str, Any]]]  # what happened, with the alarms or the prompt
 
 
-async def show(visit: Visit, key: str | None) -> None:
-    workspace = visit.workspace
+async def show(visit: Visit) -> None:
+    workspace, key = visit.workspace, visit.query.get("id")
     folder = (await run.io_bound(workspace.runs)).get(key) if key else workspace.now.latest
     latest = workspace.now.latest
     if not key:  # a screen left on this page moves on to each new test

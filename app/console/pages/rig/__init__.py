@@ -1,7 +1,8 @@
 """The Rig page: commissioning, a step at a time. Each step writes the ordinary rig file."""
 
+from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 from nicegui import run, ui
@@ -16,11 +17,9 @@ from soilrig.console.language import Words
 from soilrig.console.pages.rig import calibrating, describing, proving
 from soilrig.console.shell import Visit, box, card, redraw_on_change, rig_picker, simulated_badge
 
-_STEPS = ("start", "devices", "sensors", "outputs", "calibrate", "qualify", "rehearse", "file")
 
-
-async def show(visit: Visit, step: str | None) -> None:
-    t, workspace = visit.t, visit.workspace
+async def show(visit: Visit) -> None:
+    t, workspace, step = visit.t, visit.workspace, visit.query.get("step", "")
     rigs = await run.io_bound(workspace.rigs) or {}
     with card(t("rig.title"), "runs"):
         rig_picker(visit, rigs, ui.navigate.reload)
@@ -32,35 +31,15 @@ async def show(visit: Visit, step: str | None) -> None:
         step = step if rig and step in _STEPS else "start"
         if rig and rig.simulated:
             simulated_badge(t)
-        redraw_on_change(
-            lambda: _progress(t, path, rig), lambda done: _steps(t, step, done), "list"
-        )
+        redraw_on_change(partial(_progress, t, path, rig), partial(_steps, t, step), "list")
     with box("column-of"):
         if failure:
             ui.label(failure).classes("notice error")
-        if rig is None or step == "start":
-            _start(visit)
-        elif step == "file":
-            describing.others(visit, path)
-            with card(workspace.label(path)):
-                ui.label(t("rig.file_hint")).classes("muted")
-                ui.label(read_text(path)).classes("source")
-        else:
-            _PAGES[step](visit, path)
+        _PAGES[step](visit, path)
         if rig and step != _STEPS[-1]:
             following = _STEPS[_STEPS.index(step) + 1]
             text = t("rig.next", step=t(f"rig.{following}"))
             ui.link(text, f"/rig?step={following}").classes("next")
-
-
-_PAGES = {
-    "devices": describing.devices,
-    "sensors": describing.sensors,
-    "outputs": describing.outputs,
-    "calibrate": calibrating.show,
-    "qualify": proving.qualify,
-    "rehearse": proving.rehearse,
-}
 
 
 def _progress(t: Words, path: Path, rig: Rig | None) -> dict[str, str] | None:
@@ -94,7 +73,7 @@ def _steps(t: Words, shown: str, done: dict[str, str] | None) -> None:
                     ui.label(done[step]).classes("muted")
 
 
-def _start(visit: Visit) -> None:
+def _start(visit: Visit, _: Path) -> None:
     t, workspace = visit.t, visit.workspace
 
     async def create() -> None:
@@ -112,3 +91,16 @@ def _start(visit: Visit) -> None:
         with box("row-of"):
             visit.button(t("rig.create"), create, "add", main=True)
         ui.label(t("rig.untried")).classes("notice warning")
+
+
+_PAGES: dict[str, Callable[[Visit, Path], object]] = {
+    "start": _start,
+    "devices": describing.devices,
+    "sensors": describing.sensors,
+    "outputs": describing.outputs,
+    "calibrate": calibrating.Calibrating,
+    "qualify": proving.qualify,
+    "rehearse": proving.rehearse,
+    "file": describing.others,
+}
+_STEPS = list(_PAGES)

@@ -18,11 +18,7 @@ from soilrig.console.shell import Visit, box, card
 from soilrig.daq.calibration import COUNTED_FROM_START
 
 
-def show(visit: Visit, path: Path) -> None:
-    _Calibrating(visit, path)
-
-
-class _Calibrating:
+class Calibrating:
     def __init__(self, visit: Visit, path: Path) -> None:
         self._visit, self._t, self._path = visit, visit.t, path
         self._bench, self._rig = visit.workspace.bench, load_rig(path)

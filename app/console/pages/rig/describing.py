@@ -13,6 +13,7 @@ from nicegui import run, ui
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.rig import UNITS
+from soilrig.config.text import read_text
 from soilrig.console.archive import changed
 from soilrig.console.bench.rig_form import OUTPUTS, PORT, RigForm
 from soilrig.console.entries import Entry
@@ -223,3 +224,6 @@ def others(visit: Visit, path: Path) -> None:
 
     with card(visit.t("rig.file")):
         editor.draw(rows)
+    with card(visit.workspace.label(path)):
+        ui.label(visit.t("rig.file_hint")).classes("muted")
+        ui.label(read_text(path)).classes("source")
