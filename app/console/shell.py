@@ -19,6 +19,13 @@ from soilrig.daq.live import send_command
 from soilrig.drivers.device import DeviceError
 
 REFRESH_S = 0.5
+Action = Callable[[], Any]  # awaited, if what it returns can be
+Taker = Callable[[list[Any]], Any]  # of NiceGUI's FileUploads
+
+ui.select.default_props("outlined dense")
+ui.input.default_props("outlined dense stack-label")
+ui.textarea.default_props("outlined dense stack-label")
+ui.toggle.default_props("no-caps unelevated dense")
 
 
 class Visit:
@@ -32,7 +39,7 @@ class Visit:
         self._dialog = ui.dialog().props("transition-duration=0")
 
     def button(
-        self, text: str, action: Callable[[], Any], icon: str | None = None, *, main: bool = False
+        self, text: str, action: Action, icon: str | None = None, *, main: bool = False
     ) -> ui.button:
         """A viewer's button has no handler on the server, so nothing a browser sends can act."""
         button = plain_button(text, icon, main=main)
@@ -51,14 +58,9 @@ class Visit:
         return button.on_click(act)
 
     def upload(
-        self,
-        text: str,
-        take: Callable[[list[Any]], Any],
-        limit_bytes: int,
-        *,
-        several: bool = False,
+        self, text: str, take: Taker, limit_bytes: int, *, several: bool = False
     ) -> ui.element:
-        """A place to drop files on. `take` gets NiceGUI's FileUploads. A viewer gets only words."""
+        """A place to drop files on. A viewer gets only words."""
         label = self.t("common.drop", text=text, limit_MB=limit_bytes / 10**6)
         if not self.operator:
             return ui.label(label).classes("drop forbidden")
@@ -82,7 +84,7 @@ class Visit:
         )
         return upload.props("flat").classes("drop")
 
-    async def _attempt(self, source: ui.element, action: Callable[[], Any]) -> None:
+    async def _attempt(self, source: ui.element, action: Action) -> None:
         client = source.client  # the action may redraw its own button away
         with client:
             try:
@@ -104,7 +106,7 @@ class Visit:
     def close(self) -> None:
         self._dialog.close()
 
-    def closing(self, action: Callable[[], Any]) -> Callable[[], Any]:
+    def closing(self, action: Action) -> Action:
         async def act() -> None:
             try:
                 await _done(action())
@@ -113,7 +115,7 @@ class Visit:
 
         return act
 
-    def confirm(self, topic: str, action: Callable[[], Any]) -> None:
+    def confirm(self, topic: str, action: Action) -> None:
         with self.dialog(topic):
             self.button(self.t(f"{topic}.confirm"), self.closing(action), main=True)
 
@@ -148,8 +150,15 @@ def card(title: str, classes: str = "") -> Iterator[ui.element]:
         yield heading
 
 
-def simulated_badge(t: Words) -> ui.label:
-    return ui.label(t("common.simulated")).classes("badge simulated")
+def simulated_badge(t: Words, simulated: bool | None) -> None:
+    if simulated:
+        ui.label(t("common.simulated")).classes("badge simulated")
+
+
+def sentences(t: Words, texts: Iterable[object], classes: str = "notice warning") -> None:
+    """Each message that is not blank, in the visitor's language."""
+    for text in filter(None, texts):
+        ui.label(t.message(text)).classes(classes)
 
 
 def redraw_on_change(value: Callable[[], Any], draw: Callable[[Any], None], classes: str) -> None:
@@ -165,22 +174,6 @@ def redraw_on_change(value: Callable[[], Any], draw: Callable[[Any], None], clas
                 draw(now)
 
     ui.timer(REFRESH_S, check)
-
-
-def rig_picker(visit: Visit, rigs: dict[str, str], changed: Callable[[], Any]) -> ui.select:
-    workspace = visit.workspace
-    options = rigs | {"sim": visit.t("common.reference_rig")}
-    chosen = workspace.rig if workspace.rig in options else "sim"
-    picker = ui.select(options, label=visit.t("common.rig"), value=chosen).props("outlined dense")
-    if not visit.operator:
-        return picker.props("disable")
-
-    def choose() -> Any:
-        workspace.rig = picker.value
-        return changed()
-
-    workspace.rig = chosen
-    return picker.on_value_change(choose)
 
 
 def facts(rows: Iterable[tuple[str, str]]) -> None:

@@ -51,15 +51,14 @@ async def show(visit: Visit) -> None:
 
     fields = Fields(t, lambda entry: draft.values.get(entry.place), note)
     with card(f"{t('correct.title')} · {test.name}") as heading:
-        if test.simulated:
-            with heading:
-                simulated_badge(t)
+        with heading:
+            simulated_badge(t, test.simulated)
         fields.draw(entry for entry in entries if entry.table == "specimen")
         fields.fold(entry for entry in entries if entry.table != "specimen")
     with card(t("correct.changes"), "outline"):
         ui.label(t("correct.hint")).classes("muted")
         listed = ui.label(t("correct.nothing")).classes("notice info")
-        reason = ui.textarea(t("correct.reason")).props("outlined dense stack-label rows=2")
+        reason = ui.textarea(t("correct.reason")).props("rows=2")
         with box("row-of"):
             visit.button(t("review.save"), save, "description", main=True)
         ui.link(t("correct.back"), f"/review?id={key}")

@@ -1,4 +1,4 @@
-"""A form's entries as inputs."""
+"""A form's entries as inputs, and the pickers that several forms have."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,7 +10,7 @@ from nicegui import ui
 
 from soilrig.console.entries import Entry, as_typed
 from soilrig.console.language import Words
-from soilrig.console.shell import box
+from soilrig.console.shell import Action, Visit, box
 
 Field = ui.input | ui.select | ui.checkbox
 _UNSEEN = {"\t": "tab", " ": "space", "\n": "LF", "\r": "CR", "\r\n": "CR LF"}
@@ -103,7 +103,7 @@ def _field(t: Words, entry: Entry, value: Any) -> Field:
         hint = as_typed(entry.default) if entry.kind != "text" else None
         field = ui.input(label, value=value or "", placeholder=hint)
         field.props["inputmode"] = "decimal" if entry.kind == "number" else "text"
-    return field.props("outlined dense stack-label hide-bottom-space no-error-icon")
+    return field.props("stack-label hide-bottom-space no-error-icon")
 
 
 def faults_of(t: Words, faults: Mapping[str, str]) -> None:
@@ -118,3 +118,32 @@ def faults_of(t: Words, faults: Mapping[str, str]) -> None:
         with box("notice error"):
             ui.label(t.label(place, whole=True)).classes("strong")
             ui.label(faults[place])
+
+
+def rig_picker(visit: Visit, rigs: dict[str, str], changed: Action) -> ui.select:
+    workspace = visit.workspace
+    options = rigs | {"sim": visit.t("common.reference_rig")}
+    chosen = workspace.rig if workspace.rig in options else "sim"
+    picker = ui.select(options, label=visit.t("common.rig"), value=chosen)
+    if not visit.operator:
+        return picker.props("disable")
+
+    def choose() -> Any:
+        workspace.rig = picker.value
+        return changed()
+
+    workspace.rig = chosen
+    return picker.on_value_change(choose)
+
+
+def method_picker(t: Words, names: Iterable[str], chosen: str) -> ui.select:
+    methods = {name: t.name("method", name) for name in names}
+    return ui.select(methods, label=t("prepare.method"), value=chosen)
+
+
+def plan_choices(visit: Visit) -> dict[str, str]:
+    """The saved plans and then the examples, by path. It blocks on the disk."""
+    t, plans = visit.t, visit.workspace.plans()
+    for path, name in visit.workspace.examples().items():
+        plans[path] = t("prepare.example", name=t.name("example", name))
+    return plans

@@ -21,7 +21,7 @@ from soilrig.console.entries import Entry
 from soilrig.console.guard import MAX_UPLOAD_BYTES
 from soilrig.console.imports import ImportDraft, Meaning
 from soilrig.console.names import key_of, parts_of, unused
-from soilrig.console.pages.fields import Fields, faults_of
+from soilrig.console.pages.fields import Fields, faults_of, method_picker
 from soilrig.console.shell import Visit, box, card
 from soilrig.running import imports
 
@@ -113,9 +113,7 @@ class _Form:
                     self._columns(self._seen)
                 self._layout([entry for entry in entries if entry.table == "record"], bool(failure))
             with card(t("prepare.test")):
-                methods = {name: t.name("method", name) for name in METHODS}
-                method = ui.select(methods, label=t("prepare.method"), value=draft.method)
-                method.props("outlined dense").on_value_change(self._change_method)
+                method_picker(t, METHODS, draft.method).on_value_change(self._change_method)
                 ui.label(t("import.size_hint")).classes("muted")
                 fields.draw(main)
                 fields.fold(e for e in entries if e not in main and e.table != "record")
@@ -149,7 +147,7 @@ class _Form:
                     "scale": ui.input(placeholder="1").bind_value(meaning, "scale"),
                 }
                 for key, field in inputs.items():
-                    field.props("outlined dense options-dense hide-bottom-space")
+                    field.props("options-dense hide-bottom-space", remove="stack-label")
                     field.props["aria-label"] = f"{t(f'import.{key}')} {number}"
                     field.on_value_change(self._check)
 

@@ -32,8 +32,7 @@ def _tiles(t: Words, rigs: dict[str, RigStatus]) -> None:
     for name, status in sorted(rigs.items()):
         with card(name) as heading:
             with heading, box("row-of"):
-                if status.simulated:
-                    simulated_badge(t)
+                simulated_badge(t, status.simulated)
                 tone = status.state if status.state.isalpha() else "offline"
                 ui.label(t.name("state", status.state)).classes(f"badge state-{tone}")
             ui.label(status.specimen or "–").classes("name")

@@ -35,7 +35,7 @@ def _ask(visit: Visit, folder: Path) -> None:
         await _rewrite(visit, folder)
 
     with visit.dialog("notes"):
-        text = ui.textarea(t("notes.note")).props("outlined dense autofocus rows=3 stack-label")
+        text = ui.textarea(t("notes.note")).props("autofocus rows=3")
         text.props["maxlength"] = MAX_CHARACTERS
         visit.upload(t("notes.photograph"), take, _PHOTOGRAPH_BYTES)
         chosen = ui.label().classes("strong chosen")

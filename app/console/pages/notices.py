@@ -60,8 +60,8 @@ async def show(visit: Visit) -> None:
         redraw_on_change(lambda: notices.recipients().addresses, listed, "column-of")
         redraw_on_change(notices.last_failure, failure, "banners")
         with box("row-of"):
-            field = ui.input(t("notices.address")).props("outlined dense autocomplete=off")
-            field.classes("grow")
+            field = ui.input(t("notices.address")).classes("grow")
+            field.props("autocomplete=off", remove="stack-label")
             visit.button(t("notices.add"), add, "add", main=True)
             visit.button(t("notices.try"), try_out, "send")
         facts((t(f"notices.{name}"), example) for name, example in _EXAMPLES.items())

@@ -12,7 +12,7 @@ from soilrig.console.draft import FINDINGS, Draft
 from soilrig.console.entries import as_typed
 from soilrig.console.language import Words, clock
 from soilrig.console.names import key_of
-from soilrig.console.shell import Visit, box, facts, simulated_badge
+from soilrig.console.shell import Visit, box, facts, sentences, simulated_badge
 from soilrig.control.preflight import Preflight
 from soilrig.control.procedures.staged import stage_strains_pct
 from soilrig.running.storage import storage_warning
@@ -33,10 +33,8 @@ def steps(t: Words, plan: Plan, checked: Preflight) -> None:
     ui.label(
         t("prepare.longest" if plan.max_cycles and not plan.loading.motion else "prepare.estimate")
     ).classes("muted")
-    for line in checked.abilities:
-        ui.label(t.message(line)).classes("muted")
-    for note in (*checked.queries, *checked.notes):
-        ui.label(t.message(note)).classes("notice warning")
+    sentences(t, checked.abilities, "muted")
+    sentences(t, (*checked.queries, *checked.notes))
 
 
 def _details(t: Words, plan: Plan, checked: Preflight) -> Iterator[str]:
@@ -64,11 +62,9 @@ async def ask_to_start(
     with visit.dialog("start", "broad"):
         with box("row-of"):
             ui.label(f"{t.name('method', plan.method)} · {rig.name}").classes("strong")
-            if rig.simulated:
-                simulated_badge(t)
+            simulated_badge(t, rig.simulated)
         with box("column-of scrolls"):
-            for warning in filter(None, (*repeated, *checked.queries, *checked.notes, unsafe)):
-                ui.label(t.message(warning)).classes("notice warning")
+            sentences(t, (*repeated, *checked.queries, *checked.notes, unsafe))
             with box("thirds"):
                 for table, rows in summary(t, plan, checked).items():
                     with box("column-of"):

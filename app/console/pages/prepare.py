@@ -20,8 +20,8 @@ from soilrig.console.draft import STEP_TYPES, Draft
 from soilrig.console.entries import Entry, as_typed
 from soilrig.console.language import Words
 from soilrig.console.pages import outline
-from soilrig.console.pages.fields import Fields, faults_of
-from soilrig.console.shell import Visit, box, card, complain, plain_button, rig_picker
+from soilrig.console.pages.fields import Fields, faults_of, method_picker, plan_choices, rig_picker
+from soilrig.console.shell import Visit, box, card, complain, plain_button
 from soilrig.control.preflight import Preflight, preflight
 from soilrig.devices import real_devices
 
@@ -36,14 +36,11 @@ _MAIN = {
 
 
 async def show(visit: Visit) -> None:
-    space = visit.workspace
-    _Form(visit, *await run.io_bound(lambda: (space.rigs(), space.plans(), space.examples())))
+    _Form(visit, *await run.io_bound(lambda: (visit.workspace.rigs(), plan_choices(visit))))
 
 
 class _Form:
-    def __init__(
-        self, visit: Visit, rigs: dict[str, str], plans: dict[str, str], examples: dict[str, str]
-    ) -> None:
+    def __init__(self, visit: Visit, rigs: dict[str, str], plans: dict[str, str]) -> None:
         self._visit, self._t, self._workspace = visit, visit.t, visit.workspace
         self._draft = copy.deepcopy(visit.workspace.draft)
         if visit.t.language != "en":
@@ -53,16 +50,9 @@ class _Form:
         with box("column-of"):
             with card(t("prepare.test")) as heading, box("choices"):
                 self._picker = rig_picker(visit, rigs, self._load_rig)
-                methods = {name: t.name("method", name) for name in runnable_methods()}
-                self._method = ui.select(
-                    methods, label=t("prepare.method"), value=self._draft.method
-                )
-                self._method.props("outlined dense").on_value_change(self._change_method)
-                plans |= {
-                    p: t("prepare.example", name=t.name("example", n)) for p, n in examples.items()
-                }
-                opener = ui.select(plans, label=t("prepare.open")).props("outlined dense")
-                opener.on_value_change(lambda event: self._open(event.value))
+                self._method = method_picker(t, runnable_methods(), self._draft.method)
+                self._method.on_value_change(self._change_method)
+                ui.select(plans, label=t("prepare.open"), on_change=lambda e: self._open(e.value))
                 with heading:
                     next_specimen_button(visit, lambda: self._draft).props("dense")
             if len(rigs) == 1:

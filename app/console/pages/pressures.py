@@ -62,7 +62,7 @@ class Pressures:
                 t("ramp.rate"), value=str(_RATE_KPA_PER_MIN)
             )
             for field in self._inputs.values():
-                field.props("outlined dense stack-label inputmode=decimal")
+                field.props("inputmode=decimal")
             self._buttons.append(self._visit.button(t("ramp.go"), self._ramp, main=True))
 
     def _ramp(self) -> None:

@@ -20,7 +20,15 @@ from soilrig.console.language import Words
 from soilrig.console.names import key_of
 from soilrig.console.pages import notes
 from soilrig.console.pages.prepare import next_specimen_button
-from soilrig.console.shell import Visit, box, card, plain_button, redraw_on_change, simulated_badge
+from soilrig.console.shell import (
+    Visit,
+    box,
+    card,
+    plain_button,
+    redraw_on_change,
+    sentences,
+    simulated_badge,
+)
 from soilrig.running.folders import EXPORTS, export_path
 from soilrig.series import write_comparison
 
@@ -58,9 +66,8 @@ class _List:
             with heading:
                 kinds = {False: t("review.tests"), True: t("review.saved_series")}
                 self._series = ui.toggle(kinds, value=key in saved, on_change=self._draw)
-                self._series.props("no-caps unelevated dense")
             self._search = ui.input(t("review.search"), value=search, on_change=self._draw)
-            self._search.props("outlined dense clearable debounce=200")
+            self._search.props("clearable debounce=200", remove="stack-label")
             self._list = box("list")
             with box("column-of") as self._comparing:
                 ui.label(t("review.series_hint")).classes("muted")
@@ -116,8 +123,7 @@ class _List:
 def _name(t: Words, name: str, simulated: bool, classes: str) -> None:
     with box("row-of"):
         ui.label(name).classes(classes)
-        if simulated:
-            simulated_badge(t)
+        simulated_badge(t, simulated)
 
 
 def _about(t: Words, test: Listed) -> str:
@@ -212,8 +218,7 @@ def _summary(t: Words, folder: Path) -> None:
         ui.label(text).classes("notice error")
     if unchecked := [t.name("check", c.id) for c in results.checks if c.status == "not_checked"]:
         ui.label(f"{t('verdict.not_checked')}: {' · '.join(unchecked)}").classes("muted")
-    for warning in results.warnings:
-        ui.label(t.message(warning)).classes("notice warning")
+    sentences(t, results.warnings)
 
 
 def _afterwards(visit: Visit, shown: Listed) -> None:
@@ -243,7 +248,7 @@ def _afterwards(visit: Visit, shown: Listed) -> None:
         )
         seen = ui.textarea(t("specimen.observations"), value=specimen.observations).props("rows=2")
         for field in (mass, seen):
-            field.props("outlined dense stack-label hide-bottom-space").set_enabled(visit.operator)
+            field.props("hide-bottom-space").set_enabled(visit.operator)
         visit.button(t("review.save"), save, "description", main=True)
 
 

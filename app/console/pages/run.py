@@ -77,7 +77,6 @@ class _RunPage:
             with self._plots["histories"].heading:
                 spans = {"step": t("run.this_step"), "test": t("run.whole_test")}
                 self._span = ui.toggle(spans, value="step", on_change=self._change_span)
-                self._span.props("no-caps unelevated dense")
             titles = {"results": feed.plan.programme.result_page}
             for view, names in _VIEWS.items():
                 for name, area in zip(names, ("first", "second", "third"), strict=True):
@@ -108,8 +107,7 @@ class _RunPage:
                 with box("row-of"):
                     ui.label(feed.plan.specimen.name or feed.folder.name).classes("name")
                     self._state = ui.label()
-                    if feed.rig.simulated:
-                        simulated_badge(t)
+                    simulated_badge(t, feed.rig.simulated)
                 ui.label(f"{t.name('method', feed.plan.method)} · {feed.rig.name}").classes("muted")
             self._facts = {}
             for name in ("step", "stage", "cycle", "elapsed", "remaining"):
@@ -137,7 +135,6 @@ class _RunPage:
                 ui.space()
                 views = {name: t(f"run.{name}") for name in _VIEWS}
                 self._view = ui.toggle(views, value="preparation", on_change=self._draw)
-                self._view.props("no-caps unelevated dense")
                 notes.button(visit, feed.folder).props("dense")
             self._progress = ui.linear_progress(show_value=False, size="4px")
 

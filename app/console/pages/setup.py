@@ -12,16 +12,9 @@ from soilrig.config.errors import InputError
 from soilrig.config.events import Alarm, BMeasured, Event
 from soilrig.config.rig import AxisName, Rig
 from soilrig.console import messages
+from soilrig.console.pages.fields import rig_picker
 from soilrig.console.pages.pressures import Pressures
-from soilrig.console.shell import (
-    REFRESH_S,
-    Visit,
-    box,
-    card,
-    redraw_on_change,
-    rig_picker,
-    simulated_badge,
-)
+from soilrig.console.shell import REFRESH_S, Visit, box, card, redraw_on_change, simulated_badge
 from soilrig.control.procedures import jogging, mounting
 from soilrig.daq.calibration import COLUMNS
 from soilrig.daq.live import Status
@@ -120,9 +113,8 @@ class _SetupPage:
         assert status, "a session is listed only once it has a status"
         with card(self._t("setup.readings"), "readings") as heading:
             self._reading_rows(rig, status)
-            if rig.simulated:
-                with heading:
-                    simulated_badge(self._t)
+            with heading:
+                simulated_badge(self._t, rig.simulated)
         with card(self._t("setup.control"), "control"):
             for line in ("cell", "back"):
                 if line in rig.pressures and f"{line}_pressure" in status.targets_kPa:

@@ -14,8 +14,9 @@ from soilrig.config.text import read_text
 from soilrig.console.archive import changed
 from soilrig.console.bench import rig_form
 from soilrig.console.language import Words
+from soilrig.console.pages.fields import rig_picker
 from soilrig.console.pages.rig import calibrating, describing, proving
-from soilrig.console.shell import Visit, box, card, redraw_on_change, rig_picker, simulated_badge
+from soilrig.console.shell import Visit, box, card, redraw_on_change, sentences, simulated_badge
 
 
 async def show(visit: Visit) -> None:
@@ -27,14 +28,12 @@ async def show(visit: Visit) -> None:
         try:
             rig = None if workspace.rig == "sim" else load_rig(path)
         except InputError as error:
-            failure = t.message(error)
+            failure = str(error)
         step = step if rig and step in _STEPS else "start"
-        if rig and rig.simulated:
-            simulated_badge(t)
+        simulated_badge(t, rig and rig.simulated)
         redraw_on_change(partial(_progress, t, path, rig), partial(_steps, t, step), "list")
     with box("column-of"):
-        if failure:
-            ui.label(failure).classes("notice error")
+        sentences(t, [failure], "notice error")
         _PAGES[step](visit, path)
         if rig and step != _STEPS[-1]:
             following = _STEPS[_STEPS.index(step) + 1]
@@ -86,7 +85,7 @@ def _start(visit: Visit, _: Path) -> None:
         ui.label(t("rig.start_hint"))
         examples = {key: t(f"rig_example.{key}") for key in rig_form.EXAMPLES}
         example = ui.radio(examples, value="ni-torsion").props("dense").classes("spaced")
-        name = ui.input(t("setting.name")).props("outlined dense stack-label maxlength=80")
+        name = ui.input(t("setting.name")).props("maxlength=80")
         practice = ui.checkbox(t("rig.practice")).props("dense")
         with box("row-of"):
             visit.button(t("rig.create"), create, "add", main=True)

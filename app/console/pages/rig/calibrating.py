@@ -14,7 +14,7 @@ from soilrig.config.messages import say
 from soilrig.config.rig import Channel
 from soilrig.console.entries import number
 from soilrig.console.pages.rig.live import Live, Reading, unit_of
-from soilrig.console.shell import Visit, box, card
+from soilrig.console.shell import Visit, box, card, sentences
 from soilrig.daq.calibration import COUNTED_FROM_START
 
 
@@ -32,11 +32,11 @@ class Calibrating:
                 self._sensor = ui.select(
                     names, label=t("calibrate.sensor"), value=next(iter(names), None)
                 )
-                self._sensor.props("outlined dense options-dense").classes("wide")
+                self._sensor.props("options-dense").classes("wide")
                 self._sensor.on_value_change(self._choose)
                 self._state = box("row-of grow")
             with box("row-of"):
-                self._reference = ui.input().props("outlined dense stack-label inputmode=decimal")
+                self._reference = ui.input().props("inputmode=decimal")
                 self._reference.classes("wide")
                 visit.button(t("calibrate.take"), self._take, "add", main=True)
                 self._curved = ui.checkbox(t("calibrate.curve"), on_change=self._draw)
@@ -115,8 +115,7 @@ class Calibrating:
     def _figures(self, fit: Fit, unit: str) -> None:
         t, before = self._t, self._channel
         with box(""):
-            for line in calibration.describe(fit, before, unit):
-                ui.label(t.message(line))
+            sentences(t, calibration.describe(fit, before, unit), "")
         if fit.worst > MAX_RESIDUAL * fit.span:
             ui.label(t("calibrate.poor", most=MAX_RESIDUAL)).classes("notice error")
         elif calibration.slope_has_changed(before, fit):

@@ -102,7 +102,7 @@ class _Editor:
 
     def adder(self, label: str, options: dict[str, str], add: Callable[[str], None]) -> None:
         if options:
-            choice = ui.select(options, label=self.t(label)).props("outlined dense options-dense")
+            choice = ui.select(options, label=self.t(label)).props("options-dense")
             choice.classes("wide adder").on_value_change(
                 lambda event: self.change(add, event.value)
             )
@@ -189,8 +189,8 @@ def sensors(visit: Visit, path: Path) -> None:
     with card(t("rig.others")), box("row-of"):
         names = list(editor.form.rig.devices)
         device = ui.select(names, label=t("setting.device"), value=next(iter(names), None))
-        others = ui.input(t("rig.other_ports")).props("outlined dense stack-label").classes("grow")
-        device.props("outlined dense").classes("slot")
+        others = ui.input(t("rig.other_ports")).classes("grow")
+        device.classes("slot")
         visit.button(t("rig.watch"), watch_too)
 
 

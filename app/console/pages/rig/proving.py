@@ -15,7 +15,16 @@ from soilrig.config.plan import Plan
 from soilrig.console.bench.workers import Qualified, Rehearsed
 from soilrig.console.entries import as_typed, number
 from soilrig.console.language import Words
-from soilrig.console.shell import Visit, box, card, facts, redraw_on_change, simulated_badge
+from soilrig.console.pages.fields import plan_choices
+from soilrig.console.shell import (
+    Visit,
+    box,
+    card,
+    facts,
+    redraw_on_change,
+    sentences,
+    simulated_badge,
+)
 from soilrig.control.preflight import preflight
 from soilrig.devices import real_devices
 
@@ -33,7 +42,7 @@ def _figure(t: Words, key: str) -> Callable[[], float | None]:
     """Draws an input, and returns what reads it."""
     (default, least, most), label = _FIGURES[key], t(f"qualify.{key}")
     field = ui.input(label, placeholder=as_typed(default))
-    field.props("outlined dense stack-label inputmode=decimal")
+    field.props("inputmode=decimal")
 
     def read() -> float | None:
         if (value := number(field.value)) == "":
@@ -106,15 +115,13 @@ def _qualified(t: Words, path: Path, found: Qualified) -> None:
                 badge = ui.label(t("qualify.proved" if proved else "qualify.unproved"))
                 badge.classes(f"badge state-{'running' if proved else 'offline'}")
                 ui.label(t.message(found.unproved.get(role, ""))).classes("muted")
-    for note in found.notes:
-        ui.label(t.message(note)).classes("notice warning")
+    sentences(t, found.notes)
     with box("halves"):
         for heading, figures, notes in found.sections:
             with box("column-of"):
                 ui.label(t.message(heading)).classes("strong")
                 facts((t.message(name), t.message(value)) for name, value in figures)
-                for note in notes:
-                    ui.label(t.message(note)).classes("notice warning")
+                sentences(t, notes)
 
 
 def rehearse(visit: Visit, path: Path) -> None:
@@ -135,26 +142,19 @@ def rehearse(visit: Visit, path: Path) -> None:
         await run.io_bound(launch, source.value, modulus())
 
     def result(found: Rehearsed) -> None:
-        for miss in found.misses:
-            ui.label(t.message(miss)).classes("notice error")
-        for remedy in found.remedies:
-            ui.label(t.message(remedy)).classes("notice warning")
+        sentences(t, found.misses, "notice error")
+        sentences(t, found.remedies)
         if not found.misses:
             ui.label(t.message(say("rehearsal.passed"))).classes("notice good")
-        for note in found.notes:
-            ui.label(t.message(note)).classes("muted")
+        sentences(t, found.notes, "muted")
 
     with card(t("rig.rehearse")) as heading:
         with heading:
-            simulated_badge(t)
+            simulated_badge(t, True)
         ui.label(t("rehearse.hint"))
-        examples = {
-            p: t("prepare.example", name=t.name("example", n))
-            for p, n in workspace.examples().items()
-        }
-        plans = {"": t("rehearse.form")} | workspace.plans() | examples
+        plans = {"": t("rehearse.form")} | plan_choices(visit)
         with box("choices"):
-            source = ui.select(plans, label=t("table.plan"), value="").props("outlined dense")
+            source = ui.select(plans, label=t("table.plan"), value="")
             modulus = _figure(t, "modulus")
         with box("row-of"):
             visit.button(t("rehearse.start"), start, "play_arrow", main=True)
