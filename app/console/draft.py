@@ -1,7 +1,8 @@
 """A plan as it is being typed."""
 
 import re
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any, get_args
@@ -38,20 +39,44 @@ _SIZE_AND_DEPTH = re.compile(r"specimen\.(\w+_mm|depth_m)")
 _ONLY_OF_RECORDS = ("shape", "vertical_stress_kPa")
 
 
-def plan_or_faults(data: dict[str, Any]) -> Plan | dict[str, ErrorDetails]:
-    """The plan, or else what is wrong, by place."""
-    try:
-        return Plan.model_validate(data)
-    except ValidationError as error:
-        return {".".join(map(str, detail["loc"])): detail for detail in error.errors()}
-
-
 @dataclass
-class Draft:
-    """`values` holds what was typed, by place; each step holds its own, by key."""
+class Form(ABC):
+    """What the forms of a test and of a record share. `values` holds what was typed, by place."""
 
     method: str = next(iter(METHODS))
     values: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def parts(self) -> Method:
+        return METHODS[self.method]
+
+    @abstractmethod
+    def data(self) -> dict[str, Any]:
+        """The plan's TOML document."""
+
+    def validate(self) -> Plan | dict[str, ErrorDetails]:
+        """The plan, or else what is wrong, by place."""
+        try:
+            return Plan.model_validate(self.data())
+        except ValidationError as error:
+            return {".".join(map(str, detail["loc"])): detail for detail in error.errors()}
+
+    def toml(self) -> str:
+        return tomlkit.dumps(self.data())
+
+    def _document(self, entries: Iterable[Entry]) -> dict[str, Any]:
+        """Without what was left blank."""
+        data: dict[str, Any] = {"format": 1, "method": self.method}
+        for entry in entries:
+            if (value := parsed(entry, self.values.get(entry.place))) is not None:
+                data.setdefault(entry.table, {})[entry.key] = value
+        return data
+
+
+@dataclass
+class Draft(Form):
+    """Each step holds what was typed in it, by key."""
+
     steps: list[dict[str, Any]] = field(default_factory=list)
 
     @classmethod
@@ -66,10 +91,6 @@ class Draft:
             values["loading.motion"] = f"../motions/{PurePath(plan.loading.motion).name}"
         steps = [{key: as_typed(v) for key, v in step.items()} for step in data.get("steps", ())]
         return cls(plan.method, values, steps)
-
-    @property
-    def parts(self) -> Method:
-        return METHODS[self.method]
 
     def after_starting(self) -> "Draft":
         """Without what would be wrong in the report of any other specimen."""
@@ -127,33 +148,22 @@ class Draft:
                 yield "loading.axial=hold-stress"
         elif given("specimen.state") == "dry":
             yield from ("consolidation.back_pressure_kPa", "loading.drainage=undrained")
-        skips = given("consolidation.skip")
-        if skips or (given("specimen.state") == "unsaturated") or self._is_dry():
+        state = given("specimen.state")
+        dry = state == "dry" and not programme.drainage
+        if given("consolidation.skip") or state == "unsaturated" or dry:
             yield "saturation"
         if given("after.step") != "shear":
             yield from ("after.rate_pct_per_min", "after.until_strain_pct")
         if not given("after.step"):
             yield "after.return_to"
 
-    def _is_dry(self) -> bool:
-        return self.values.get("specimen.state") == "dry" and not self.parts.programme.drainage
-
     def data(self) -> dict[str, Any]:
-        """The plan's TOML document, without what was left blank."""
-        data: dict[str, Any] = {"format": 1, "method": self.method}
-        for entry in self.entries():
-            value = parsed(entry, self.values.get(entry.place))
-            if value is not None and (value in entry.choices or not entry.choices):
-                data.setdefault(entry.table, {})[entry.key] = value
+        given = self.values.get  # a choice may be left over from another method
+        offered = (e for e in self.entries() if not e.choices or given(e.place) in e.choices)
+        data = self._document(offered)
         if "steps" in self.parts.programme.tables and self.steps:
             data["steps"] = [self._step_data(index) for index in range(len(self.steps))]
         return data
-
-    def validate(self) -> Plan | dict[str, ErrorDetails]:
-        return plan_or_faults(self.data())
-
-    def toml(self) -> str:
-        return tomlkit.dumps(self.data())
 
     def _step_data(self, index: int) -> dict[str, Any]:
         step = self.steps[index]

@@ -5,17 +5,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
 from soilrig.analysis.readers.preview import Preview
 from soilrig.config import plan as tables
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
-from soilrig.config.methods import METHODS, Method
 from soilrig.config.plan import Plan
 from soilrig.config.record import QUANTITIES, RecordLayout
-from soilrig.console.draft import plan_or_faults
-from soilrig.console.entries import Entry, as_typed, entries_of, number, parsed
+from soilrig.console.draft import Form
+from soilrig.console.entries import Entry, as_typed, entries_of, number
 
 _ENCODINGS = ("utf-8", "cp932", "euc-jp", "utf-16", "cp1252")  # a form names no other codec
 _CONSOLIDATION = ("lateral_stress_kPa", "stress_ratio", "back_pressure_kPa")
@@ -31,9 +29,7 @@ class Meaning:
 
 
 @dataclass
-class ImportDraft:
-    method: str
-    values: dict[str, Any] = field(default_factory=dict)
+class ImportDraft(Form):
     columns: list[Meaning] = field(default_factory=list)
     departures: dict[str, str] = field(default_factory=dict)  # that `soilrig correct` added
 
@@ -49,10 +45,6 @@ class ImportDraft:
                 scale = "" if column.scale == 1 else as_typed(column.scale)
                 draft.columns[column.column - 1] = Meaning(quantity, column.unit or "", scale)
         return draft
-
-    @property
-    def parts(self) -> Method:
-        return METHODS[self.method]
 
     def guess(self, seen: Preview) -> None:
         self.method, self.values["record.sheet"] = seen.method, seen.sheet or None
@@ -84,31 +76,20 @@ class ImportDraft:
     def layout(self) -> RecordLayout:
         """How the file is to be opened."""
         try:
-            return RecordLayout.model_validate(self._tables().get("record", {}))
+            return RecordLayout.model_validate(self._document(self.entries()).get("record", {}))
         except ValidationError:
             return RecordLayout()
 
     def data(self) -> dict[str, Any]:
-        data: dict[str, Any] = {"format": 1, "method": self.method} | self._tables()
+        data = self._document(self.entries())
         columns: dict[str | None, dict[str, Any]] = {}
         for index, meaning in enumerate(self.columns, 1):
             if meaning.quantity in columns:
-                raise InputError(
-                    say("import.twice", first=columns[meaning.quantity]["column"], second=index)
-                )
+                first = columns[meaning.quantity]["column"]
+                raise InputError(say("import.twice", first=first, second=index))
             if meaning.quantity in self.quantities():
                 unit = {"unit": meaning.unit.strip()} if meaning.unit.strip() else {}
                 scale = {"scale": number(meaning.scale)} if meaning.scale.strip() else {}
                 columns[meaning.quantity] = {"column": index, **unit, **scale}
         data["record"] = data.get("record", {}) | {"recognise": False, "columns": columns}
         return data | ({"departures": self.departures} if self.departures else {})
-
-    def validate(self) -> Plan | dict[str, ErrorDetails]:
-        return plan_or_faults(self.data())
-
-    def _tables(self) -> dict[str, Any]:
-        data: dict[str, Any] = {}
-        for entry in self.entries():
-            if (value := parsed(entry, self.values.get(entry.place))) is not None:
-                data.setdefault(entry.table, {})[entry.key] = value
-        return data

@@ -73,8 +73,12 @@ def of_code(t: Words, data: Mapping[str, Any]) -> Entry:
     return Entry(level, kind, "" if message == kind else message)
 
 
-def of_fault(t: Words, detail: ErrorDetails) -> str:
-    """What pydantic found wrong with a typed value."""
+def of_faults(t: Words, details: Mapping[str, ErrorDetails]) -> dict[str, str]:
+    """What pydantic found wrong with the typed values, by place."""
+    return {place: _of_fault(t, detail) for place, detail in details.items()}
+
+
+def _of_fault(t: Words, detail: ErrorDetails) -> str:
     if (key := f"invalid.{detail['type']}") in STRINGS:
         return t(key, **detail.get("ctx", {}))
     cause = cause_of(detail)

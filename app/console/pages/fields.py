@@ -1,7 +1,6 @@
 """A form's entries as inputs, and the pickers that several forms have."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -36,9 +35,7 @@ class Fields:
         folds: dict[str, ui.element] = {}
         for table, group in groupby(entries, lambda entry: entry.table):
             own = list(group)
-            used = any(
-                self._value(entry) not in (None, "", as_typed(entry.default)) for entry in own
-            )
+            used = any(self._value(e) not in (None, "", as_typed(e.default)) for e in own)
             with ui.expansion(self._t.label(table), value=used).props("dense") as folds[table]:
                 self.draw(own)
         return folds
@@ -57,25 +54,32 @@ class Fields:
             if entry and entry.choices and isinstance(field, ui.select):
                 options = _options(self._t, entry)
                 if field.options != options:
-                    kept = next(
-                        (v for v in (self._value(entry), entry.default) if v in options), None
-                    )
-                    with self.quietly():
-                        field.set_options(options, value=kept)
+                    self.set_options(field, options, _chosen(entry, self._value(entry), options))
 
-    def mark(self, faults: Mapping[str, str]) -> None:
-        for place, field in self.inputs.items():
-            if not isinstance(field, ui.checkbox):
-                field.error = faults.get(place)
-
-    @contextmanager
-    def quietly(self) -> Iterator[None]:
-        """What changes within is not the user's typing."""
+    def set_options(self, field: ui.select, options: dict[Any, str], chosen: Any) -> None:
+        """What this changes is not the user's typing."""
         self._quiet = True
         try:
-            yield
+            field.set_options(options, value=chosen)
         finally:
             self._quiet = False
+
+    def mark(self, faults: Mapping[str, str]) -> None:
+        """Mark the wrong inputs, and draw a list of what is still blank and what is wrong."""
+        t = self._t
+        wrong = {place: text for place, text in faults.items() if text != t("invalid.missing")}
+        for place, field in self.inputs.items():
+            if not isinstance(field, ui.checkbox):
+                field.error = wrong.get(place)  # an empty form is not yet a wrong one
+        if blank := [place for place in faults if place not in wrong]:
+            with box("notice info"):
+                ui.label(t("prepare.needed")).classes("strong")
+                for place in blank:
+                    ui.label(t.label(place, whole=True))
+        for place, text in wrong.items():
+            with box("notice error"):
+                ui.label(t.label(place, whole=True)).classes("strong")
+                ui.label(text)
 
     def _changed(self, entry: Entry, event: Any) -> None:
         if not self._quiet:
@@ -89,6 +93,10 @@ def _options(t: Words, entry: Entry) -> dict[Any, str]:
     return {choice: t.name("choice", name, otherwise=name) for choice, name in names.items()}
 
 
+def _chosen(entry: Entry, typed: Any, options: dict[Any, str]) -> Any:
+    return next((each for each in (typed, entry.default) if each in options), None)
+
+
 def _field(t: Words, entry: Entry, value: Any) -> Field:
     label = t.label(entry.place)
     if entry.kind == "flag":
@@ -96,28 +104,13 @@ def _field(t: Words, entry: Entry, value: Any) -> Field:
     field: ui.input | ui.select
     if entry.kind == "choice":
         options = _options(t, entry)
-        chosen = next((each for each in (value, entry.default) if each in options), None)
-        field = ui.select(options, label=label, value=chosen)
+        field = ui.select(options, label=label, value=_chosen(entry, value, options))
         field.props["clearable"] = entry.default is None and entry.key != "device"
     else:
         hint = as_typed(entry.default) if entry.kind != "text" else None
         field = ui.input(label, value=value or "", placeholder=hint)
         field.props["inputmode"] = "decimal" if entry.kind == "number" else "text"
     return field.props("stack-label hide-bottom-space no-error-icon")
-
-
-def faults_of(t: Words, faults: Mapping[str, str]) -> None:
-    """What is still blank, and then what is wrong."""
-    missing = [place for place, text in faults.items() if text == t("invalid.missing")]
-    if missing:
-        with box("notice info"):
-            ui.label(t("prepare.needed")).classes("strong")
-            for place in missing:
-                ui.label(t.label(place, whole=True))
-    for place in (place for place in faults if place not in missing):
-        with box("notice error"):
-            ui.label(t.label(place, whole=True)).classes("strong")
-            ui.label(faults[place])
 
 
 def rig_picker(visit: Visit, rigs: dict[str, str], changed: Action) -> ui.select:

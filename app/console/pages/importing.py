@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import tomlkit
 from nicegui import run, ui
 
 from soilrig.analysis.readers import units
@@ -16,12 +15,13 @@ from soilrig.config.messages import without_folder
 from soilrig.config.methods import METHODS
 from soilrig.config.plan import Plan
 from soilrig.config.record import QUANTITIES
-from soilrig.console import jobs, messages, processes
+from soilrig.console import jobs, processes
 from soilrig.console.entries import Entry
 from soilrig.console.guard import MAX_UPLOAD_BYTES
 from soilrig.console.imports import ImportDraft, Meaning
+from soilrig.console.messages import of_faults
 from soilrig.console.names import key_of, parts_of, unused
-from soilrig.console.pages.fields import Fields, faults_of, method_picker
+from soilrig.console.pages.fields import Fields, method_picker
 from soilrig.console.shell import Visit, box, card
 from soilrig.running import imports
 
@@ -168,18 +168,12 @@ class _Form:
         t = self._t
         try:
             plan = self._draft.validate()
-            faults = (
-                {}
-                if isinstance(plan, Plan)
-                else {p: messages.of_fault(t, d) for p, d in plan.items()}
-            )
-            faults |= dict(self._gaps(plan)) if isinstance(plan, Plan) else {}
+            faults = dict(self._gaps(plan)) if isinstance(plan, Plan) else of_faults(t, plan)
         except InputError as error:
             faults = {"record.columns": t.message(error)}
-        self._fields.mark({p: text for p, text in faults.items() if text != t("invalid.missing")})
         self._go.set_enabled(bool(self._seen) and not faults)
         with self._faults.clear():
-            faults_of(t, faults)
+            self._fields.mark(faults)
             if self._seen and not faults:
                 ui.label(t("import.ready")).classes("notice good")
 
@@ -212,7 +206,7 @@ class _Form:
     async def _reduce(self) -> None:
         plan, language = self._draft.validate(), self._t.language
         assert isinstance(plan, Plan)
-        text = tomlkit.dumps(self._draft.data())
+        text = self._draft.toml()
         try:
             await run.io_bound(
                 processes.aside, jobs.reduce_import, self._folder, language, plan, text

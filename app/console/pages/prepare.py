@@ -20,7 +20,7 @@ from soilrig.console.draft import STEP_TYPES, Draft
 from soilrig.console.entries import Entry, as_typed
 from soilrig.console.language import Words
 from soilrig.console.pages import outline
-from soilrig.console.pages.fields import Fields, faults_of, method_picker, plan_choices, rig_picker
+from soilrig.console.pages.fields import Fields, method_picker, plan_choices, rig_picker
 from soilrig.console.shell import Visit, box, card, complain, plain_button
 from soilrig.control.preflight import Preflight, preflight
 from soilrig.devices import real_devices
@@ -65,9 +65,7 @@ class _Form:
             self._outline = box("column-of")
             with box("row-of"):
                 self._save_button = visit.button(t("prepare.save"), self._save, "save")
-                self._start_button = visit.button(
-                    t("prepare.start"), self._ask, "play_arrow", main=True
-                )
+                self._start = visit.button(t("prepare.start"), self._ask, "play_arrow", main=True)
         self._draw()
         self._load_rig()
 
@@ -94,9 +92,7 @@ class _Form:
         self._draft = draft = Draft.of(plan)
         offered = {entry.place for entry in draft.entries()}
         usual = {entry.place: as_typed(entry.default) for entry in draft.possible_entries()}
-        unused = (
-            p for p, value in draft.values.items() if p not in offered and value != usual.get(p)
-        )
+        unused = (p for p, v in draft.values.items() if p not in offered and v != usual.get(p))
         if left_out := ", ".join(filter(None, map(t.label, unused))):
             ui.notify(t("prepare.left_out", names=left_out), type="warning", multi_line=True)
         self._method.value = draft.method
@@ -129,8 +125,7 @@ class _Form:
         assert isinstance(field, ui.select)
         if (chosen := self._draft.values.get("loading.motion")) and chosen not in motions:
             motions[chosen] = PurePath(chosen).name  # it stays, and is refused, until it is cleared
-        with self._fields.quietly():
-            field.set_options(motions, value=chosen)
+        self._fields.set_options(field, motions, chosen)
 
     async def _add_motion(self, files: list[Any]) -> None:
         name = await run.io_bound(self._workspace.add_motion, files[0].name, await files[0].read())
@@ -197,13 +192,11 @@ class _Form:
             checked, faults = _judge(t, plan, rig)
         except InputError as error:  # the motion's file has gone
             faults = {"loading.motion": t.message(error)}
-        # An empty form is not yet a wrong one.
-        self._fields.mark({p: text for p, text in faults.items() if text != t("invalid.missing")})
         self._save_button.set_enabled(isinstance(plan, Plan))
-        self._start_button.set_enabled(not faults)
+        self._start.set_enabled(not faults)
         self._checked = (plan, rig, checked)
         with self._outline.clear():
-            faults_of(t, faults)
+            self._fields.mark(faults)
             if checked and checked.steps and isinstance(plan, Plan):
                 outline.steps(t, plan, checked)
 
@@ -234,7 +227,7 @@ def _judge(
     if isinstance(rig, InputError):
         return None, {"rig": t.message(rig)}
     if not isinstance(plan, Plan):
-        return None, {place: messages.of_fault(t, detail) for place, detail in plan.items()}
+        return None, messages.of_faults(t, plan)
     try:
         checked = preflight(plan, rig, real_devices(rig))
     except InputError as error:  # a driver's options
