@@ -125,7 +125,7 @@ def _print_liquefaction(console: Console, found: Liquefaction) -> None:
 
 def _print_checks(console: Console, results: Results) -> None:
     names = (Column(_word(key), no_wrap=True) for key in ("clause", "check"))
-    headings = *names, _word("limit"), _word("measured"), ""
+    headings = [*names, Column(_word("limit")), Column(_word("measured")), Column("")]
     table = Table(*headings, box=box.SIMPLE_HEAD, collapse_padding=True)
     unchecked = [term(f"check.{c.id}") for c in results.checks if c.status == "not_checked"]
     for check in results.checks:

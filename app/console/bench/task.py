@@ -22,9 +22,8 @@ class Task:
         self._change = threading.Condition()
         context = multiprocessing.get_context("spawn")
         self._pipe, theirs = context.Pipe()
-        self._process = context.Process(
-            target=workers.serve, args=(theirs, work, *arguments), daemon=True
-        )
+        served = theirs, work, *arguments
+        self._process = context.Process(target=workers.serve, args=served, daemon=True)
         self._process.start()
         theirs.close()
         threading.Thread(target=self._listen, name=self.kind, daemon=True).start()

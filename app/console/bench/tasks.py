@@ -10,7 +10,6 @@ from typing import Any
 from soilrig.analysis.calibration import Point
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
-from soilrig.config.plan import Plan
 from soilrig.console.bench import workers
 from soilrig.console.bench.practice import Practice
 from soilrig.console.bench.task import Task
@@ -40,12 +39,17 @@ class Bench:
         task = self._tasks.get(kind)
         return task if task and task.rig == rig_file else None
 
+    def state_of(self, kind: str, rig_file: str) -> tuple[bool, dict[str, Any]]:
+        """Whether it is running, and its news."""
+        task = self.last(kind, rig_file)
+        return (task.running, task.news) if task else (False, {})
+
     def spare_of(self, rig_file: str) -> Sequence[tuple[str, str]]:
         return self.spare[1] if self.spare[0] == rig_file else ()
 
     def watch(self, rig_file: str) -> None:
         self.keep_watching()
-        self._start(rig_file, workers.watch, self.spare_of(rig_file)).first("devices", 30.0)
+        self.start(rig_file, workers.watch, self.spare_of(rig_file)).first("devices", 30.0)
         self.keep_watching()
 
     def keep_watching(self) -> None:
@@ -70,12 +74,6 @@ class Bench:
         self.practice.apply(rig_file, {})
         return fmean(means[1:])
 
-    def qualify(self, rig_file: str, options: dict[str, Any]) -> None:
-        self._start(rig_file, workers.qualify, options)
-
-    def rehearse(self, rig_file: str, plan: Plan, modulus_MPa: float | None) -> None:
-        self._start(rig_file, workers.rehearse, plan, modulus_MPa)
-
     def release(self) -> None:
         """End the watching and the rehearsing. Raises InputError while the dummy is loaded."""
         with self._turn:
@@ -89,7 +87,7 @@ class Bench:
             task.end()
         self.practice.end()
 
-    def _start(self, rig_file: str, work: Callable[..., None], *arguments: Any) -> Task:
+    def start(self, rig_file: str, work: Callable[..., None], *arguments: Any) -> Task:
         with self._turn:
             self.release()
             if work is not workers.rehearse:

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -119,13 +120,9 @@ class Qualified:
 def qualify(line: Line, rig_file: str, options: dict[str, Any]) -> None:
     operator = Operator()
     line.when_dismissed(lambda: operator.deliver(Command("stop", "console")))
+    rig, tell = load_rig(rig_file), partial(line.tell, "doing")
     with signals_to(operator):
-        findings = qualify_rig(
-            load_rig(rig_file),
-            operator=operator,
-            tell=lambda text: line.tell("doing", text),
-            **options,
-        )
+        findings = qualify_rig(rig, operator=operator, tell=tell, **options)
     update_rig(rig_file, findings.entries())
     proof = findings.proof
     line.tell("result", Qualified(dict(proof.unproved), [*proof.notes()], [*findings.sections()]))

@@ -10,7 +10,6 @@ from nicegui import run, ui
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_rig
 from soilrig.config.rig import Rig
-from soilrig.config.text import read_text
 from soilrig.console.archive import changed
 from soilrig.console.bench import rig_form
 from soilrig.console.language import Words
@@ -30,7 +29,7 @@ async def show(visit: Visit) -> None:
         except InputError as error:
             failure = str(error)
         step = step if rig and step in _STEPS else "start"
-        simulated_badge(t, rig and rig.simulated)
+        simulated_badge(t, rig is not None and rig.simulated)
         redraw_on_change(partial(_progress, t, path, rig), partial(_steps, t, step), "list")
     with box("column-of"):
         sentences(t, [failure], "notice error")

@@ -25,9 +25,8 @@ class Live:
         t = visit.t
         with box("row-of"):
             self._on = visit.button(t(connect), self.connect, "power", main=True)
-            self._off = visit.button(
-                t("setup.release"), partial(run.io_bound, self._bench.release), "power_off"
-            )
+            release = partial(run.io_bound, self._bench.release)
+            self._off = visit.button(t("setup.release"), release, "power_off")
             ui.label(t("rig.look_only")).classes("muted grow")
         self._error = ui.label().classes("notice error")
         self._refresh()
@@ -35,13 +34,11 @@ class Live:
 
     @property
     def news(self) -> dict[str, Any]:
-        task = self._bench.last("watch", self._rig_file)
-        return task.news if task else {}
+        return self._bench.state_of("watch", self._rig_file)[1]
 
     @property
     def connected(self) -> bool:
-        task = self._bench.last("watch", self._rig_file)
-        return bool(task and task.running)
+        return self._bench.state_of("watch", self._rig_file)[0]
 
     async def connect(self) -> None:
         await run.io_bound(self._visit.workspace.require_idle)
@@ -82,9 +79,8 @@ class Reading:
         if self._sensor:
             name, channel = self._sensor
             places = max(0, -math.floor(math.log10(channel.resolution)))
-            self._value.text = (
-                f"{polynomial(channel.coefficients, mean):z.{places}f} {unit_of(name)}"
-            )
+            value = polynomial(channel.coefficients, mean)
+            self._value.text = f"{value:z.{places}f} {unit_of(name)}"
             self._raw.text = f"{mean:.5g}"
             step = channel.resolution / abs(channel.coefficients[1] or 1.0)
         moved = abs(mean - self._usual) > _MOVED * max(self._noise, step)

@@ -12,7 +12,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.files import load_plan, load_rig
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
-from soilrig.console.bench.workers import Qualified, Rehearsed
+from soilrig.console.bench import workers
 from soilrig.console.entries import as_typed, number
 from soilrig.console.language import Words
 from soilrig.console.pages.fields import plan_choices
@@ -57,14 +57,8 @@ def _figure(t: Words, key: str) -> Callable[[], float | None]:
 def _outcome(visit: Visit, path: Path, kind: str, draw: Callable[[Any], None]) -> None:
     t, bench = visit.t, visit.workspace.bench
 
-    def state() -> tuple[bool, dict[str, Any]] | None:
-        task = bench.last(kind, str(path))
-        return (task.running, task.news) if task else None
-
-    def show(now: tuple[bool, dict[str, Any]] | None) -> None:
-        if now is None:
-            return
-        running, news = now
+    def show(state: tuple[bool, dict[str, Any]]) -> None:
+        running, news = state
         if running:
             with box("notice warning row-of"):
                 ui.spinner()
@@ -77,7 +71,7 @@ def _outcome(visit: Visit, path: Path, kind: str, draw: Callable[[Any], None]) -
                 ui.label(t.message(news["error"]))
                 ui.label(t("qualify.unchanged"))
 
-    redraw_on_change(state, show, "column-of")
+    redraw_on_change(partial(bench.state_of, kind, str(path)), show, "column-of")
 
 
 def qualify(visit: Visit, path: Path) -> None:
@@ -90,7 +84,7 @@ def qualify(visit: Visit, path: Path) -> None:
 
         async def start() -> None:
             await run.io_bound(workspace.require_idle)
-            await run.io_bound(workspace.bench.qualify, str(path), options)
+            await run.io_bound(workspace.bench.start, str(path), workers.qualify, options)
 
         visit.confirm("dummy", start)
 
@@ -103,7 +97,7 @@ def qualify(visit: Visit, path: Path) -> None:
         _outcome(visit, path, "qualify", partial(_qualified, t, path))
 
 
-def _qualified(t: Words, path: Path, found: Qualified) -> None:
+def _qualified(t: Words, path: Path, found: workers.Qualified) -> None:
     rig = load_rig(path)
     level = "warning" if found.unproved else "good"
     ui.label(t(f"qualify.{level}")).classes(f"notice {level}")
@@ -136,12 +130,12 @@ def rehearse(visit: Visit, path: Path) -> None:
         rig = load_rig(path)
         preflight(plan, rig, real_devices(rig)).require(t("table.plan"))
         workspace.require_idle()
-        workspace.bench.rehearse(str(path), plan, modulus_MPa)
+        workspace.bench.start(str(path), workers.rehearse, plan, modulus_MPa)
 
     async def start() -> None:
         await run.io_bound(launch, source.value, modulus())
 
-    def result(found: Rehearsed) -> None:
+    def result(found: workers.Rehearsed) -> None:
         sentences(t, found.misses, "notice error")
         sentences(t, found.remedies)
         if not found.misses:
