@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 from soilrig.analysis.reduction.strength_curve import strength_series
@@ -22,6 +22,7 @@ from soilrig.daq.record import Record
 from soilrig.running import imports
 
 IMPORTED = "imported"  # in place of a reason for stopping
+_RECORD_FILES = (store.FILE_NAME, *store.SIDE_FILES)
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,7 @@ def tests(workspace: Workspace) -> dict[str, Listed]:
     found = {}
     for key, folder in workspace.runs().items():
         with suppress(InputError, sqlite3.Error):
-            test = _run(
-                folder, *(changed(folder / n) for n in (store.FILE_NAME, *store.SIDE_FILES))
-            )
+            test = _run(folder, *(changed(folder / name) for name in _RECORD_FILES))
             if folder in workspace.now.tests:
                 test = replace(test, stop_reason=None)
             elif test.stop_reason is None:  # it has since ended, and left its files as they were
@@ -91,11 +90,9 @@ def changed(path: Path) -> float | None:
 
 def matches(search: str, texts: Iterable[object]) -> bool:
     """Every word, whatever its case or width."""
-    words, whole = (
-        unicodedata.normalize("NFKC", text).casefold()
-        for text in (search, "\n".join(map(str, texts)))
-    )
-    return all(word in whole for word in words.split())
+    fold = partial(unicodedata.normalize, "NFKC")
+    whole = fold("\n".join(map(str, texts))).casefold()
+    return all(word in whole for word in fold(search).casefold().split())
 
 
 def go_on_from(workspace: Workspace, last: Draft) -> None:

@@ -59,28 +59,20 @@ class Tokens:
     @classmethod
     def from_environment(cls, host: str) -> "Tokens":
         """The tokens for a console that listens on `host`."""
-        found = {name: os.environ.get(name, "") for name in (VIEWER_VARIABLE, OPERATOR_VARIABLE)}
+        to_view, to_operate = VIEWER_VARIABLE, OPERATOR_VARIABLE
+        found = {name: os.environ.get(name, "") for name in (to_view, to_operate)}
         for name, token in found.items():
             if 0 < len(token) < _SHORTEST_TOKEN:
                 raise InputError(say("serve.short_token", name=name, least=_SHORTEST_TOKEN))
         viewer, operator = found.values()
         if viewer and viewer == operator:
             raise InputError(
-                say(
-                    "serve.same_tokens",
-                    viewer_variable=VIEWER_VARIABLE,
-                    operator_variable=OPERATOR_VARIABLE,
-                )
+                say("serve.same_tokens", viewer_variable=to_view, operator_variable=to_operate)
             )
         if not (viewer or operator or is_loopback(host)):
-            raise InputError(
-                say(
-                    "serve.needs_token",
-                    host=host,
-                    viewer_variable=VIEWER_VARIABLE,
-                    example=secrets.token_urlsafe(18),
-                )
-            )
+            example = secrets.token_urlsafe(18)
+            cause = say("serve.needs_token", host=host, viewer_variable=to_view, example=example)
+            raise InputError(cause)
         return cls(viewer, operator)
 
     def role(self, offered: str) -> Role | None:

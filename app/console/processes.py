@@ -30,15 +30,9 @@ def launch(folder: Path, module: str, arguments: Sequence[str]) -> None:
     log, before = folder / _LOG_NAME, status_of(folder)
     with log.open("ab") as output:
         earlier = output.tell()  # a resumed run keeps its log
-        process = start_python(
-            "-m",
-            module,
-            *arguments,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=subprocess.STDOUT,
-            env=os.environ | {"PYTHONIOENCODING": "utf-8", CODES_VARIABLE: "1"},
-        )
+        streams = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": subprocess.STDOUT}
+        environment = os.environ | {"PYTHONIOENCODING": "utf-8", CODES_VARIABLE: "1"}
+        process = start_python("-m", module, *arguments, env=environment, **streams)
     threading.Thread(target=process.wait, name="reaper", daemon=True).start()
     while True:
         ended = process.returncode is not None

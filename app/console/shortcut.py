@@ -27,10 +27,8 @@ def write_shortcut(place: Path, workspace: Path) -> Path:
         link.ShowCmd = _MINIMISED
         link.QueryInterface(IPersistFile).Save(str(path), True)
     else:
-        path, command = (
-            place / f"{name}.desktop",
-            " ".join(map(_quoted, [sys.executable, *arguments])),
-        )
+        path = place / f"{name}.desktop"
+        command = " ".join(map(_quoted, [sys.executable, *arguments]))
         entry = {"Type": "Application", "Name": name, "Exec": command, "Terminal": "true"}
         lines = (f"{key}={_escaped(value)}\n" for key, value in entry.items())
         write_text(path, "[Desktop Entry]\n" + "".join(lines))

@@ -92,10 +92,8 @@ class Workspace:
 
     def motions(self) -> dict[str, str]:
         """The files in `motions`, as a plan in `plans` names them."""
-        files = (
-            p for p in sorted(self.folder.glob("motions/*")) if p.is_file() and not p.is_symlink()
-        )
-        return {f"../motions/{path.name}": path.name for path in files}
+        paths = sorted(self.folder.glob("motions/*"))
+        return {f"../motions/{p.name}": p.name for p in paths if p.is_file() and not p.is_symlink()}
 
     def located(self, plan: Plan) -> Plan:
         """With its motion's file found. Raises InputError unless that is one of `motions`."""
@@ -157,9 +155,8 @@ class Workspace:
         """A ground motion and a monotonic shear have no end of a cycle to wait at."""
         step = status.step if (status := self.now.tests.get(folder)) else "shear"
         with suppress(InputError):
-            return step != "shear" and not (
-                step == "liquefaction" and self.feed(folder).plan.loading.motion
-            )
+            by_motion = step == "liquefaction" and self.feed(folder).plan.loading.motion
+            return step != "shear" and not by_motion
         return False
 
     def start_setup(self) -> Path:

@@ -203,9 +203,7 @@ def _folded(form: dict[str, Any]) -> dict[str, Any]:
     for device in data["devices"].values():
         for kind in [kind for kind in _NI_INPUTS if device.get(kind) == {}]:
             del device[kind]
-    return {
-        key: value for key, value in data.items() if value != {} or key in ("channels", "devices")
-    }
+    return {k: table for k, table in data.items() if table != {} or k in ("channels", "devices")}
 
 
 def _changes(

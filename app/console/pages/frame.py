@@ -130,17 +130,6 @@ def _stop_button(visit: Visit) -> None:
     """Manual control stops at once. A stray click must not cost a specimen, so a test asks."""
     now, bench = visit.workspace.now, visit.workspace.bench
 
-    def outlook() -> list[tuple[Path, str, str, str]]:
-        return [
-            (
-                folder,
-                title_of(visit.t, status),
-                now.state_of(folder, status),
-                cost_of_stopping(status),
-            )
-            for folder, status in now.tests.items()
-        ]
-
     def ask() -> None:
         if task := bench.qualifying:
             task.tell(None)
@@ -148,7 +137,9 @@ def _stop_button(visit: Visit) -> None:
             visit.send(folder, "stop")
         if now.tests:
             with visit.dialog("halt"):
-                redraw_on_change(outlook, partial(_ways_to_stop, visit), "column-of")
+                redraw_on_change(
+                    partial(_outlook, visit), partial(_ways_to_stop, visit), "column-of"
+                )
 
     button = visit.button(visit.t("halt.button"), ask, "stop_circle", main=True)
     button.props("color=negative").classes("stop")
@@ -158,6 +149,14 @@ def _stop_button(visit: Visit) -> None:
 
     update()
     ui.timer(REFRESH_S, update)
+
+
+def _outlook(visit: Visit) -> list[tuple[Path, str, str, str]]:
+    now = visit.workspace.now
+    return [
+        (folder, title_of(visit.t, status), now.state_of(folder, status), cost_of_stopping(status))
+        for folder, status in now.tests.items()
+    ]
 
 
 def _ways_to_stop(visit: Visit, tests: list[tuple[Path, str, str, str]]) -> None:

@@ -1,6 +1,7 @@
 """The Import page: drop a record made elsewhere, say what its columns hold, and reduce it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -38,10 +39,8 @@ async def show(visit: Visit) -> None:
     t = visit.t
     with card(t("import.title"), "narrow"):
         ui.label(t("import.hint"))
-        drop = visit.upload(
-            t("import.record"), partial(_keep, visit), MAX_UPLOAD_BYTES, several=True
-        )
-        drop.classes("tall")
+        keep = partial(_keep, visit)
+        visit.upload(t("import.record"), keep, MAX_UPLOAD_BYTES, several=True).classes("tall")
         ui.label(t("import.formats")).classes("muted")
         waiting = {k: f for k, f in folders.items() if not (f / imports.PLAN).exists()}
         if waiting:
@@ -63,26 +62,23 @@ class _Form:
         self._files = imports.files_of(folder)
         self._seen: Preview | None = None
         self._draft = ImportDraft(next(iter(METHODS)), {"specimen.name": self._files[0].stem})
-        self._known = False  # whether it has been reduced before
         self._fields = Fields(visit.t, lambda e: self._draft.values.get(e.place), self._typed)
 
     async def start(self) -> None:
-        t = self._t
-        if (self._folder / imports.PLAN).exists():
-            self._draft, self._known = ImportDraft.of(load_plan(self._folder / imports.PLAN)), True
+        t, visit, plan = self._t, self._visit, self._folder / imports.PLAN
+        if reduced_before := plan.exists():
+            self._draft = ImportDraft.of(load_plan(plan))
         self._body = box("column-of")
         with card(t("import.result"), "outline"):
             self._faults = box("column-of")
             with box("row-of"):
-                self._go = self._visit.button(
-                    t("import.reduce"), self._reduce, "insights", main=True
-                )
+                self._go = visit.button(t("import.reduce"), self._reduce, "insights", main=True)
             ui.link(t("import.another"), "/import")
         with self._body:
             ui.label(t("import.reading")).classes("notice info")
         self._go.disable()
         await ui.context.client.connected()
-        await self._read(None, guess=not self._known)
+        await self._read(None, guess=not reduced_before)
 
     async def _read(self, method: str | None, *, guess: bool = True) -> None:
         draft, failure = self._draft, ""
@@ -122,12 +118,8 @@ class _Form:
     def _layout(self, entries: list[Entry], is_open: bool) -> None:
         t, sheets = self._t, self._seen.sheets if self._seen else ()
         with ui.expansion(t("table.record"), value=is_open).props("dense"):
-            shown = (
-                Entry("record", "sheet", "choice", sheets) if entry.key == "sheet" else entry
-                for entry in entries
-                if entry.key != "sheet" or sheets
-            )
-            self._fields.draw(shown)
+            shown = (replace(e, choices=sheets) if e.key == "sheet" else e for e in entries)
+            self._fields.draw(entry for entry in shown if entry.key != "sheet" or sheets)
             self._visit.button(t("import.again"), lambda: self._read(None), "refresh")
 
     def _columns(self, seen: Preview) -> None:
@@ -204,13 +196,11 @@ class _Form:
         return "".join(seen[int(column) - 1].cells) if int(column) <= len(seen) else ""
 
     async def _reduce(self) -> None:
-        plan, language = self._draft.validate(), self._t.language
+        plan, text = self._draft.validate(), self._draft.toml()
         assert isinstance(plan, Plan)
-        text = self._draft.toml()
         try:
-            await run.io_bound(
-                processes.aside, jobs.reduce_import, self._folder, language, plan, text
-            )
+            job = partial(jobs.reduce_import, self._folder, self._t.language, plan, text)
+            await run.io_bound(processes.aside, job)
         except InputError as error:
             with self._faults.clear():
                 ui.label(self._plain(error)).classes("notice error")

@@ -61,10 +61,10 @@ def show(visit: Visit, folder: Path) -> None:
                     source = base64.b64encode(note.photograph).decode()
                     ui.element("img").props["src"] = f"data:image/jpeg;base64,{source}"
                 with box("grow"):
-                    during = (
-                        "" if note.time_s is None else f" · {t('run.elapsed')} {clock(note.time_s)}"
-                    )
-                    ui.label(note.written[:16].replace("T", " ") + during).classes("muted")
+                    when = note.written[:16].replace("T", " ")
+                    if note.time_s is not None:
+                        when += f" · {t('run.elapsed')} {clock(note.time_s)}"
+                    ui.label(when).classes("muted")
                     ui.label(note.text)
                 ask = partial(visit.confirm, "withdraw", partial(withdraw, name))
                 visit.button(t("prepare.remove"), ask).props("dense flat")

@@ -20,9 +20,8 @@ from soilrig.running.storage import storage_warning
 
 def steps(t: Words, plan: Plan, checked: Preflight) -> None:
     with box("steps"):
-        for number, (step, detail) in enumerate(
-            zip(checked.steps, _details(t, plan, checked), strict=True), 1
-        ):
+        details = zip(checked.steps, _details(t, plan, checked), strict=True)
+        for number, (step, detail) in enumerate(details, 1):
             ui.label(str(number)).classes("muted")
             ui.label(t.name("step", step.name))
             ui.label(detail).classes("muted")
@@ -30,9 +29,8 @@ def steps(t: Words, plan: Plan, checked: Preflight) -> None:
     with box("row-of total"):
         ui.label(t("prepare.duration")).classes("grow")
         ui.label(clock(checked.duration_s)).classes("value")
-    ui.label(
-        t("prepare.longest" if plan.max_cycles and not plan.loading.motion else "prepare.estimate")
-    ).classes("muted")
+    may_end_early = plan.max_cycles and not plan.loading.motion
+    ui.label(t("prepare.longest" if may_end_early else "prepare.estimate")).classes("muted")
     sentences(t, checked.abilities, "muted")
     sentences(t, (*checked.queries, *checked.notes))
 
@@ -90,16 +88,14 @@ def summary(t: Words, plan: Plan, checked: Preflight) -> dict[str, list[tuple[st
     sizes = (f"specimen.{key}" for key in plan.apparatus.dimensions)
     own = ("specimen.state", "specimen.sample", "specimen.depth_m", *FINDINGS)
     names, stresses = [step.name for step in checked.steps], plan.consolidation
-    before = (
-        t.name("step", n) for n in names if n in ("saturation", "consolidation", "stress_state")
-    )
+    before = (n for n in names if n in ("saturation", "consolidation", "stress_state"))
     return {
         "specimen": [(t("specimen.name"), plan.specimen.name or "–"), *given(*sizes, *own)],
         "consolidation": [
             *given("consolidation.lateral_stress_kPa"),
             (t("start.axial"), f"{stresses.axial_stress_kPa:.4g}"),
             *given("consolidation.back_pressure_kPa"),
-            (t("start.before"), " → ".join(before)),
+            (t("start.before"), " → ".join(t.name("step", name) for name in before)),
         ],
         "loading": [
             *given(*(f"loading.{key}" for key in _loading_keys(plan))),
@@ -119,11 +115,8 @@ def _loading_keys(plan: Plan) -> list[str]:
 
 def _extent(t: Words, plan: Plan, names: list[str]) -> Iterator[tuple[str, str]]:
     if "stage" in names:
-        strains = stage_strains_pct(plan)
-        yield (
-            t("start.stages"),
-            t("start.of_cycles", stages=len(strains), cycles=plan.loading.cycles),
-        )
+        strains, cycles = stage_strains_pct(plan), plan.loading.cycles
+        yield t("start.stages"), t("start.of_cycles", stages=len(strains), cycles=cycles)
         yield t("loading.first_strain_pct"), f"{strains[0]:.3g}"
         asked = plan.loading.last_strain_pct
         yield t("loading.last_strain_pct"), t("start.doubled", real=strains[-1], asked=asked)

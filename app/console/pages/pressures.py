@@ -16,18 +16,19 @@ from soilrig.control.procedures.mounting import VENTED_KPA
 from soilrig.control.procedures.releasing import HOLDING_KPA, STEPS, next_step
 from soilrig.daq.live import Status
 
-_RATE_KPA_PER_MIN = 60
+_RATE_KPA_PER_MIN = "60"
+
+
+def settable_lines(rig: Rig, status: Status) -> list[str]:
+    held = (line for line in ("cell", "back") if f"{line}_pressure" in status.targets_kPa)
+    return [line for line in held if line in rig.pressures]
 
 
 class Pressures:
     def __init__(self, visit: Visit, folder: Path, rig: Rig, plan: Plan, status: Status) -> None:
         self._visit, self._rig, self._plan = visit, rig, plan
         self._send, self._status = partial(visit.send, folder), status
-        self._lines = [
-            n
-            for n in ("cell", "back")
-            if n in rig.pressures and f"{n}_pressure" in status.targets_kPa
-        ]
+        self._lines = settable_lines(rig, status)
         self._buttons: list[ui.button] = []
         t = visit.t
         with box("column-of longer"):
@@ -58,9 +59,7 @@ class Pressures:
         t = self._visit.t
         with box("row-of typed"):
             self._inputs = {f"{line}_kPa": ui.input(t(f"ramp.{line}")) for line in self._lines}
-            self._inputs["rate_kPa_per_min"] = ui.input(
-                t("ramp.rate"), value=str(_RATE_KPA_PER_MIN)
-            )
+            self._inputs["rate_kPa_per_min"] = ui.input(t("ramp.rate"), value=_RATE_KPA_PER_MIN)
             for field in self._inputs.values():
                 field.props("inputmode=decimal")
             self._buttons.append(self._visit.button(t("ramp.go"), self._ramp, main=True))
@@ -74,9 +73,8 @@ class Pressures:
     def _b_row(self, possible: bool) -> None:
         t, check = self._visit.t, partial(self._send, "b_check")
         if self._rig.valve is None:
-            check = partial(
-                self._visit.confirm, "close_for_b", partial(self._by_hand, "close", check)
-            )
+            closed_first = partial(self._by_hand, "close", check)
+            check = partial(self._visit.confirm, "close_for_b", closed_first)
         with box("row-of") as row:
             self._buttons.append(self._visit.button(t("ramp.b_check"), check))
             self._b = ui.label().classes("strong")
@@ -96,14 +94,12 @@ class Pressures:
             act = partial(visit.confirm, "vent", act)
         elif step == "lower" and self._rig.valve is None:
             act = partial(visit.confirm, "open_to_lower", partial(self._by_hand, "open", act))
-        manual = {"drain": self._rig.valve is None, "unload": False}.get(
-            step, "cell" not in self._lines
-        )
+        by_hand = {"drain": self._rig.valve is None, "unload": False}
+        manual = by_hand.get(step, "cell" not in self._lines)
         with box("line") as row:
             text = t(f"release.{step}", kPa=HOLDING_KPA)
-            ui.label(f"{position}. {t('release.by_hand', text=text) if manual else text}").classes(
-                "grow"
-            )
+            shown = t("release.by_hand", text=text) if manual else text
+            ui.label(f"{position}. {shown}").classes("grow")
             button = visit.button(t("release.go"), act).props("dense")
             button.props["aria-label"] = text
             return row, button.set_visibility(not manual)
@@ -113,9 +109,8 @@ class Pressures:
             return self._send("unload")
         if step == "drain":
             return self._send("valve", open=True)
-        cell_kPa = (
-            0.0 if step == "vent" else min(HOLDING_KPA, self._status.targets_kPa["cell_pressure"])
-        )
+        targets_kPa = self._status.targets_kPa
+        cell_kPa = 0.0 if step == "vent" else min(HOLDING_KPA, targets_kPa["cell_pressure"])
         back = {"back_kPa": 0.0} if "back" in self._lines else {}
         rate = number(self._inputs["rate_kPa_per_min"].value)
         return self._send("ramp", cell_kPa=cell_kPa, rate_kPa_per_min=rate, **back)

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from urllib.parse import quote
@@ -50,7 +51,7 @@ async def show(visit: Visit, *, series: bool = False) -> None:
     _List(visit, tests, saved, key)
     with box("column-of"):
         if series:
-            _series_details(t, key, saved[key])
+            _document(t, _series_name(t, saved[key]), f"/files/{key}/series")
         else:
             _details(visit, tests[key])
 
@@ -60,7 +61,7 @@ class _List:
         self, visit: Visit, tests: dict[str, Listed], saved: dict[str, Series], key: str
     ) -> None:
         self._visit, self._tests, self._saved, self._key = visit, tests, saved, key
-        self._ticked: dict[Path, bool] = {}
+        self._ticked: dict[str, bool] = {}
         t, search = visit.t, visit.query.get("q", "")
         with card(t("review.runs"), "runs") as heading:
             with heading:
@@ -78,10 +79,8 @@ class _List:
         t, search, series = self._visit.t, self._search.value or "", self._series.value
         self._comparing.set_visibility(not series)
         if series:
-            rows = {
-                k: (_series_name(t, s), s.simulated, _series_about(s))
-                for k, s in self._saved.items()
-            }
+            saved = self._saved.items()
+            rows = {k: (_series_name(t, s), s.simulated, _series_about(s)) for k, s in saved}
         else:
             rows = {k: (e.name, e.simulated, _about(t, e)) for k, e in self._tests.items()}
         found = [key for key, row in rows.items() if archive.matches(search, self._texts(key, row))]
@@ -92,11 +91,9 @@ class _List:
                     with ui.link(target=f"/{page}?id={key}&q={quote(search)}").classes("grow"):
                         _name(t, name, simulated, "strong")
                         ui.label(about).classes("muted")
-                    if not series and (test := self._tests[key]).stop_reason:
-                        tick = ui.checkbox(value=self._ticked.get(test.folder, False))
-                        tick.on_value_change(
-                            lambda e, f=test.folder: self._ticked.update({f: e.value})
-                        )
+                    if not series and self._tests[key].stop_reason:
+                        tick = ui.checkbox(value=self._ticked.get(key, False))
+                        tick.on_value_change(lambda e, k=key: self._ticked.update({k: e.value}))
                         tick.props["aria-label"] = t("review.select")
             if not 0 < len(found) <= _MOST_LISTED:
                 ui.label(t("review.found", count=len(found))).classes("muted")
@@ -104,15 +101,14 @@ class _List:
     def _texts(self, key: str, row: tuple[str, bool, str]) -> list[object]:
         texts: list[object] = [row[0], row[2], self._visit.t("common.simulated") * row[1]]
         if test := self._tests.get(key):
-            tables = (test.plan.specimen, test.plan.report)
-            texts += [
-                v for table in tables for k, v in table if isinstance(v, str) and k != "state"
-            ]
+            details = (*test.plan.specimen, *test.plan.report)
+            texts += [text for name, text in details if isinstance(text, str) and name != "state"]
             texts += [test.rig, test.folder.name]
         return texts
 
     async def _compare(self) -> None:
-        t, folders = self._visit.t, [folder for folder, ticked in self._ticked.items() if ticked]
+        t = self._visit.t
+        folders = [self._tests[key].folder for key, ticked in self._ticked.items() if ticked]
         if not folders:
             raise InputError(t("review.series_hint"))
         folder = self._visit.workspace.new_folder("series", "strength")
@@ -141,13 +137,6 @@ def _series_about(series: Series) -> str:
     return f"{series.made[:16].replace('T', ' ')} · {', '.join(series.specimens)}"
 
 
-def _series_details(t: Words, key: str, series: Series) -> None:
-    with card(_series_name(t, series)) as heading:
-        with heading, box("row-of"):
-            _links(t, key, "series")
-        _preview(t, key, "series")
-
-
 def _details(visit: Visit, shown: Listed) -> None:
     t, folder, key = visit.t, shown.folder, key_of(shown.folder)
     imported = shown.stop_reason == IMPORTED
@@ -163,9 +152,7 @@ def _details(visit: Visit, shown: Listed) -> None:
             if not imported:
                 next_specimen_button(visit, partial(Draft.of, shown.plan))
         ui.label(f"{_about(t, shown)} · {visit.workspace.label(folder)}").classes("muted")
-        redraw_on_change(
-            partial(changed, folder / "results.json"), lambda _: _summary(t, folder), "column-of"
-        )
+        _redraw_on_writing(folder / "results.json", partial(_summary, t, folder))
     if shown.stop_reason is None:
         notes.show(visit, folder)
         return
@@ -178,21 +165,21 @@ def _details(visit: Visit, shown: Listed) -> None:
                     for name in formats_for(shown.plan):
                         export = partial(_export, t, folder, name)
                         visit.button(t.name("export", name), export, "download").props("dense")
-                redraw_on_change(
-                    partial(changed, folder / EXPORTS), lambda _: _exports(folder), "list"
-                )
+                _redraw_on_writing(folder / EXPORTS, partial(_exports, folder), "list")
             notes.show(visit, folder)
+    _redraw_on_writing(folder / "report.html", partial(_report, t, folder))
 
-    def report(written: float | None) -> None:
-        with card(t("review.report")) as heading:
-            if written is None:
-                ui.label(t("review.no_report")).classes("muted")
-                return
-            with heading, box("row-of"):
-                _links(t, key, "report")
-            _preview(t, key, "report")
 
-    redraw_on_change(partial(changed, folder / "report.html"), report, "column-of")
+def _redraw_on_writing(path: Path, draw: Callable[[], None], classes: str = "column-of") -> None:
+    redraw_on_change(partial(changed, path), lambda _: draw(), classes)
+
+
+def _report(t: Words, folder: Path) -> None:
+    if (folder / "report.html").exists():
+        _document(t, t("review.report"), f"/files/{key_of(folder)}/report")
+    else:
+        with card(t("review.report")):
+            ui.label(t("review.no_report")).classes("muted")
 
 
 def _summary(t: Words, folder: Path) -> None:
@@ -243,9 +230,8 @@ def _afterwards(visit: Visit, shown: Listed) -> None:
             ui.notify(t("review.saved"), type="positive")
 
     with card(t("review.afterwards")):
-        mass = ui.input(
-            t("specimen.dry_mass_g"), value=as_typed(specimen.dry_mass_g or ""), validation=fault
-        )
+        typed = as_typed(specimen.dry_mass_g or "")
+        mass = ui.input(t("specimen.dry_mass_g"), value=typed, validation=fault)
         seen = ui.textarea(t("specimen.observations"), value=specimen.observations).props("rows=2")
         for field in (mass, seen):
             field.props("hide-bottom-space").set_enabled(visit.operator)
@@ -267,11 +253,10 @@ def _export_url(folder: Path, path: Path) -> str:
     return f"/files/{key_of(folder)}/{quote(path.name)}"
 
 
-def _links(t: Words, key: str, stem: str) -> None:
-    ui.link(t("review.open"), f"/files/{key}/{stem}.html", new_tab=True)
-    ui.link("PDF", f"/files/{key}/{stem}.pdf").props("download")
-
-
-def _preview(t: Words, key: str, stem: str) -> None:
-    frame = ui.element("iframe").props(f"src=/files/{key}/{stem}.html")
-    frame.props["title"] = t("review.report")
+def _document(t: Words, title: str, address: str) -> None:
+    """`address` lacks the suffix."""
+    with card(title) as heading:
+        with heading, box("row-of"):
+            ui.link(t("review.open"), f"{address}.html", new_tab=True)
+            ui.link("PDF", f"{address}.pdf").props("download")
+        ui.element("iframe").props(f"src={address}.html").props["title"] = t("review.report")

@@ -36,17 +36,16 @@ _STATE = {
     "b": "{:.2f}",
 }
 _VIEWS = {"preparation": ("b", "effective", "settlement"), "loading": ("loop", "path", "results")}
+_LEVELS = {"prompt": "warning", "completed": "good", "operator": "info"}
 _News = tuple[str, list[dict[str, Any]]]  # what happened, with the alarms or the prompt
 
 
 async def show(visit: Visit) -> None:
     workspace, key = visit.workspace, visit.query.get("id")
-    folder = (await run.io_bound(workspace.runs)).get(key) if key else workspace.now.latest
-    latest = workspace.now.latest
+    now, latest = workspace.now, workspace.now.latest
+    folder = (await run.io_bound(workspace.runs)).get(key) if key else latest
     if not key:  # a screen left on this page moves on to each new test
-        ui.timer(
-            REFRESH_S, lambda: None if workspace.now.latest == latest else ui.navigate.reload()
-        )
+        ui.timer(REFRESH_S, lambda: None if now.latest == latest else ui.navigate.reload())
     try:
         feed = await run.io_bound(workspace.feed, folder) if folder else None
     except InputError as error:
@@ -109,24 +108,18 @@ class _RunPage:
                     self._state = ui.label()
                     simulated_badge(t, feed.rig.simulated)
                 ui.label(f"{t.name('method', feed.plan.method)} · {feed.rig.name}").classes("muted")
-            self._facts = {}
+            self._captions, self._facts = {}, {}
             for name in ("step", "stage", "cycle", "elapsed", "remaining"):
                 with box(f"fact fact-{name}"):
-                    caption = ui.label(t(f"run.{name}")).classes("muted")
+                    self._captions[name] = ui.label(t(f"run.{name}")).classes("muted")
                     self._facts[name] = ui.label("–").classes("value")
-                if name == "step":
-                    self._step_caption = caption
             with box("row-of") as self._actions:
                 send = partial(visit.send, feed.folder)
                 end_stage = partial(visit.confirm, "end_stage", partial(send, "end_stage"))
-                self._buttons = {
-                    name: visit.button(t(f"command.{name}"), action, icon)
-                    for name, action, icon in (
-                        ("pause", partial(send, "pause"), "pause"),
-                        ("continue", partial(send, "continue"), "play_arrow"),
-                        ("end_stage", end_stage, "skip_next"),
-                    )
-                }
+                self._pause = visit.button(t("command.pause"), partial(send, "pause"), "pause")
+                go_on = partial(send, "continue")
+                self._continue = visit.button(t("command.continue"), go_on, "play_arrow")
+                self._end_stage = visit.button(t("command.end_stage"), end_stage, "skip_next")
             with box("row-of specimen"):
                 self._figures = {}
                 for name in _STATE:
@@ -148,7 +141,7 @@ class _RunPage:
         for name, value in state_of(self._feed.plan, status, self._now.prepared).items():
             self._figures[name].text = "–" if value is None else _STATE[name].format(value)
         self._state.set_text(t.name("state", state)).classes(replace=f"badge state-{state}")
-        self._step_caption.text = f"{t('run.step')} {status.step_index} / {status.step_count}"
+        self._captions["step"].text = f"{t('run.step')} {status.step_index} / {status.step_count}"
         facts = {
             "step": t.name("phase", status.phase),
             "stage": str(status.stage or "–"),
@@ -163,12 +156,10 @@ class _RunPage:
         self._actions.set_visibility(not ended)
         self._pressures.classes(**{"add" if ended else "remove": "past"})
         paused = state in ("pausing", "paused")
-        self._buttons["pause"].set_visibility(not paused).set_enabled(
-            state == "running" and workspace.can_pause(folder)
-        )
-        self._buttons["continue"].set_visibility(paused)
-        loading = status.phase in ("loading", "shear") and state == "running"
-        self._buttons["end_stage"].set_enabled(loading)
+        self._pause.set_enabled(state == "running" and workspace.can_pause(folder))
+        self._pause.set_visibility(not paused)
+        self._continue.set_visibility(paused)
+        self._end_stage.set_enabled(status.phase in ("loading", "shear") and state == "running")
         for name, gauge in self._gauges.items():
             axial = name == "axial_stress"
             value_kPa = status.axial_stress_kPa if axial else status.readings.get(f"{name}_kPa")
@@ -191,17 +182,15 @@ class _RunPage:
         plots, whole = self._plots, now.histories.get("test", {})
         if not plots["histories"].frozen:
             self._traces = now.histories.get(span, {})
-        plots["histories"].show(
-            (now.progress, span), lambda: charts.histories(t, plan, self._traces)
-        )
+        traces = self._traces
+        plots["histories"].show((now.progress, span), lambda: charts.histories(t, plan, traces))
         plots["b"].show(prepared.b_values, lambda: charts.b_values(t, plan, prepared))
         plots["effective"].show(now.progress, lambda: charts.effective_stress(t, whole))
         plots["settlement"].show(len(prepared.settlement), lambda: charts.settlement(t, prepared))
         plots["loop"].show(trail, lambda: charts.loop(t, plan, now))
         plots["path"].show(trail, lambda: charts.stress_path(t, plan, now))
-        plots["results"].show(
-            (now.cycles[-1:], trail == "[]"), lambda: charts.results(t, plan, now)
-        )
+        reduced = now.cycles[-1:], trail == "[]"
+        plots["results"].show(reduced, lambda: charts.results(t, plan, now))
         if now.cycles:
             self._last_cycle.text = messages.of_cycle(t, plan, now.cycles[-1])
 
@@ -239,10 +228,8 @@ class _RunPage:
         if news is None:
             return
         (kind, causes), t, folder = news, self._t, self._feed.folder
-        level = {"prompt": "warning", "completed": "good", "operator": "info"}.get(kind, "error")
-        with box(f"notice row-of {'good' if kind.endswith('_limit') else level}").props(
-            "role=alert"
-        ):
+        level = "good" if kind.endswith("_limit") else _LEVELS.get(kind, "error")
+        with box(f"notice row-of {level}").props("role=alert"):
             with box("grow"):
                 if kind != "prompt":
                     ui.label(t.name("stop", kind)).classes("strong")

@@ -13,22 +13,16 @@ from soilrig.config.events import Alarm, BMeasured, Event
 from soilrig.config.rig import AxisName, Rig
 from soilrig.console import messages
 from soilrig.console.pages.fields import rig_picker
-from soilrig.console.pages.pressures import Pressures
+from soilrig.console.pages.pressures import Pressures, settable_lines
 from soilrig.console.shell import REFRESH_S, Visit, box, card, redraw_on_change, simulated_badge
 from soilrig.control.procedures import jogging, mounting
+from soilrig.control.qualifying.pressure_proof import PRESSURES
 from soilrig.daq.calibration import COLUMNS
 from soilrig.daq.live import Status
 from soilrig.daq.record import Record
 
 # Movements count from the start of each test, so they need no zero.
-_ZEROED = (
-    "torque",
-    "axial_force",
-    "cell_pressure",
-    "inner_pressure",
-    "back_pressure",
-    "pore_pressure",
-)
+_ZEROED = ("torque", "axial_force", *PRESSURES, "pore_pressure")
 _DECIMALS = {"Nm": 3, "rad": 5, "mm": 3, "mm3": 0}
 _WATCH_S = 2.0
 _LOGGED = Alarm | BMeasured
@@ -56,9 +50,8 @@ class _SetupPage:
             release = partial(run.io_bound, self._workspace.end_setup)
             self._release = visit.button(t("setup.release"), release, "power_off")
             self._hint = ui.label().classes("muted grow")
-        redraw_on_change(
-            lambda: next(iter(self._workspace.now.setups), None), self._panels, "connected"
-        )
+        now = self._workspace.now
+        redraw_on_change(lambda: next(iter(now.setups), None), self._panels, "connected")
         with card(t("run.messages"), "alarms"):
             redraw_on_change(lambda: self._alarms, partial(messages.log, t), "log")
         ui.timer(REFRESH_S, self._refresh)
@@ -87,9 +80,8 @@ class _SetupPage:
             except InputError:  # cleared away by the next connection
                 return
             self._events_read += len(events)
-            self._alarms = (*self._alarms, *(e for e in events if isinstance(e.facts, _LOGGED)))[
-                -20:
-            ]
+            logged = (event for event in events if isinstance(event.facts, _LOGGED))
+            self._alarms = (*self._alarms, *logged)[-20:]
 
     def _show(self, status: Status) -> None:
         if self._pressures:
@@ -116,9 +108,8 @@ class _SetupPage:
             with heading:
                 simulated_badge(self._t, rig.simulated)
         with card(self._t("setup.control"), "control"):
-            for line in ("cell", "back"):
-                if line in rig.pressures and f"{line}_pressure" in status.targets_kPa:
-                    self._pressure_row(line)
+            for line in settable_lines(rig, status):
+                self._pressure_row(line)
             if rig.valve:
                 self._valve_row()
             for axis in jogging.MAX_JOG:
@@ -130,6 +121,7 @@ class _SetupPage:
         self._pressures = Pressures(self._visit, folder, rig, plan, status)
 
     def _reading_rows(self, rig: Rig, status: Status) -> None:
+        visit = self._visit
         for channel, column in COLUMNS.items():
             if column in status.readings:
                 with box("line"):
@@ -137,10 +129,8 @@ class _SetupPage:
                     self._readings[column] = ui.label().classes("value reading")
                     with box("slot"):
                         if channel in _ZEROED and channel in rig.channels:
-                            zero = partial(
-                                self._visit.confirm, "zero", partial(self._zero, channel)
-                            )
-                            self._visit.button(self._t("setup.zero"), zero).props("dense")
+                            zero = partial(visit.confirm, "zero", partial(self._zero, channel))
+                            visit.button(self._t("setup.zero"), zero).props("dense")
 
     def _pressure_row(self, line: str) -> None:
         with box("line"):

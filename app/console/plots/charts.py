@@ -25,8 +25,6 @@ _LEAST_SPAN = {
     "axial_displacement_mm": 0.01,
     "volume_change_mm3": 400.0,
 }
-
-
 _FIGURES = "value => Number.isFinite(value) ? String(+value.toPrecision(5)) : '–'"
 _TOOLTIP: Options = {
     "trigger": "axis",
@@ -141,11 +139,9 @@ def settlement(t: Words, prepared: Prepared) -> Options:
     time_s, strain_pct, slope_pct = prepared.tangent or (1.0, np.nan, 0.0)
     minutes = np.logspace(decades[0], decades[1], 200)
     for name, colour, times in (("tangent", _FAINT, 1), ("three_t", _ORANGE, 3)):
-        line = np.column_stack(
-            [minutes, strain_pct + slope_pct * np.log(60 * minutes / times / time_s)]
-        )
+        strains_pct = strain_pct + slope_pct * np.log(60 * minutes / times / time_s)
         dashed = {"lineStyle": {"type": "dashed", "width": 1.5}, "name": t(f"plot.{name}")}
-        series.append(_line(line, colour, **dashed, **_UNLISTED))
+        series.append(_line(np.column_stack([minutes, strains_pct]), colour, **dashed, **_UNLISTED))
     x_axis = _x_axis(t("plot.held"), type="log", min=10 ** decades[0], max=10 ** decades[1])
     y_axis = _y_axis(title, inverse=True, nameLocation="start", min=float(low), max=float(high))
     y_axis["axisLabel"] |= {":formatter": _FIGURES}
@@ -205,13 +201,10 @@ def _stiffness(t: Words, plan: Plan, cycles: Sequence[dict[str, Any]]) -> Option
 
 
 def _liquefaction(t: Words, plan: Plan, cycles: Sequence[dict[str, Any]]) -> Options:
-    marked: Options = {"showSymbol": True, "symbolSize": 6}
-    series = [
-        _line(
-            _points(cycles, "cycle", key), colour, yAxisIndex=axis, name=t(f"plot.{key}"), **marked
-        )
-        for axis, (key, colour) in enumerate([("da_pct", _BLUE), ("pore_pressure_ratio", _ORANGE)])
-    ]
+    series = []
+    for axis, (key, colour) in enumerate([("da_pct", _BLUE), ("pore_pressure_ratio", _ORANGE)]):
+        own: Options = {"yAxisIndex": axis, "name": t(f"plot.{key}"), "symbolSize": 6}
+        series.append(_line(_points(cycles, "cycle", key), colour, showSymbol=True, **own))
     series[0]["markLine"] = _level(plan.stop_da_pct or 0.0)
     series[1]["clip"] = False
     y_axes = _twin_axes(t("plot.da_pct"), t("plot.pore_pressure_ratio"))

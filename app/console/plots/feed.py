@@ -139,9 +139,7 @@ class Feed:
         self._chunks = self._events = 0
         self._notable: deque[Event] = deque(maxlen=100)
         self._cycles: list[dict[str, Any]] = []
-        self._traces: dict[str, dict[str, Trace]] = {
-            span: defaultdict(Trace) for span in ("step", "test")
-        }
+        self._traces = {span: defaultdict[str, Trace](Trace) for span in ("step", "test")}
         self._step_start_s = 0.0
         self._trail: Trail | None = None
         self._preparation = Preparation(self.plan)

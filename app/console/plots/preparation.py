@@ -7,14 +7,7 @@ import numpy as np
 
 from soilrig.analysis import geometry
 from soilrig.analysis.recording import Columns, Floats
-from soilrig.config.events import (
-    BMeasured,
-    ConsolidationEnd,
-    ConsolidationStart,
-    Event,
-    Resumed,
-    StepStart,
-)
+from soilrig.config import events as ev
 from soilrig.config.plan import Plan
 from soilrig.control.steps.settlement import Settlement
 from soilrig.daq.live import Status
@@ -22,14 +15,10 @@ from soilrig.daq.live import Status
 _TANGENT_AFTER = 10  # readings
 
 
-def _no_points() -> Floats:
-    return np.empty((0, 2))
-
-
 @dataclass(frozen=True)
 class Prepared:
     b_values: tuple[tuple[float, float], ...] = ()  # each after its back pressure
-    settlement: Floats = field(default_factory=_no_points)  # s at the final stress, and %
+    settlement: Floats = field(default_factory=lambda: np.empty((0, 2)))  # s held, and %
     tangent: tuple[float, float, float] | None = None  # as `Settlement.steepest_tangent`
     by_volume: bool = True
     absorbed_mm3: float = 0.0
@@ -50,15 +39,15 @@ class Preparation:
         self._zero_pct: float | None = None
         self._settlement = Settlement()
 
-    def note(self, event: Event) -> None:
+    def note(self, event: ev.Event) -> None:
         match event.facts:
-            case BMeasured(b=b, back_pressure_kPa=back_kPa):
+            case ev.BMeasured(b=b, back_pressure_kPa=back_kPa):
                 self._b_values.append((back_kPa, b))
-            case StepStart(absorbed_mm3=absorbed_mm3):
+            case ev.StepStart(absorbed_mm3=absorbed_mm3):
                 self._absorbed_mm3 = absorbed_mm3
-            case ConsolidationStart():
+            case ev.ConsolidationStart():
                 self._begin(event.time_s)
-            case ConsolidationEnd() | Resumed():
+            case ev.ConsolidationEnd() | ev.Resumed():
                 self._end_s = min(self._end_s, event.time_s)
 
     def add(self, columns: Columns) -> None:

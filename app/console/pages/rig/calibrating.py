@@ -29,15 +29,12 @@ class Calibrating:
             self._live = Live(visit, path)
             with box("row-of"):
                 names = {str(n): f"{t(f'sensor.{n}')} ({unit_of(n)})" for n in self._rig.channels}
-                self._sensor = ui.select(
-                    names, label=t("calibrate.sensor"), value=next(iter(names), None)
-                )
-                self._sensor.props("options-dense").classes("wide")
-                self._sensor.on_value_change(self._choose)
+                first = next(iter(names), None)
+                self._sensor = ui.select(names, label=t("calibrate.sensor"), value=first)
+                self._sensor.props("options-dense").classes("wide").on_value_change(self._choose)
                 self._state = box("row-of grow")
             with box("row-of"):
-                self._reference = ui.input().props("inputmode=decimal")
-                self._reference.classes("wide")
+                self._reference = ui.input().props("inputmode=decimal").classes("wide")
                 visit.button(t("calibrate.take"), self._take, "add", main=True)
                 self._curved = ui.checkbox(t("calibrate.curve"), on_change=self._draw)
             self._table = box("column-of")
@@ -63,13 +60,11 @@ class Calibrating:
         with self._state.clear():
             Reading(self._live, channel.label, (name, channel))
             date = channel.calibrated
-            ui.label(t("calibrate.on", date=date) if date else t("calibrate.never")).classes(
-                f"badge state-{'running' if date else 'waiting'}"
-            )
+            text = t("calibrate.on", date=date) if date else t("calibrate.never")
+            ui.label(text).classes(f"badge state-{'running' if date else 'waiting'}")
             if name not in COUNTED_FROM_START:
-                self._visit.button(
-                    t("setup.zero"), partial(self._visit.confirm, "zero", self._zero)
-                )
+                ask = partial(self._visit.confirm, "zero", self._zero)
+                self._visit.button(t("setup.zero"), ask)
         self._draw()
 
     async def _take(self) -> None:
@@ -103,9 +98,8 @@ class Calibrating:
                     residual = f"{fit.residuals[index]:+.3g}" if fit else "–"
                     for text in (str(index + 1), f"{point[0]:.6g}", f"{point[1]:g}", residual):
                         ui.label(text)
-                    self._visit.button(t("prepare.remove"), partial(self._drop, point)).props(
-                        "dense flat"
-                    )
+                    drop = partial(self._drop, point)
+                    self._visit.button(t("prepare.remove"), drop).props("dense flat")
             if fit:
                 self._figures(fit, unit)
             else:

@@ -72,6 +72,8 @@ class _Editor:
         """What is drawn within stands beside the `main` inputs. The others fold away."""
         entries = list(self.form.entries(place))
         first = [entry for entry in entries if entry.table == place and entry.key in main]
+        folded = (entry for entry in entries if entry not in first)
+        remove = partial(self.change, self.form.remove, place)
         with box("part").props(f"data-place={place}" if place.isascii() else ""):
             with box("part-row"):
                 ui.label(title).classes("strong part-name")
@@ -80,16 +82,12 @@ class _Editor:
                 yield
                 ui.space()
                 more = ui.button(icon="tune", on_click=lambda: unfold(place not in self._opened))
-                gone = ui.button(
-                    icon="delete", on_click=partial(self.change, self.form.remove, place)
-                )
+                gone = ui.button(icon="delete", on_click=remove)
                 for button, key in ((more, "rig.more"), (gone, "prepare.remove")):
                     button.props("flat dense round").tooltip(self.t(key))
                     button.props["aria-label"] = self.t(key)
             with box("column-of") as rest:
-                for table, group in groupby(
-                    (e for e in entries if e not in first), lambda e: e.table
-                ):
+                for table, group in groupby(folded, lambda entry: entry.table):
                     if table != place:
                         ui.label(self.t(f"setting.{table.rpartition('.')[2]}")).classes("muted")
                     self.fields.draw(group)
@@ -103,9 +101,7 @@ class _Editor:
     def adder(self, label: str, options: dict[str, str], add: Callable[[str], None]) -> None:
         if options:
             choice = ui.select(options, label=self.t(label)).props("options-dense")
-            choice.classes("wide adder").on_value_change(
-                lambda event: self.change(add, event.value)
-            )
+            choice.classes("wide adder").on_value_change(lambda e: self.change(add, e.value))
 
     def change(self, edit: Callable[[str], None], place: str) -> None:
         edit(place)
@@ -142,9 +138,8 @@ def devices(visit: Visit, path: Path) -> None:
             title = f"{name} · {t.name('driver', table['driver'], otherwise=table['driver'])}"
             with editor.row(f"devices.{name}", title, ("address",)):
                 pass
-        editor.adder(
-            "rig.add_device", {n: t(f"driver.{n}") for n in BUILT_IN}, editor.form.add_device
-        )
+        drivers = {name: t(f"driver.{name}") for name in BUILT_IN}
+        editor.adder("rig.add_device", drivers, editor.form.add_device)
 
     with card(t("rig.devices")):
         ui.label(t("rig.devices_hint"))
@@ -167,8 +162,8 @@ def sensors(visit: Visit, path: Path) -> None:
         await live.connect()
 
     def rows() -> None:
-        form = editor.form
-        for name in form.data["channels"]:
+        form, channels = editor.form, editor.form.data["channels"]
+        for name in channels:
             title = f"{t(f'sensor.{name}')} ({unit_of(name)})"
             with editor.row(f"channels.{name}", title, ("device", "port")):
                 if channel := form.rig.channels.get(name):
@@ -177,9 +172,7 @@ def sensors(visit: Visit, path: Path) -> None:
             with box("part part-row"):
                 ui.label(t("rig.spare", port=" ".join(spare))).classes("muted grow")
                 Reading(live, " ".join(spare))
-        absent = {
-            f"channels.{n}": t(f"sensor.{n}") for n in UNITS if n not in form.data["channels"]
-        }
+        absent = {f"channels.{n}": t(f"sensor.{n}") for n in UNITS if n not in channels}
         editor.adder("rig.add_sensor", absent, form.add)
 
     with card(t("rig.sensors")):
@@ -205,9 +198,8 @@ def outputs(visit: Visit, path: Path) -> None:
                 proved = place in form.rig.wiring() and place not in form.rig.unproved()
                 badge = ui.label(t("qualify.proved" if proved else "qualify.unproved"))
                 badge.classes(f"badge state-{'running' if proved else 'waiting'}")
-        editor.adder(
-            "rig.add_output", {p: titles[p] for p in OUTPUTS if not form.table(p)}, form.add
-        )
+        absent = {place: titles[place] for place in OUTPUTS if not form.table(place)}
+        editor.adder("rig.add_output", absent, form.add)
 
     with card(t("rig.outputs")):
         ui.label(t("rig.outputs_hint"))
