@@ -1,6 +1,6 @@
-"""A run's events and a form's faults, in plain words."""
+"""A run's events, a form's faults and other messages, in plain words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from nicegui import ui
@@ -31,6 +31,12 @@ class Entry(NamedTuple):
     level: str  # info, warning or error
     text: str
     detail: str = ""
+
+
+def sentences(t: Words, texts: Iterable[object], classes: str = "notice warning") -> None:
+    """Each message that is not blank, in the visitor's language."""
+    for text in filter(None, texts):
+        ui.label(t.message(text)).classes(classes)
 
 
 def log(t: Words, events: tuple[Event, ...]) -> None:

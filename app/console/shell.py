@@ -10,6 +10,7 @@ from nicegui import events, ui
 from starlette.requests import Request
 
 from soilrig.analysis.readers.table import MAX_FILES
+from soilrig.commissioning.calibration import NotDriftError
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.console.guard import role_of
@@ -90,7 +91,8 @@ class Visit:
             try:
                 await _done(action())
             except Exception as error:
-                complain(self.t, str(error))
+                # A NotDriftError's advice is for the command line.
+                complain(self.t, error.finding if isinstance(error, NotDriftError) else str(error))
                 if not isinstance(error, InputError | DeviceError | OSError):
                     raise  # a fault of ours, so the log gets its traceback
 
@@ -153,12 +155,6 @@ def card(title: str, classes: str = "") -> Iterator[ui.element]:
 def simulated_badge(t: Words, simulated: bool | None) -> None:
     if simulated:
         ui.label(t("common.simulated")).classes("badge simulated")
-
-
-def sentences(t: Words, texts: Iterable[object], classes: str = "notice warning") -> None:
-    """Each message that is not blank, in the visitor's language."""
-    for text in filter(None, texts):
-        ui.label(t.message(text)).classes(classes)
 
 
 def redraw_on_change(value: Callable[[], Any], draw: Callable[[Any], None], classes: str) -> None:

@@ -11,8 +11,9 @@ from soilrig.console import archive
 from soilrig.console.draft import FINDINGS, Draft
 from soilrig.console.entries import as_typed
 from soilrig.console.language import Words, clock
+from soilrig.console.messages import sentences
 from soilrig.console.names import key_of
-from soilrig.console.shell import Visit, box, facts, sentences, simulated_badge
+from soilrig.console.shell import Visit, box, facts, simulated_badge
 from soilrig.control.preflight import Preflight
 from soilrig.control.procedures.staged import stage_strains_pct
 from soilrig.running.storage import storage_warning

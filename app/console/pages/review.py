@@ -18,18 +18,11 @@ from soilrig.console.archive import IMPORTED, Listed, Series, changed
 from soilrig.console.draft import Draft
 from soilrig.console.entries import as_typed, number
 from soilrig.console.language import Words
+from soilrig.console.messages import sentences
 from soilrig.console.names import key_of
 from soilrig.console.pages import notes
 from soilrig.console.pages.prepare import next_specimen_button
-from soilrig.console.shell import (
-    Visit,
-    box,
-    card,
-    plain_button,
-    redraw_on_change,
-    sentences,
-    simulated_badge,
-)
+from soilrig.console.shell import Visit, box, card, plain_button, redraw_on_change, simulated_badge
 from soilrig.running.folders import EXPORTS, export_path
 from soilrig.series import write_comparison
 

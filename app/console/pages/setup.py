@@ -163,8 +163,6 @@ class _SetupPage:
             workspace.end_setup()
             try:
                 calibration.zero(workspace.own_rig_file(), [channel])
-            except calibration.NotDriftError as error:  # its advice is for the command line
-                raise InputError(error.finding) from None
             finally:
                 workspace.start_setup()
 

@@ -13,9 +13,10 @@ from soilrig.config.rig import Rig
 from soilrig.console.archive import changed
 from soilrig.console.bench import rig_form
 from soilrig.console.language import Words
+from soilrig.console.messages import sentences
 from soilrig.console.pages.fields import rig_picker
 from soilrig.console.pages.rig import calibrating, describing, proving
-from soilrig.console.shell import Visit, box, card, redraw_on_change, sentences, simulated_badge
+from soilrig.console.shell import Visit, box, card, redraw_on_change, simulated_badge
 
 
 async def show(visit: Visit) -> None:

@@ -13,8 +13,9 @@ from soilrig.config.files import load_rig
 from soilrig.config.messages import say
 from soilrig.config.rig import Channel
 from soilrig.console.entries import number
+from soilrig.console.messages import sentences
 from soilrig.console.pages.rig.live import Live, Reading, unit_of
-from soilrig.console.shell import Visit, box, card, sentences
+from soilrig.console.shell import Visit, box, card
 from soilrig.daq.calibration import COUNTED_FROM_START
 
 
@@ -124,10 +125,7 @@ class Calibrating:
     async def _zero(self) -> None:
         name = self._sensor.value
         raw = await run.io_bound(self._bench.read, str(self._path), self._channel.label)
-        try:
-            await run.io_bound(calibration.zero, self._path, [name], raw={name: raw})
-        except calibration.NotDriftError as error:  # its advice is for the command line
-            raise InputError(error.finding) from None
+        await run.io_bound(calibration.zero, self._path, [name], raw={name: raw})
         self._reload()
 
     def _reload(self) -> None:

@@ -15,16 +15,9 @@ from soilrig.config.plan import Plan
 from soilrig.console.bench import workers
 from soilrig.console.entries import as_typed, number
 from soilrig.console.language import Words
+from soilrig.console.messages import sentences
 from soilrig.console.pages.fields import plan_choices
-from soilrig.console.shell import (
-    Visit,
-    box,
-    card,
-    facts,
-    redraw_on_change,
-    sentences,
-    simulated_badge,
-)
+from soilrig.console.shell import Visit, box, card, facts, redraw_on_change, simulated_badge
 from soilrig.control.preflight import preflight
 from soilrig.devices import real_devices
 
