@@ -2,7 +2,8 @@
 
 import math
 import time
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -28,44 +29,50 @@ _LOOK_S = 0.5
 def survey(rig: Rig, duration_s: float | None, trace: Path | None = None) -> bool:
     """Returns whether every device answered throughout. No output is written."""
     console = Console(markup=False, highlight=False, emoji=False)
-    devices = build_devices(rig, load_plan(BUNDLED / "plans" / "staged.toml"), realtime=True)
     if duration_s is None:
         duration_s = math.inf if console.is_terminal else 0.0
-    with ExitStack() as stack:
-        stack.enter_context(exclusive_use(rig, Acquisition(rig, devices), urgent=False))
-        stack.enter_context(tracing(trace, rig, devices))
+    with claimed(rig, trace) as devices:
         heading = say("terminal.simulated", text=rig.name) if rig.simulated else rig.name
         console.print(local(heading))
-        identities = {n: said for n, d in devices.items() if (said := _identity(d, console))}
+        identities = {}
+        for name, device in devices.items():
+            answered, text = identify(device)
+            if answered:
+                identities[name] = text
+                console.print(_word("found", text=at(name, text)), soft_wrap=True)
+            else:
+                console.print(_word("missing", text=text), style="red", soft_wrap=True)
         for line in other_devices(identities, rig.identities()):
             console.print(_word("changed", text=line), style="yellow", soft_wrap=True)
-        found = {name: devices[name] for name in identities}
-        acquisition = Acquisition(rig, found, look_only=True)
-        stack.callback(acquisition.shut_down)
+        acquisition = Acquisition(rig, {name: devices[name] for name in identities}, look_only=True)
         try:
             if acquisition.channels:
                 _watch(rig, acquisition, duration_s, console)
         except DeviceError as error:
             console.print(_word("lost", text=error), style="red", soft_wrap=True)
             return False
-    return len(found) == len(devices)
+        finally:
+            acquisition.shut_down()
+    return len(identities) == len(devices)
 
 
-def identify(device: Device) -> str:
+@contextmanager
+def claimed(rig: Rig, trace: Path | None = None) -> Iterator[dict[str, Device]]:
+    """The devices, only to be looked at."""
+    devices = build_devices(rig, load_plan(BUNDLED / "plans" / "staged.toml"), realtime=True)
+    with exclusive_use(rig, Acquisition(rig, devices), urgent=False), tracing(trace, rig, devices):
+        yield devices
+
+
+def identify(device: Device) -> tuple[bool, str]:
+    """Whether it answered, and what it is or else why not."""
     device.look_only = True
-    with closing(device):
-        device.open()
-        return device.identity() or device.name
-
-
-def _identity(device: Device, console: Console) -> str | None:
     try:
-        identity = identify(device)
+        with closing(device):
+            device.open()
+            return True, device.identity() or device.name
     except DeviceError as error:
-        console.print(_word("missing", text=error), style="red", soft_wrap=True)
-        return None
-    console.print(_word("found", text=at(device.name, identity)), soft_wrap=True)
-    return identity
+        return False, str(error)
 
 
 def _watch(rig: Rig, acquisition: Acquisition, duration_s: float, console: Console) -> None:

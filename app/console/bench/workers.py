@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, Any
 
 from soilrig.commissioning.idle_rig import update_rig
 from soilrig.commissioning.qualification import Section, qualify_rig
-from soilrig.commissioning.survey import identify
+from soilrig.commissioning.survey import claimed, identify
 from soilrig.config.errors import InputError
-from soilrig.config.files import BUNDLED, load_plan, load_rig
+from soilrig.config.files import load_rig
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Channel
@@ -25,7 +25,6 @@ from soilrig.control.operator import Operator
 from soilrig.control.stops import Trip
 from soilrig.daq.acquisition import Acquisition
 from soilrig.daq.live import Command
-from soilrig.devices import build_devices, exclusive_use
 from soilrig.drivers.device import DeviceError
 from soilrig.running.signals import signals_to
 
@@ -83,15 +82,10 @@ def watch(line: Line, rig_file: str, spare: Sequence[tuple[str, str]]) -> None:
         if (device, port) not in used and not rig.in_process
     }
     rig = rig.model_copy(update={"channels": rig.channels | extra})
-    devices = build_devices(rig, load_plan(BUNDLED / "plans" / "staged.toml"), realtime=True)
-    with ExitStack() as stack:
-        stack.enter_context(exclusive_use(rig, Acquisition(rig, devices), urgent=False))
+    with claimed(rig) as devices, ExitStack() as stack:
         answers = {}
         for name, device in devices.items():
-            try:
-                answers[name] = True, identify(device)
-            except DeviceError as error:
-                answers[name] = False, str(error)
+            answers[name] = identify(device)
             line.tell("devices", answers)
         found = {name: device for name, device in devices.items() if answers[name][0]}
         acquisition = Acquisition(rig, found, look_only=True)
