@@ -49,6 +49,11 @@ def cycles_frame(recording: Recording, results: Results) -> pl.DataFrame:
         },
         schema_overrides={"stage": pl.Int32, "cycle": pl.Int32},
     ).cast({pl.Null: pl.Float64})
+    # The results count each stage's pore pressure from its own start, and the samples do not.
+    before_kPa = pl.Series([s.zero.pore_pressure_kPa for s in results.stages for _ in s.cycles])
+    if cycles and (p0_kPa := results.stresses.effective_mean_kPa) and not before_kPa.has_nulls():
+        left = (before_kPa - before_kPa[0]) / p0_kPa
+        table = table.with_columns(pl.col("pore_pressure_ratio") + left)
     return table.with_columns(simulated=pl.lit(True)) if results.simulated else table
 
 
