@@ -13,7 +13,8 @@ from soilrig.daq.interference import Removed, clean
 from soilrig.daq.samples import Chunk, Segment, Tag
 
 Columns = dict[str, NDArray[Any]]
-_TAG_TYPES = dict.fromkeys(Tag._fields, np.float32) | {"phase": np.int8, "stage": np.int32}
+MOST_STAGES = np.iinfo(np.int16).max
+_TAG_TYPES = dict.fromkeys(Tag._fields, np.float32) | {"phase": np.int8, "stage": np.int16}
 
 
 def channel_delays_s(rig: Rig, segment: Segment) -> dict[str, float]:

@@ -26,6 +26,7 @@ from soilrig.control.preflight import require_none, step_problems
 from soilrig.control.problem import Problem
 from soilrig.control.steps.base import Step, StepLike, StepResult, step_for
 from soilrig.control.stops import Stop
+from soilrig.daq.conditioning import MOST_STAGES
 from soilrig.drivers.device import Device
 
 _QUICK_S = 1.0  # after a step, for which the loop keeps its loading tick
@@ -72,6 +73,8 @@ class _UsersBench(Bench):
         async with self._turn:
             loop, place = self._live.loop, place or f"step {self._live.count + 1}"
             typed = step_for(step, self.plan, loop.setpoints, place)
+            if typed.after.stage > MOST_STAGES:
+                raise InputError(say("procedure.many_stages", most=MOST_STAGES))
             problems = step_problems(self.plan, loop.rig, [typed], self._devices)
             require_none([*_unit_mistakes(typed)] or problems, "bench.do")
             self.requests.put(request := _Request(typed, Future()))

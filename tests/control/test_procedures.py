@@ -270,3 +270,11 @@ def test_every_kind_of_loading_serves_in_a_procedure(tmp_path):
     run = own(tmp_path / "run", procedure)
     assert run.ending.reason == "completed"
     assert [stage.drained for stage in run.results.stages] == [False, False]
+
+
+def test_a_stage_that_the_record_could_not_number_is_refused(tmp_path):
+    async def procedure(bench):
+        await bench.do(cycles(1))
+
+    run = own(tmp_path, procedure, each_tick=lambda loop, _: loop.set(stage=2**15 - 1))
+    assert "32767 stages" in run.ending.detail and not run.events("loading_start")
