@@ -57,9 +57,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return _shallow(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            say("file.not_toml", path=path, error=error, mend=_mend(text, error))
-        ) from error
+        message = say("file.not_toml", path=path, error=error, mend=_mend(text, error))
+        raise InputError(message) from error
     except (RecursionError, ValueError):  # such as a number with thousands of digits
         raise InputError(say("file.outlandish", path=path)) from None
 

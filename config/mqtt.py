@@ -49,13 +49,12 @@ def _checked(url: str) -> str:
     """No message repeats the URL, which may hold a password."""
     url = url.strip()
     if "@" in url:
-        raise ValueError(
-            say(
-                "broker.credentials",
-                username_variable=USERNAME_VARIABLE,
-                password_variable=PASSWORD_VARIABLE,
-            )
+        message = say(
+            "broker.credentials",
+            username_variable=USERNAME_VARIABLE,
+            password_variable=PASSWORD_VARIABLE,
         )
+        raise ValueError(message)
     try:
         parts = urlsplit(url)
         usable = (

@@ -25,9 +25,8 @@ def named_function(name: str, option: str) -> Callable[..., Any]:
         module = importlib.import_module(module_name)
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
-        raise InputError(
-            say("code.import", option=option, module=module_name, cause=cause, folder=folder)
-        ) from error
+        message = say("code.import", option=option, module=module_name, cause=cause, folder=folder)
+        raise InputError(message) from error
     function: Callable[..., Any] | None = getattr(module, attribute, None)
     if not callable(function):
         found = getattr(module, "__file__", None) or module_name

@@ -292,9 +292,8 @@ class Rig(Table):
                     )
                 other = taken.setdefault((port.device, port.port), place)
                 if other != place:
-                    raise ValueError(
-                        say("rig.shared_port", place=place, other=other, port=port.port)
-                    )
+                    message = say("rig.shared_port", place=place, other=other, port=port.port)
+                    raise ValueError(message)
         for name in LOCAL_GAUGES:
             if name in self.channels and not self.channels[name].gauge_length_mm:
                 raise ValueError(say("rig.gauge_length", name=name))

@@ -40,14 +40,8 @@ def read_head(path: Path, count: int, *, limit_bytes: int) -> bytes:
         if path.is_dir():
             raise InputError(say("file.is_folder", path=path))
         if (size := path.stat().st_size) > limit_bytes:
-            raise InputError(
-                say(
-                    "file.too_large",
-                    path=path,
-                    size_MB=size / 1000000.0,
-                    most_MB=limit_bytes / 1000000.0,
-                )
-            )
+            size_MB, most_MB = size / 1e6, limit_bytes / 1e6
+            raise InputError(say("file.too_large", path=path, size_MB=size_MB, most_MB=most_MB))
         with path.open("rb") as file:
             data = file.read(count)
     except FileNotFoundError:

@@ -60,27 +60,19 @@ class AxisTiming:
     def ceilings(self, samples_per_cycle: int, frequency_Hz: float) -> Iterator[Ceiling]:
         """Their reasons speak of loading at `frequency_Hz`."""
         slowest = max(self.load, self.position, key=lambda each: each.interval_s)
-        yield Ceiling(
-            1 / (samples_per_cycle * slowest.interval_s),
-            say(
-                "ability.samples",
-                count=1 / (frequency_Hz * slowest.interval_s),
-                channel=slowest.name,
-                needed=samples_per_cycle,
-            ),
-            "samples_per_cycle",
+        message = say(
+            "ability.samples",
+            count=1 / (frequency_Hz * slowest.interval_s),
+            channel=slowest.name,
+            needed=samples_per_cycle,
         )
-        yield Ceiling(
-            1 / (_MIN_TICKS * self._tick_s),
-            say("ability.ticks", count=1 / (frequency_Hz * self._tick_s), needed=_MIN_TICKS),
-        )
+        yield Ceiling(1 / (samples_per_cycle * slowest.interval_s), message, "samples_per_cycle")
+        message = say("ability.ticks", count=1 / (frequency_Hz * self._tick_s), needed=_MIN_TICKS)
+        yield Ceiling(1 / (_MIN_TICKS * self._tick_s), message)
         slowest = max(self.load, self.position, key=lambda each: each.settling_s)
         if slowest.settling_s:
-            yield Ceiling(
-                _MAX_SETTLING / slowest.settling_s,
-                say("ability.settling", channel=slowest.name, settling_s=slowest.settling_s),
-                "samples_per_cycle",
-            )
+            message = say("ability.settling", channel=slowest.name, settling_s=slowest.settling_s)
+            yield Ceiling(_MAX_SETTLING / slowest.settling_s, message, "samples_per_cycle")
 
     @property
     def doubt_s(self) -> float:

@@ -48,61 +48,35 @@ def contradictions(plan: Plan) -> Iterator[Problem]:
 
 
 def departures(plan: Plan) -> Iterator[Problem]:
-    standard, loading = plan.standard, plan.loading
-    low, high = standard.frequency_Hz
+    standard, loading, consolidation = plan.standard, plan.loading, plan.consolidation
+    title, (low, high) = standard.title, standard.frequency_Hz
     if not (loading.motion or low <= (loading.frequency_Hz or 0) <= high):
-        yield Problem(
-            "loading.frequency_Hz",
-            say("preflight.frequency", standard=standard.title, low=low, high=high),
-            "frequency",
-        )
+        message = say("preflight.frequency", standard=title, low=low, high=high)
+        yield Problem("loading.frequency_Hz", message, "frequency")
     if loading.waveform not in standard.waveforms:
-        message = say(
-            "preflight.waveform", standard=standard.title, names=joined(standard.waveforms, "or")
-        )
+        message = say("preflight.waveform", standard=title, names=joined(standard.waveforms, "or"))
         yield Problem("loading.waveform", message, "waveform")
     if (size := size_check(plan)) and size.status == "fail" and initial_size(plan.specimen):
-        yield Problem(
-            "specimen",
-            say("preflight.size", standard=standard.title, limit=size.limit),
-            "specimen_size",
-            advisory=nominally_fits(plan),
-        )
+        message = say("preflight.size", standard=title, limit=size.limit)
+        yield Problem("specimen", message, "specimen_size", advisory=nominally_fits(plan))
     if standard.asks_for("b_value") and plan.specimen.state == "saturated" and not saturates(plan):
-        message = say("preflight.no_saturation")
-        yield Problem("saturation", message, advisory=True)
+        yield Problem("saturation", say("preflight.no_saturation"), advisory=True)
     if standard.stop_da_pct and (plan.stop_da_pct or math.inf) < standard.stop_da_pct:
         message = say("preflight.stops_short", stop_da_pct=standard.stop_da_pct)
         yield Problem("loading.stop_da_pct", message, advisory=True)
     if standard.stage_cycles and loading.cycles != standard.stage_cycles:
-        yield Problem(
-            "loading.cycles",
-            say("preflight.cycles", standard=standard.title, stage_cycles=standard.stage_cycles),
-            "cycles",
-        )
-    if loading.first_strain_pct > standard.max_first_strain_pct:
-        message = say(
-            "preflight.first_strain",
-            standard=standard.title,
-            most_pct=standard.max_first_strain_pct,
-        )
+        message = say("preflight.cycles", standard=title, stage_cycles=standard.stage_cycles)
+        yield Problem("loading.cycles", message, "cycles")
+    if loading.first_strain_pct > (most_pct := standard.max_first_strain_pct):
+        message = say("preflight.first_strain", standard=title, most_pct=most_pct)
         yield Problem("loading.first_strain_pct", message, "first_strain")
-    if (plan.consolidation.back_pressure_kPa or 0) < standard.min_back_pressure_kPa:
-        message = say(
-            "preflight.back_pressure",
-            standard=standard.title,
-            least_kPa=standard.min_back_pressure_kPa,
-        )
+    if (consolidation.back_pressure_kPa or 0) < (least_kPa := standard.min_back_pressure_kPa):
+        message = say("preflight.back_pressure", standard=title, least_kPa=least_kPa)
         yield Problem("consolidation.back_pressure_kPa", message, "back_pressure")
-    if not plan.consolidation.skip and min_consolidation_s(plan) < standard.min_consolidation_s:
-        message = say(
-            "preflight.consolidation_time",
-            standard=standard.title,
-            least_s=standard.min_consolidation_s,
-        )
+    least_s = standard.min_consolidation_s
+    if not consolidation.skip and min_consolidation_s(plan) < least_s:
+        message = say("preflight.consolidation_time", standard=title, least_s=least_s)
         advised = "consolidation_time" in standard.only_advised
         yield Problem("consolidation.min_duration_s", message, "consolidation_time", advised)
     if standard.demands_saturation and plan.specimen.state != "saturated":
-        yield Problem(
-            "specimen.state", say("preflight.saturated", standard=standard.title), "b_value"
-        )
+        yield Problem("specimen.state", say("preflight.saturated", standard=title), "b_value")

@@ -18,13 +18,12 @@ A ramp, a B check and unloading each have their own phase, and go on unwatched. 
 import math
 from collections.abc import Awaitable, Callable
 from functools import partial
-from statistics import fmean
 from typing import Any
 
 from soilrig.config.messages import say
 from soilrig.control.loop import Loop
 from soilrig.control.procedures.jogging import MAX_JOG, Drive, towards
-from soilrig.control.steps.actions import hold, set_valve
+from soilrig.control.steps.actions import average, hold, set_valve
 from soilrig.control.steps.saturation import step_for_b
 from soilrig.control.stops import Stop
 
@@ -184,18 +183,10 @@ class _Hands:
         if loop.valve:
             await self._turn_valve(False)
         self._drives["axial"].hold_load()  # a ram that stood still would take up part of the step
-        await step_for_b(loop, settings.b_increment_kPa, "before", move, self._look)
+        look = partial(average, loop, tick=self._busy_tick)
+        await step_for_b(loop, settings.b_increment_kPa, "before", move, look)
         if was_open:
             await self._turn_valve(True)
-
-    async def _look(self, duration_s: float) -> dict[str, float]:
-        loop, seen = self._loop, list[dict[str, float]]()
-        end_s = loop.time_s + duration_s
-        while loop.time_s < end_s or not seen:
-            await self._busy_tick()
-            if not math.isnan(sum(loop.readings.values())):
-                seen.append(loop.readings)
-        return {name: fmean(readings[name] for readings in seen) for name in seen[0]}
 
     async def _unload(self) -> None:
         loop = self._loop
@@ -254,10 +245,8 @@ class _Hands:
     @staticmethod
     def _keep_confined(cell_kPa: float, inside_kPa: float) -> None:
         if not _is_confined(cell_kPa, inside_kPa):
-            raise _Refused(
-                "effective_stress_low",
-                say("manual.unconfined", least_kPa=MIN_EFFECTIVE_KPA),
-            )
+            message = say("manual.unconfined", least_kPa=MIN_EFFECTIVE_KPA)
+            raise _Refused("effective_stress_low", message)
 
 
 def _is_confined(cell_kPa: float, inside_kPa: float) -> bool:

@@ -46,10 +46,8 @@ class DriveHealth:
         astray = abs(self._commanded - self._moved) > allowed
         self._astray_s = self._astray_s + dt_s if astray else 0.0
         if self._astray_s > max(self._PATIENCE_S, 1.5 * dt_s):
-            raise Trip(
-                "drive_not_following",
-                say("trip.not_following", axis=axis.name, position=axis.sensors.position),
-            )
+            message = say("trip.not_following", axis=axis.name, position=axis.sensors.position)
+            raise Trip("drive_not_following", message)
         if self._paired:
             self._compare_sensors(sensors, in_flight, dt_s)
 
@@ -87,7 +85,5 @@ class SignCheck:
             return
         noise = _NOISE_SIGMAS * axis.facts.noise_at(axis.position)
         if abs(axis.position - self._start) > self._movement + noise:
-            raise Trip(
-                "reversed_sign",
-                say("trip.ran_away", load=axis.sensors.load, axis=axis.name),
-            )
+            message = say("trip.ran_away", load=axis.sensors.load, axis=axis.name)
+            raise Trip("reversed_sign", message)

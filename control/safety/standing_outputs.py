@@ -73,13 +73,12 @@ def _require_no_pressure(
         )
         explains = between or abs(implied_kPa - read_kPa) < _MATCH * read_kPa + 3
         if explains and own_kPa < _MATCH * read_kPa:
-            raise DeviceError(
-                say(
-                    "proof.standing",
-                    port=port.label,
-                    place=place,
-                    name=name,
-                    read_kPa=read_kPa,
-                    declared=regulator.label,
-                )
+            message = say(
+                "proof.standing",
+                port=port.label,
+                place=place,
+                name=name,
+                read_kPa=read_kPa,
+                declared=regulator.label,
             )
+            raise DeviceError(message)

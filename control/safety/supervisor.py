@@ -113,7 +113,4 @@ class Supervisor:
         lost = abs(error_kPa) > _LOST_TOLERANCES * limit_kPa
         self._lost_s[name] = self._lost_s[name] + dt_s if lost else 0.0
         if self._lost_s[name] > _LOST_S:
-            raise Trip(
-                "pressure_lost",
-                say("trip.pressure_lost", name=name, error_kPa=error_kPa),
-            )
+            raise Trip("pressure_lost", say("trip.pressure_lost", name=name, error_kPa=error_kPa))

@@ -1,7 +1,7 @@
 """The small things that steps share: hold, ramp, ask, turn the valve, come to rest."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from statistics import fmean
 
 from soilrig.config.events import Answer, Prompt
@@ -25,12 +25,14 @@ async def hold(loop: Loop, duration_s: float, slow: bool = True) -> None:
         await loop.tick(slow)
 
 
-async def average(loop: Loop, duration_s: float, slow: bool = True) -> dict[str, float]:
-    """Hold, and return the mean of each reading, leaving out ticks that lack one."""
+async def average(
+    loop: Loop, duration_s: float, tick: Callable[[], Awaitable[object]] | None = None
+) -> dict[str, float]:
+    """The mean of each reading, leaving out ticks that lack one. By default they are slow."""
     seen: list[dict[str, float]] = []
     end_s = loop.time_s + duration_s - 1e-9
     while loop.time_s < end_s or not seen:
-        await loop.tick(slow)
+        await (tick() if tick else loop.tick(slow=True))
         if not math.isnan(sum(loop.readings.values())):
             seen.append(loop.readings)
     return {name: fmean(readings[name] for readings in seen) for name in seen[0]}
@@ -101,11 +103,8 @@ async def close_valve_for_loading(loop: Loop) -> None:
     await hold(loop, _LEAK_TEST_S - 1.0)
     rise_kPa = (await average(loop, 1.0))["pore_pressure_kPa"] - before["pore_pressure_kPa"]
     if rise_kPa > _LEAK_RISE_KPA:
-        await ask(
-            loop,
-            "membrane_leak",
-            say("ask.pore_rose", rise_kPa=rise_kPa, duration_s=_LEAK_TEST_S),
-        )
+        message = say("ask.pore_rose", rise_kPa=rise_kPa, duration_s=_LEAK_TEST_S)
+        await ask(loop, "membrane_leak", message)
 
 
 async def ramp(

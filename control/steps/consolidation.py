@@ -149,7 +149,7 @@ async def dissipate(loop: Loop) -> None:
     """
     loop.set(phase="dissipation")
     held, regulator = loop.setpoints, loop.regulators.get("back_pressure")
-    back_kPa, now = held.back_kPa, await actions.average(loop, 0.5, slow=False)
+    back_kPa, now = held.back_kPa, await actions.average(loop, 0.5, loop.tick)
     pore_kPa = min(now["pore_pressure_kPa"], held.cell_kPa - 3)
     if regulator and regulator.controller and abs(pore_kPa - back_kPa) > _DISSIPATED_KPA:
         await actions.ramp(

@@ -32,19 +32,15 @@ class Cycling(Step[steps.Cycles]):
         )
 
     async def run(self, loop: Loop) -> StepResult:
-        model = self.model
-        await meet_specimen(loop, model.cycle_frequency_Hz)
+        model, frequency_Hz = self.model, self.model.cycle_frequency_Hz
+        await meet_specimen(loop, frequency_Hz)
         loop.set(phase="rest", stage=self.after.stage)
         if model.stress_kPa:
             amplitude = model.stress_kPa / loop.factors().stress_kPa
         else:
             amplitude = (model.strain_pct or 0.0) / loop.factors().strain_pct
         wave = Wave(
-            model.waveform,
-            amplitude,
-            model.cycle_frequency_Hz,
-            cycles=model.count,
-            one_way=model.one_way,
+            model.waveform, amplitude, frequency_Hz, cycles=model.count, one_way=model.one_way
         )
         control: steps.Control = "load" if model.stress_kPa else "displacement"
         limits = Limits(self.plan.stop_da_pct)

@@ -40,10 +40,8 @@ async def probe(loop: Loop, strain_pct: float, frequency_Hz: float) -> float:
     async def tick() -> None:
         await loop.tick()
         if abs(axis.position - wave.centre) > leash:
-            raise Trip(
-                "reversed_sign",
-                say("trip.probe_ran_away", axis=axis.name, position=axis.sensors.position),
-            )
+            message = say("trip.probe_ran_away", axis=axis.name, position=axis.sensors.position)
+            raise Trip("reversed_sign", message)
 
     # First through any backlash, which may be many times this amplitude.
     loop.aim(axis, Position(wave.centre + wave.amplitude))
@@ -59,10 +57,8 @@ async def probe(loop: Loop, strain_pct: float, frequency_Hz: float) -> float:
     product = sum((position - mean_position) * (load - mean_load) for position, load in seen)
     stiffness = product / (sum((position - mean_position) ** 2 for position, _ in seen) or 1.0)
     if stiffness <= 0:
-        raise Trip(
-            "no_stiffness",
-            say("trip.no_stiffness", load=axis.sensors.load, position=axis.sensors.position),
-        )
+        message = say("trip.no_stiffness", load=axis.sensors.load, position=axis.sensors.position)
+        raise Trip("no_stiffness", message)
     await move_load(loop, axis, resting_load(loop), 0.5)
     loop.set(phase="rest")
     loop.learned.met = True

@@ -115,9 +115,8 @@ class LoadingStage(Step[steps.AimedStage]):
         load = stress_kPa / factors.stress_kPa
         if load > 0.95 * loop.axis.sensors.max_load:
             unit = self.plan.apparatus.load.unit
-            raise _at_the_rigs_limit(
-                loop, say("end.beyond_rig", number=loop.stage, load=load, unit=unit)
-            )
+            message = say("end.beyond_rig", number=loop.stage, load=load, unit=unit)
+            raise _at_the_rigs_limit(loop, message)
         bedding_pct = loop.learned.bedding.strain_pct(stress_kPa, factors)
         strain_pct += bedding_pct
         limits = Limits(
