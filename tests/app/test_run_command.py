@@ -6,9 +6,11 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 import tomlkit
 
+from soilrig.analysis.reduction import reduce
 from soilrig.config.errors import InputError
 from soilrig.config.files import rig_path
 from soilrig.daq.claims import active_runs, claim_devices
@@ -61,6 +63,19 @@ def loading(tmp_path):
         process.wait()
 
 
+def assert_a_sound_staged_test(recording):
+    results = reduce(recording)
+    assert not recording.events_of("alarm")
+    assert [len(stage.cycles) for stage in results.stages] == [11] * 9
+    assert results.check("b_value").status == "pass"
+    strains = np.array([stage.cycle(10).gamma_sa_pct for stage in results.stages])
+    assert (strains[1:] / strains[:-1])[strains[1:] < 0.115] == pytest.approx([2] * 7, abs=0.3)
+    assert max(cycle.gamma_sa_pct for cycle in results.stages[0].cycles) <= 0.001
+    live = [[e.data[key] for key in ("G_eq_MPa", "h_pct")] for e in recording.events_of("cycle")]
+    final = [[c.G_eq_MPa, c.h_pct] for stage in results.stages for c in stage.cycles]
+    np.testing.assert_allclose(live, final, rtol=1e-9)
+
+
 def test_the_demo_shows_each_cycle_and_writes_its_report(tmp_path):
     done = soilrig("demo", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
@@ -72,6 +87,7 @@ def test_the_demo_shows_each_cycle_and_writes_its_report(tmp_path):
     results = json.loads((folder / "results.json").read_text(encoding="utf-8"))
     assert (results["simulated"], results["stop_reason"]) == (True, "completed")
     assert "fail" not in {check["status"] for check in results["checks"]}
+    assert_a_sound_staged_test(load_run(folder))
 
     record = (folder / "record.sqlite").read_bytes()
     again = soilrig("demo", "--out", folder)

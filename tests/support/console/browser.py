@@ -11,6 +11,7 @@ from support.console.server import stop
 from support.needs import program
 
 PATIENCE_MS = 60_000
+_LIGHT = "--js-flags=--no-opt --no-maglev --single-threaded-gc"  # a page is too brief to repay them
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -19,7 +20,7 @@ def chromium():
     path = program("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
         rules = "--host-resolver-rules=MAP lab-pc.test 127.0.0.1"
-        yield playwright.chromium.launch(executable_path=path, args=[rules])
+        yield playwright.chromium.launch(executable_path=path, args=[rules, _LIGHT])
 
 
 @contextmanager
