@@ -97,13 +97,12 @@ class Poller:
         if self._abandoned:
             raise DeviceError(say("daq.abandoned", device=self.device.name))
         if clock.now_s() - self._heard > SILENCE_S + self.period_s:
-            raise DeviceError(
-                say(
-                    "daq.no_answer",
-                    device=self.device.name,
-                    error=self._last_error or say("daq.no_reply"),
-                )
+            message = say(
+                "daq.no_answer",
+                device=self.device.name,
+                error=self._last_error or say("daq.no_reply"),
             )
+            raise DeviceError(message)
         if not self.device.inputs:
             return []
         wanted = moments - self.lag_s

@@ -108,9 +108,8 @@ def _play(device: Any, player: _Player, call: Call) -> None:
     if player.recorded:
         raise _Differs(say("trace.left_out", request=_request(player.recorded[0])))
     if call["call"] != "backlog" and not _same(result, call["gave"]):  # that one reads the clock
-        raise _Differs(
-            say("trace.other_result", result=_shown(result), recorded=_shown(call["gave"]))
-        )
+        message = say("trace.other_result", result=_shown(result), recorded=_shown(call["gave"]))
+        raise _Differs(message)
 
 
 def _shown(value: Any) -> str:

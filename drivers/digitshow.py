@@ -98,10 +98,7 @@ class DigitShowBoard(ModbusDevice[DigitShowOptions]):
             with suppress(NoReplyError):
                 self.poll()
                 return
-        raise self.failure(
-            say("serial.mute_board", timeout_s=options.timeout_s),
-            NoReplyError,
-        )
+        raise self.failure(say("serial.mute_board", timeout_s=options.timeout_s), NoReplyError)
 
     def _has(self, port: str) -> bool:
         try:

@@ -103,9 +103,8 @@ class Pace(LinkedDevice[PaceOptions]):
         # An older error must not be taken for a refusal of these.
         status = self._query(":SYST:ERR", r"-?\d+,.*", ("*CLS", *commands))
         if not status.startswith("0,"):
-            raise self.failure(
-                say("serial.refused", commands=joined(commands, "and"), status=status)
-            )
+            message = say("serial.refused", commands=joined(commands, "and"), status=status)
+            raise self.failure(message)
 
     def _query(self, header: str, pattern: str, commands: tuple[str, ...] = ()) -> str:
         end = self.options.terminator

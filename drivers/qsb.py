@@ -56,7 +56,6 @@ class Qsb(SerialDevice[QsbOptions]):
             if not (match := re.fullmatch(expected, reply)):
                 raise ValueError(say("serial.other_reply", reply=reply, request=request))
         if value is not None and int(match[1], 16) != value:
-            raise self.failure(
-                say("serial.register", kept=match[1], register=register, value=value)
-            )
+            message = say("serial.register", kept=match[1], register=register, value=value)
+            raise self.failure(message)
         return match[1]

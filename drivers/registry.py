@@ -41,9 +41,8 @@ def create_device(name: str, rig: Rig) -> ClockedDevice | PolledDevice:
     try:
         kind = known[driver].load()
     except (ImportError, AttributeError) as error:
-        raise InputError(
-            say("device.broken_driver", place=place, driver=driver, error=error)
-        ) from error
+        message = say("device.broken_driver", place=place, driver=driver, error=error)
+        raise InputError(message) from error
     if not (isinstance(kind, type) and issubclass(kind, (ClockedDevice, PolledDevice))):
         raise InputError(say("device.not_a_driver", place=place, target=known[driver].value))
     return kind(name, rig)

@@ -30,9 +30,8 @@ def check_ports(device: Device, side: str, used: Iterable[str], known: Collectio
                 if known
                 else say("device.no_ports", side=side)
             )
-            raise InputError(
-                say("device.no_port", place=place(device), side=side, port=port, mend=mend)
-            )
+            message = say("device.no_port", place=place(device), side=side, port=port, mend=mend)
+            raise InputError(message)
 
 
 def refuse(device: Device, problems: Collection[str]) -> None:

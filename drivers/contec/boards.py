@@ -72,25 +72,22 @@ class Board:
         if self.call("AioGetAiInputMethod") != method:
             self.call_if_able("AioSetAiInputMethod", method)
             if self.call("AioGetAiInputMethod") != method:
-                raise Mismatch(
-                    say(
-                        "contec.input_method",
-                        name=self.name,
-                        found=INPUT_METHODS[1 - method],
-                        wanted=options.input_method,
-                    )
+                message = say(
+                    "contec.input_method",
+                    name=self.name,
+                    found=INPUT_METHODS[1 - method],
+                    wanted=options.input_method,
                 )
+                raise Mismatch(message)
         self._require("ai", channels - 1, self.call("AioGetAiMaxChannels"))
         self.call("AioSetAiChannels", channels)
         if (scanned := self.call("AioGetAiChannels")) != channels:
-            raise Mismatch(
-                say("contec.scan_count", name=self.name, scanned=scanned, channels=channels)
-            )
+            message = say("contec.scan_count", name=self.name, scanned=scanned, channels=channels)
+            raise Mismatch(message)
         with suppress(CallError):  # reading it back names the range that the board has
             self.call("AioSetAiRangeAll", RANGE_CODES[options.input_range_V])
-        self._require_range(
-            "ai", range(channels), options.input_range_V, say("contec.mend_input_range")
-        )
+        message = say("contec.mend_input_range")
+        self._require_range("ai", range(channels), options.input_range_V, message)
         for function, value in _CONTINUOUS.items():
             self.call(function, value)
 
@@ -122,16 +119,10 @@ class Board:
     def _require(self, kind: str, number: int, count: int) -> None:
         if number >= count:
             side = "input" if kind == "ai" else "output"
-            raise Mismatch(
-                say(
-                    "contec.no_port",
-                    name=self.name,
-                    kind=kind,
-                    number=number,
-                    count=count,
-                    side=side,
-                )
+            message = say(
+                "contec.no_port", name=self.name, kind=kind, number=number, count=count, side=side
             )
+            raise Mismatch(message)
 
     def _require_range(
         self, kind: str, numbers: Iterable[int], span_V: tuple[float, float], mend: str
@@ -140,14 +131,13 @@ class Board:
             code = self.call(f"AioGet{kind.title()}Range", number)
             if code != RANGE_CODES[span_V]:
                 found = f"{spoken(RANGES_V[code])} V" if code in RANGES_V else f"#{code}"
-                raise Mismatch(
-                    say(
-                        "contec.other_range",
-                        name=self.name,
-                        kind=kind,
-                        number=number,
-                        found=found,
-                        wanted=spoken(span_V),
-                        mend=mend,
-                    )
+                message = say(
+                    "contec.other_range",
+                    name=self.name,
+                    kind=kind,
+                    number=number,
+                    found=found,
+                    wanted=spoken(span_V),
+                    mend=mend,
                 )
+                raise Mismatch(message)

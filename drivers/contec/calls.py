@@ -58,14 +58,13 @@ class NativeCalls:
                 library = ctypes.CDLL(library_name())
             self._functions = {name: getattr(library, name) for name in (*SIGNATURES, FETCH)}
         except (OSError, AttributeError) as error:
-            raise OSError(
-                say(
-                    "contec.no_library",
-                    library=library_name(),
-                    error=error,
-                    bits=8 * ctypes.sizeof(ctypes.c_void_p),
-                )
-            ) from error
+            message = say(
+                "contec.no_library",
+                library=library_name(),
+                error=error,
+                bits=8 * ctypes.sizeof(ctypes.c_void_p),
+            )
+            raise OSError(message) from error
         for name, (ins, outs) in SIGNATURES.items():
             pointers = [kind if kind is c_char_p else POINTER(kind) for kind in outs]
             self._functions[name].argtypes = ins + pointers

@@ -91,15 +91,14 @@ class Contec(ClockedDevice):
                 1e6 / self.rig.timing.sample_rate_Hz, self.options.scan_us
             )
             if scan_us * self._scanned > period_us:
-                raise Mismatch(
-                    say(
-                        "contec.slow_scan",
-                        board=board.name,
-                        scan_us=scan_us,
-                        scanned=self._scanned,
-                        period_us=period_us,
-                    )
+                message = say(
+                    "contec.slow_scan",
+                    board=board.name,
+                    scan_us=scan_us,
+                    scanned=self._scanned,
+                    period_us=period_us,
                 )
+                raise Mismatch(message)
             board.start_sampling()
         self._sampling, self._backlog = True, 0
         self._period_s, self._scan_s = period_us / 1e6, scan_us / 1e6
@@ -117,14 +116,10 @@ class Contec(ClockedDevice):
                 raise DeviceError(say("contec.no_samples", name=self.name, status=status))
             volts = self._library.fetch(board, count, self._scanned)
         if len(volts) != count * self._scanned:
-            raise DeviceError(
-                say(
-                    "contec.few_scans",
-                    name=self.name,
-                    count=len(volts) // self._scanned,
-                    wanted=count,
-                )
+            message = say(
+                "contec.few_scans", name=self.name, count=len(volts) // self._scanned, wanted=count
             )
+            raise DeviceError(message)
         self._backlog = stored - count
         return volts.reshape(count, self._scanned).T[self._rows].astype(np.float64, order="C")
 
@@ -185,9 +180,8 @@ class Contec(ClockedDevice):
             if error.code == library.HELD or name in (models := self._library.models()):
                 raise
             known = ", ".join(f"{board} ({model})" for board, model in models.items())
-            raise Mismatch(
-                say("contec.no_board", name=name, known=known or "-", text=error.text)
-            ) from error
+            message = say("contec.no_board", name=name, known=known or "-", text=error.text)
+            raise Mismatch(message) from error
 
     def _check_output_range(self) -> None:
         options = self.options

@@ -70,7 +70,7 @@ def _input_problems(device: Device, options: ContecOptions) -> Iterator[str]:
         yield say("contec.two_clocks", names=joined(boards, "and"))
     scanned = 1 + max((found.number for found in pins), default=0)
     if scanned * options.scan_us * device.rig.timing.sample_rate_Hz > 1e6:
-        yield (say("contec.scan_too_long", scanned=scanned, scan_us=options.scan_us))
+        yield say("contec.scan_too_long", scanned=scanned, scan_us=options.scan_us)
 
 
 def _output_problems(device: Device, options: ContecOptions) -> Iterator[str]:
@@ -81,6 +81,6 @@ def _output_problems(device: Device, options: ContecOptions) -> Iterator[str]:
         if kind == "ao":
             yield from beyond_range(where, output, options.output_range_V)
         elif kind != "do" or not isinstance(output, Switch):
-            yield (say("contec.output_name", port=output.port, where=where))
+            yield say("contec.output_name", port=output.port, where=where)
         elif {output.on, output.off} != {0, 1}:
             yield say("contec.bit_levels", where=where)

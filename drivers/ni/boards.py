@@ -72,7 +72,7 @@ class Board:
             sharing = 1 if self.ask("ai_simultaneous_sampling_supported") else count
             fastest_Hz = self.ask("ai_max_multi_chan_rate")
             if fastest_Hz and rate_Hz * sharing > fastest_Hz:
-                yield (say("ni.rate", board=self, count=count, fastest_Hz=fastest_Hz / sharing))
+                yield say("ni.rate", board=self, count=count, fastest_Hz=fastest_Hz / sharing)
 
     def _offers(self, attribute: str, wanted: object) -> bool:
         offered = self.ask(attribute)

@@ -229,6 +229,5 @@ class NiDaq(ClockedDevice):
                 cause = say("device.numbered", cause=cause, maker="NI", number=error.code)
             raise DeviceError(at(self.name, cause)) from error
         except OSError as error:
-            raise DeviceError(
-                say("ni.no_connection", name=self.name, address=self.address(), error=error)
-            ) from error
+            message = say("ni.no_connection", name=self.name, address=self.address(), error=error)
+            raise DeviceError(message) from error

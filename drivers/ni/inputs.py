@@ -70,7 +70,7 @@ class Inputs:
             offset = 4 if len(board.ask("ai_physical_chans") or ()) == 8 else 8
             minus = f"{board.name}/ai{int(port.rpartition('/ai')[2]) + offset}"
             if terminals[port] == "diff" and terminals.get(minus) in ("rse", "nrse"):
-                yield (say("ni.paired", board=board, port=port, minus=minus))
+                yield say("ni.paired", board=board, port=port, minus=minus)
 
     def delays_s(self) -> dict[str, float]:
         """How much older each reading is than the scan's last conversion."""

@@ -80,7 +80,7 @@ def _output_problems(device: Device, options: NiOptions) -> Iterator[str]:
         if ANALOG_OUT.fullmatch(output.port):
             yield from beyond_range(where, output, options.output_range_V)
         elif not (isinstance(output, Switch) and LINE.fullmatch(output.port)):
-            yield (say("ni.output_name", port=output.port, where=where))
+            yield say("ni.output_name", port=output.port, where=where)
     if line := options.enable_line:
         if not LINE.fullmatch(line) or line in device.outputs:
             yield say("ni.enable_line")

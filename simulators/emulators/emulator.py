@@ -42,9 +42,8 @@ _IDLE_STEP_S = 0.05
 
 def _kind(source: Path, name: str, driver: str) -> type[Instrument]:
     if driver not in INSTRUMENTS:
-        raise InputError(
-            say("sim.no_emulator", source=source, name=name, driver=driver, names=INSTRUMENTS)
-        )
+        message = say("sim.no_emulator", source=source, name=name, driver=driver, names=INSTRUMENTS)
+        raise InputError(message)
     kind: type[Instrument] = resolve_name(f"{__package__}.{INSTRUMENTS[driver]}")
     return kind
 
@@ -131,14 +130,12 @@ class Emulator:
     def _check(self, fault: WireFault | Fault) -> None:
         if isinstance(fault, WireFault) and fault.device not in self.instruments:
             known = ", ".join(self.instruments)
-            raise InputError(
-                say("sim.fault_device", kind=fault.kind, device=fault.device, known=known)
-            )
+            message = say("sim.fault_device", kind=fault.kind, device=fault.device, known=known)
+            raise InputError(message)
         if isinstance(fault, SensorFault) and fault.channel not in self.bench.rig.channels:
             known = ", ".join(self.bench.rig.channels)
-            raise InputError(
-                say("sim.fault_channel", kind=fault.kind, channel=fault.channel, known=known)
-            )
+            message = say("sim.fault_channel", kind=fault.kind, channel=fault.channel, known=known)
+            raise InputError(message)
 
     def _keep_time(self, done: threading.Event) -> None:
         """The specimen and the watchdogs go on while nobody is asking."""

@@ -1,15 +1,13 @@
 """A user's own constitutive model, for constant-volume torsion."""
 
-import importlib
 import inspect
 import math
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Protocol
 
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
+from soilrig.config.named_code import named_function
 from soilrig.config.plan import Plan
 from soilrig.drivers.device import DeviceError
 from soilrig.simulators.soils.frictional import PRESETS, Frictional
@@ -27,34 +25,13 @@ Factory = Callable[[float], Model]
 
 def import_factory(name: str) -> Factory:
     """Import `module:factory` from the current folder or from what is installed."""
-    module_name, _, attribute = name.partition(":")
-    if not all(part.isidentifier() for part in (*module_name.split("."), attribute)):
-        raise InputError(say("sim.soil_form", name=name))
-    if (here := str(Path.cwd())) not in sys.path:
-        sys.path.append(here)
-    importlib.invalidate_caches()
-    try:
-        module = importlib.import_module(module_name)
-    except Exception as error:
-        raise InputError(
-            say(
-                "sim.soil_import",
-                name=name,
-                module=module_name,
-                kind=type(error).__name__,
-                error=error,
-                here=here,
-            )
-        ) from error
-    factory: Factory | None = getattr(module, attribute, None)
-    if not callable(factory):
-        raise InputError(
-            say("sim.soil_function", name=name, module=module_name, attribute=attribute)
-        )
+    factory = named_function(name, "--soil")
     try:
         inspect.signature(factory).bind(100.0)
     except TypeError:
-        raise InputError(say("sim.soil_argument", name=name, attribute=attribute)) from None
+        raise InputError(
+            say("sim.soil_argument", name=name, attribute=name.rpartition(":")[2])
+        ) from None
     except ValueError:
         pass  # compiled code may not tell its arguments
     return factory

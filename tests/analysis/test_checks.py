@@ -23,7 +23,16 @@ from support.loops import (
     liquefying_record,
     staged_record,
 )
-from support.runs import in_cycle, make_plan, make_rig, merged, once, short_plan, simulate
+from support.runs import (
+    LONG_HOLDS,
+    in_cycle,
+    make_plan,
+    make_rig,
+    merged,
+    once,
+    short_plan,
+    simulate,
+)
 
 QUALIFIED = {
     "apparatus": {"pore_line_compliance_m2_per_kN": 1e-6},
@@ -52,7 +61,7 @@ def changed(model, changes):
 @pytest.fixture(scope="module")
 def sound(tmp_path_factory):
     """A recording of each method. The staged one has a soil in closed form, and the sim's rig."""
-    folder, rig = tmp_path_factory.mktemp("sound"), make_rig(**QUALIFIED)
+    folder, rig = tmp_path_factory.mktemp("sound"), make_rig(**QUALIFIED, **LONG_HOLDS)
     torsion = make_plan("torsion-liquefaction", consolidation={"stress_ratio": 0.8}, **QUICK)
     triaxial = short_plan("triaxial-liquefaction", **QUICK)
     columns = staged_record(0.0008 * 2.0 ** np.arange(8), control="load")

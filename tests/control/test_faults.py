@@ -7,7 +7,7 @@ from soilrig.config.events import PHASES
 from soilrig.config.simulator import DriveFault, RigFault, SensorFault
 from soilrig.control.operator import Operator
 from soilrig.daq.live import Command
-from support.runs import in_cycle, make_rig, once, short_plan, simulate
+from support.runs import LONG_HOLDS, in_cycle, make_rig, once, short_plan, simulate
 
 LIQUEFACTION = short_plan("torsion-liquefaction")
 
@@ -98,7 +98,7 @@ def test_a_reversed_sign_is_caught_before_it_harms_the_specimen(tmp_path, fault)
 def test_a_leaking_membrane_is_found_before_loading(tmp_path, phase):
     plan = short_plan("torsion-liquefaction", consolidation={"skip": phase == "probing"})
     leak = breaking(RigFault(kind="leak"), lambda loop: loop.phase == phase)
-    run = simulate(tmp_path, plan, each_tick=leak)
+    run = simulate(tmp_path, plan, make_rig(**LONG_HOLDS), each_tick=leak)
     assert (run.ending.reason, run.alarms[-1]) == ("fault", "membrane_leak")
     assert run.events("loading_start") == []
 

@@ -6,7 +6,16 @@ import pytest
 
 from soilrig.config import methods
 from support.needs import shared
-from support.runs import failed, in_cycle, make_plan, make_rig, once, short_plan, simulate
+from support.runs import (
+    LONG_HOLDS,
+    failed,
+    in_cycle,
+    make_plan,
+    make_rig,
+    once,
+    short_plan,
+    simulate,
+)
 
 METHODS = {"torsion-liquefaction": (3.0, 7.5), "triaxial-liquefaction": (2.0, 5.0)}
 
@@ -98,7 +107,7 @@ def test_anisotropic_consolidation_keeps_to_the_strain_rate(tmp_path):
         consolidation={"skip": False, "stress_ratio": 0.5},
         loading={"max_cycles": 2, "axial": None},
     )
-    results = simulate(tmp_path, plan).results
+    results = simulate(tmp_path, plan, make_rig(**LONG_HOLDS)).results
     for check in ("consolidation_rate", "stress_state", "height"):
         assert results.check(check).status == "pass", results.check(check)
 
@@ -110,7 +119,7 @@ def test_b_is_measured_again_after_eight_hours(tmp_path, monkeypatch):
     plan = short_plan(
         "triaxial-liquefaction", consolidation={"skip": False}, loading={"max_cycles": 1}
     )
-    before, after = simulate(tmp_path, plan).events("b_value")
+    before, after = simulate(tmp_path, plan, make_rig(**LONG_HOLDS)).events("b_value")
     assert (before["when"], after["when"]) == ("before", "after")
     assert 0.95 <= after["b"] <= 1
 

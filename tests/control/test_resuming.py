@@ -13,6 +13,7 @@ from soilrig.running.folders import load_run
 from soilrig.running.resume import prospect, resumed_session
 from support.runs import (
     BRIEFLY_PREPARED,
+    LONG_HOLDS,
     cycles,
     in_cycle,
     make_rig,
@@ -25,7 +26,9 @@ from support.runs import (
 
 def aborted_and_resumed(folder, plan, when):
     abort = once(when, lambda loop, _: loop.operator.deliver(Command("abort")))
-    assert simulate(folder, plan, each_tick=abort).ending.reason == "operator"
+    assert (
+        simulate(folder, plan, make_rig(**LONG_HOLDS), each_tick=abort).ending.reason == "operator"
+    )
     return resumed_session(folder).run(), load_run(folder)
 
 

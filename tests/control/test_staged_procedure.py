@@ -9,7 +9,15 @@ import pytest
 from soilrig.control.prediction import Point, predict_stress_kPa
 from soilrig.control.procedures.staged import stage_strains_pct
 from support.needs import shared
-from support.runs import BRIEFLY_PREPARED, failed, make_plan, make_rig, short_plan, simulate
+from support.runs import (
+    BRIEFLY_PREPARED,
+    LONG_HOLDS,
+    failed,
+    make_plan,
+    make_rig,
+    short_plan,
+    simulate,
+)
 
 
 def tenth_cycles(run):
@@ -63,7 +71,7 @@ def test_undrained_and_anisotropic(tmp_path):
         consolidation={"stress_ratio": 0.5},
         loading={"drainage": "undrained", "frequency_Hz": 1.0, "last_strain_pct": 0.05},
     )
-    run = simulate(tmp_path, plan)
+    run = simulate(tmp_path, plan, make_rig(**LONG_HOLDS))
     assert (run.ending.reason, failed(run)) == ("completed", [])
     assert not any(start["drained"] for start in run.events("loading_start"))
     assert run.plant.valve_open
@@ -96,7 +104,7 @@ def test_saturation_goes_past_the_planned_back_pressure_until_b_is_reached(tmp_p
         consolidation={"skip": False, "back_pressure_kPa": 100, "min_duration_s": 0},
         loading={"last_strain_pct": 0.0008},
     )
-    values = simulate(tmp_path, plan).events("b_value")
+    values = simulate(tmp_path, plan, make_rig(**LONG_HOLDS)).events("b_value")
     assert [b["b"] >= 0.95 for b in values] == [False] * (len(values) - 1) + [True]
     assert values[0]["back_pressure_kPa"] == 100 < values[-1]["back_pressure_kPa"]
 
@@ -105,7 +113,7 @@ def test_a_dry_specimen_is_not_saturated(tmp_path):
     plan = short_plan(
         specimen={"state": "dry"}, consolidation={"skip": False, "back_pressure_kPa": 0}
     )
-    run = simulate(tmp_path, plan)
+    run = simulate(tmp_path, plan, make_rig(**LONG_HOLDS))
     assert (run.ending.reason, failed(run)) == ("completed", [])
     assert [step["name"] for step in run.events("step")] == ["consolidation", "stage", "stage"]
 

@@ -191,7 +191,7 @@ def own_modules(tmp_path, monkeypatch):
     ("name", "method", "message"),
     [
         ("snad", TORSION, "no such soil"),
-        ("own_soil:", TORSION, "write module:factory"),
+        ("own_soil:", TORSION, "write module:function"),
         ("own_absent:make", TORSION, "No module named"),
         ("own_broken:make", TORSION, "SyntaxError"),
         ("own_soil:mak", TORSION, "has no function mak"),

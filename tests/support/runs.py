@@ -66,6 +66,10 @@ def make_rig(**changes):
     return validate(Rig, merged(read_toml(rig_path("sim")), changes), "rig")
 
 
+# For a test that only waits through saturation and consolidation: a fifth of the ticks.
+LONG_HOLDS = {"timing": {"hold_tick_s": 0.5}}
+
+
 @dataclass
 class Run:
     folder: Path
