@@ -71,8 +71,9 @@ def _require_no_pressure(
         between = isinstance(port, Switch) and (
             min(abs(raw - port.on), abs(raw - port.off)) > 0.02 * abs(port.on - port.off)
         )
-        explains = between or abs(implied_kPa - read_kPa) < _MATCH * read_kPa + 3
-        if explains and own_kPa < _MATCH * read_kPa:
+        near_kPa = _MATCH * read_kPa + 3
+        explains = between or abs(implied_kPa - read_kPa) < near_kPa
+        if explains and abs(own_kPa - read_kPa) > near_kPa:
             message = say(
                 "proof.standing",
                 port=port.label,

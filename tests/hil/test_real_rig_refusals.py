@@ -1,6 +1,7 @@
 """What is looked at, refused and warned of before anything moves, through the emulator."""
 
 import datetime
+from contextlib import closing
 
 import pytest
 import tomlkit
@@ -22,7 +23,12 @@ from support.runs import merged, short_plan
 
 pytestmark = pytest.mark.usefixtures("virtual_clock")
 RIGS = sorted(path.stem for path in BUNDLED.glob("rigs/*.toml") if path.stem != "sim")
-SLOW = short_plan(loading={"frequency_Hz": 0.05})
+FOR_ANY_RIG = {"waveform": "a clutch gives no sine", "frequency": "slow converters"}
+SLOW = short_plan(
+    "torsion-liquefaction",
+    loading={"waveform": "triangle", "frequency_Hz": 0.05},
+    departures=FOR_ANY_RIG,
+)
 # Two drives that only their adapters tell apart.
 TWINS = {"devices": {"lift": {"unit_id": 1}}}
 CROSSED_CLUTCH = {
@@ -76,8 +82,13 @@ def test_looking_writes_no_output(name, tmp_path, monkeypatch):
         assert not emulator.bench.writes
 
 
-def test_a_file_that_takes_the_cells_port_for_a_clutch_vents_nothing(tmp_path):
-    with emulated("digitshow", tmp_path) as (emulator, _):
+@pytest.mark.parametrize("direction_mV", [0, 5000])
+def test_a_file_that_takes_the_cells_port_for_a_clutch_vents_nothing(tmp_path, direction_mV):
+    with emulated("digitshow", tmp_path) as (emulator, rig):
+        with closing(real_devices(rig)["board"]) as board:  # as an earlier test may leave it
+            board.open()
+            board.write({"ao6": direction_mV})
+        emulator.bench.writes.clear()
         rig, before = edited(tmp_path, CROSSED_CLUTCH), held(emulator)
         look = ["devices", "--seconds", "0", "--rig", str(tmp_path / "edited.toml")]
         assert CliRunner().invoke(app, look).exit_code == 0
@@ -134,4 +145,4 @@ def test_a_run_refuses_an_adapter_that_is_slower_than_the_plan_needs(tmp_path):
         emulated("serial-torsion", tmp_path, changes=changes) as (_, rig),
         pytest.raises(DeviceError, match=r"As measured just now.* of torque.*latency timer"),
     ):
-        brief_run(rig, tmp_path, short_plan(loading={"frequency_Hz": 0.5}))
+        brief_run(rig, tmp_path, short_plan("torsion-liquefaction", loading={"frequency_Hz": 0.4}))
