@@ -21,6 +21,3 @@ def devices(
 
     if not survey(load_rig(rig), seconds, trace):
         raise typer.Exit(1)
-
-
-COMMANDS = [devices]

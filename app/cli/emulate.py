@@ -51,6 +51,3 @@ def emulate(
         show(say("sim.serving", help=hands.HELP))
         with suppress(KeyboardInterrupt):
             hands.attend(emulator)
-
-
-COMMANDS = [emulate]

@@ -20,6 +20,3 @@ def replay(
         show(at(name, outcome))
     if any(outcome.difference for outcome in outcomes.values()):
         raise typer.Exit(1)
-
-
-COMMANDS = [replay]

@@ -212,6 +212,3 @@ def _conduct(session: "Session", broker: str | None, detached: bool, strict: boo
         raise typer.Exit(1)
     if strict and test.results.failed_checks:
         raise typer.Exit(3)
-
-
-COMMANDS = [demo, init, check, run, resume]

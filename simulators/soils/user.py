@@ -25,13 +25,11 @@ Factory = Callable[[float], Model]
 
 def import_factory(name: str) -> Factory:
     """Import `module:factory` from the current folder or from what is installed."""
-    factory = named_function(name, "--soil")
+    factory, attribute = named_function(name, "--soil"), name.rpartition(":")[2]
     try:
         inspect.signature(factory).bind(100.0)
     except TypeError:
-        raise InputError(
-            say("sim.soil_argument", name=name, attribute=name.rpartition(":")[2])
-        ) from None
+        raise InputError(say("sim.soil_argument", name=name, attribute=attribute)) from None
     except ValueError:
         pass  # compiled code may not tell its arguments
     return factory
