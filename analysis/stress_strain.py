@@ -210,12 +210,13 @@ def effective_stresses(
     before: Stresses, columns: Mapping[str, Any], pore_kPa: Any, excess_kPa: Any, deviator: Any
 ) -> dict[str, Any]:
     """The lateral and the mean, where they can be known, for numbers or arrays alike."""
-    if before.effective_lateral_kPa is None:
-        vertical_kPa = before.effective_mean_kPa  # in simple shear, it stands for the mean
-        return {"mean_stress_kPa": vertical_kPa - excess_kPa} if vertical_kPa else {}
-    lateral_kPa = before.effective_lateral_kPa - excess_kPa
     if before.measured and "cell_pressure_kPa" in columns:
         lateral_kPa = columns["cell_pressure_kPa"] - pore_kPa
+    elif before.effective_lateral_kPa is not None:
+        lateral_kPa = before.effective_lateral_kPa - excess_kPa
+    else:
+        vertical_kPa = before.effective_mean_kPa  # in simple shear, it stands for the mean
+        return {"mean_stress_kPa": vertical_kPa - excess_kPa} if vertical_kPa else {}
     if deviator is None:
-        deviator = (before.effective_axial_kPa or 0.0) - before.effective_lateral_kPa
+        deviator = (before.effective_axial_kPa or 0.0) - (before.effective_lateral_kPa or 0.0)
     return {"lateral_stress_kPa": lateral_kPa, "mean_stress_kPa": lateral_kPa + deviator / 3}

@@ -57,6 +57,18 @@ def test_the_live_loops_of_a_liquefied_specimen_keep_their_area():
     assert np.trapezoid(trail.points[:, 2], trail.points[:, 1]) == pytest.approx(true, rel=0.01)
 
 
+def test_the_live_stress_path_has_the_mean_effective_stress():
+    start = Event(0.0, "loading_start", {"frequency_Hz": 1.0, "zero_load": 0, "zero_position": 0})
+    trail = feed.Trail(Plan(**tomllib.loads(QUICK_PLAN)), start.time_s, start.facts)
+    time_s = np.linspace(0, 1, 101)
+    wave, level = np.sin(2 * np.pi * time_s), np.ones(101)
+    pressures = {"cell_pressure_kPa": 300 * level, "pore_pressure_kPa": 200 + 40 * time_s}
+    loads = {"torque_Nm": wave, "rotation_rad": wave / 1000, "axial_force_N": 0 * level}
+    trail.add({"time_s": time_s} | loads | pressures)
+    assert len(trail.points) > 10
+    assert trail.points[:, 3] == pytest.approx(100 - 40 * trail.points[:, 0])
+
+
 def test_a_test_is_plotted_with_its_b_values_its_3t_line_and_its_gaps(tmp_path):
     lost = once(in_cycle(2), lambda loop, plant: loop.operator.deliver(Command("abort", "test")))
     run = simulate(tmp_path, short_plan(**BRIEFLY_PREPARED), each_tick=lost)
