@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import ExitStack, nullcontext, suppress
 
@@ -10,6 +11,7 @@ settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads starve the real-time tests
 os.environ.pop("SOILRIG_NOTIFY", None)  # nobody is to hear of the tests' runs
 os.environ["SOILRIG_LANGUAGE"] = "en"  # whatever this machine's is
+gc.set_threshold(50_000)  # by default a tenth of the time goes in searching the imported libraries
 
 # The longest go first, so that the workers end together.
 FOLDERS = ("console", "control", "app", "hil", "analysis")
