@@ -22,6 +22,7 @@ PHASES = (
     "hold",
     "ramp",
     "shear",
+    "path",
 )
 
 StopReason = Literal["completed", "strain_limit", "cycle_limit", "operator", "fault", "interrupted"]
@@ -29,7 +30,7 @@ StopReason = Literal["completed", "strain_limit", "cycle_limit", "operator", "fa
 Spent = Literal[
     "strain_limit", "one_way_limit", "strain_cap", "travel_limit", "load_limit", "failure"
 ]
-LoadingEndReason = Literal["completed", "operator", "stopped", Spent]
+LoadingEndReason = Literal["completed", "until", "operator", "stopped", Spent]
 When = Literal["before", "after"]  # consolidation
 _MODELS: dict[str, type["Facts"]] = {}
 
@@ -95,7 +96,7 @@ class ProcedureSource(Facts, kind="procedure"):
 
 
 class Zeroed(Facts, kind="zero"):
-    """From these readings a user's procedure counts its strains."""
+    """From these readings, steps and procedures count their strains."""
 
     readings: dict[str, float]
 
@@ -133,6 +134,7 @@ class ConsolidationStart(Facts, kind="consolidation_start"):
 class ConsolidationEnd(Facts, kind="consolidation_end"):
     held_s: float  # at the final stress
     primary_s: float | None  # None if it never ended
+    t100_s: float | None = None  # where the line of volume against √t meets the final volume
 
 
 class LoadingStart(Facts, kind="loading_start"):
@@ -173,6 +175,29 @@ class LoadingEnd(Facts, kind="loading_end"):
 class ShearStart(Facts, kind="shear_start"):
     zero_load: float
     zero_position: float
+    rate_pct_per_min: float | None = None
+    drained: bool | None = None
+
+
+class PathStart(Facts, kind="path_start"):
+    """Of a path, and so of a shear too. Values are under the names of `config.state_names`."""
+
+    start: dict[str, float]  # of each quantity that it moves or holds
+    goal: dict[str, float]
+    duration_s: float
+    drained: bool
+
+
+class PathEnd(Facts, kind="path_end"):
+    reason: LoadingEndReason
+    share: float  # of the way to its goal
+
+
+class Reached(Facts, kind="reached"):
+    """This entry of its `until` ended the step."""
+
+    quantity: str
+    value: float
 
 
 class CycleResult(Facts, kind="cycle"):

@@ -13,11 +13,12 @@ from soilrig.config.methods import METHODS, Method, MethodName
 from soilrig.config.methods.apparatus import Apparatus
 from soilrig.config.methods.programmes import Programme
 from soilrig.config.methods.standard import Standard
-from soilrig.config.model import Count, NonNegative, Positive, Table
+from soilrig.config.model import Count, NonNegative, Positive, Signed, Table
 from soilrig.config.record import RecordLayout
 from soilrig.config.rig import Rig
 from soilrig.config.steps import Action, Control, Step, Undrained, Waveform, loading_kind, unrolled
 
+_USUAL_K0 = 0.5
 # What a plan may depart from. Each is also the id of a check in the results.
 Departure = Literal[
     "frequency",
@@ -88,6 +89,13 @@ class Membrane(Table):
     material: str = ""
 
 
+class FilterStrips(Table):
+    """Side drains, which carry some of the axial load."""
+
+    covered_pct: Annotated[float, Field(gt=0, le=100)]  # of the perimeter
+    load_kN_per_m: Positive = 0.19
+
+
 class Saturation(Table):
     skip: bool = False
     effective_stress_kPa: Positive = 20.0
@@ -102,34 +110,54 @@ class Consolidation(Table):
     """Stresses are effective; `stress_ratio` is σ'_r/σ'_a."""
 
     lateral_stress_kPa: Positive | None = None
-    vertical_stress_kPa: Positive | None = None  # in simple shear
+    vertical_stress_kPa: Positive | None = None  # in simple shear, or with `k0`
     stress_ratio: Positive = 1.0
+    k0: bool = False  # with no radial strain, so the soil decides the lateral stress
     back_pressure_kPa: NonNegative | None = None
     skip: bool = False
     rate_kPa_per_min: Positive = 60.0
     min_duration_s: NonNegative | None = None
     max_duration_s: Positive = 7 * 24 * 3600.0
 
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.k0 and (self.lateral_stress_kPa or self.stress_ratio != 1 or self.skip):
+            raise ValueError(say("plan.k0_excludes"))
+        return self
+
+    @property
+    def isotropic(self) -> bool:
+        return self.stress_ratio == 1 and not self.k0
+
+    @property
+    def expected_lateral_kPa(self) -> float | None:
+        """With `k0` it is a guess, which serves only until the stress is measured."""
+        if self.k0:
+            return self.vertical_stress_kPa and _USUAL_K0 * self.vertical_stress_kPa
+        return self.lateral_stress_kPa
+
     @property
     def axial_stress_kPa(self) -> float | None:
+        if self.k0:
+            return self.vertical_stress_kPa
         return self.lateral_stress_kPa and self.lateral_stress_kPa / self.stress_ratio
 
     @property
     def mean_stress_kPa(self) -> float | None:
         """σ'_0 = (σ'_a + 2σ'_r)/3, for which the vertical stress stands in simple shear."""
         if self.vertical_stress_kPa:
-            return self.vertical_stress_kPa
+            return self.vertical_stress_kPa * ((1 + 2 * _USUAL_K0) / 3 if self.k0 else 1)
         return self.lateral_stress_kPa and self.lateral_stress_kPa * (1 / self.stress_ratio + 2) / 3
 
 
 class Loading(Table):
     control: Control = "load"
     waveform: Waveform = "sine"
-    drainage: Literal["drained", "undrained"] | None = None
+    drainage: Literal["drained", "undrained", "unconsolidated"] | None = None
     frequency_Hz: Positive | None = None
     cycles: Count = 11
     first_strain_pct: Positive = 0.0008
-    last_strain_pct: Positive | None = None
+    last_strain_pct: Signed | None = None  # negative only for a shear in extension
     rest_s: NonNegative = 10.0
     csr: Positive | None = None
     strain_pct: Positive | None = None  # single, in its place
@@ -140,6 +168,10 @@ class Loading(Table):
     stop_da_pct: Positive | None = None
     stop_strain_pct: Positive | None = None  # one way
     max_cycles: Count | None = None
+    rate_pct_per_min: Positive | None = None
+    drop_from_peak_pct: Annotated[float, Field(gt=0, lt=100)] | None = None  # ends a shear early
+    failure: Literal["peak", "stress-ratio", "strain"] = "peak"
+    failure_strain_pct: Positive = 15.0  # a peak is sought within it
 
     @field_validator("waveform", mode="before")
     @classmethod
@@ -184,6 +216,7 @@ class Plan(Table):
     method: MethodName
     specimen: Specimen = Specimen()
     membrane: Membrane | None = None
+    filter_strips: FilterStrips | None = None
     saturation: Saturation = Saturation()
     consolidation: Consolidation = Consolidation()
     loading: Loading = Loading()
@@ -196,8 +229,14 @@ class Plan(Table):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         unrolled(self.steps)
-        if self.consolidation.vertical_stress_kPa and self.apparatus.pressures:
+        consolidation, loading = self.consolidation, self.loading
+        if consolidation.vertical_stress_kPa and self.apparatus.pressures and not consolidation.k0:
             raise ValueError(say("plan.vertical_stress"))
+        if not self.monotonic:
+            if (loading.last_strain_pct or 0) < 0:
+                raise ValueError(say("plan.negative_strain"))
+            if loading.drainage == "unconsolidated":
+                raise ValueError(say("plan.unconsolidated"))
         return self
 
     @property
@@ -251,14 +290,23 @@ class Plan(Table):
         return self.programme.name == "liquefaction"
 
     @property
+    def monotonic(self) -> bool:
+        return self.programme.name == "monotonic"
+
+    @property
     def undrained(self) -> bool:
-        return (self.programme.drainage or self.loading.drainage) == "undrained"
+        return (self.programme.drainage or self.loading.drainage) not in (None, "drained")
+
+    @property
+    def unconsolidated(self) -> bool:
+        """Then `consolidation.lateral_stress_kPa` is the total stress in the cell."""
+        return self.loading.drainage == "unconsolidated"
 
     @property
     def holds_height(self) -> bool:
         """Whether torsion keeps the height rather than the axial stress."""
         if self.loading.axial is None:
-            return self.standard.asks_for("height") and self.consolidation.stress_ratio != 1
+            return self.standard.asks_for("height") and not self.consolidation.isotropic
         return self.loading.axial == "hold-height"
 
     @property

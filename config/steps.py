@@ -1,18 +1,87 @@
 """The typed steps of a test. Each has one class in `control/steps/` that checks and runs it."""
 
-from collections.abc import Sequence
+import difflib
+from collections.abc import Collection, Iterable, Sequence
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from soilrig.config.messages import say
-from soilrig.config.model import Count, NonNegative, Positive, Table
+from soilrig.config.model import Count, NonNegative, Positive, Signed, Table
+from soilrig.config.state_names import PATH_NAMES, SIZES, UNTIL_NAMES
 
 Control = Literal["load", "displacement"]
 Waveform = Literal["sine", "triangle"]
+Values = dict[str, Annotated[float, Field(ge=-1e9, le=1e9)]]
 
 
-class Ramp(Table):
+def _require_known(names: Iterable[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            nearest = difflib.get_close_matches(name, known, n=1, cutoff=0.8)
+            hint = say("file.nearest", nearest=nearest[0]) if nearest else None
+            hint = hint or say("file.use", names=known)
+            raise ValueError(say("plan.quantity", key=name, hint=hint))
+
+
+class Timed(Table):
+    """A step that may end early, when any quantity of `until` reaches its value."""
+
+    until: Values = {}
+
+    @field_validator("until")
+    @classmethod
+    def _known_ends(cls, until: Values) -> Values:
+        _require_known(until, UNTIL_NAMES)
+        for name in SIZES:
+            if not 0 < until.get(name, 1) < 100:
+                raise ValueError(say("plan.until_size", name=name))
+        return until
+
+
+class StressPath(Timed):
+    """Move the quantities of `to` and `by` together on a straight line, and keep those of `hold`.
+
+    A freedom that is not named keeps its stress. A rate is of the strain, or of the stress, that
+    changes most.
+    """
+
+    type: Literal["path"] = "path"
+    to: Values = {}
+    by: Values = {}
+    hold: tuple[str, ...] = ()
+    duration_s: Positive | None = None
+    rate_pct_per_min: Positive | None = None
+    rate_kPa_per_min: Positive | None = None
+
+    @field_validator("to", "by", "hold")
+    @classmethod
+    def _known_quantities(cls, names: Collection[str]) -> Collection[str]:
+        _require_known(names, PATH_NAMES)
+        return names
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        if twice := [name for name in self.named if self.named.count(name) > 1]:
+            raise ValueError(say("plan.path_twice", name=twice[0]))
+        if len([*filter(None, (self.duration_s, *self.rates.values()))]) != 1:
+            raise ValueError(say("plan.path_time"))
+        for unit, rate in self.rates.items():
+            if rate and not any(name.endswith(unit) for name in (*self.to, *self.by)):
+                raise ValueError(say("plan.path_rate", unit=unit))
+        return self
+
+    @property
+    def named(self) -> list[str]:
+        return [*self.to, *self.by, *self.hold]
+
+    @property
+    def rates(self) -> dict[str, float | None]:
+        """For each minute, by the unit that ends a quantity's name."""
+        return {"pct": self.rate_pct_per_min, "kPa": self.rate_kPa_per_min}
+
+
+class Ramp(Timed):
     """Change the stresses that are given, linearly. The lateral stress is effective."""
 
     type: Literal["ramp"]
@@ -22,7 +91,7 @@ class Ramp(Table):
     back_pressure_kPa: NonNegative | None = None
 
 
-class Hold(Table):
+class Hold(Timed):
     """Keep every stress, with a static shear stress if one is given."""
 
     type: Literal["hold"]
@@ -35,24 +104,38 @@ class SetValve(Table):
     state: Literal["open", "closed"]
 
 
-class Cycles(Table):
-    """One stage. Amplitudes are single; `one_way` loads from zero to the amplitude and back."""
+class Cycles(Timed):
+    """One stage, about the present state. Amplitudes are single, and alike both ways unless a
+    `reverse_` one is given. `one_way` loads to the amplitude and back.
+
+    With `rate_pct_per_min` the drive keeps one speed, and turns at whichever limit comes first.
+    """
 
     type: Literal["cycles"]
     count: Count
     stress_kPa: Positive | None = None
     strain_pct: Positive | None = None
+    reverse_stress_kPa: Positive | None = None
+    reverse_strain_pct: Positive | None = None
     frequency_Hz: Positive | None = None
     rate_kPa_per_s: Positive | None = None
+    rate_pct_per_min: Positive | None = None
     waveform: Waveform = "triangle"
     one_way: bool = False
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
-        if (self.stress_kPa is None) == (self.strain_pct is None):
+        both = self.stress_kPa and self.strain_pct and not self.rate_pct_per_min
+        if both or not (self.stress_kPa or self.strain_pct):
             raise ValueError(say("plan.stress_or_strain"))
-        if (self.frequency_Hz is None) == (self.rate_kPa_per_s is None):
+        paces = (self.frequency_Hz, self.rate_kPa_per_s, self.rate_pct_per_min)
+        if len([*filter(None, paces)]) != 1:
             raise ValueError(say("plan.frequency_or_rate"))
+        for name in ("stress_kPa", "strain_pct"):
+            if getattr(self, f"reverse_{name}") and (self.one_way or not getattr(self, name)):
+                raise ValueError(say("plan.reverse", name=name))
+        if self.rate_pct_per_min and self.waveform != "triangle":
+            raise ValueError(say("plan.one_speed"))
         if self.rate_kPa_per_s and (self.stress_kPa is None or self.waveform != "triangle"):
             raise ValueError(say("plan.rate_needs_triangle"))
         return self
@@ -65,19 +148,22 @@ class Cycles(Table):
         return self.frequency_Hz
 
 
-class Rest(Table):
+class Rest(Timed):
     """Wait at zero cyclic load."""
 
     type: Literal["rest"]
     duration_s: Positive
 
 
-class Shear(Table):
-    """Load one way at a constant strain rate, which finds the strength."""
+class Shear(Timed):
+    """Load one way at a constant strain rate, which finds the strength, and then unload.
+
+    With no rate, it takes the one that the specimen's consolidation suggests.
+    """
 
     type: Literal["shear"]
-    rate_pct_per_min: Positive
-    until_strain_pct: Positive
+    rate_pct_per_min: Positive | None = None
+    until_strain_pct: Signed
 
 
 class Repeat(Table):
@@ -88,7 +174,7 @@ class Repeat(Table):
     times: Count
 
 
-class AimedStage(Table):
+class AimedStage(Timed):
     """Cycles aimed at a strain, for modulus and damping. The specimen drains afterwards."""
 
     type: Literal["stage"] = "stage"
@@ -104,7 +190,7 @@ class AimedStage(Table):
     times_last: Positive | None = None  # a set load aims at this multiple of the last strain
 
 
-class Undrained(Table):
+class Undrained(Timed):
     """What the kinds of undrained loading share. Their keys are those of a plan's [loading]."""
 
     static_ratio: float = 0.0
@@ -144,7 +230,7 @@ class Reconsolidate(Table):
 
 
 class Saturate(Table):
-    """As [saturation] says. It and the next two have no `type`, since only a plan asks for them."""
+    """As [saturation] says. It and the next three have no `type`: only a plan asks for them."""
 
 
 class Consolidate(Table):
@@ -153,6 +239,10 @@ class Consolidate(Table):
 
 class TakeOver(Table):
     """The stresses of a specimen that is consolidated already."""
+
+
+class Confine(Table):
+    """Raise the cell pressure behind a closed valve."""
 
 
 def loading_kind(*, by_strain: bool, motion: bool) -> type[Undrained]:
@@ -165,7 +255,7 @@ def keys_of_other_kinds(kind: type[Undrained]) -> set[str]:
 
 
 # Those that a plan file may list.
-Action = Ramp | Hold | SetValve | Cycles | Rest | Shear
+Action = Ramp | Hold | SetValve | Cycles | Rest | Shear | StressPath | Reconsolidate
 Step = Annotated[Action | Repeat, Field(discriminator="type")]
 _MOST_STEPS = 10_000
 

@@ -16,8 +16,9 @@ from soilrig.config.methods.apparatus import (
 from soilrig.config.methods.jgs_0541 import JGS_0541
 from soilrig.config.methods.jgs_0543 import JGS_0543
 from soilrig.config.methods.jgs_undrained_torsion import JGS_UNDRAINED_TORSION
+from soilrig.config.methods.monotonic import MONOTONIC_SHEAR
 from soilrig.config.methods.no_standard import NO_STANDARD
-from soilrig.config.methods.programmes import CUSTOM, LIQUEFACTION, STAGED, Programme
+from soilrig.config.methods.programmes import CUSTOM, LIQUEFACTION, MONOTONIC, STAGED, Programme
 from soilrig.config.methods.simple_shear import SIMPLE_SHEAR_RECORD
 from soilrig.config.methods.staged_triaxial import STAGED_TRIAXIAL
 from soilrig.config.methods.standard import Standard
@@ -35,6 +36,8 @@ METHODS: dict[str, Method] = {
     "torsion-liquefaction": Method((HOLLOW_CYLINDER,), LIQUEFACTION, JGS_UNDRAINED_TORSION),
     "triaxial-liquefaction": Method((TRIAXIAL,), LIQUEFACTION, JGS_0541),
     "triaxial-deformation": Method((TRIAXIAL_WITH_GAUGES,), STAGED, STAGED_TRIAXIAL),
+    "triaxial-shear": Method((TRIAXIAL,), MONOTONIC, MONOTONIC_SHEAR),
+    "torsion-shear": Method((HOLLOW_CYLINDER,), MONOTONIC, MONOTONIC_SHEAR),
     "simple-shear": Method((SIMPLE_SHEAR,), LIQUEFACTION, SIMPLE_SHEAR_RECORD),
     "custom": Method((HOLLOW_CYLINDER, TRIAXIAL), CUSTOM, NO_STANDARD),
 }

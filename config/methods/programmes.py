@@ -6,7 +6,7 @@ A programme's code is in the layers above, each of which finds it by `name` in a
 from dataclasses import dataclass
 from typing import Literal
 
-ProgrammeName = Literal["staged", "liquefaction", "custom"]
+ProgrammeName = Literal["staged", "liquefaction", "monotonic", "custom"]
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Programme:
     # Keys of [loading]: those that the form offers, and those that mean nothing.
     offered_keys: tuple[str, ...]
     unused_keys: tuple[str, ...]
-    result_page: Literal["stiffness", "liquefaction"]  # of the report and of the console
+    result_page: Literal["stiffness", "liquefaction", "strength"]  # in the report and the console
     live_results: tuple[str, ...]  # of each cycle as it ends, where the apparatus gives them
     exports: tuple[str, ...]  # of the formats that hold only some tests
     drainage: Literal["undrained"] | None = None  # where the plan has no choice
@@ -34,11 +34,12 @@ _ONE_AMPLITUDE = (
     "max_cycles",
     "stop_strain_pct",
 )
+_SHEAR = ("rate_pct_per_min", "drop_from_peak_pct", "failure", "failure_strain_pct")
 
 STAGED = Programme(
     name="staged",
     offered_keys=(*_WAVE, *_LADDER, "control", "drainage", "stop_da_pct"),
-    unused_keys=_ONE_AMPLITUDE,
+    unused_keys=(*_ONE_AMPLITUDE, *_SHEAR),
     result_page="stiffness",
     live_results=_STIFFNESS,
     exports=("ags4", "curves", "shake"),
@@ -47,7 +48,7 @@ STAGED = Programme(
 LIQUEFACTION = Programme(
     name="liquefaction",
     offered_keys=(*_WAVE, "control", *_ONE_AMPLITUDE, "axial", "stop_da_pct"),
-    unused_keys=_LADDER,
+    unused_keys=(*_LADDER, *_SHEAR),
     result_page="liquefaction",
     live_results=("da_pct", "pore_pressure_ratio"),
     exports=("ags4",),
@@ -55,10 +56,25 @@ LIQUEFACTION = Programme(
     tables=("after",),
 )
 
+MONOTONIC = Programme(
+    name="monotonic",
+    offered_keys=("drainage", "last_strain_pct", *_SHEAR),
+    unused_keys=(
+        *_WAVE,
+        *(key for key in _LADDER if key != "last_strain_pct"),
+        *_ONE_AMPLITUDE,
+        *("control", "axial", "stop_da_pct"),
+    ),
+    result_page="strength",
+    live_results=(),
+    exports=("ags4",),
+    tables=("filter_strips",),
+)
+
 CUSTOM = Programme(
     name="custom",
     offered_keys=("stop_da_pct",),
-    unused_keys=(*_WAVE, *_LADDER, *_ONE_AMPLITUDE, "control", "drainage", "axial"),
+    unused_keys=(*_WAVE, *_LADDER, *_ONE_AMPLITUDE, *_SHEAR, "control", "drainage", "axial"),
     result_page="stiffness",
     live_results=_STIFFNESS,
     exports=("ags4", "curves", "shake"),
