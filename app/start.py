@@ -28,7 +28,7 @@ from soilrig.running.session import Session
 from soilrig.running.signals import signals_to
 from soilrig.running.terminal import TerminalView, reading_answers
 from soilrig.running.test import Test
-from soilrig.simulators.soils.user import Factory
+from soilrig.simulators.soils import SoilLike, soil_as_recorded
 
 
 class NoReport(OSError):
@@ -40,7 +40,7 @@ def run(
     rig: File | Rig = "sim",
     out: File | None = None,
     procedure: Procedure | str | None = None,
-    soil: str | Factory | None = None,
+    soil: SoilLike | None = None,
     seed: int | None = None,
     *,
     realtime: bool = False,
@@ -85,7 +85,7 @@ def start(
     out: File,
     *,
     procedure: Procedure | str | None = None,
-    soil: str | Factory | None = None,
+    soil: SoilLike | None = None,
     seed: int | None = None,
     realtime: bool = False,
 ) -> Session:
@@ -96,9 +96,7 @@ def start(
     if not (seed is None or (isinstance(seed, Integral) and seed >= 0)):
         raise InputError(say("run.seed", given=repr(seed)))
     devices = build_devices(rig, plan, seed=seed, soil=soil, realtime=realtime)
-    if callable(soil):
-        soil = f"{soil.__module__}:{getattr(soil, '__qualname__', type(soil).__name__)}"
-    meta = {"seed": seed and int(seed), "soil": soil}
+    meta = {"seed": seed and int(seed), "soil": soil_as_recorded(soil)}
     return Session(plan, rig, devices, folder, meta=meta, users_procedure=own, checked=checked)
 
 

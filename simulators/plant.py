@@ -10,8 +10,7 @@ from soilrig.config.rig import LOCAL_GAUGES, ChannelName, Rig
 from soilrig.config.simulator import DriveFault, Fault, Regulators, SensorFault, Simulator
 from soilrig.simulators.machinery import Drive, Regulator
 from soilrig.simulators.sensors import Sensors
-from soilrig.simulators.soils import make_soil
-from soilrig.simulators.soils.user import Factory
+from soilrig.simulators.soils import SoilLike, make_soil
 from soilrig.simulators.specimen import Specimen
 
 CHANNELS: tuple[str, ...] = get_args(ChannelName)
@@ -27,12 +26,11 @@ class Plant:
     Not thread-safe.
     """
 
-    def __init__(
-        self, rig: Rig, plan: Plan, seed: int = 0, soil: str | Factory | None = None
-    ) -> None:
+    def __init__(self, rig: Rig, plan: Plan, seed: int = 0, soil: SoilLike | None = None) -> None:
         self.rig = rig
         self.settings = truth = rig.simulator or Simulator()
-        self.specimen = specimen = Specimen(plan, make_soil(soil or truth.soil, plan, truth))
+        soil = truth.soil if soil is None or soil == "" else soil
+        self.specimen = specimen = Specimen(plan, make_soil(soil, plan, truth))
         self.time_s = 0.0
         self.valve_open = True
         self.overflowed = False
@@ -50,7 +48,7 @@ class Plant:
             )
         }
         # A dummy's ends are machined, and a hollow specimen's height is not what is measured.
-        bedded = plan.specimen.diameter_mm and (soil or truth.soil) != "elastic"
+        bedded = plan.specimen.diameter_mm and not specimen.soil.machined
         bedding = truth.bedding_mm_per_MPa / specimen.area_mm2 if bedded else 0.0
         self._bedding_mm_per_N = bedding
         self._gauge_lengths_mm = [

@@ -43,11 +43,12 @@ class Specimen:
 
         consolidation = plan.consolidation
         lateral = self.mean_kPa = plan.saturation.effective_stress_kPa
-        if consolidation.skip and consolidation.lateral_stress_kPa:
-            lateral = consolidation.lateral_stress_kPa
+        soaked = plan.unconsolidated  # as it came from the ground, with no back pressure
+        if consolidation.skip and consolidation.expected_lateral_kPa and not soaked:
+            lateral = consolidation.expected_lateral_kPa
             self.mean_kPa = consolidation.mean_stress_kPa or lateral
-        prepared = self._wet and (plan.saturation.skip or consolidation.skip)
-        self.pore_kPa = (consolidation.back_pressure_kPa or 0.0) if prepared else 0.0
+        prepared = self._wet and (plan.saturation.skip or consolidation.skip or soaked)
+        self.pore_kPa = (consolidation.back_pressure_kPa or 0.0) if prepared and not soaked else 0.0
         air = (0.0 if prepared else _TRAPPED_AIR) if self._saturable else _UNSATURATED_AIR
         self._air = self._trapped_air = air
         self.lateral_kPa = lateral + self.pore_kPa

@@ -19,7 +19,7 @@ from soilrig.drivers.device import Converter
 from soilrig.simulators.device import from_plant, to_plant
 from soilrig.simulators.plant import Plant
 from soilrig.simulators.sampler import Sampler
-from soilrig.simulators.soils.user import Factory
+from soilrig.simulators.soils import SoilLike
 
 MEMORY_S = 60.0
 _STEP_S = 0.005
@@ -37,7 +37,7 @@ class Bench:
     """Time starts at the first `now`, and everything else is called inside one."""
 
     def __init__(
-        self, rig: Rig, plan: Plan, rate_Hz: float, seed: int, soil: str | Factory | None
+        self, rig: Rig, plan: Plan, rate_Hz: float, seed: int, soil: SoilLike | None
     ) -> None:
         self.rig = rig
         self.rate_Hz = rate_Hz

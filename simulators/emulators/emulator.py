@@ -21,7 +21,7 @@ from soilrig.drivers.registry import create_device
 from soilrig.simulators.emulators.bench import Bench
 from soilrig.simulators.emulators.faults import WireFault
 from soilrig.simulators.emulators.instrument import Instrument
-from soilrig.simulators.soils.user import Factory
+from soilrig.simulators.soils import SoilLike
 from soilrig.simulators.wiring import as_wired
 
 # Named, not imported: a rig loads only the libraries that it uses.
@@ -56,7 +56,7 @@ class Emulator:
         source: Path,
         plan: Plan,
         seed: int = 0,
-        soil: str | Factory | None = None,
+        soil: SoilLike | None = None,
         faults: Iterable[WireFault | Fault] = (),
     ) -> None:
         self._source = rig_path(source)

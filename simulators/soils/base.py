@@ -39,6 +39,7 @@ class Soil(ABC):
     """
 
     bulk = Bulk()
+    machined = False  # so that its ends bed without giving
     shear_kPa = 0.0
     shear_ratio = 0.0
     axial_kPa = 0.0

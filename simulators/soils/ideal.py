@@ -1,5 +1,7 @@
 """Soils with closed-form answers, whatever the pressure."""
 
+from dataclasses import replace
+
 from soilrig.simulators.soils.base import Bulk, Soil
 from soilrig.simulators.soils.hysteresis import Hysteresis
 
@@ -17,10 +19,14 @@ class _LinearBulk(Bulk):
 class Elastic(Soil):
     """A dummy specimen, with no damping."""
 
+    machined = True
     bulk: Bulk = _LinearBulk(modulus_kPa=50_000.0, drainage_s=1e-5, virgin_ratio=0.0)
 
-    def __init__(self, modulus_kPa: float) -> None:
+    def __init__(self, modulus_kPa: float, poisson_ratio: float | None = None) -> None:
         self.modulus_kPa = modulus_kPa
+        if poisson_ratio is not None:
+            bulk_kPa = modulus_kPa * 2 * (1 + poisson_ratio) / (3 * (1 - 2 * poisson_ratio))
+            self.bulk = replace(self.bulk, modulus_kPa=bulk_kPa)
 
     def preload(self, mean_kPa: float, axial_kPa: float) -> None:
         self.axial_kPa = axial_kPa
@@ -34,6 +40,7 @@ class Masing(Elastic):
     """γ_r = 0.1 % in the direction of cyclic loading, and elastic in the other."""
 
     REFERENCE_STRAIN = 1e-3
+    machined = False
 
     def __init__(self, torsional: bool, modulus_kPa: float = 80_000.0) -> None:
         super().__init__(modulus_kPa)

@@ -4,15 +4,13 @@ The defaults are the reference rig. None of them follows the lag, backlash or de
 of the file declares, so a rig can be made worse without telling the controller.
 """
 
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from soilrig.config.messages import say
 from soilrig.config.model import NonNegative, Positive, Table
-
-SoilName = Literal["sand", "loose-sand", "dense-sand", "clay", "masing", "elastic"]
-SOILS: tuple[str, ...] = get_args(SoilName)
+from soilrig.config.simulator.soils import SoilTable, soil_table
 
 
 class SensorFault(Table):
@@ -134,7 +132,7 @@ class Regulators(Table):
 
 
 class Simulator(Table):
-    soil: SoilName = "sand"
+    soil: str | SoilTable = "sand"
     dummy_modulus_MPa: Positive = 80.0
     masing_modulus_MPa: Positive = 80.0
     # How far the ends of a solid specimen give, for each MPa of deviator stress.
@@ -153,7 +151,6 @@ class Simulator(Table):
 
     @field_validator("soil", mode="before")
     @classmethod
-    def _no_code(cls, value: Any) -> Any:
-        if ":" in str(value):
-            raise ValueError(say("sim.names_code"))
-        return value
+    def _known_soil(cls, value: Any) -> Any:
+        table = soil_table(value)
+        return value if isinstance(value, str) else table
