@@ -1,6 +1,6 @@
-"""Hardin–Drnevich and Ramberg–Osgood curves fitted to measured modulus and damping.
+"""Models fitted to results: curves to modulus and damping, and an envelope to failure points.
 
-In both, G/G₀ = 0.5 at the reference strain, and h = h_max (1 − G/G₀).
+In Hardin–Drnevich and Ramberg–Osgood, G/G₀ = 0.5 at the reference strain, and h = h_max (1 − G/G₀).
 """
 
 import math
@@ -12,12 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from soilrig.analysis.recording import Floats
+from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 
 CONFIDENCE = 0.95
 _MIN_STRAIN_SPAN = 1.5  # points closer together than this factor are one point, repeated
 _UNBOUNDED = math.log(1000)  # an interval wider than this factor says nothing
 _DAMPING_SCALE_PCT = 20.0  # one point of h weighs as much as 5 % of G
+_MIN_STRESS_SPAN = 0.02  # lateral stresses closer together than this share are one, repeated
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,83 @@ class ModelFit:
         """h at these strains; NaN if no damping was fitted."""
         h_max_pct = self.h_max_pct.value if self.h_max_pct else math.nan
         return h_max_pct * (1 - self.modulus_ratio(gamma_sa_pct))
+
+
+@dataclass(frozen=True)
+class EnvelopeFit:
+    """The line τ = c + σ tan φ."""
+
+    c_kPa: Estimate
+    phi_deg: Estimate
+    points: int
+
+    @property
+    def negative_cohesion(self) -> bool:
+        """No soil has one, so the fit through the origin serves better."""
+        return self.c_kPa.value < 0
+
+
+def fit_envelope(
+    lateral_kPa: ArrayLike, deviator_kPa: ArrayLike, *, through_origin: bool = False
+) -> EnvelopeFit | None:
+    """Fit the Mohr–Coulomb envelope to σ_r and q = σ_a − σ_r at failure, effective or total.
+
+    The circles' radii are regressed on their centres: the slope is sin φ, and the intercept
+    c cos φ. Points that are None or NaN are left out. Returns None without two lateral stresses,
+    though one serves `through_origin`. Raises InputError if no line can touch the circles.
+    """
+    from scipy.special import stdtrit
+
+    lateral, deviator = _failure_points(lateral_kPa, deviator_kPa)
+    if not (len(lateral) if through_origin else _differ(lateral, deviator)):
+        return None
+    centre, radius = lateral + deviator / 2, abs(deviator) / 2
+    design = np.column_stack([centre, np.full(len(centre), float(not through_origin))])
+    inverse = np.linalg.pinv(design)
+    slope, intercept = map(float, inverse @ radius)
+    unknowns = 1 if through_origin else 2
+    if abs(slope) > 1 - _ROUNDING or np.linalg.matrix_rank(design) < unknowns:
+        raise InputError(say("envelope.impossible"))
+    cosine = math.sqrt(1 - slope**2)
+    c_kPa = intercept / cosine if abs(intercept) > _ROUNDING * radius.max() else 0.0
+    c, phi = Estimate(c_kPa), Estimate(_angle_deg(slope))
+    if freedom := len(centre) - unknowns:
+        scatter = np.linalg.norm(radius - design @ (slope, intercept)) / math.sqrt(freedom)
+        scale = stdtrit(freedom, (1 + CONFIDENCE) / 2) * scatter
+        spread = scale * np.linalg.norm(inverse[0])
+        ends = (
+            _angle_deg(end) if abs(end) < 1 else None for end in (slope - spread, slope + spread)
+        )
+        phi = Estimate(phi.value, *ends)
+        gradient = np.array([intercept * slope / cosine**3, 1 / cosine])
+        spread = float(scale * np.linalg.norm(gradient @ inverse))
+        c = c if through_origin else Estimate(c_kPa, c_kPa - spread, c_kPa + spread)
+    return EnvelopeFit(c, phi, len(centre))
+
+
+def _failure_points(lateral_kPa: ArrayLike, deviator_kPa: ArrayLike) -> tuple[Floats, Floats]:
+    try:
+        lateral, deviator = (np.array(x, float, ndmin=1) for x in (lateral_kPa, deviator_kPa))
+    except (TypeError, ValueError):
+        raise InputError(say("envelope.not_numbers")) from None
+    if lateral.ndim > 1 or lateral.shape != deviator.shape:
+        raise InputError(say("envelope.not_numbers"))
+    known = np.isfinite(lateral) & np.isfinite(deviator)
+    if (lateral[known] < 0).any():
+        raise InputError(say("envelope.tension", value=lateral[known].min()))
+    return lateral[known], deviator[known]
+
+
+def _differ(lateral: Floats, deviator: Floats) -> bool:
+    """Compression and extension from one lateral stress are two circles side by side."""
+    if len(lateral) < 2:
+        return False
+    both_ways = deviator.min() < 0 < deviator.max()
+    return bool(both_ways or np.ptp(lateral) > _MIN_STRESS_SPAN * lateral.max())
+
+
+def _angle_deg(sine: float) -> float:
+    return math.degrees(math.asin(sine))
 
 
 def fit_hardin_drnevich(

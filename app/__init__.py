@@ -1,4 +1,4 @@
-"""Cyclic soil tests: run them, check them against the standard, report them.
+"""Soil tests: run them, check them against the standard, report them.
 
 The names in `__all__` are the public API; docs/api.md has examples. Each is imported on first
 use, which keeps the command line quick to start.
@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from soilrig.analysis.fits import fit_hardin_drnevich, fit_ramberg_osgood
+    from soilrig.analysis.fits import fit_envelope, fit_hardin_drnevich, fit_ramberg_osgood
     from soilrig.analysis.geometry import Size
     from soilrig.analysis.hardin import curve as hardin_curve
     from soilrig.analysis.results import Results
@@ -33,6 +33,7 @@ __all__ = [
     "Test",
     "analyze",
     "elastic_shear_stress_kPa",
+    "fit_envelope",
     "fit_hardin_drnevich",
     "fit_ramberg_osgood",
     "hardin_curve",
@@ -53,6 +54,7 @@ _HOMES = {
     "Test": "running.test",
     "analyze": "api",
     "elastic_shear_stress_kPa": "analysis.stresses",
+    "fit_envelope": "analysis.fits",
     "fit_hardin_drnevich": "analysis.fits",
     "fit_ramberg_osgood": "analysis.fits",
     "hardin_curve": "analysis.hardin",

@@ -25,6 +25,7 @@ SIGNATURES = {
     ),
     "soilrig:analyze": "source, plan=None",
     "soilrig:elastic_shear_stress_kPa": "torque_Nm, size",
+    "soilrig:fit_envelope": "lateral_kPa, deviator_kPa, *, through_origin=False",
     "soilrig:fit_hardin_drnevich": "gamma_sa_pct, G_MPa, h_pct=None",
     "soilrig:fit_ramberg_osgood": "gamma_sa_pct, G_MPa, h_pct=None",
     "soilrig:hardin_curve": (
@@ -151,6 +152,7 @@ ATTRIBUTES = {
     "hardin verdict missing corrections removed rows",
     "soilrig:Test": "plan results folder",
     "soilrig:TaperedSpecimen": "uniform_inner_height_mm",
+    "soilrig.analysis.fits:EnvelopeFit": "c_kPa phi_deg points negative_cohesion",
     "soilrig.analysis.hardin:Curve": "modulus_MPa ratio warnings",
     "soilrig.analysis.stresses:PrincipalStresses": "major_kPa minor_kPa direction_deg",
     "soilrig.config.events": "Event PHASES",
