@@ -8,15 +8,22 @@ from typing import Any, get_args
 
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
-from soilrig.config.plan import Departure, Membrane, Report, Specimen
+from soilrig.config.plan import Departure, FilterStrips, Membrane, Plan, Report, Specimen
 
 Detail = str | float | bool | None  # None where there is none
-# The other tables say what was done to the specimen, and that cannot change afterwards.
+# Only a monotonic test's reduction reads these.
+_OF_A_SHEAR = (
+    *(f"filter_strips.{key}" for key in FilterStrips.model_fields),
+    "loading.failure",
+    "loading.failure_strain_pct",
+)
+# The other keys say what was done to the specimen, and that cannot change afterwards.
 DETAILS = (
     *(f"specimen.{key}" for key in Specimen.model_fields),
     *(f"membrane.{key}" for key in Membrane.model_fields),
     *(f"report.{key}" for key in Report.model_fields),
     *(f"departures.{key}" for key in get_args(Departure)),
+    *_OF_A_SHEAR,
 )
 
 
@@ -30,10 +37,17 @@ class Correction:
     by: str = ""
 
 
-def require_details(keys: Iterable[str]) -> None:
-    for key in (key for key in keys if key not in DETAILS):
-        same = [detail for detail in DETAILS if detail.endswith(f".{key}")]
-        nearest = same or difflib.get_close_matches(key, DETAILS, n=1, cutoff=0.8)
+def details_of(plan: Plan) -> list[str]:
+    return [key for key in DETAILS if plan.monotonic or key not in _OF_A_SHEAR]
+
+
+def require_details(plan: Plan, keys: Iterable[str]) -> None:
+    details = details_of(plan)
+    for key in (key for key in keys if key not in details):
+        if key in DETAILS:
+            raise InputError(say("correct.only_monotonic", key=key))
+        same = [detail for detail in details if detail.endswith(f".{key}")]
+        nearest = same or difflib.get_close_matches(key, details, n=1, cutoff=0.8)
         mend = say("file.nearest", nearest=nearest[0]) if nearest else say("correct.tables")
         raise InputError(say("correct.unknown", key=key, mend=mend))
 

@@ -68,7 +68,7 @@ def _transmission(results: Results) -> Row:
 
 
 def _general(plan: Plan, results: Results) -> Row:
-    isotropic = plan.consolidation.stress_ratio == 1
+    isotropic = plan.consolidation.isotropic
     undrained = plan.undrained or any(stage.drained is False for stage in results.stages)
     departures = [f"{name}: {why}" for name, why in results.departures.items()]
     departures += [f"{c.id} fails clause {c.clause}" for c in results.failed_checks]

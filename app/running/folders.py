@@ -92,7 +92,9 @@ def checked(
     plan: Plan, changes: Mapping[str, Detail], by: str, reason: str
 ) -> tuple[Plan, list[Correction]]:
     """The corrected plan, and what really changes. Raises InputError if it cannot be."""
-    require_details(changes)
+    require_details(plan, changes)
+    if changes.get("filter_strips.covered_pct", "") is None:  # then there were none
+        changes = {"filter_strips.load_kN_per_m": None, **changes}
     before = plan.model_dump(mode="json")
     tables = corrected(before, [amendment(changes)])[0]
     after = validate(Plan, tables, say("read.the_plan"))
