@@ -128,6 +128,7 @@ def _conditions(plan: Plan) -> tuple[object, ...]:
     specimen, stresses, loading = plan.specimen, plan.consolidation, plan.loading
     return (
         *(plan.method, stresses.lateral_stress_kPa, stresses.stress_ratio),
+        stresses.vertical_stress_kPa,
         *(loading.control, loading.static_ratio, loading.motion),
         *(specimen.project, specimen.location, specimen.sample, specimen.soil),
     )

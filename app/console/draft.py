@@ -13,14 +13,12 @@ from pydantic_core import ErrorDetails
 
 from soilrig.config import plan as tables
 from soilrig.config.methods import METHODS, Method
+from soilrig.config.methods.apparatus import Apparatus
 from soilrig.config.plan import Plan
-from soilrig.config.steps import Step, keys_of_other_kinds, loading_kind
+from soilrig.config.steps import keys_of_other_kinds, loading_kind
+from soilrig.console import steps as typed_steps
 from soilrig.console.entries import Entry, as_typed, entries_of, number, parsed
 
-STEP_TYPES: dict[str, type[BaseModel]] = {
-    get_args(model.model_fields["type"].annotation)[0]: model
-    for model in get_args(get_args(Step)[0])
-}
 _TABLES: dict[str, type[BaseModel]] = {
     "specimen": tables.Specimen,
     "consolidation": tables.Consolidation,
@@ -28,6 +26,7 @@ _TABLES: dict[str, type[BaseModel]] = {
     "after": tables.After,
     "saturation": tables.Saturation,
     "membrane": tables.Membrane,
+    "filter_strips": tables.FilterStrips,
     "report": tables.Report,
 }
 # What can be true of one specimen only.
@@ -36,7 +35,7 @@ FINDINGS = (
     *("specimen.observations", "report.number", "report.remarks", "report.saturation_pct"),
 )
 _SIZE_AND_DEPTH = re.compile(r"specimen\.(\w+_mm|depth_m)")
-_ONLY_OF_RECORDS = ("shape", "vertical_stress_kPa")
+_SET_BY_K0 = ("lateral_stress_kPa", "stress_ratio", "skip")
 
 
 @dataclass
@@ -49,6 +48,14 @@ class Form(ABC):
     @property
     def parts(self) -> Method:
         return METHODS[self.method]
+
+    @property
+    def cases(self) -> tuple[str, ...]:
+        """Those under which some inputs mean something else, and so have other words."""
+        programme = self.parts.programme.name
+        if programme == "monotonic" and self.values.get("loading.drainage") == "unconsolidated":
+            return ("unconsolidated", programme)
+        return ("k0", programme) if self.values.get("consolidation.k0") else (programme,)
 
     @abstractmethod
     def data(self) -> dict[str, Any]:
@@ -89,8 +96,14 @@ class Draft(Form):
         }
         if plan.loading.motion:
             values["loading.motion"] = f"../motions/{PurePath(plan.loading.motion).name}"
-        steps = [{key: as_typed(v) for key, v in step.items()} for step in data.get("steps", ())]
-        return cls(plan.method, values, steps)
+        return cls(plan.method, values, [typed_steps.typed_of(step) for step in plan.steps])
+
+    @property
+    def apparatuses(self) -> tuple[Apparatus, ...]:
+        """The one whose diameter has been typed, or until then each that the method has."""
+        choices = self.parts.apparatuses
+        sized = tuple(a for a in choices if self.values.get(f"specimen.{a.diameters[0]}"))
+        return sized[:1] or choices
 
     def after_starting(self) -> "Draft":
         """Without what would be wrong in the report of any other specimen."""
@@ -126,14 +139,21 @@ class Draft(Form):
                 yield replace(entry, choices=tuple(choices))
 
     def step_entries(self, index: int) -> Iterator[Entry]:
-        kind, dry = self.steps[index]["type"], self.values.get("specimen.state") == "dry"
-        for entry in entries_of(f"steps.{index}.{kind}", STEP_TYPES[kind]):
-            if entry.key != "type" and not (dry and entry.key == "back_pressure_kPa"):
+        dry = self.values.get("specimen.state") == "dry"
+        for entry in typed_steps.entries(index, self.steps[index]):
+            if not (dry and entry.key == "back_pressure_kPa"):
                 yield entry
 
     def _refused(self) -> Iterator[str]:
         """Tables, places, and `place=choice`."""
         given, programme, standard = self.values.get, self.parts.programme, self.parts.standard
+        k0, unconsolidated = "k0" in self.cases, "unconsolidated" in self.cases
+        if unconsolidated:
+            keys = tables.Consolidation.model_fields.keys() - {"lateral_stress_kPa"}
+            yield from ("saturation", *(f"consolidation.{key}" for key in keys))
+        yield from (f"consolidation.{k}" for k in (_SET_BY_K0 if k0 else ("vertical_stress_kPa",)))
+        if "monotonic" not in self.cases:
+            yield "loading.drainage=unconsolidated"
         if programme.drainage:
             yield "specimen.state=dry"
             by_strain = given("loading.control") == "displacement"
@@ -144,13 +164,13 @@ class Draft(Form):
             if standard.isotropy:
                 yield "consolidation.stress_ratio"
             ratio = number(str(given("consolidation.stress_ratio") or 1))
-            if standard.asks_for("height") and ratio != 1:
+            if standard.asks_for("height") and (k0 or ratio != 1):
                 yield "loading.axial=hold-stress"
         elif given("specimen.state") == "dry":
             yield from ("consolidation.back_pressure_kPa", "loading.drainage=undrained")
         state = given("specimen.state")
         dry = state == "dry" and not programme.drainage
-        if given("consolidation.skip") or state == "unsaturated" or dry:
+        if (given("consolidation.skip") and not k0) or state == "unsaturated" or dry:
             yield "saturation"
         if given("after.step") != "shear":
             yield from ("after.rate_pct_per_min", "after.until_strain_pct")
@@ -162,23 +182,21 @@ class Draft(Form):
         offered = (e for e in self.entries() if not e.choices or given(e.place) in e.choices)
         data = self._document(offered)
         if "steps" in self.parts.programme.tables and self.steps:
-            data["steps"] = [self._step_data(index) for index in range(len(self.steps))]
+            data["steps"] = [
+                typed_steps.data_of(step, self.step_entries(index))
+                for index, step in enumerate(self.steps)
+            ]
         return data
-
-    def _step_data(self, index: int) -> dict[str, Any]:
-        step = self.steps[index]
-        values = {e.key: parsed(e, step.get(e.key)) for e in self.step_entries(index)}
-        return {"type": step["type"]} | {k: v for k, v in values.items() if v is not None}
 
 
 def _has(method: Method, entry: Entry) -> bool:
     if entry.table == "loading":
         used = any(entry.key not in apparatus.unused_keys for apparatus in method.apparatuses)
         return used and entry.key in method.programme.offered_keys
-    if entry.table == "after":
+    if entry.table in ("after", "filter_strips"):
         return entry.table in method.programme.tables
     if entry.key == "poisson_ratio":
         return any("E_eq_MPa" in each.cycle_results.values() for each in method.apparatuses)
     if entry.key.endswith("diameter_mm"):
         return any(entry.key in apparatus.diameters for apparatus in method.apparatuses)
-    return entry.key not in _ONLY_OF_RECORDS
+    return entry.key != "shape"  # only a record can lack its size

@@ -1,7 +1,7 @@
 """The console's words, in the visitor's language."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from starlette.requests import HTTPConnection
@@ -15,7 +15,10 @@ STRINGS = {
     k: [re.sub(r"_\{(.*?)\}", r"\1", s) for s in pair] for k, pair in entries("terms").items()
 }
 STRINGS |= entries("console")
-_PLAN_TABLES = ("loading", "specimen", "consolidation", "saturation", "after", "membrane", "report")
+_PLAN_TABLES = (
+    *("loading", "specimen", "consolidation", "saturation", "after"),
+    *("membrane", "filter_strips", "report"),
+)
 _RIG_PARTS = {"channels": "sensor", "actuators": "output", "pressures": "output"}
 # What a message has for someone at a terminal: a command, a flag, a [table], or a key.
 _JARGON = re.compile(
@@ -28,6 +31,7 @@ _JARGON = re.compile(
 @dataclass(frozen=True)
 class Words:
     language: str
+    cases: tuple[str, ...] = ()  # each has a table `if_<case>`, whose words come first
 
     @classmethod
     def for_visitor(cls, connection: HTTPConnection) -> "Words":
@@ -35,8 +39,14 @@ class Words:
         wanted = connection.cookies.get(COOKIE) or connection.headers.get("accept-language", "")
         return cls("ja" if wanted.lower().startswith("ja") else "en")
 
+    def for_cases(self, cases: tuple[str, ...]) -> "Words":
+        return replace(self, cases=cases)
+
     def __call__(self, key: str, /, **values: Any) -> str:
-        return STRINGS[key][LANGUAGES.index(self.language)].format(**values)
+        return STRINGS[self._own(key)][LANGUAGES.index(self.language)].format(**values)
+
+    def _own(self, key: str) -> str:
+        return next((own for case in self.cases if (own := f"if_{case}.{key}") in STRINGS), key)
 
     def message(self, text: object) -> str:
         """A warning, a refusal or an alarm, with the inputs' labels in place of their keys."""
@@ -54,14 +64,17 @@ class Words:
         if place == "name":  # only a rig has one outside a table
             return self("setting.name")
         if not rest:
-            groups = ("table", *_PLAN_TABLES, "steps", "setting", "record", "sensor")
+            groups = ("table", *_PLAN_TABLES, "state_name", "steps", "setting", "record", "sensor")
             return next(filter(None, (self.name(group, table, "") for group in groups)), "")
         if table == "departures":
             return self.name("check", rest[0], "")
-        if table == "steps" and rest[0].isdecimal():
-            # pydantic counts from 0 and adds the type; preflight counts from 1.
-            owner = f"{self('run.step')} {int(rest[0]) + (len(rest) > 1)}"
-            rest = rest[2:]
+        if number := step_number(place):
+            owner, kind, rest = f"{self('run.step')} {number}", "".join(rest[1:2]), rest[2:]
+            if len(rest) == 2:  # such as to.axial_strain_pct
+                parts = self.name("steps", rest[0]), self.name("state_name", rest[1])
+                return ": ".join([owner, *parts] if whole else parts)
+            if rest and f"{kind}_step.{rest[0]}" in STRINGS:
+                table = f"{kind}_step"
         elif table in _RIG_PARTS:
             owner, table, rest = self.name(_RIG_PARTS[table], rest[0], ""), "setting", rest[1:]
         elif table == "devices":
@@ -77,9 +90,15 @@ class Words:
 
     def name(self, table: str, code: object, otherwise: str | None = None, **values: Any) -> str:
         """The words for a code from a plan or a record, which a newer version may have written."""
-        if f"{table}.{code}" in STRINGS:
+        if self._own(f"{table}.{code}") in STRINGS:
             return self(f"{table}.{code}", **values)
         return str(code).replace("_", " ") if otherwise is None else otherwise
+
+
+def step_number(place: str) -> int | None:
+    """From 1. pydantic counts from 0 and adds the step's type; preflight counts from 1."""
+    found = re.match(r"steps\.(\d+)(\.)?", place)
+    return int(found[1]) + bool(found[2]) if found else None
 
 
 def clock(seconds: float | None) -> str:

@@ -10,7 +10,8 @@ from soilrig.analysis.output import write_text
 from soilrig.config.errors import InputError
 from soilrig.config.methods import MethodName
 from soilrig.config.model import Table
-from soilrig.console.draft import STEP_TYPES, Draft
+from soilrig.console.draft import Draft
+from soilrig.console.steps import STEP_TYPES
 
 _Values = dict[str, str | bool | None]
 

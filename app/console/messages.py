@@ -85,6 +85,8 @@ def of_faults(t: Words, details: Mapping[str, ErrorDetails]) -> dict[str, str]:
 
 
 def _of_fault(t: Words, detail: ErrorDetails) -> str:
+    if detail["input"] == "":
+        return t("invalid.missing")
     if (key := f"invalid.{detail['type']}") in STRINGS:
         return t(key, **detail.get("ctx", {}))
     cause = cause_of(detail)

@@ -16,6 +16,7 @@ from soilrig.config.files import BUNDLED, load_plan, load_rig, read_toml, rig_pa
 from soilrig.config.messages import say, without_folder
 from soilrig.config.methods import runnable_methods
 from soilrig.config.plan import Plan
+from soilrig.config.simulator.soils import SOILS
 from soilrig.console import processes
 from soilrig.console.bench.tasks import Bench
 from soilrig.console.draft import Draft
@@ -47,6 +48,7 @@ class Workspace:
             self._named_rigs.append(str((self.folder / rig).resolve()))
         self.rig = next(iter(self._named_rigs), "sim")  # one PC has one rig, so pages share it
         self.advice = ""  # about the stress ratio that the form was given
+        self.soil = ""  # the simulated one that was last chosen
 
     def look(self) -> None:
         """Call it often."""
@@ -137,14 +139,17 @@ class Workspace:
     def new_folder(self, parent: str, name: str) -> Path:
         return unused(self.folder / parent, f"{datetime.datetime.now():%Y%m%d-%H%M%S}-{name}")
 
-    def start_test(self, draft: Draft, rig: str, realtime: bool) -> Path:
-        """`realtime` slows a simulated rig to the pace of a real one."""
+    def start_test(self, draft: Draft, rig: str, realtime: bool, soil: str | None = None) -> Path:
+        """`realtime` slows a simulated rig to the pace of a real one. `soil` is a built-in one."""
+        assert soil is None or soil in SOILS, "--soil could also name code"
         plan, folder = self.save(draft), self.new_folder("runs", _file_name(draft))
         self._free_the_rig()
-        self.bench.practice.mount(rig, load_plan(plan), in_use=bool(self.now.tests))
+        self.bench.practice.mount(rig, load_plan(plan), in_use=bool(self.now.tests), soil=soil)
         options = ["--rig", rig, "--out", str(folder), *(["--realtime"] if realtime else [])]
+        if soil and load_rig(rig).in_process:
+            options += ["--soil", soil]
         self._launch(folder, "run", str(plan), *options)
-        self.draft, self.advice = draft.after_starting(), ""
+        self.draft, self.advice, self.soil = draft.after_starting(), "", soil or ""
         return folder
 
     def resume_test(self, folder: Path) -> None:
@@ -152,11 +157,10 @@ class Workspace:
         self._launch(folder, "resume", str(folder), "--realtime")
 
     def can_pause(self, folder: Path) -> bool:
-        """A ground motion and a monotonic shear have no end of a cycle to wait at."""
-        step = status.step if (status := self.now.tests.get(folder)) else "shear"
+        """A ground motion has no end of a cycle to wait at."""
         with suppress(InputError):
-            by_motion = step == "liquefaction" and self.feed(folder).plan.loading.motion
-            return step != "shear" and not by_motion
+            if status := self.now.tests.get(folder):
+                return not (status.step == "liquefaction" and self.feed(folder).plan.loading.motion)
         return False
 
     def start_setup(self) -> Path:

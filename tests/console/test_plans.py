@@ -14,9 +14,10 @@ from soilrig.config.files import BUNDLED, load_plan
 from soilrig.config.methods import METHODS, runnable_methods
 from soilrig.config.plan import Plan
 from soilrig.console import archive, processes
-from soilrig.console.draft import STEP_TYPES, Draft
+from soilrig.console.draft import Draft
 from soilrig.console.language import STRINGS, Words
 from soilrig.console.names import key_of
+from soilrig.console.steps import STEP_TYPES
 from soilrig.console.workspace import Workspace
 from soilrig.control.preflight import plan_rules
 from soilrig.daq import store

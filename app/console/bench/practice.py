@@ -32,12 +32,12 @@ class Practice:
         self._dummy = False
         self._rate_Hz = 0.0
 
-    def mount(self, rig_file: str, plan: Plan, *, in_use: bool) -> None:
+    def mount(self, rig_file: str, plan: Plan, *, in_use: bool, soil: str | None = None) -> None:
         """A fresh specimen."""
         if is_practice(rig_file):
             if in_use:
                 raise InputError(say("bench.test_running"))
-            self._serve(rig_file, plan, dummy=False)
+            self._serve(rig_file, plan, soil, dummy=False)
 
     def attach(self, rig_file: str, plan: Plan) -> None:
         """The specimen that is there, or a fresh one if there is none."""
@@ -48,7 +48,7 @@ class Practice:
         if is_practice(rig_file) and not (self._dummy and self._serves(rig_file)):
             plan = mounting_plan(load_rig(truth_of(rig_file)), "")
             plan = plan.model_copy(update={"saturation": Saturation(skip=True)})
-            self._serve(rig_file, plan, dummy=True)
+            self._serve(rig_file, plan, "elastic", dummy=True)
 
     def apply(self, rig_file: str, references: Mapping[str, float]) -> bool:
         """Put these on their sensors, and take any others off. Returns whether it could."""
@@ -72,9 +72,9 @@ class Practice:
         running = self._task and self._task.running and self._task.rig == rig_file
         return bool(running) and load_rig(rig_file).timing.sample_rate_Hz == self._rate_Hz
 
-    def _serve(self, rig_file: str, plan: Plan, *, dummy: bool) -> None:
+    def _serve(self, rig_file: str, plan: Plan, soil: str | None, *, dummy: bool) -> None:
         self.end()
-        rig, soil = load_rig(rig_file), "elastic" if dummy else None
+        rig = load_rig(rig_file)
         self._rate_Hz = rig.timing.sample_rate_Hz  # a board takes any, but an emulator only one
         update_rig(truth_of(rig_file), {"timing": {"sample_rate_Hz": self._rate_Hz}})
         task = self._task = Task(rig_file, workers.emulate, truth_of(rig_file), plan, soil)

@@ -4,7 +4,7 @@ from typing import Any
 
 from nicegui import run, ui
 
-from soilrig.config.corrections import DETAILS, Detail
+from soilrig.config.corrections import Detail, details_of
 from soilrig.config.errors import InputError
 from soilrig.console import archive, jobs, processes
 from soilrig.console.draft import Draft
@@ -21,11 +21,12 @@ async def show(visit: Visit) -> None:
             ui.label(t("correct.unfinished"))
         return
     draft, typed = Draft.of(test.plan), dict[str, Any]()
+    t = t.for_cases(draft.cases)
     # The report's language is the page's, and the other shape's sizes mean nothing here.
     entries = [
         entry
         for entry in draft.possible_entries()
-        if entry.place in DETAILS and entry.key != "language"
+        if entry.place in details_of(test.plan) and entry.key != "language"
         if entry.key in test.plan.apparatus.diameters or not entry.key.endswith("diameter_mm")
     ]
 

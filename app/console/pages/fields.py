@@ -25,6 +25,11 @@ class Fields:
         self.inputs: dict[str, Field] = {}  # those drawn, by place
         self._quiet = False
 
+    def begin(self, t: Words) -> None:
+        """Before the form is drawn again."""
+        self._t = t
+        self.inputs.clear()
+
     def draw(self, entries: Iterable[Entry]) -> None:
         with box("fields"):
             for entry in entries:
@@ -108,6 +113,7 @@ def _field(t: Words, entry: Entry, value: Any) -> Field:
         field.props["clearable"] = entry.default is None and entry.key != "device"
     else:
         hint = as_typed(entry.default) if entry.kind != "text" else None
+        hint = t.name("blank", entry.place, otherwise="") or hint
         field = ui.input(label, value=value or "", placeholder=hint)
         field.props["inputmode"] = "decimal" if entry.kind == "number" else "text"
     return field.props("stack-label hide-bottom-space no-error-icon")

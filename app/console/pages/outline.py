@@ -1,32 +1,41 @@
 """What a plan will do: its steps beside the form, and the summary to read before it starts."""
 
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import PurePath
 
 from nicegui import run, ui
 
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
+from soilrig.config.shear_rate import FASTEST_PCT_PER_MIN
+from soilrig.config.simulator.soils import SOILS
 from soilrig.console import archive
+from soilrig.console.bench.practice import is_practice
 from soilrig.console.draft import FINDINGS, Draft
 from soilrig.console.entries import as_typed
 from soilrig.console.language import Words, clock
 from soilrig.console.messages import sentences
 from soilrig.console.names import key_of
 from soilrig.console.shell import Visit, box, facts, simulated_badge
+from soilrig.console.steps import in_words
 from soilrig.control.preflight import Preflight
 from soilrig.control.procedures.staged import stage_strains_pct
 from soilrig.running.storage import storage_warning
+
+_MOST_LISTED = 200  # they are drawn again at each keystroke
 
 
 def steps(t: Words, plan: Plan, checked: Preflight) -> None:
     with box("steps"):
         details = zip(checked.steps, _details(t, plan, checked), strict=True)
-        for number, (step, detail) in enumerate(details, 1):
+        for number, (step, detail) in enumerate(islice(details, _MOST_LISTED), 1):
             ui.label(str(number)).classes("muted")
             ui.label(t.name("step", step.name))
             ui.label(detail).classes("muted")
             ui.label(clock(step.duration_s)).classes("number")
+    if (more := len(checked.steps) - _MOST_LISTED) > 0:
+        ui.label(t("prepare.more_steps", count=more)).classes("muted")
     with box("row-of total"):
         ui.label(t("prepare.duration")).classes("grow")
         ui.label(clock(checked.duration_s)).classes("value")
@@ -40,7 +49,13 @@ def _details(t: Words, plan: Plan, checked: Preflight) -> Iterator[str]:
     strains = iter(stage_strains_pct(plan))
     for step in checked.steps:
         strain_pct = next(strains) if step.name == "stage" else None
-        if (step.name == "liquefaction" and plan.beyond_standard) or plan.steps:
+        if step.place:  # one of the plan's own steps
+            yield in_words(t, step.model)
+        elif (
+            (step.name in ("shear", "confinement") and plan.monotonic)
+            or (step.name == "liquefaction" and plan.beyond_standard)
+            or plan.steps
+        ):
             yield t.message(step.description)
         else:
             yield t.name("detail", step.name, otherwise="", plan=plan, strain_pct=strain_pct)
@@ -49,13 +64,15 @@ def _details(t: Words, plan: Plan, checked: Preflight) -> Iterator[str]:
 async def ask_to_start(
     visit: Visit, draft: Draft, rig_file: str, plan: Plan, rig: Rig, checked: Preflight
 ) -> None:
-    t, workspace = visit.t, visit.workspace
+    t, workspace = visit.t.for_cases(draft.cases), visit.workspace
+    simulated = rig.in_process or await run.io_bound(is_practice, rig_file)
     repeated = await run.io_bound(lambda: list(archive.repeats(workspace, plan)))
     unsafe = storage_warning(workspace.folder / "runs")
 
     async def start() -> None:
         realtime = rig.in_process and speed.value
-        folder = await run.io_bound(workspace.start_test, draft, rig_file, realtime)
+        chosen = soil.value if simulated and soil.value else None
+        folder = await run.io_bound(workspace.start_test, draft, rig_file, realtime, chosen)
         ui.navigate.to(f"/run?id={key_of(folder)}")
 
     with visit.dialog("start", "broad"):
@@ -69,9 +86,24 @@ async def ask_to_start(
                     with box("column-of"):
                         ui.label(t(f"table.{table}")).classes("strong")
                         facts(rows)
-        speed = ui.radio({True: t("start.realtime"), False: t("start.fast")}, value=True)
-        speed.props("inline dense").set_visibility(rig.in_process)
+            _programme(t, plan)
+        with box("row-of") as simulation:
+            soils = {"": t("start.rigs_soil")} | {name: t.name("soil", name) for name in SOILS}
+            soil = ui.select(soils, label=t("start.soil"), value=workspace.soil).classes("wide")
+            speed = ui.radio({True: t("start.realtime"), False: t("start.fast")}, value=True)
+            speed.props("inline dense").set_visibility(rig.in_process)
+        simulation.set_visibility(bool(simulated))
         visit.button(t("start.confirm"), visit.closing(start), main=True)
+
+
+def _programme(t: Words, plan: Plan) -> None:
+    if plan.steps:
+        ui.label(t("table.steps")).classes("strong")
+        with box("steps"):
+            for number, step in enumerate(plan.steps, 1):
+                ui.label(str(number)).classes("muted")
+                ui.label(t.name("step", step.type))
+                ui.label(in_words(t, step)).classes("detail")
 
 
 def summary(t: Words, plan: Plan, checked: Preflight) -> dict[str, list[tuple[str, str]]]:
@@ -83,20 +115,23 @@ def summary(t: Words, plan: Plan, checked: Preflight) -> dict[str, list[tuple[st
             value = getattr(getattr(plan, table), key)
             if value not in (None, ""):
                 text = PurePath(value).name if key == "motion" else as_typed(value)
-                choice = key in ("state", "control", "waveform", "drainage")
+                choice = key in ("state", "control", "waveform", "drainage", "failure")
                 yield t.label(place), t.name("choice", text) if choice else text
 
     sizes = (f"specimen.{key}" for key in plan.apparatus.dimensions)
     own = ("specimen.state", "specimen.sample", "specimen.depth_m", *FINDINGS)
     names, stresses = [step.name for step in checked.steps], plan.consolidation
-    before = (n for n in names if n in ("saturation", "consolidation", "stress_state"))
+    before = (step for step in checked.steps if "type" not in dict(step.model))
+    lateral = [(t("consolidation.lateral_stress_kPa"), t("start.k0"))] if stresses.k0 else []
+    axial = [] if plan.unconsolidated else [(t("start.axial"), f"{stresses.axial_stress_kPa:.4g}")]
     return {
         "specimen": [(t("specimen.name"), plan.specimen.name or "–"), *given(*sizes, *own)],
         "consolidation": [
             *given("consolidation.lateral_stress_kPa"),
-            (t("start.axial"), f"{stresses.axial_stress_kPa:.4g}"),
+            *lateral,
+            *axial,
             *given("consolidation.back_pressure_kPa"),
-            (t("start.before"), " → ".join(t.name("step", name) for name in before)),
+            (t("start.before"), " → ".join(t.name("step", step.name) for step in before)),
         ],
         "loading": [
             *given(*(f"loading.{key}" for key in _loading_keys(plan))),
@@ -110,11 +145,18 @@ def _loading_keys(plan: Plan) -> list[str]:
     loading = plan.loading
     wave = ["motion", "time_stretch"] if loading.motion else ["waveform", "frequency_Hz"]
     keys = ["control", *wave, "drainage", "csr", "strain_pct"]
+    keys += ["last_strain_pct", "drop_from_peak_pct"] if plan.monotonic else []
+    keys += ["failure", "failure_strain_pct", "rate_pct_per_min"]
     keys += ["static_ratio"] if loading.static_ratio else []
     return [key for key in keys if key in plan.programme.offered_keys]
 
 
 def _extent(t: Words, plan: Plan, names: list[str]) -> Iterator[tuple[str, str]]:
+    if plan.monotonic and not plan.loading.rate_pct_per_min:
+        fastest = FASTEST_PCT_PER_MIN[str(plan.loading.drainage)]
+        yield t("loading.rate_pct_per_min"), t("start.suggested_rate", fastest=fastest)
+    if plan.filter_strips:
+        yield t("filter_strips.covered_pct"), f"{plan.filter_strips.covered_pct:g}"
     if "stage" in names:
         strains, cycles = stage_strains_pct(plan), plan.loading.cycles
         yield t("start.stages"), t("start.of_cycles", stages=len(strains), cycles=cycles)

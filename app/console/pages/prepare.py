@@ -1,8 +1,8 @@
 """The Prepare page: a plan as a form, checked against the standard and the rig as it is typed."""
 
 import copy
+from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
 from itertools import groupby
 from pathlib import Path, PurePath
 from typing import Any
@@ -16,12 +16,13 @@ from soilrig.config.methods import runnable_methods
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
 from soilrig.console import archive, messages
-from soilrig.console.draft import STEP_TYPES, Draft
+from soilrig.console.draft import Draft
 from soilrig.console.entries import Entry, as_typed
 from soilrig.console.language import Words
 from soilrig.console.pages import outline
 from soilrig.console.pages.fields import Fields, method_picker, plan_choices, rig_picker
-from soilrig.console.shell import Visit, box, card, complain, plain_button
+from soilrig.console.pages.programme import Programme
+from soilrig.console.shell import Visit, box, card, complain
 from soilrig.control.preflight import Preflight, preflight
 from soilrig.devices import real_devices
 
@@ -29,9 +30,10 @@ _MOTION_BYTES = 20 * 10**6
 # Always in view. The rest is folded away until it is wanted.
 _MAIN = {
     "specimen": "name outer_diameter_mm inner_diameter_mm diameter_mm height_mm state",
-    "consolidation": "lateral_stress_kPa stress_ratio back_pressure_kPa",
+    "consolidation": "lateral_stress_kPa vertical_stress_kPa stress_ratio k0 back_pressure_kPa",
     "loading": "control waveform drainage frequency_Hz last_strain_pct csr axial"
-    " strain_pct static_ratio motion time_stretch",
+    " strain_pct static_ratio motion time_stretch"
+    " rate_pct_per_min drop_from_peak_pct failure failure_strain_pct",
 }
 
 
@@ -104,9 +106,11 @@ class _Form:
 
     def _draw(self) -> None:
         fields, entries = self._fields, list(self._draft.possible_entries())
-        fields.inputs.clear()
+        self._t = self._t.for_cases(self._draft.cases)
+        fields.begin(self._t)
+        self._programme: Programme | None = None
         self._drop: ui.element | None = None
-        main = [entry for entry in entries if entry.key in _MAIN.get(entry.table, "").split()]
+        main = list(filter(_is_main, entries))
         with self._tables.clear():
             for table, group in groupby(main, lambda entry: entry.table):
                 with card(self._t(f"table.{table}")):
@@ -116,7 +120,7 @@ class _Form:
                         text = self._t("prepare.add_motion")
                         self._drop = self._visit.upload(text, self._add_motion, _MOTION_BYTES)
             if "steps" in self._draft.parts.programme.tables:
-                self._programme()
+                self._programme = Programme(self._t, self._draft, fields, self._redraw)
             with card(self._t("prepare.more")):
                 self._folds = fields.fold(e for e in entries if e not in main)
 
@@ -145,37 +149,18 @@ class _Form:
     def _typed(self, entry: Entry, value: Any) -> None:
         values, key = self._values_of(entry)
         values[key] = value
+        if self._draft.cases != self._t.cases:
+            self._draw()
         self._check()
-
-    def _programme(self) -> None:
-        t, steps = self._t, self._draft.steps
-
-        def splice(start: int, end: int, *new: dict[str, Any]) -> None:
-            steps[start:end] = new
-            self._redraw()
-
-        with card(t("table.steps")):
-            for index, step in enumerate(steps):
-                with box("row-of"):
-                    ui.label(f"{index + 1}. {t.name('step', step['type'])}").classes("strong grow")
-                    if index:
-                        raised = partial(splice, index - 1, index + 1, step, steps[index - 1])
-                        ui.button(t("prepare.move_up"), on_click=raised).props("flat dense no-caps")
-                    removed = partial(splice, index, index + 1)
-                    ui.button(t("prepare.remove"), on_click=removed).props("flat dense no-caps")
-                self._fields.draw(self._draft.step_entries(index))
-            with box("row-of"):
-                for kind in STEP_TYPES:
-                    added = partial(splice, len(steps), len(steps), {"type": kind})
-                    plain_button(t.name("step", kind), "add").on_click(added)
 
     def _offer(self) -> None:
         draft = self._draft
         steps = range(len(draft.steps) if "steps" in draft.parts.programme.tables else 0)
         entries = [*draft.entries(), *(e for index in steps for e in draft.step_entries(index))]
         self._fields.offer(entries)
+        folded = {entry.table for entry in entries if not _is_main(entry)}
         for table, fold in self._folds.items():
-            fold.set_visibility(any(entry.table == table for entry in entries))
+            fold.set_visibility(table in folded)
         if self._drop:
             self._drop.set_visibility(self._fields.inputs["loading.motion"].visible)
         csr = draft.values.get("loading.csr")
@@ -195,6 +180,8 @@ class _Form:
         self._save_button.set_enabled(isinstance(plan, Plan))
         self._start.set_enabled(not faults)
         self._checked = (plan, rig, checked)
+        if self._programme:
+            self._programme.show(faults)
         with self._outline.clear():
             self._fields.mark(faults)
             if checked and checked.steps and isinstance(plan, Plan):
@@ -210,6 +197,10 @@ class _Form:
         if isinstance(plan, Plan) and isinstance(rig, Rig) and checked and not checked.problems:
             draft = copy.deepcopy(self._draft)
             await outline.ask_to_start(self._visit, draft, self._picker.value, plan, rig, checked)
+
+
+def _is_main(entry: Entry) -> bool:
+    return entry.key in _MAIN.get(entry.table, "").split()
 
 
 def next_specimen_button(visit: Visit, last: Callable[[], Draft]) -> ui.button:
@@ -232,4 +223,7 @@ def _judge(
         checked = preflight(plan, rig, real_devices(rig))
     except InputError as error:  # a driver's options
         return None, {"rig": t.message(error)}
-    return checked, {p.key: messages.of_problem(t, p) for p in checked.problems}
+    said = defaultdict[str, list[str]](list)
+    for problem in checked.problems:
+        said[problem.key].append(messages.of_problem(t, problem))
+    return checked, {place: "\n".join(dict.fromkeys(texts)) for place, texts in said.items()}
