@@ -16,18 +16,9 @@ from soilrig.analysis.results import Stresses
 from soilrig.analysis.stress_strain import LoadedAxis, effective_stresses
 from soilrig.config.events import PHASES
 from soilrig.config.plan import Plan
+from soilrig.config.state_names import STATE
 
-NAMES = (
-    "deviator_stress_kPa",
-    "lateral_stress_kPa",
-    "mean_stress_kPa",
-    "shear_stress_kPa",
-    "axial_strain_pct",
-    "radial_strain_pct",
-    "volumetric_strain_pct",
-    "shear_strain_pct",
-    "pore_pressure_ratio",
-)
+NAMES = STATE
 Values = Mapping[str, Any]  # numbers or arrays, under their exported names
 
 
@@ -50,52 +41,69 @@ class Reference:
 
 def quantities(plan: Plan, columns: Values, reference: Reference) -> dict[str, Any]:
     """Those of NAMES that the columns give. A stress that a record gives is used as it is."""
-    size, used = reference.size, plan.apparatus
+    return StateMeter(plan, reference)(columns)
 
-    def moved(name: str) -> Any:
-        return columns[name] - reference.readings.get(name, 0.0)
 
-    read = [name for name in NAMES if name in columns]
-    found = {name: moved(name) if name.endswith("_pct") else columns[name] for name in read}
-    if size and "axial_displacement_mm" in columns:
-        found["axial_strain_pct"] = 100 * moved("axial_displacement_mm") / size.height_mm
-    if size and "volume_change_mm3" in columns:
-        found["volumetric_strain_pct"] = 100 * moved("volume_change_mm3") / size.volume_mm3
-    if "axial_strain_pct" in found and "volumetric_strain_pct" in found:
-        beyond_axial_pct = found["volumetric_strain_pct"] - found["axial_strain_pct"]
-        found["radial_strain_pct"] = beyond_axial_pct / 2
-    if size:
-        height, volume = _shares_left(plan, columns, found)
-        factors = geometry.loading_factors(plan, size)
-        stress_power, strain_power = used.height_powers
-        if used.movement.column in columns:
+class StateMeter:
+    """`quantities`, with its factors worked out once, since a path needs it on every tick."""
+
+    def __init__(self, plan: Plan, reference: Reference) -> None:
+        self.reference, self._plan, size = reference, plan, reference.size
+        self._used = used = plan.apparatus
+        self._columns = [q.column for q in (used.load, used.movement, used.stress, used.strain)]
+        # The cycles of some liquefaction tests keep the first area.
+        self._follows = not plan.liquefaction or plan.standard.follows_height
+        if size:
+            self.mm_per_pct, self._mm3_per_pct = size.height_mm / 100, size.volume_mm3 / 100
+            self._factors = geometry.loading_factors(plan, size)
+            self._kPa_per_N = geometry.axial(size).stress_kPa
+            self._membrane = LoadedAxis(plan, size, used.load.column, None).membrane_kPa_per_pct
+
+    def __call__(self, columns: Values) -> dict[str, Any]:
+        zero = self.reference.readings
+        found = {name: columns[name] for name in NAMES if name in columns}
+        found |= {n: x - zero.get(n, 0.0) for n, x in found.items() if n.endswith("_pct")}
+        if self.reference.size:
+            if (name := "axial_displacement_mm") in columns:
+                found["axial_strain_pct"] = (columns[name] - zero.get(name, 0.0)) / self.mm_per_pct
+            if (name := "volume_change_mm3") in columns:
+                lost_mm3 = columns[name] - zero.get(name, 0.0)
+                found["volumetric_strain_pct"] = lost_mm3 / self._mm3_per_pct
+            self._add_loading(columns, found)
+        if "axial_strain_pct" in found and "volumetric_strain_pct" in found:
+            beyond_axial_pct = found["volumetric_strain_pct"] - found["axial_strain_pct"]
+            found["radial_strain_pct"] = beyond_axial_pct / 2
+        deviator = found.get("deviator_stress_kPa")
+        return found | _effective(self._plan, columns, self.reference, deviator)
+
+    def _add_loading(self, columns: Values, found: dict[str, Any]) -> None:
+        load, movement, stress, strain = self._columns
+        follows = self._follows or columns.get("phase") == PHASES.index("shear")
+        height = _share_left(follows * _or_zero(found, "axial_strain_pct"))
+        volume = _share_left(follows * _or_zero(found, "volumetric_strain_pct"))
+        stress_power, strain_power = self._used.height_powers
+        if movement in columns:
+            moved = columns[movement] - self.reference.readings.get(movement, 0.0)
             squat = height**strain_power * volume ** (-strain_power / 3)
-            found[used.strain.column] = moved(used.movement.column) * factors.strain_pct * squat
-        if (load := used.load.column) in columns:
-            stress_kPa = columns[load] * factors.stress_kPa * (height / volume) ** stress_power
-            membrane = LoadedAxis(plan, size, load, None).membrane_kPa_per_pct
-            found[used.stress.column] = stress_kPa - membrane * _or_zero(found, used.strain.column)
-        if used.pressures and "axial_force_N" in columns:
-            on_area_kPa = columns["axial_force_N"] * geometry.axial(size).stress_kPa
+            found[strain] = moved * self._factors.strain_pct * squat
+        if load in columns:
+            per_load = self._factors.stress_kPa * (height / volume) ** stress_power
+            found[stress] = columns[load] * per_load - self._membrane * _or_zero(found, strain)
+        if self._used.pressures and "axial_force_N" in columns:
+            on_area_kPa = columns["axial_force_N"] * self._kPa_per_N
             found["deviator_stress_kPa"] = on_area_kPa * height / volume
-    return found | _effective(plan, columns, reference, found.get("deviator_stress_kPa"))
 
 
-def _shares_left(plan: Plan, columns: Values, strains: Values) -> tuple[Any, Any]:
-    """Of the height and of the volume, as the method's stresses take them."""
-    follows = True
-    if plan.liquefaction and not plan.standard.follows_height:  # its cycles keep the first area
-        follows = columns.get("phase") == PHASES.index("shear")
-    height, volume = (
-        np.maximum(1 - follows * _or_zero(strains, name) / 100, 0.01)
-        for name in ("axial_strain_pct", "volumetric_strain_pct")
-    )
-    return height, volume
+def _share_left(strain_pct: Any) -> Any:
+    left = 1 - strain_pct / 100
+    return max(left, 0.01) if isinstance(left, float) else np.maximum(left, 0.01)
 
 
 def _or_zero(values: Values, name: str) -> Any:
     """A strain that was not read corrects nothing."""
-    return np.where(np.isnan(values[name]), 0.0, values[name]) if name in values else 0.0
+    if isinstance(x := values.get(name, 0.0), float):
+        return x if x == x else 0.0
+    return np.where(np.isnan(x), 0.0, x)
 
 
 def _effective(plan: Plan, columns: Values, reference: Reference, deviator: Any) -> dict[str, Any]:

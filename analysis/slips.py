@@ -33,11 +33,13 @@ _RULES: dict[str, tuple[Range, Range, str]] = {
     "loading.strain_pct": ((0.0, 50.0), (0.005, 10.0), "pct"),
     "loading.static_ratio": ((-1.9, 1.9), (-0.6, 0.6), "csr"),
     "consolidation.vertical_stress_kPa": _STRESS,
-    "loading.last_strain_pct": ((0.0, 50.0), (0.0, 10.0), "pct"),
+    "loading.last_strain_pct": ((-50.0, 50.0), (-25.0, 25.0), "pct"),
+    "loading.rate_pct_per_min": ((0.0, 6000.0), (0.0, 10.0), "pct"),
     "loading.stop_da_pct": ((0.0, 100.0), (0.3, 30.0), "pct"),
 }
 _DRY_DENSITY_MG_M3 = ((0.02, 4.0), (0.5, 2.4))
 _WET_DENSITY_MG_M3 = ((0.1, 4.5), (0.9, 2.6))
+_CYCLED_PCT = (0.0, 10.0)
 _SLENDERNESS = ((0.2, 8.0), (0.5, 4.0))
 _STEP_STRESS_RATIO = ((0.0, math.inf), (0.0, 1.0))
 
@@ -75,6 +77,8 @@ def require_possible(plan: Plan, changed: Collection[str]) -> None:
 def _figures(plan: Plan) -> Iterator[tuple[str, str, float | None, tuple[Range, Range], str]]:
     for key, (possible, usual, hint) in _RULES.items():
         table, name = key.split(".")
+        if name == "last_strain_pct" and not plan.monotonic:
+            usual = _CYCLED_PCT
         if value := getattr(getattr(plan, table), name, None):
             yield key, f"{value:g}", value, (possible, usual), hint
     specimen = plan.specimen
@@ -90,7 +94,7 @@ def _figures(plan: Plan) -> Iterator[tuple[str, str, float | None, tuple[Range, 
         density = 1000 * (specimen.wet_mass_g or 0.0) / size.volume_mm3
         what = say("slip.wet_density", density=density)
         yield "specimen.wet_mass_g", what, density, _WET_DENSITY_MG_M3, "g"
-    confining_kPa = plan.consolidation.lateral_stress_kPa
+    confining_kPa = plan.consolidation.expected_lateral_kPa
     for number, step in enumerate(plan.steps, 1):
         key = f"steps.{number}"
         if isinstance(step, steps.Ramp) and (value := step.lateral_stress_kPa):

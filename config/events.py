@@ -113,6 +113,7 @@ class StepStart(Facts, kind="step"):
     description: str
     stresses: HeldStresses  # as it began
     absorbed_mm3: float = 0.0
+    shear_kPa: float | None = None  # that a path has left
 
 
 class ValveTurned(Facts, kind="valve"):

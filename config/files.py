@@ -134,7 +134,7 @@ def _keys_at(model: type[BaseModel], path: list[int | str]) -> list[str]:
 
 
 def _tags(model: type[BaseModel]) -> tuple[Any, ...]:
-    field = model.model_fields.get("type")
+    field = model.model_fields.get("type") or model.model_fields.get("model")
     return get_args(field.annotation) if field else ()
 
 

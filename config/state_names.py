@@ -3,6 +3,10 @@
 Strains count from the end of consolidation, and stresses are effective.
 """
 
+import math
+from collections.abc import Mapping
+from typing import Any
+
 STATE = (
     "deviator_stress_kPa",
     "lateral_stress_kPa",
@@ -28,6 +32,18 @@ READINGS = {
     "pore_pressure_kPa": "pore_pressure",
     "volume_change_mm3": "volume_change",
 }
+# Only a hollow specimen has these.
+OF_TORSION = ("shear_stress_kPa", "shear_strain_pct", *DERIVED[1:], "torque_Nm", "rotation_rad")
 PATH_NAMES = (*(n for n in STATE if n != "pore_pressure_ratio"), *DERIVED, "cell_pressure_kPa")
 SIZES = ("double_amplitude_pct", "drop_from_peak_pct")  # of what the step itself has done
 UNTIL_NAMES = (*STATE, *DERIVED, *SIZES, *READINGS)
+
+
+def derived(state: Mapping[str, Any], maths: Any = math) -> dict[str, Any]:
+    """DERIVED. α is from the vertical, within ±90°. For arrays, `maths` is numpy."""
+    q, tau = state["deviator_stress_kPa"], state.get("shear_stress_kPa", 0.0)
+    return {
+        "axial_stress_kPa": state.get("lateral_stress_kPa", math.nan) + q,
+        "principal_difference_kPa": maths.hypot(q, 2 * tau),
+        "principal_direction_deg": maths.degrees(maths.atan2(2 * tau, q)) / 2,
+    }

@@ -1,6 +1,7 @@
 """The typed steps of a test. Each has one class in `control/steps/` that checks and runs it."""
 
 import difflib
+import math
 from collections.abc import Collection, Iterable, Sequence
 from typing import Annotated, Literal, Self
 
@@ -12,6 +13,7 @@ from soilrig.config.state_names import PATH_NAMES, SIZES, UNTIL_NAMES
 
 Control = Literal["load", "displacement"]
 Waveform = Literal["sine", "triangle"]
+_USUAL_KPA_PER_PCT = 500.0
 Values = dict[str, Annotated[float, Field(ge=-1e9, le=1e9)]]
 
 
@@ -142,10 +144,28 @@ class Cycles(Timed):
 
     @property
     def cycle_frequency_Hz(self) -> float:
-        if self.rate_kPa_per_s and self.stress_kPa:
-            return self.rate_kPa_per_s / ((2 if self.one_way else 4) * self.stress_kPa)
-        assert self.frequency_Hz is not None
-        return self.frequency_Hz
+        """At one speed between stresses it is a guess, since the soil decides."""
+        if self.frequency_Hz:
+            return self.frequency_Hz
+        swing_kPa, swing_pct = (high - low for low, high in (self.range_kPa, self.range_pct))
+        if self.rate_kPa_per_s:
+            return self.rate_kPa_per_s / (2 * swing_kPa)
+        assert self.rate_pct_per_min
+        return self.rate_pct_per_min / 120 / min(swing_pct, swing_kPa / _USUAL_KPA_PER_PCT)
+
+    @property
+    def range_kPa(self) -> tuple[float, float]:
+        """From the stress at which it starts, and endless if no stress is given."""
+        return self._range(self.stress_kPa, self.reverse_stress_kPa)
+
+    @property
+    def range_pct(self) -> tuple[float, float]:
+        return self._range(self.strain_pct, self.reverse_strain_pct)
+
+    def _range(self, up: float | None, down: float | None) -> tuple[float, float]:
+        if up is None:
+            return -math.inf, math.inf
+        return 0.0 if self.one_way else -(down or up), up
 
 
 class Rest(Timed):

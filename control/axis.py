@@ -160,7 +160,7 @@ class Axis:
                 self.load_target = load if steady else None
                 guard.allow_load(load, load)
                 self._law = lambda _, dt_s: servo.hold_load(load, dt_s)
-            case Position(position, leeway):
+            case Position(position, leeway, _):
                 self.position_target = position
                 guard.allow_position(position - leeway, position + leeway)
                 self._law = lambda _, dt_s: servo.hold_position(position, dt_s)

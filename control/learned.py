@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from soilrig.config.events import LoadingEnd
+from soilrig.config.events import LoadingEnd, PathStart
 from soilrig.control.bedding import Bedding
 from soilrig.control.prediction import Point
 
@@ -15,3 +15,5 @@ class Learned:
     bedding: Bedding = field(default_factory=Bedding)
     loadings: list[LoadingEnd] = field(default_factory=list)
     position_before_cycles: float = 0.0
+    t100_s: float | None = None  # of its consolidation
+    unfinished_path: PathStart | None = None  # that a resumed run goes on with

@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilrig.analysis.geometry import Factors, Size, initial_size, loading_factors
+from soilrig.analysis.quantities import Reference, StateMeter
 from soilrig.config.events import PHASES, Alarm, End, Event, Facts, Gap, StopReason, ValveTurned
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import AxisName, PressureName, Rig
+from soilrig.config.state_names import derived
 from soilrig.control.axis import Axis, axis_facts, axis_sensors, least_noise
 from soilrig.control.learned import Learned
 from soilrig.control.operator import Operator
@@ -22,7 +24,7 @@ from soilrig.control.regulator import Regulator
 from soilrig.control.safety.supervisor import Supervisor
 from soilrig.control.servo import make_servo
 from soilrig.control.servo.base import AxisFacts, Servo
-from soilrig.control.setpoints import Load, Setpoints, Target
+from soilrig.control.setpoints import Load, Position, Setpoints, Target
 from soilrig.control.status import Progress, status_of
 from soilrig.control.ticker import Ticker
 from soilrig.daq.acquisition import Acquisition
@@ -51,6 +53,12 @@ def pressures_of(plan: Plan, rig: Rig) -> list[PressureName]:
     if plan.specimen.state != "dry" and "back_pressure" in rig.channels:
         names.append("back")
     return names
+
+
+def most_pressure_kPa(rig: Rig, name: PressureName) -> float:
+    """That both its transducer and its regulator allow."""
+    most_kPa = rig.channels[f"{name}_pressure"].range[1]  # type: ignore[index]
+    return min(most_kPa, rig.pressures[name].max_kPa) if name in rig.pressures else most_kPa
 
 
 @dataclass(frozen=True)
@@ -126,7 +134,9 @@ class Loop:
         self.valve_open = found.valve.found_open if found.valve else None
         found_kPa = {name: self.sensors[name] for name in self.regulators}
         self._setpoints = Setpoints(found_kPa, self.axial.load * self.kPa_per_N)
-        self.set(pressures_kPa=found_kPa)
+        self.set(pressures_kPa=found_kPa, drained=self.valve_open is not False)
+        self._state: dict[str, float] | None = None
+        self.count_from(self.readings)
         for axis in self.axes.values():
             axis.observe(self.readings, self.tick_s)
             self.aim(axis, Load(axis.load))
@@ -173,7 +183,7 @@ class Loop:
                 axis.servo.effective_kPa = effective_kPa
         self._note_gaps(missing := math.isnan(sum(means)))
         if not missing:
-            self.whole_readings = self.readings
+            self.whole_readings, self._state = self.readings, None
         self.supervisor.check(block, dt_s)
         for watcher in self.watchers:
             watcher()
@@ -202,6 +212,7 @@ class Loop:
 
     def valve_turned(self, is_open: bool) -> None:
         self.valve_open = is_open
+        self.set(drained=is_open)
         self.log(ValveTurned(is_open))
 
     def finish(self, reason: StopReason, detail: str) -> None:
@@ -212,6 +223,31 @@ class Loop:
         self.supervisor.close()
         self.log(End(reason, detail))
         self._publish_status(reason)
+
+    def count_from(self, readings: Mapping[str, float]) -> None:
+        """From here on, strains count from these."""
+        zero = Reference.measured(self.plan, self.size_at(readings), readings)
+        self.meter = StateMeter(self.plan, zero)
+        self._state = None
+
+    def state(self) -> dict[str, float]:
+        """`measure`, at most once a tick. Only for the loop's own thread."""
+        if self._state is None:
+            self._state = self.measure()
+        return self._state
+
+    def measure(self) -> dict[str, float]:
+        """The latest whole readings, with the stresses and strains that they give."""
+        state = self.whole_readings | {"phase": _PHASE_INDEX[self.phase]}
+        state |= self.meter(state)
+        return state | derived(state)
+
+    @property
+    def excess_pore_kPa(self) -> float:
+        """Over the back pressure. Zero where it cannot be seen."""
+        readings, saturated = self.whole_readings, self.plan.specimen.state == "saturated"
+        back_kPa = readings.get("back_pressure_kPa", 0.0)
+        return readings.get("pore_pressure_kPa", back_kPa) - back_kPa if saturated else 0.0
 
     def size(self) -> Size:
         """The specimen's size now, or when it was last measured."""
@@ -268,6 +304,16 @@ class Loop:
         self.set(
             deviator_kPa=deviator_kPa, axial=Load((deviator_kPa + static_kPa) / self.kPa_per_N)
         )
+
+    def note_parked_stresses(self) -> list[Axis]:
+        """Where a path holds a strain, the stress is the one that is found. Returns those axes."""
+        parked, state = [], self.state()
+        for name, axis in self.axes.items():
+            if isinstance(target := getattr(self._setpoints, name), Position) and target.parked:
+                parked.append(axis)
+                stress = "shear" if name == "torsion" else "deviator"
+                self.set(**{f"{stress}_kPa": state[f"{stress}_stress_kPa"]})
+        return parked
 
     def _share_noise(self) -> None:
         """Tell each law how noisy its readings are now."""

@@ -16,6 +16,7 @@ class Load(NamedTuple):
 class Position(NamedTuple):
     value: float  # rad or mm
     leeway: float = 0.0  # widens the guard's envelope
+    parked: bool = False  # by a path. Any other step takes over the stress that it finds there
 
 
 class Follow(NamedTuple):
@@ -36,9 +37,12 @@ Target = Load | Position | Follow | Push
 class Setpoints(NamedTuple):
     pressures_kPa: Mapping[str, float]  # by channel
     deviator_kPa: float = 0.0
-    static_kPa: float = 0.0  # on the loaded axis, beyond the consolidation stresses
+    shear_kPa: float = 0.0
+    static_kPa: float = 0.0  # on the loaded axis, beyond those, for one step
     axial: Target = Load(0.0)
     torsion: Target = Load(0.0)
+    strains_pct: Mapping[str, float] = {}  # as the last path left them, for checking the next
+    drained: bool = True
     phase: str = "setup"
     stage: int = 0
     holding: bool = False  # whether the stresses must now be within tolerance

@@ -20,10 +20,12 @@ class Wave:
     cycles: int = field(default=1, kw_only=True)
     one_way: bool = False
     eased: bool = False  # whether it sets off from rest, and is on time again before its peak
+    reverse: float | None = None  # the amplitude below the centre, if it differs
 
     @property
     def extremes(self) -> tuple[float, float]:
-        return self.centre - self.amplitude * (not self.one_way), self.centre + self.amplitude
+        below = (self.reverse or self.amplitude) * (not self.one_way)
+        return self.centre - below, self.centre + self.amplitude
 
     def value(self, time_s: float) -> float:
         turns = time_s * self.frequency_Hz
@@ -32,7 +34,8 @@ class Wave:
             turns *= share * (2 - share)
         if self.one_way:
             return self.centre + self.amplitude * (1 + self._unit(turns - 0.25)) / 2
-        return self.centre + self.amplitude * self._unit(turns)
+        unit = self._unit(turns)
+        return self.centre + unit * (self.reverse if self.reverse and unit < 0 else self.amplitude)
 
     def _unit(self, turns: float) -> float:
         if self.shape == "sine":

@@ -31,7 +31,7 @@ def prospect(record: Record, has_procedure: bool = False) -> Literal["resume", "
     reason, events, status = record.stop_reason(), record.events(), record.status()
     if reason is None or Ending(reason, "").finished or ":" in (record.meta.get("soil") or ""):
         return None
-    if record.plan.consolidation.lateral_stress_kPa is None:  # manual control
+    if record.plan.consolidation.expected_lateral_kPa is None:  # manual control
         return None
     if can_go_on(record.plan, events, len(steps_of(record.plan)), has_procedure):
         return "resume"

@@ -17,8 +17,8 @@ def missing_keys(plan: Plan, has_procedure: bool = False) -> Iterator[Problem]:
         yield Problem("method", say("preflight.only_records", method=plan.method))
         return
     keys = [f"specimen.{name}" for name in plan.apparatus.dimensions]
-    keys.append("consolidation.lateral_stress_kPa")
-    if plan.specimen.state == "saturated":
+    keys.append(f"consolidation.{'vertical' if plan.consolidation.k0 else 'lateral'}_stress_kPa")
+    if plan.specimen.state == "saturated" and not plan.unconsolidated:
         keys.append("consolidation.back_pressure_kPa")
     keys += [f"loading.{name}" for name in PROGRAMMES[plan.programme.name].needed_keys(plan)]
     for key in keys:
@@ -40,8 +40,9 @@ def contradictions(plan: Plan) -> Iterator[Problem]:
             yield Problem(f"loading.{name}", say("preflight.unused_key", method=plan.method))
     if plan.steps and "steps" not in plan.programme.tables:
         yield Problem("steps", say("preflight.only_custom"))
-    if plan.after and "after" not in plan.programme.tables:
-        yield Problem("after", say("preflight.unused_key", method=plan.method))
+    for table in ("after", "filter_strips"):
+        if getattr(plan, table) and table not in plan.programme.tables:
+            yield Problem(table, say("preflight.unused_key", method=plan.method))
     if plan.specimen.state == "dry" and plan.consolidation.back_pressure_kPa:
         yield Problem("consolidation.back_pressure_kPa", say("preflight.dry_back_pressure"))
     yield from PROGRAMMES[plan.programme.name].contradictions(plan)

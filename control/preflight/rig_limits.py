@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from soilrig.analysis.geometry import Factors, Size, initial_size, loading_factors
+from soilrig.analysis.geometry import Factors, Size, axial, initial_size, loading_factors
 from soilrig.config.messages import say
+from soilrig.config.methods.apparatus import TRIAXIAL
 from soilrig.config.plan import Plan
 from soilrig.config.rig import LOCAL_GAUGES, Rig
 from soilrig.control.axis import axis_sensors
-from soilrig.control.loop import axes_of, pressures_of
+from soilrig.control.loop import axes_of, most_pressure_kPa, pressures_of
 from soilrig.control.problem import Problem
 from soilrig.control.setpoints import Setpoints
 from soilrig.control.steps.base import Demand
@@ -49,7 +50,14 @@ def range_problems(plan: Plan, rig: Rig, demand: Demand) -> Iterator[Problem]:
         yield from _absent_channel(plan, rig, demand.channel)
     if demand.stresses:
         yield from map(demand.problem, _held_stresses(plan, rig, size, demand.stresses))
-    factors = loading_factors(plan, size)
+    if demand.regulated and not rig.pressures.keys() >= {*pressures_of(plan, rig)} - {"back"}:
+        yield demand.problem(say("path.no_regulator"))
+    if burette := rig.channels.get("volume_change"):
+        needed_mm3, (low, high) = abs(demand.volume_pct) * size.volume_mm3 / 100, burette.range
+        if needed_mm3 > (most := (high - low) / 2):
+            needs = say("preflight.needs", amount=needed_mm3, unit="mm³", name="volume_change")
+            yield demand.problem(say("preflight.beyond_range", needs=needs, most=most, unit="mm³"))
+    factors = axial(size) if demand.axis == "axial" else loading_factors(plan, size)
     yield from map(demand.problem, _amplitudes(plan, rig, factors, demand))
     if demand.soil_decides_load:
         yield from map(demand.problem, _soils_load(plan, rig, factors, demand))
@@ -58,10 +66,7 @@ def range_problems(plan: Plan, rig: Rig, demand: Demand) -> Iterator[Problem]:
 def _held_stresses(plan: Plan, rig: Rig, size: Size, held: Setpoints) -> Iterator[str]:
     for name in pressures_of(plan, rig):
         needed_kPa = held.back_kPa if name == "back" else held.cell_kPa
-        most_kPa = rig.channels[f"{name}_pressure"].range[1]  # type: ignore[index]
-        if name in rig.pressures:
-            most_kPa = min(most_kPa, rig.pressures[name].max_kPa)
-        if needed_kPa > 0.98 * most_kPa:
+        if needed_kPa > 0.98 * (most_kPa := most_pressure_kPa(rig, name)):
             yield say(
                 "preflight.pressure_range", needed_kPa=needed_kPa, name=name, most_kPa=most_kPa
             )
@@ -71,7 +76,12 @@ def _held_stresses(plan: Plan, rig: Rig, size: Size, held: Setpoints) -> Iterato
 
 
 def _amplitudes(plan: Plan, rig: Rig, factors: Factors, demand: Demand) -> Iterator[str]:
-    sensors, used = axis_sensors(rig, axes_of(plan)[0]), plan.apparatus
+    axis = demand.axis or axes_of(plan)[0]
+    sensors, used = axis_sensors(rig, axis), TRIAXIAL if axis == "axial" else plan.apparatus
+    drive = rig.actuators[axis]
+    most_pct_per_s = drive.max_command * factors.strain_pct
+    if drive.kind != "force" and demand.pct_per_s > most_pct_per_s:
+        yield say("path.too_fast", rate=60 * demand.pct_per_s, most=60 * most_pct_per_s, axis=axis)
     low, high = sensors.travel_range
     peak_kPa = max(map(abs, demand.peaks_kPa), default=0.0)
     loads = (demand.finest_kPa, peak_kPa, factors.stress_kPa, _PEAK_ROOM * sensors.max_load)

@@ -78,9 +78,12 @@ def contradictions(plan: Plan) -> Iterator[Problem]:
         yield Problem(f"loading.{key}", message, advisory=True)
     if loading.drainage == "drained":
         yield Problem("loading.drainage", say("preflight.undrained"))
-    if plan.consolidation.stress_ratio == 1:
+    if plan.consolidation.isotropic:
         return
-    if standard.isotropy:
+    if standard.isotropy and plan.consolidation.k0:
+        message = say("preflight.outside", standard=standard.short_title)
+        yield Problem("consolidation.k0", message, advisory=True)
+    elif standard.isotropy:
         message = say("preflight.isotropic", standard=standard.short_title)
         yield Problem("consolidation.stress_ratio", message)
     elif standard.asks_for("height") and not plan.holds_height:

@@ -15,21 +15,37 @@ from soilrig.control.steps.base import StepResult
 from soilrig.control.stops import Stop, Trip
 
 _UNLOADING_S = 120.0
+_PREPARING = ("saturation", "consolidation", "stress_state", "confinement")
 _RESTING = 0.2  # of a small load
 
 
 def done_steps(past: Sequence[ev.Event]) -> list[StepResult]:
-    """How each ended. A step that has begun to load is never repeated."""
+    """How each ended. Cycles that have begun are never repeated, but a path goes on."""
     done: list[StepResult] = []
     for event in past:
         match event.facts:
             case ev.StepStart(index=index):
                 done = (done + [StepResult()] * index)[: index - 1]
-            case ev.LoadingStart() | ev.ShearStart():
+            case ev.LoadingStart() | ev.ShearStart(rate_pct_per_min=None):
                 done.append(StepResult("stopped"))
+            case ev.PathEnd(reason=reason) if reason != "stopped":
+                done.append(StepResult(reason))
             case ev.LoadingEnd(reason=reason) if done:
                 done[-1] = StepResult(reason)
     return done
+
+
+def _unfinished_path(past: Sequence[ev.Event]) -> ev.PathStart | None:
+    path, number = None, 0
+    for event in past:
+        match event.facts:
+            case ev.StepStart(index=index) if index != number:
+                path, number = None, index
+            case ev.PathStart() as start:
+                path = path or start
+            case ev.PathEnd(reason=reason) if reason != "stopped":
+                path = None
+    return path
 
 
 def can_go_on(plan: Plan, past: Sequence[ev.Event], step_count: int, has_procedure: bool) -> bool:
@@ -56,12 +72,27 @@ async def recover(
     if loop.valve_open is None and loop.valve and (turns := ev.facts_of(past, ev.ValveTurned)):
         loop.valve_turned(turns[-1].open)
     goes_on = can_go_on(loop.plan, past, step_count, has_procedure)
-    preparing = not began or began[0].name in ("saturation", "consolidation", "stress_state")
+    preparing = not began or began[0].name in _PREPARING
     if goes_on and preparing:
         loop.set(torsion=Load(0.0))
         return
+    for ended in ev.facts_of(past, ev.ConsolidationEnd):
+        loop.learned.t100_s = ended.t100_s
+    path = _unfinished_path(past)
+    if goes_on and (path or began[0].name == "path"):  # unloading would take it off its path
+        if len(done_steps(past)) < step_count:
+            loop.learned.unfinished_path = path
+        if loop.axis is not loop.axial:
+            loop.set(shear_kPa=loop.axis.load * loop.factors().stress_kPa)
+        return
+    if goes_on:
+        loop.set(shear_kPa=began[0].shear_kPa or 0.0)
     held = loop.setpoints.stresses  # as found, after a ramp that will not be done again
-    if not (preparing or (began[0].name == "ramp" and ev.facts_of(past, ev.ProcedureSource))):
+    if began and began[0].name == "path":
+        held["deviator_kPa"] = sorted(
+            (0.0, held["deviator_kPa"], began[0].stresses["deviator_kPa"])
+        )[1]
+    elif not (preparing or (began[0].name == "ramp" and ev.facts_of(past, ev.ProcedureSource))):
         held = began[0].stresses
     if loadings and loop.plan.holds_height:
         loop.set(axial=Position(loop.axial.position))

@@ -11,7 +11,7 @@ from soilrig.control.bench import Bench, Walk
 from soilrig.control.bench.live import LiveBench
 from soilrig.control.loop import Loop
 from soilrig.control.problem import Problem
-from soilrig.control.procedures import custom, liquefaction, recovery, staged
+from soilrig.control.procedures import custom, liquefaction, monotonic, recovery, staged
 from soilrig.control.setpoints import Load
 from soilrig.control.steps.actions import hold
 from soilrig.control.steps.base import Step
@@ -35,19 +35,23 @@ class ProgrammeCode(Protocol):
 PROGRAMMES: dict[ProgrammeName, ProgrammeCode] = {
     "staged": staged,
     "liquefaction": liquefaction,
+    "monotonic": monotonic,
     "custom": custom,
 }
 
 
 def saturates(plan: Plan) -> bool:
-    skipped = plan.saturation.skip or plan.consolidation.skip
+    skipped = plan.saturation.skip or plan.consolidation.skip or plan.unconsolidated
     return plan.specimen.state == "saturated" and not skipped
 
 
 async def prepare(bench: Bench) -> None:
     if saturates(bench.plan):
         await bench.do(steps.Saturate())
-    await bench.do(steps.TakeOver() if bench.plan.consolidation.skip else steps.Consolidate())
+    if bench.plan.unconsolidated:
+        await bench.do(steps.Confine())
+    else:
+        await bench.do(steps.TakeOver() if bench.plan.consolidation.skip else steps.Consolidate())
 
 
 def steps_of(plan: Plan) -> list[Step[Any]]:
@@ -69,9 +73,8 @@ async def run_plan(
     await feel_axial_stiffness(loop)
     await prepare(bench)
     zero = next(iter(facts_of(past, Zeroed)), Zeroed(loop.whole_readings))
-    bench.set_zero(zero.readings)
-    if then:
-        loop.log(zero)
+    loop.count_from(zero.readings)
+    loop.log(zero)
     ending = await PROGRAMMES[loop.plan.programme.name].procedure(bench)
     if then:
         bench.skip_to_new_steps()

@@ -60,7 +60,7 @@ class Guard:
         self._refused_s, self._inside = 0.0, (True, True)
 
     def allow_load(self, low: float, high: float, period_s: float = 0.0) -> None:
-        self._allow(self.load, low, high, self._load_margin(), period_s)
+        self._allow(self.load, low, high, self.load_margin(), period_s)
 
     def allow_position(self, low: float, high: float, period_s: float = 0.0) -> None:
         facts = self._facts
@@ -89,7 +89,7 @@ class Guard:
     def bounds(self, dt_s: float) -> tuple[float, float]:
         """The lowest and the highest command for the next tick."""
         facts, load, position = self._facts, self.load, self.position
-        margin, delay_s = self._load_margin(), facts.loop_delay_s(dt_s)
+        margin, delay_s = self.load_margin(), facts.loop_delay_s(dt_s)
         slack = 2 * facts.lost_motion
         rooms = []
         for way, load_edge, edge in ((-1, load.low, position.low), (1, load.high, position.high)):
@@ -115,7 +115,7 @@ class Guard:
         self._force += (allowed - self._force) * dt_s / self._facts.loop_delay_s(dt_s)
         return allowed
 
-    def _load_margin(self) -> float:
+    def load_margin(self) -> float:
         share, least_kPa = _MARGIN[self._name]
         return max(share * self.effective_kPa, least_kPa) * self._facts.load_per_kPa
 

@@ -110,6 +110,10 @@ class Servo(ABC):
         """Take the stiffness that pushing met."""
         raise NotImplementedError
 
+    def kPa_per_pct(self) -> float | None:
+        """The specimen's stiffness on unloading, if it has been measured."""
+        return None
+
     @abstractmethod
     def idle(self) -> float:
         """The command that moves nothing, with no feedback."""

@@ -167,6 +167,12 @@ class SpeedServo(Servo):
         allowance = min(max(behind, 0.0) + _LEAD * pursuit.amplitude, left / 2)
         return self._advance(way, step / share, allowance / share)
 
+    def kPa_per_pct(self) -> float | None:
+        if self._known_at_kPa is None:
+            return None
+        stiffness = self._holding_stiffness() / _BACKING_OFF**self.backed_off
+        return stiffness * self._facts.position_per_pct / self._facts.load_per_kPa
+
     def idle(self) -> float:
         self._pursuit = self._hold = self._held_position = None
         return self._drive.move(1, 0.0, self._dt_s)

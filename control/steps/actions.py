@@ -116,11 +116,12 @@ async def ramp(
     duration_s: float | None = None,
     governor: Callable[[float], float] = lambda _: 1.0,
     in_tolerance: bool = False,
+    ended: Callable[[], bool] = lambda: False,
 ) -> None:
     """Move the given stresses together, at the plan's rate unless `duration_s` is given.
 
     `governor` takes a tick's length and returns the share of that rate to use. Tolerances are
-    enforced on the way only if `in_tolerance`.
+    enforced on the way only if `in_tolerance`. It stops short as soon as it has `ended`.
     """
     if not in_tolerance:
         loop.supervisor.close()
@@ -145,6 +146,8 @@ async def ramp(
         loop.set(pressures_kPa=held.lines_at(cell, back))
         loop.hold_deviator(deviator)
         dt_s = await loop.tick(slow=loop.time_s >= slow_from_s)
+        if ended():
+            break
     await confirm_stresses(loop)
 
 
@@ -232,7 +235,16 @@ def resting_load(loop: Loop) -> float:
     held = loop.setpoints
     if loop.axis is loop.axial:
         return (held.deviator_kPa + held.static_kPa) / loop.kPa_per_N
-    return held.static_kPa / loop.factors().stress_kPa
+    return (held.shear_kPa + held.static_kPa) / loop.factors().stress_kPa
+
+
+def hold_parked_stresses(loop: Loop) -> None:
+    """A strain that a path left held gives way to its stress."""
+    for axis in loop.note_parked_stresses():
+        if axis is loop.axial:
+            loop.hold_deviator()
+        else:
+            loop.aim(axis, Load(resting_load(loop)))
 
 
 async def come_to_rest(loop: Loop, duration_s: float = 0.5) -> None:
@@ -245,6 +257,6 @@ async def come_to_rest(loop: Loop, duration_s: float = 0.5) -> None:
 
 async def take_load_off(loop: Loop) -> None:
     """Come to rest with no static load either, unless that is how the specimen is held."""
-    loop.set(static_kPa=0.0)
+    loop.set(static_kPa=0.0, shear_kPa=0.0)
     if getattr(loop.setpoints, loop.axis.name) != Load(resting_load(loop)):
         await come_to_rest(loop)

@@ -15,8 +15,11 @@ from soilrig.config.files import validate
 from soilrig.config.messages import say
 from soilrig.config.model import Table
 from soilrig.config.plan import Plan
+from soilrig.config.rig import AxisName
+from soilrig.config.state_names import OF_TORSION, READINGS
 from soilrig.control.loop import Loop
 from soilrig.control.motion import Course
+from soilrig.control.paths.freedoms import RADIAL, VOLUMETRIC
 from soilrig.control.problem import Problem
 from soilrig.control.setpoints import Setpoints
 from soilrig.control.steps.actions import take_load_off
@@ -24,6 +27,12 @@ from soilrig.control.steps.actions import take_load_off
 M = TypeVar("M", bound=Table)
 StepLike = Table | Mapping[str, Any]
 _CLASSES: dict[type[Table], type["Step[Any]"]] = {}
+_BY_WATER = ("lateral_stress_kPa", "mean_stress_kPa", "axial_stress_kPa")
+_SHOWN_BY = {
+    RADIAL: "volume_change",
+    VOLUMETRIC: "volume_change",
+    "pore_pressure_ratio": "pore_pressure",
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,10 @@ class Demand:
     frequency_Hz: float | None = None
     waveform: str | None = None
     course: Course | None = None
+    axis: AxisName | None = None  # if it is not the loaded one
+    pct_per_s: float = 0.0  # of a strain that is driven
+    volume_pct: float = 0.0
+    regulated: bool = False  # the cell pressure must follow, which a hand cannot do
 
     def problem(self, message: str, key: str = "", **more: Any) -> Problem:
         return Problem(self.place or key or self.key, message, **more)
@@ -60,6 +73,7 @@ class Step(ABC, Generic[M]):
     """A subclass of `Step[Model]` in this folder serves that model. Nothing else lists it."""
 
     is_stage = False  # whether it takes the next stage's number
+    takes_parked = False  # whether it starts from a strain that a path has left held
 
     def __init_subclass__(cls) -> None:
         if isinstance(model := get_args(cls.__orig_bases__[0])[0], type):  # type: ignore[attr-defined]
@@ -94,11 +108,23 @@ class Step(ABC, Generic[M]):
 
     def placed_demands(self) -> Iterator[Demand | Problem]:
         """Under the step's place in a list of steps, if it has one."""
-        for demand in self.demands():
+        for demand in (*self.demands(), *self._until_demands()):
             if isinstance(demand, Problem):
                 yield replace(demand, key=self.place or demand.key)
             else:
                 yield replace(demand, place=self.place)
+
+    def _until_demands(self) -> Iterator[Demand | Problem]:
+        """What ends it must be measured."""
+        for name in getattr(self.model, "until", ()):
+            if name in OF_TORSION and not self.plan.torsional:
+                yield Problem("", say("path.no_torsion", names=[name]))
+            elif name == "pore_pressure_ratio" and self.plan.specimen.state == "dry":
+                yield Problem("", say("path.dry_ratio"))
+            elif name in _BY_WATER and self.plan.specimen.state == "saturated":
+                yield Demand(channel="pore_pressure")
+            elif channel := (READINGS | _SHOWN_BY).get(name):
+                yield Demand(channel=channel)
 
     @abstractmethod
     async def run(self, loop: Loop) -> StepResult | None: ...
@@ -108,8 +134,8 @@ class Step(ABC, Generic[M]):
         await take_load_off(loop)
 
     def on_top_kPa(self, *stresses_kPa: float) -> tuple[float, ...]:
-        """What the loaded axis then carries, with the deviator stress that is held."""
-        held_kPa = 0.0 if self.plan.torsional else self.before.deviator_kPa
+        """What the loaded axis then carries, with the stress that is held."""
+        held_kPa = self.before.shear_kPa if self.plan.torsional else self.before.deviator_kPa
         return tuple(held_kPa + stress_kPa for stress_kPa in stresses_kPa)
 
 

@@ -1,7 +1,7 @@
 """Consolidation, and the drainage that follows undrained loading."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 from soilrig.config import steps
@@ -10,12 +10,16 @@ from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import ChannelName
 from soilrig.control.loop import Loop
+from soilrig.control.paths.freedoms import AXIAL_STRESS, RADIAL, Freedoms
+from soilrig.control.paths.journey import Journey, most_excess_kPa
+from soilrig.control.paths.line import Line
 from soilrig.control.problem import Problem
 from soilrig.control.setpoints import Position, Setpoints
 from soilrig.control.steps import actions
 from soilrig.control.steps.base import Demand, M, Step
 from soilrig.control.steps.saturation import ask_about_b, measure_b
 from soilrig.control.steps.settlement import Settlement
+from soilrig.control.stops import Stop
 from soilrig.daq.calibration import COLUMNS
 
 DISSIPATION_S = 45.0  # as a sand takes
@@ -42,7 +46,7 @@ class _ToPlannedStresses(Step[M]):
     @property
     def _effective_kPa(self) -> tuple[float, float]:
         settings = self.plan.consolidation
-        return settings.lateral_stress_kPa or 0.0, settings.axial_stress_kPa or 0.0
+        return settings.expected_lateral_kPa or 0.0, settings.axial_stress_kPa or 0.0
 
     @property
     def after(self) -> Setpoints:
@@ -71,12 +75,46 @@ class TakingOver(_ToPlannedStresses[steps.TakeOver]):
         await actions.confirm_pore_pressure(loop)
 
 
+class Confining(_ToPlannedStresses[steps.Confine]):
+    name = "confinement"
+
+    @property
+    def description(self) -> str:
+        return say("step.confine", cell_kPa=self.after.cell_kPa)
+
+    @property
+    def duration_s(self) -> float:
+        return 60 * self.after.cell_kPa / self.plan.consolidation.rate_kPa_per_min + _MIN_WATCH_S
+
+    @property
+    def after(self) -> Setpoints:
+        lines_kPa = self.before.lines_at(self._effective_kPa[0], 0.0)
+        return self.before._replace(pressures_kPa=lines_kPa, deviator_kPa=0.0, drained=False)
+
+    def demands(self) -> Iterator[Demand]:
+        yield Demand("consolidation", stresses=self.after)
+
+    async def run(self, loop: Loop) -> None:
+        await actions.set_valve(loop, False)
+        loop.set(phase="ramp")
+        await actions.ramp(loop, **self.after.stresses)
+        await actions.hold(loop, _MIN_WATCH_S)
+        loop.set(phase="rest")
+
+
 class Consolidating(_ToPlannedStresses[steps.Consolidate]):
     name = "consolidation"
 
     @property
     def description(self) -> str:
+        if self.plan.consolidation.k0:
+            return say("step.k0", axial_kPa=self._effective_kPa[1])
         return say("step.consolidate", stresses=self.stresses)
+
+    def demands(self) -> Iterator[Demand]:
+        yield from super().demands()
+        if self.plan.consolidation.k0:
+            yield Demand("consolidation.k0", channel="volume_change", regulated=True)
 
     @property
     def duration_s(self) -> float:
@@ -91,8 +129,11 @@ class Consolidating(_ToPlannedStresses[steps.Consolidate]):
         await actions.set_valve(loop, True)
         loop.log(ConsolidationStart())
         start_s, held = loop.time_s, loop.setpoints
-        cell_kPa = held.back_kPa + lateral_kPa
-        if excess := 1 / plan.consolidation.stress_ratio - 1:
+        cell_kPa, first = held.back_kPa + lateral_kPa, loop.whole_readings
+        steer = None
+        if plan.consolidation.k0:
+            loop.watchers.append(steer := await _load_with_no_radial_strain(loop))
+        elif excess := 1 / plan.consolidation.stress_ratio - 1:
             # Reach the stress ratio first, then raise both stresses along it, continuously.
             governed = partial(actions.ramp, loop, governor=_StrainRateGovernor(loop))
             await governed(deviator_kPa=excess * held.lateral_kPa)
@@ -100,13 +141,21 @@ class Consolidating(_ToPlannedStresses[steps.Consolidate]):
         else:
             await actions.ramp(loop, cell_kPa=cell_kPa, deviator_kPa=0.0)
         ramp_end_s = loop.time_s
-        primary_s = await _drain(loop, min_consolidation_s(plan), ramp_end_s - start_s)
-        loop.log(ConsolidationEnd(loop.time_s - ramp_end_s, primary_s))
+        try:
+            drained = await _drain(loop, min_consolidation_s(plan), ramp_end_s - start_s, first)
+        finally:
+            if steer:
+                loop.watchers.remove(steer)
+        primary_s, loop.learned.t100_s = drained
+        if steer:
+            loop.hold_deviator()
+            await actions.confirm_stresses(loop)
+        loop.log(ConsolidationEnd(loop.time_s - ramp_end_s, primary_s, loop.learned.t100_s))
         if primary_s is None:
             await actions.ask(loop, "consolidation_unfinished", say("ask.primary"))
         long = loop.time_s - start_s > plan.standard.second_b_after_s
         if long and plan.specimen.state == "saturated":
-            fall_kPa = min(plan.saturation.b_increment_kPa, lateral_kPa / 2)
+            fall_kPa = min(plan.saturation.b_increment_kPa, loop.setpoints.lateral_kPa / 2)
             b_value = await measure_b(loop, -fall_kPa, "after")
             if b_value < plan.standard.min_b_value and "b_value" not in plan.departures:
                 await ask_about_b(loop, b_value)
@@ -118,6 +167,10 @@ class Reconsolidating(Step[steps.Reconsolidate]):
     @property
     def description(self) -> str:
         return say("step.reconsolidate")
+
+    @property
+    def after(self) -> Setpoints:
+        return self.before._replace(drained=True)
 
     def demands(self) -> Iterator[Demand | Problem]:
         dry = Problem("specimen.state", say("preflight.dry_liquefaction"))
@@ -137,6 +190,7 @@ class Reconsolidating(Step[steps.Reconsolidate]):
         if abs(self.before.deviator_kPa - loop.setpoints.deviator_kPa) > _SAME_KPA:
             await actions.ramp(loop, deviator_kPa=self.before.deviator_kPa)
             await await_drainage(loop)
+        loop.learned.met = False  # it is stiff again, which the law must learn before any cycles
 
 
 def undrained_demands(plan: Plan, if_dry: Problem) -> Iterator[Demand | Problem]:
@@ -165,7 +219,7 @@ async def dissipate(loop: Loop) -> None:
 
 async def await_drainage(loop: Loop, ramp_s: float = 0.0) -> None:
     """After a change of stress that took so long."""
-    if await _drain(loop, 0.0, ramp_s) is None:
+    if (await _drain(loop, 0.0, ramp_s, loop.whole_readings))[0] is None:
         await actions.ask(loop, "consolidation_unfinished", say("ask.undissipated"))
 
 
@@ -179,8 +233,37 @@ async def _raise_back_pressure(loop: Loop) -> None:
         )
 
 
-async def _drain(loop: Loop, at_least_s: float, ramp_s: float) -> float | None:
-    """Hold until primary consolidation ends. Returns when it did, or None if time ran out."""
+async def _load_with_no_radial_strain(loop: Loop) -> Callable[[], None]:
+    """A path, as slow as drainage needs. Returns a watcher that goes on holding its end."""
+    settings, held = loop.plan.consolidation, loop.setpoints
+    assert settings.vertical_stress_kPa
+    loop.count_from(await actions.average(loop, 1.0))
+    freedoms = Freedoms(axial=AXIAL_STRESS, lateral=RADIAL)
+    path = steps.StressPath(
+        to={AXIAL_STRESS: settings.vertical_stress_kPa}, rate_kPa_per_min=settings.rate_kPa_per_min
+    )
+    line = Line.of(path, freedoms, {AXIAL_STRESS: held.lateral_kPa + held.deviator_kPa})
+    by_strain = _StrainRateGovernor(loop)
+
+    def governor(dt_s: float) -> float:
+        most_kPa = most_excess_kPa(loop.setpoints.lateral_kPa + loop.setpoints.deviator_kPa)
+        return min(by_strain(dt_s), max(0.0, 1 - abs(loop.excess_pore_kPa) / most_kPa))
+
+    journey = Journey(loop, freedoms, line, governor)
+    while (ending := await journey.go()) == "operator":
+        pass  # there is no stage to end
+    if ending != "completed":
+        raise Stop("fault", say("path.k0_failed"))
+    return lambda: journey.steer(loop.rig.timing.hold_tick_s)
+
+
+async def _drain(
+    loop: Loop, at_least_s: float, ramp_s: float, before: Mapping[str, float]
+) -> tuple[float | None, float | None]:
+    """Hold until primary consolidation ends, after a ramp that began with these readings.
+
+    Returns when it did, or None if time ran out, and t₁₀₀.
+    """
     by_volume = "volume_change_mm3" in loop.readings and loop.plan.specimen.state == "saturated"
     channel: ChannelName = "volume_change" if by_volume else "axial_displacement"
     pct_per_unit = 100 / (loop.initial.volume_mm3 if by_volume else loop.initial.height_mm)
@@ -213,7 +296,7 @@ async def _drain(loop: Loop, at_least_s: float, ramp_s: float) -> float | None:
             warned = True
             message = say("ask.steady_flow")
             await actions.ask(loop, "membrane_leak", message)
-    return primary_s
+    return primary_s, settlement.t100_s(pct_per_unit * before[COLUMNS[channel]], primary_s)
 
 
 class _StrainRateGovernor:

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
@@ -12,17 +13,18 @@ from soilrig.config.messages import say
 from soilrig.config.steps import Control, Waveform
 from soilrig.control.loop import Loop
 from soilrig.control.safety.cap_slip import SlipWatch
+from soilrig.control.safety.near_limits import near_end_of_travel, near_most_load
 from soilrig.control.setpoints import Follow
 from soilrig.control.steps import actions
 from soilrig.control.steps.base import StepResult
 from soilrig.control.steps.probing import zero_readings
 from soilrig.control.stops import Stop, Trip
+from soilrig.control.until import Until
 from soilrig.control.waves import Irregular, Wave
 
 W = TypeVar("W", Wave, Irregular)
 _PAST, _FAR_PAST = 1.003, 1.5  # of a one-way limit: when the half cycle ends, and at once
 _SURE_SHARE, _SURE_SIGMAS = 0.9995, 5.0
-_IN_GOOD_TIME = 0.97  # of the supervisor's limits, which leaves room to stop in good order
 
 
 @dataclass(frozen=True)
@@ -38,18 +40,6 @@ class Limits:
     carried_kPa: float = 0.0  # a stress that the specimen is known to carry
 
 
-def near_most_load(loop: Loop) -> bool:
-    return abs(loop.axis.load) > _IN_GOOD_TIME * loop.axis.sensors.max_load
-
-
-def near_end_of_travel(loop: Loop) -> bool:
-    axis = loop.axis
-    low, high = axis.sensors.travel_range
-    stopping_s = 2 * (axis.actuator.config.lag_s + 2 * loop.tick_s)
-    heading = axis.position + loop.calibration.zeros[axis.sensors.travel] + axis.speed * stopping_s
-    return bool(abs(2 * heading - low - high) > _IN_GOOD_TIME * (high - low))
-
-
 class Cycler(ABC, Generic[W]):
     """Follows a wave, whose amplitude is in the axis's units, about the state that it finds."""
 
@@ -62,11 +52,12 @@ class Cycler(ABC, Generic[W]):
         self._loads: deque[float] = deque([0.0], maxlen=2)
         self._end = LoadingEnd(loop.stage, "stopped")
 
-    async def run(self) -> StepResult:
+    async def run(self, until: Mapping[str, float]) -> StepResult:
         """Load, and come to rest."""
         loop, axis = self._loop, self._loop.axis
         loop.learned.position_before_cycles = axis.position
         await self._prepare()
+        self._until = Until(loop, until)
         loop.log(start := self._facts())
         loop.progress.cycles, ending = start.cycles, self._end.reason
         try:
@@ -122,6 +113,9 @@ class Cycler(ABC, Generic[W]):
 
     def _limit_reached(self, index: int) -> LoadingEndReason | None:
         limits = self._limits
+        swing_kPa = abs(self._loads[-1] - self._loads[0]) * self._factors.stress_kPa
+        if index > 1 and self._until.met_by_half_cycle(self._sure_swing_pct(), swing_kPa / 2):
+            return "until"
         if index > 1 and limits.stop_da_pct and self._sure_swing_pct() >= limits.stop_da_pct:
             return "strain_limit"
         passed = self._furthest_pct > _PAST * (limits.stop_strain_pct or math.inf)
@@ -160,8 +154,8 @@ class Cycler(ABC, Generic[W]):
         peak = sign * (axis.load - self._zero_load)
         ending: LoadingEndReason | None = None
         try:
-            while ending is None and loop.time_s < end_s - 1e-9:
-                await loop.tick()
+            while ending is None and not self._is_over(end_s):
+                await self._tick()
                 new = sign * (axis.position - self._zero_position)
                 # The middle of three ticks, so that one wild sample ends no test.
                 middle = min(max(older, old), max(min(older, old), new))
@@ -172,20 +166,28 @@ class Cycler(ABC, Generic[W]):
                 gave_way = self._slip.gave_way(swing_pct, peak * factors.stress_kPa)
                 if gave_way and self._limits.ends_at_failure:
                     ending = "failure"
-                elif near_end_of_travel(loop):
+                elif near_end_of_travel(loop, axis, loop.tick_s):
                     ending = "travel_limit"
                 elif self._furthest_pct >= flowed_pct:
                     ending = "one_way_limit"
                 elif swing_pct >= self._limits.cap_da_pct:
                     ending = "strain_cap"
-                elif self._limits.ends_at_load_limit and near_most_load(loop):
+                elif self._limits.ends_at_load_limit and near_most_load(axis):
                     ending = "load_limit"
+                elif self._until.met(cycling=True):
+                    ending = "until"
         finally:
             self._positions.append(sign * reach)
             self._loads.append(sign * peak)
-            complete = loop.time_s >= end_s - 1e-9
+            complete = self._is_over(end_s)
             loop.log(HalfCycleEnd(loop.stage, index, start_s, min(end_s, loop.time_s), complete))
         return ending
+
+    def _is_over(self, end_s: float) -> bool:
+        return self._loop.time_s >= end_s - 1e-9
+
+    async def _tick(self) -> None:
+        await self._loop.tick()
 
     def _require_movement(self, done: float, asked: float) -> None:
         """A specimen that gives way moves far. Neither load nor movement is the drive's fault."""
@@ -200,9 +202,8 @@ class RegularCycler(Cycler[Wave]):
     async def _load(self, origin_s: float) -> LoadingEndReason:
         half_s = 0.5 / self._wave.frequency_Hz
         for index in range(1, 2 * self._wave.cycles + 1):
-            start_s = origin_s + (index - 1) * half_s
             sign = 1 if index % 2 else -1
-            if ending := await self._half_cycle(index, sign, start_s, start_s + half_s):
+            if ending := await self._half_cycle(index, sign, *self._begin(index, origin_s)):
                 return ending
             self._judge_half_cycle(index)
             if ending := self._limit_reached(index):
@@ -215,17 +216,30 @@ class RegularCycler(Cycler[Wave]):
                 return "operator"
         return "completed"
 
+    def _begin(self, index: int, origin_s: float) -> tuple[float, float]:
+        """When this half cycle starts and ends."""
+        half_s = 0.5 / self._wave.frequency_Hz
+        return (start_s := origin_s + (index - 1) * half_s), start_s + half_s
+
     def _judge_half_cycle(self, index: int) -> None:
         wave, swing_pct = self._wave, self._double_amplitude_pct()
         stress_kPa = abs(self._loads[-1] - self._loads[0]) * self._factors.stress_kPa
         if index > 1:
+            low, high = wave.extremes
             first, second = self._loads if self._control == "load" else self._positions
-            self._require_movement(abs(second - first), wave.amplitude * (1 if wave.one_way else 2))
-            self._slip.half_cycle_ended(swing_pct, stress_kPa / 2)
+            self._require_movement(abs(second - first), high - low)
+            self._judge_slip(swing_pct, stress_kPa / 2)
         if index % 2 == 0 and index <= 20:
             self._end = replace(self._end, strain_pct=swing_pct / 2, stress_kPa=stress_kPa / 2)
         if index == 4:
             self._end = replace(self._end, second_strain_pct=swing_pct / 2)
+
+    def _judge_slip(self, swing_pct: float, amplitude_kPa: float) -> None:
+        self._slip.half_cycle_ended(swing_pct, amplitude_kPa)
+
+    async def _return_to_centre(self) -> None:
+        if self._control == "displacement":
+            await actions.move_position(self._loop, self._wave.centre, 1.0)
 
     async def _pause_if_needed(self) -> bool:
         loop = self._loop
@@ -237,7 +251,6 @@ class RegularCycler(Cycler[Wave]):
             await actions.ask_about_tolerance(loop, lasting)
         await actions.wait_while_paused(loop)
         await actions.confirm_stresses(loop)
-        if self._control == "displacement":
-            await actions.move_position(loop, self._wave.centre, 1.0)
+        await self._return_to_centre()
         await actions.hold(loop, 0.2, slow=False)
         return True

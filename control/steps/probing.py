@@ -9,6 +9,7 @@ from soilrig.control.steps.actions import move_load, resting_load
 from soilrig.control.stops import Trip
 from soilrig.control.waves import Wave
 
+PROBE_HZ = 0.05  # for a step with no frequency, or as much faster as the rig allows
 _TAKING_UP_S = 20.0
 _PROBE_PCT = 0.001
 _ELASTIC_PCT = 0.005  # below this no soil builds pore pressure or remembers

@@ -7,7 +7,7 @@ from functools import partial
 from soilrig.config import steps
 from soilrig.config.events import BMeasured, When
 from soilrig.config.messages import say
-from soilrig.control.loop import Loop
+from soilrig.control.loop import Loop, most_pressure_kPa
 from soilrig.control.steps.actions import ask, average, hold, ramp, set_valve
 from soilrig.control.steps.base import Demand, Step
 
@@ -50,19 +50,20 @@ class Saturating(Step[steps.Saturate]):
 
 async def _raise_b(loop: Loop) -> None:
     settings, consolidation = loop.plan.saturation, loop.plan.consolidation
-    assert consolidation.lateral_stress_kPa is not None
+    lateral_kPa = consolidation.expected_lateral_kPa
+    assert lateral_kPa is not None
     loop.set(phase="saturation")
     now = await average(loop, 1.0)
     # A specimen that already carries more is not unloaded, for it would remember that.
     effective_kPa = max(
-        min(settings.effective_stress_kPa, consolidation.lateral_stress_kPa / 2),
+        min(settings.effective_stress_kPa, lateral_kPa / 2),
         now["cell_pressure_kPa"] - now["pore_pressure_kPa"],
     )
     await ramp(loop, cell_kPa=loop.setpoints.back_kPa + effective_kPa, deviator_kPa=0.0)
     await set_valve(loop, True)
     goal_kPa = consolidation.back_pressure_kPa or 0.0
     highest_kPa = max(goal_kPa, _highest_back_pressure_kPa(loop))
-    room_kPa = consolidation.lateral_stress_kPa - effective_kPa
+    room_kPa = lateral_kPa - effective_kPa
     while True:
         loop.set(phase="saturation")
         rises = math.ceil((goal_kPa - loop.setpoints.back_kPa) / settings.step_kPa - 0.1)
@@ -134,8 +135,6 @@ async def _settled(loop: Loop, look: Look) -> dict[str, float]:
 def _highest_back_pressure_kPa(loop: Loop) -> float:
     """The plan's ceiling, or what leaves the cell room for consolidation."""
     rig, plan = loop.rig, loop.plan
-    cell_kPa = 0.95 * rig.channels["cell_pressure"].range[1]
-    if "cell" in rig.pressures:
-        cell_kPa = min(cell_kPa, 0.95 * rig.pressures["cell"].max_kPa)
-    room_kPa = cell_kPa - (plan.consolidation.lateral_stress_kPa or 0.0)
+    cell_kPa = 0.95 * most_pressure_kPa(rig, "cell")
+    room_kPa = cell_kPa - (plan.consolidation.expected_lateral_kPa or 0.0)
     return min(plan.saturation.max_back_pressure_kPa, room_kPa)

@@ -14,6 +14,8 @@ _NEGLIGIBLE_PCT = 0.05  # the standards' tolerance on a volume
 _SLOWEST_T90_S = 86400.0
 _LEAK_PCT = 0.05
 _QUICK_S = 8.0
+# In Terzaghi's theory, over t₁₀₀: t₅₀, and the time in which what is left halves later on
+_T50_SHARE, _HALVING_SHARE = 0.251, 0.358
 _DRIFT_WATCH_S, _CLAY_DRIFT_WATCH_S = 600.0, 4 * 3600.0  # before a steady rate is put down to that
 
 
@@ -24,7 +26,7 @@ class Settlement:
     """
 
     def __init__(self, ramp_s: float = 0.0, step_pct: float = 0.0, *, clay: bool = False) -> None:
-        self._step_pct = step_pct
+        self._ramp_s, self._step_pct = ramp_s, step_pct
         self._drift_after_s = max(_CLAY_DRIFT_WATCH_S if clay else _DRIFT_WATCH_S, 8 * ramp_s)
         self._times_s: list[float] = []
         self._strains_pct: list[float] = []
@@ -64,6 +66,24 @@ class Settlement:
         """Consolidation slows down. A flow that keeps its rate is coming through the membrane."""
         latest, earlier = self._gains(2)
         return latest > _LEAK_PCT and latest > 1.94 * earlier
+
+    def t100_s(self, before_pct: float, primary_s: float | None) -> float | None:
+        """From the time to half of the primary settlement, which began at `before_pct`.
+
+        None if too little was left after the ramp to tell.
+        """
+        if primary_s is None:
+            return None
+        times_s, strains = (np.array(values) for values in self.curve)
+        last_pct = float(np.interp(primary_s, times_s, strains))
+        if abs(last_pct - strains[0]) < 10 * self._noise_pct():
+            return None
+        if (last_pct - strains[0]) / ((last_pct - before_pct) or math.inf) > 0.5:
+            done, lead_s, share = before_pct, self._ramp_s / 2, _T50_SHARE
+        else:
+            done, lead_s, share = strains[0], -times_s[0], _HALVING_SHARE
+        degrees = np.maximum.accumulate((strains - done) / (last_pct - done))
+        return float(np.interp(0.5, degrees, times_s) + lead_s) / share
 
     def steepest_tangent(self) -> tuple[float, float, float]:
         """Where it touches, as a time and a strain, and its gain in strain over ln(time).

@@ -1,51 +1,64 @@
-"""Monotonic shear at a constant strain rate."""
-
-from collections.abc import Iterator
+"""Monotonic shear: a path of the loaded axis's strain, after which the load comes off."""
 
 from soilrig.config import steps
 from soilrig.config.events import ShearStart
 from soilrig.config.messages import say
+from soilrig.config.shear_rate import FASTEST_PCT_PER_MIN, suggested_rate_pct_per_min
 from soilrig.control.loop import Loop
-from soilrig.control.setpoints import Position
-from soilrig.control.steps.actions import come_to_rest, hold
-from soilrig.control.steps.base import Demand, Step, StepResult
-from soilrig.control.steps.cycler import near_end_of_travel, near_most_load
+from soilrig.control.paths.freedoms import AXIAL_STRAIN
+from soilrig.control.setpoints import Setpoints
+from soilrig.control.steps.actions import hold
+from soilrig.control.steps.base import StepResult
+from soilrig.control.steps.path import AlongPath
 
-_UNLOADING_S = 2.0
+_TOO_FAST = 2.0  # times the suggested rate
 
 
-class Shearing(Step[steps.Shear]):
+class Shearing(AlongPath[steps.Shear]):
+    @property
+    def key(self) -> str:
+        return "after.until_strain_pct" if self.plan.after else "loading.last_strain_pct"
+
     @property
     def description(self) -> str:
         rate, until_pct = self.model.rate_pct_per_min, self.model.until_strain_pct
         if self.plan.after:
             return say("step.post_shear", rate=rate, until_pct=until_pct)
-        return super().description
+        if rate is None:
+            return say("step.shear_as_suggested", until_pct=until_pct, rate=self._fastest)
+        return say("step.shear", rate=rate, until_pct=until_pct)
 
     @property
-    def duration_s(self) -> float:
-        return 60 * self.model.until_strain_pct / self.model.rate_pct_per_min
+    def path(self) -> steps.StressPath:
+        return steps.StressPath(
+            by={self.plan.apparatus.strain.column: self.model.until_strain_pct},
+            hold=(AXIAL_STRAIN,) if self._keeps_height and self.plan.torsional else (),
+            rate_pct_per_min=self.model.rate_pct_per_min or self._fastest,
+            until=self.model.until,
+        )
 
-    def demands(self) -> Iterator[Demand]:
-        strain_pct = self.model.until_strain_pct
-        yield Demand("after.until_strain_pct", finest_pct=strain_pct, furthest_pct=strain_pct)
+    @property
+    def after(self) -> Setpoints:
+        return self.before._replace(shear_kPa=0.0)
+
+    @property
+    def _drainage(self) -> str:
+        drainage = "drained" if self.before.drained else "undrained"
+        return "unconsolidated" if self.plan.unconsolidated else drainage
+
+    @property
+    def _fastest(self) -> float:
+        return FASTEST_PCT_PER_MIN[self._drainage]
 
     async def run(self, loop: Loop) -> StepResult:
-        axis, speed = loop.axis, self.model.rate_pct_per_min / 60 / loop.factors().strain_pct
+        suggested = suggested_rate_pct_per_min(loop.learned.t100_s, self._drainage)
+        rate = self.model.rate_pct_per_min or suggested or self._fastest
+        if suggested and rate > _TOO_FAST * suggested and self.plan.monotonic:
+            loop.alarm("fast_shear", say("path.fast_shear", rate=rate, suggested=suggested))
         await hold(loop, 0.5, slow=False)
-        loop.set(phase="shear")
-        start, start_s, outcome = axis.position, loop.time_s, StepResult()
-        loop.log(ShearStart(axis.load, start))
-        loop.operator.end_stage = False
-        while loop.time_s - start_s < self.duration_s:
-            if loop.operator.end_stage:
-                outcome = StepResult("operator")
-                break
-            if near_end_of_travel(loop) or near_most_load(loop):
-                loop.alarm("travel_limit", say("alarm.shear_limit"))
-                outcome = StepResult("load_limit" if near_most_load(loop) else "travel_limit")
-                break
-            loop.aim(axis, Position(start + speed * (loop.time_s - start_s)))
-            await loop.tick()
-        await come_to_rest(loop, _UNLOADING_S)
-        return outcome
+        if loop.learned.unfinished_path is None:
+            loop.log(ShearStart(loop.axis.load, loop.axis.position, rate, self.before.drained))
+        path = self.path.model_copy(update={"rate_pct_per_min": rate})
+        ending = await self.follow(loop, "shear", path)
+        await self.wind_down(loop)
+        return StepResult(ending)

@@ -79,7 +79,7 @@ class LoadingStage(Step[steps.AimedStage]):
         loop.set(stage=self.after.stage)
         if self._undrained:
             await close_valve_for_loading(loop)
-        outcome = await self._cycler(loop, learned.probed).run()
+        outcome = await self._cycler(loop, learned.probed).run(model.until)
         if self._undrained:
             await dissipate(loop)
         await hold(loop, 0.0 if self._undrained else model.rest_s)

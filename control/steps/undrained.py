@@ -9,7 +9,7 @@ from soilrig.config import steps
 from soilrig.config.messages import say
 from soilrig.control.loop import Loop
 from soilrig.control.problem import Problem
-from soilrig.control.setpoints import Load, Position
+from soilrig.control.setpoints import Load, Position, Setpoints
 from soilrig.control.steps import actions
 from soilrig.control.steps.base import Demand, Step, StepResult
 from soilrig.control.steps.consolidation import DISSIPATION_S, await_drainage, undrained_demands
@@ -58,6 +58,10 @@ class UndrainedLoading(Step[M]):
         static_s = self._static_s + DISSIPATION_S if self.model.static_ratio else 0.0
         return self.extent().longest_s + static_s
 
+    @property
+    def after(self) -> Setpoints:
+        return super().after._replace(drained=False)
+
     def shared_demands(self, csr: float = 0.0) -> Iterator[Demand | Problem]:
         static_kPa, peak_kPa = self.stress_kPa(self.model.static_ratio), self.stress_kPa(csr)
         if static_kPa:
@@ -85,7 +89,7 @@ class UndrainedLoading(Step[M]):
         elif drift := self.plan.standard.max_axial_stress_drift:
             axial_kPa = self.before.lateral_kPa + self.before.deviator_kPa
             loop.set(axial_tolerance_kPa=drift * axial_kPa)
-        outcome = await self.cycler(loop).run()
+        outcome = await self.cycler(loop).run(self.model.until)
         await actions.hold(loop, 1.0, slow=False)
         return outcome
 

@@ -1,0 +1,1 @@
+"""Stress and strain paths: which freedom serves which quantity, and how each is steered."""

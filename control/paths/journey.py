@@ -1,0 +1,180 @@
+"""Go along a path's line: how fast, on which tick, and what ends it."""
+
+import math
+from collections.abc import Callable
+
+from soilrig.config.events import LoadingEndReason
+from soilrig.config.messages import say
+from soilrig.control.loop import Loop
+from soilrig.control.paths import freedoms as fr
+from soilrig.control.paths.line import Line
+from soilrig.control.paths.steering import Steering
+from soilrig.control.safety.near_limits import near_end_of_travel, near_full_burette, near_most_load
+from soilrig.control.setpoints import Load, Position
+from soilrig.control.until import Until
+
+# A stress path slows down when a stress lags by the first, and all but stops at the second.
+_LAG_KPA = (0.3, 0.8)
+_ALONE = 4.0  # times those, where one freedom moves and a lag cannot take it off its line
+_LEAST_PACE = 0.02
+# The slow tick serves unless something changes faster than this.
+_QUICK_KPA_PER_S, _QUICK_PCT_PER_S, _QUICK_PATH_S = 3.0, 0.05, 20.0
+_LOOK_S, _STAYS_QUICK_S = 0.2, 2.0
+_ARRIVED_KPA, _ARRIVING_S, _ARRIVING_DELAYS = 0.25, 20.0, 30.0
+_FLOWED_PCT, _YIELDED_PCT = 15.0, 0.5
+_UNDRAINED_SHARE, _UNDRAINED_KPA = 0.05, 3.0  # of the effective stress, and the least
+
+
+def most_excess_kPa(effective_kPa: float) -> float:
+    """Of a specimen that still counts as drained."""
+    return max(_UNDRAINED_KPA, _UNDRAINED_SHARE * effective_kPa)
+
+
+class Journey:
+    """`governor` takes a tick's length, and returns the share of the line's rate to use."""
+
+    def __init__(
+        self,
+        loop: Loop,
+        freedoms: fr.Freedoms,
+        line: Line,
+        governor: Callable[[float], float] | None = None,
+    ) -> None:
+        self._loop, self._line, self._governor = loop, line, governor
+        moving = line.moving
+        # A stress that follows another, or holds a strain, moves too.
+        follows = freedoms.lateral not in (fr.CELL, fr.LATERAL) or fr.DIRECTION in freedoms
+        self.steady = not follows and all(name.endswith("_pct") for name in moving)
+        self._steering = Steering(loop, freedoms, steady=self.steady)
+        self._keeps_time = any(name.endswith("_pct") for name in moving)
+        self._leniency = _ALONE if len(moving) == 1 and not follows else 1.0
+        self.share, self._pace, self._dt_s = 0.0, 1.0, 0.0
+        self._from = self._seen = loop.state()
+        self._held, self._seen_s = loop.setpoints, loop.time_s
+        quick = line.duration_s < _QUICK_PATH_S and not governor
+        self._quick_until_s = math.inf if quick else loop.time_s + _STAYS_QUICK_S * bool(moving)
+        self._ending: LoadingEndReason | None = None
+        self._warned = governor is not None or loop.valve_open is False
+
+    async def go(self, until: Until | None = None) -> LoadingEndReason:
+        loop, line = self._loop, self._line
+        if not self.steady:
+            loop.supervisor.close()
+            loop.set(holding=False)
+        loop.operator.end_stage = False
+        while self.share < 1:
+            pace = 0.0 if loop.operator.pause or loop.supervisor.pressures.astray else self._pace
+            loop.progress.paused = loop.operator.pause
+            pace *= self._governor(self._dt_s) if self._governor else 1.0
+            self.share = min(1.0, self.share + pace * self._dt_s / line.duration_s)
+            await self.tick()
+            loop.progress.step_ends_s += (1 - pace) * self._dt_s * (not self._governor)
+            if until and until.met():
+                return "until"
+            if self._ending or loop.operator.end_stage:
+                return self._ending or "operator"
+        await self._arrive()
+        return self._ending or "completed"
+
+    async def tick(self) -> None:
+        loop, before_s = self._loop, self._loop.time_s
+        self.steer(self._dt_s)
+        await (loop.wait() if loop.operator.pause else loop.tick(before_s >= self._quick_until_s))
+        self._dt_s = loop.time_s - before_s
+        slow = before_s >= self._quick_until_s
+        if not slow or loop.time_s >= self._seen_s + _LOOK_S - 1e-9:
+            self._watch()
+        if loop.time_s >= self._seen_s + _LOOK_S - 1e-9:
+            self._choose_tick()
+
+    def steer(self, dt_s: float) -> None:
+        self._steering.steer(self._line.at(self.share), dt_s)
+
+    def halt(self, ending: LoadingEndReason) -> None:
+        """After an early end, an axis that was on its way stands still, for it may be flowing."""
+        loop, held, state = self._loop, self._loop.setpoints, self._loop.state()
+        loop.progress.paused = False
+        changed = {
+            "axial": held.deviator_kPa != self._held.deviator_kPa,
+            "torsion": held.shear_kPa != self._held.shear_kPa,
+        }
+        for name, axis in loop.axes.items():
+            target = getattr(held, name)
+            on_its_way = changed[name] or isinstance(target, Position) or ending == "failure"
+            if ending != "completed" and on_its_way:
+                loop.aim(axis, Position(axis.position, parked=True))
+            elif isinstance(target, Load):
+                loop.aim(axis, Load(target.value))
+        loop.note_parked_stresses()
+        loop.set(strains_pct={name: state[name] for name in state if name.endswith("strain_pct")})
+
+    async def _arrive(self) -> None:
+        """The drives and the regulators are a little behind."""
+        loop, by_strain = self._loop, self._keeps_time and self.steady
+        delay_s = loop.axis.facts.loop_delay_s(loop.tick_s)
+        deadline_s = loop.time_s + (_ARRIVING_DELAYS * delay_s if by_strain else _ARRIVING_S)
+        while loop.time_s < deadline_s and not self._ending:
+            there = self.steady or max(map(abs, self._steering.lags_kPa().values())) < _ARRIVED_KPA
+            for axis in loop.axes.values():
+                if axis.position_target is not None:
+                    near = 3 * axis.facts.noise_at(axis.position)
+                    there &= abs(axis.position - axis.position_target) < near
+            if there:
+                return
+            await self.tick()
+
+    def _watch(self) -> None:
+        loop, state = self._loop, self._loop.state()
+        lags_kPa = self._steering.lags_kPa()
+        if not self._keeps_time:
+            lag_kPa, (slows, stops) = max(map(abs, lags_kPa.values())) / self._leniency, _LAG_KPA
+            self._pace = max(_LEAST_PACE, min((stops - lag_kPa) / (stops - slows), 1.0))
+        for axis in loop.axes.values():
+            torsion = axis.name == "torsion"
+            name, lag_kPa = (
+                (fr.SHEAR_STRAIN, lags_kPa[2]) if torsion else (fr.AXIAL_STRAIN, lags_kPa[0])
+            )
+            yielded_pct = (state[name] - self._from[name]) * ((lag_kPa > 0) - (lag_kPa < 0))
+            # It fails before the guard would trip, which takes a load that falls for a fault.
+            fell = abs(lag_kPa) * axis.facts.load_per_kPa > axis.guard.load_margin() / 2
+            if yielded_pct > (_YIELDED_PCT if fell else _FLOWED_PCT) and not self._governor:
+                self._end("failure", "gave_way", say("path.gave_way", axis=axis.name))
+            elif near_end_of_travel(loop, axis, self._dt_s) and self._nears(name):
+                self._end("travel_limit", "travel_limit", say("alarm.travel", axis=axis.name))
+            elif near_most_load(axis) and self._nears(stress):
+                self._end("load_limit", "travel_limit", say("path.most_load", axis=axis.name))
+        if self._steering.at_pressure_limit:
+            lateral_kPa = loop.setpoints.lateral_kPa
+            self._end("load_limit", "travel_limit", say("path.pressure", lateral_kPa=lateral_kPa))
+        if near_full_burette(loop) and self._nears(fr.VOLUMETRIC):
+            self._end("travel_limit", "travel_limit", say("path.burette"))
+        if not self._warned and abs(loop.excess_pore_kPa) > most_excess_kPa(self._lateral_kPa):
+            self._warned = True
+            loop.alarm("not_drained", say("path.not_drained", excess_kPa=loop.excess_pore_kPa))
+
+    @property
+    def _lateral_kPa(self) -> float:
+        return self._loop.setpoints.lateral_kPa
+
+    def _nears(self, name: str) -> bool:
+        """A path may start at a limit, and lead away from it."""
+        start = self._from[name]
+        return abs(self._loop.state()[name]) > 1.005 * abs(start)
+
+    def _end(self, ending: LoadingEndReason, code: str, message: str) -> None:
+        if not self._ending:
+            self._ending = ending
+            self._loop.alarm(code, message)
+
+    def _choose_tick(self) -> None:
+        loop, state, seen = self._loop, self._loop.state(), self._seen
+        span_s = loop.time_s - self._seen_s
+        self._seen, self._seen_s = state, loop.time_s
+        for name, most in _QUICK.items():
+            if name in state and abs(state[name] - seen[name]) > most * span_s:
+                self._quick_until_s = max(self._quick_until_s, loop.time_s + _STAYS_QUICK_S)
+
+
+_QUICK = {fr.Q: _QUICK_KPA_PER_S, fr.TAU: _QUICK_KPA_PER_S} | dict.fromkeys(
+    (fr.AXIAL_STRAIN, fr.SHEAR_STRAIN), _QUICK_PCT_PER_S
+)

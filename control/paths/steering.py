@@ -1,0 +1,109 @@
+"""Turn the values that a path wants now into the loop's setpoints."""
+
+import math
+from collections.abc import Mapping
+
+from soilrig.control.loop import Loop, most_pressure_kPa
+from soilrig.control.paths import freedoms as fr
+from soilrig.control.paths.freedoms import Freedoms, Stresses, stresses_for
+from soilrig.control.setpoints import Load, Position, Target
+
+LEAST_LATERAL_KPA = 2.0  # below this, nothing keeps the membrane on the specimen
+_USABLE = 0.98  # of the highest pressure
+_SMOOTHING_S = 0.3  # of a stress that another freedom follows
+_SIZE_SMOOTHING_S = 2.0
+_RESIZE_S = 0.5
+_STEP_KPA = 0.05  # a held load follows the area in such steps, so that its record stays short
+_LATERAL_PER_S = 0.1  # the bandwidth of a strain that is held by the cell pressure
+_PORE_DAMPING = 0.5
+_USUAL_KPA_PER_PCT = 5.0  # of stiffness, for each kPa of effective stress
+
+
+class Steering:
+    """`steady` says that no stress is being moved, so that each is held to its tolerance."""
+
+    def __init__(self, loop: Loop, freedoms: Freedoms, *, steady: bool) -> None:
+        self._loop, self.freedoms, self._steady = loop, freedoms, steady
+        self._torsion = loop.axes.get("torsion")
+        held, state = loop.setpoints, loop.state()
+        self._back_kPa, self._lateral_kPa = held.back_kPa, held.lateral_kPa
+        self._deviator_kPa, self._shear_kPa = state[fr.Q], state.get(fr.TAU, 0.0)
+        self._volume_pct = state.get(fr.VOLUMETRIC, 0.0)
+        self._factors, self._resize_s = loop.factors(), loop.time_s
+        self._pct_per_rad = self._factors.strain_pct
+        self._most_kPa = _USABLE * most_pressure_kPa(loop.rig, "cell") - self._back_kPa
+        self._asked = Stresses(held.deviator_kPa, held.lateral_kPa, held.shear_kPa)
+        self.at_pressure_limit = False
+
+    def steer(self, wanted: Mapping[str, float], dt_s: float) -> None:
+        loop, freedoms, state = self._loop, self.freedoms, self._loop.state()
+        self._smooth(state, dt_s)
+        if freedoms.lateral in (fr.RADIAL, fr.VOLUMETRIC):
+            self._press(wanted[freedoms.lateral] - state[freedoms.lateral], dt_s)
+        found = Stresses(self._deviator_kPa, self._lateral_kPa, self._shear_kPa)
+        asked = stresses_for(freedoms, wanted, found, self._back_kPa)
+        self._lateral_kPa = max(LEAST_LATERAL_KPA, min(asked.lateral_kPa, self._most_kPa))
+        self.at_pressure_limit = abs(self._lateral_kPa - asked.lateral_kPa) > 1e-9
+        self._asked, held = asked, loop.setpoints
+        changes: dict[str, object] = {}
+        if abs(self._lateral_kPa - held.lateral_kPa) > 1e-9:
+            cell_kPa = self._back_kPa + self._lateral_kPa
+            changes["pressures_kPa"] = held.lines_at(cell_kPa, self._back_kPa)
+        if (axial := self._axial_target(wanted)) != held.axial:
+            changes["axial"] = axial
+        if self._torsion and (torsion := self._torsion_target(wanted)) != held.torsion:
+            changes["torsion"] = torsion
+        loop.set(deviator_kPa=asked.deviator_kPa, shear_kPa=asked.shear_kPa, **changes)
+
+    def lags_kPa(self) -> dict[str, float]:
+        """How far each freedom's stress is short of what was asked."""
+        loop, asked, state = self._loop, self._asked, self._loop.state()
+        held = loop.setpoints
+        return {
+            "axial": (asked.deviator_kPa - state[fr.Q]) * isinstance(held.axial, Load),
+            "torsion": (asked.shear_kPa - state.get(fr.TAU, 0.0)) * isinstance(held.torsion, Load),
+            "lateral": held.cell_kPa - state[fr.CELL],
+        }
+
+    def _smooth(self, state: Mapping[str, float], dt_s: float) -> None:
+        loop, quick = self._loop, dt_s / (dt_s + _SMOOTHING_S)
+        self._deviator_kPa += quick * (state[fr.Q] - self._deviator_kPa)
+        self._shear_kPa += quick * (state.get(fr.TAU, 0.0) - self._shear_kPa)
+        if loop.time_s >= self._resize_s:
+            self._factors, self._resize_s = loop.factors(), loop.time_s + _RESIZE_S
+            loop.kPa_per_N = 1000 / loop.size().area_mm2
+        slowly = dt_s / (dt_s + _SIZE_SMOOTHING_S)
+        self._pct_per_rad += slowly * (self._factors.strain_pct - self._pct_per_rad)
+        self._volume_pct += slowly * (state.get(fr.VOLUMETRIC, 0.0) - self._volume_pct)
+
+    def _press(self, short_pct: float, dt_s: float) -> None:
+        """More cell pressure gives more radial and volumetric strain, as the water lets it."""
+        loop = self._loop
+        kPa_per_pct = loop.axial.servo.kPa_per_pct() or _USUAL_KPA_PER_PCT * self._lateral_kPa
+        push_kPa = kPa_per_pct * short_pct
+        if isinstance(loop.setpoints.axial, Position):  # only drainage can answer, and it is late
+            push_kPa -= _PORE_DAMPING * loop.excess_pore_kPa
+        self._lateral_kPa += push_kPa * (1 - math.exp(-_LATERAL_PER_S * dt_s))
+
+    def _axial_target(self, wanted: Mapping[str, float]) -> Target:
+        loop, name = self._loop, self.freedoms.axial
+        if name not in (fr.AXIAL_STRAIN, fr.RADIAL):
+            return self._load(loop.setpoints.axial, self._asked.deviator_kPa, loop.kPa_per_N)
+        zero_mm = loop.meter.reference.readings["axial_displacement_mm"]
+        # For a radial strain, the ram follows the burette.
+        strain_pct = wanted[name] if name != fr.RADIAL else self._volume_pct - 2 * wanted[name]
+        return Position(zero_mm + strain_pct * loop.meter.mm_per_pct, parked=True)
+
+    def _torsion_target(self, wanted: Mapping[str, float]) -> Target:
+        loop = self._loop
+        if self.freedoms.torsion != fr.SHEAR_STRAIN:
+            shear_kPa, per_Nm = self._asked.shear_kPa, self._factors.stress_kPa
+            return self._load(loop.setpoints.torsion, shear_kPa, per_Nm)
+        zero_rad = loop.meter.reference.readings["rotation_rad"]
+        return Position(zero_rad + wanted[fr.SHEAR_STRAIN] / self._pct_per_rad, parked=True)
+
+    def _load(self, now: Target, stress_kPa: float, kPa_per_load: float) -> Load:
+        load = Load(stress_kPa / kPa_per_load, self._steady)
+        if self._steady and isinstance(now, Load) and now.steady:
+            return now if abs(now.value - load.value) * kPa_per_load < _STEP_KPA else load
+        return load
