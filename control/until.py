@@ -22,11 +22,8 @@ class Until:
         self, loop: Loop, limits: Mapping[str, float], driven: tuple[str, str, int] | None = None
     ) -> None:
         self._loop, self._limits, used = loop, limits, loop.plan.apparatus
-        self._stress, self._strain, self._way = driven or (
-            used.stress.column,
-            used.strain.column,
-            0,
-        )
+        loaded = (used.stress.column, used.strain.column, 0)
+        self._stress, self._strain, self._way = driven or loaded
         state = loop.state()
         self._ways = {n: 1 if v > state[n] else -1 for n, v in limits.items() if n not in SIZES}
         self._least_pct = self._most_pct = state[self._strain]

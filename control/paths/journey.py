@@ -130,10 +130,7 @@ class Journey:
             lag_kPa, (slows, stops) = max(map(abs, lags_kPa.values())) / self._leniency, _LAG_KPA
             self._pace = max(_LEAST_PACE, min((stops - lag_kPa) / (stops - slows), 1.0))
         for axis in loop.axes.values():
-            torsion = axis.name == "torsion"
-            name, lag_kPa = (
-                (fr.SHEAR_STRAIN, lags_kPa[2]) if torsion else (fr.AXIAL_STRAIN, lags_kPa[0])
-            )
+            (stress, name), lag_kPa = fr.OF_AXIS[axis.name], lags_kPa[axis.name]
             yielded_pct = (state[name] - self._from[name]) * ((lag_kPa > 0) - (lag_kPa < 0))
             # It fails before the guard would trip, which takes a load that falls for a fault.
             fell = abs(lag_kPa) * axis.facts.load_per_kPa > axis.guard.load_margin() / 2

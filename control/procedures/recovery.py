@@ -7,6 +7,7 @@ from soilrig.config import events as ev
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.control.loop import Loop
+from soilrig.control.paths.freedoms import eased_kPa
 from soilrig.control.procedures.jogging import small_load
 from soilrig.control.runner import in_good_order
 from soilrig.control.setpoints import Load, Position
@@ -89,9 +90,7 @@ async def recover(
         loop.set(shear_kPa=began[0].shear_kPa or 0.0)
     held = loop.setpoints.stresses  # as found, after a ramp that will not be done again
     if began and began[0].name == "path":
-        held["deviator_kPa"] = sorted(
-            (0.0, held["deviator_kPa"], began[0].stresses["deviator_kPa"])
-        )[1]
+        held["deviator_kPa"] = eased_kPa(held["deviator_kPa"], began[0].stresses["deviator_kPa"])
     elif not (preparing or (began[0].name == "ramp" and ev.facts_of(past, ev.ProcedureSource))):
         held = began[0].stresses
     if loadings and loop.plan.holds_height:

@@ -61,9 +61,8 @@ class Pursuit(ABC):
 
 class _OfWave(Pursuit):
     def __init__(self, wave: Wave, time_s: float) -> None:
-        self.amplitude = abs(wave.amplitude + (wave.reverse or wave.amplitude)) / (
-            4 if wave.one_way else 2
-        )
+        both_ways = wave.amplitude + (wave.reverse or wave.amplitude)
+        self.amplitude = abs(both_ways) / (4 if wave.one_way else 2)
         self._shift = 0.0 if wave.one_way else 0.25
         self._patience_s = _PATIENCE / wave.frequency_Hz
         super().__init__(wave, time_s)

@@ -90,7 +90,9 @@ class Step(ABC, Generic[M]):
     @property
     def description(self) -> str:
         given = self.model.model_dump(exclude={"type"}, exclude_defaults=True)
-        return say("step.custom", kind=self.name, settings=[f"{k} = {v}" for k, v in given.items()])
+        keys = sorted(given, key=lambda key: key == "until")
+        settings = [f"{key} = {_as_written(given[key])}" for key in keys]
+        return say("step.custom", kind=self.name, settings=settings)
 
     @property
     def duration_s(self) -> float:
@@ -137,6 +139,14 @@ class Step(ABC, Generic[M]):
         """What the loaded axis then carries, with the stress that is held."""
         held_kPa = self.before.shear_kPa if self.plan.torsional else self.before.deviator_kPa
         return tuple(held_kPa + stress_kPa for stress_kPa in stresses_kPa)
+
+
+def _as_written(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{k} = {_as_written(v)}" for k, v in value.items()) + " }"
+    if isinstance(value, tuple):
+        return f"[{', '.join(value)}]"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def demands_of(steps: Iterable[Step[Any]]) -> list[Demand]:

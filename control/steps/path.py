@@ -9,6 +9,7 @@ from typing import TypeVar
 from soilrig.config import steps
 from soilrig.config.events import LoadingEndReason, PathEnd, PathStart
 from soilrig.config.messages import say
+from soilrig.config.state_names import OF_TORSION
 from soilrig.control.loop import Loop
 from soilrig.control.paths import freedoms as fr
 from soilrig.control.paths.journey import Journey
@@ -47,10 +48,8 @@ class AlongPath(Step[M]):
     @cached_property
     def _planned(self) -> Line:
         """From where the steps before it should end. It stands still if it cannot be followed."""
-        path, still = self.path, steps.StressPath(duration_s=1.0)
-        return Line.of(
-            path if fr.assigned(self._names) else still, self._freedoms, _state(self.before)
-        )
+        path = self.path if fr.assigned(self._names) else steps.StressPath(duration_s=1.0)
+        return Line.of(path, self._freedoms, _state(self.before))
 
     @property
     def duration_s(self) -> float:
@@ -113,9 +112,8 @@ class AlongPath(Step[M]):
 
     def _contradictions(self) -> Iterator[str]:
         names, saturated = self._names, self.plan.specimen.state == "saturated"
-        if twisting := [
-            n for n in self.path.named if n in fr.OF_TORSION and not self.plan.torsional
-        ]:
+        twisting = [name for name in self.path.named if name in OF_TORSION]
+        if twisting and not self.plan.torsional:
             yield say("path.no_torsion", names=twisting)
         elif fr.assigned(names) is None:
             yield say("path.over_determined", names=_fewest_that_clash(names))
