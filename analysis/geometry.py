@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from soilrig.config.plan import Membrane, Plan, Specimen
+from soilrig.config.plan import FilterStrips, Membrane, Plan, Specimen
+
+STRIPS_YIELD_PCT = 2.0  # filter strips take their load in proportion up to this strain
 
 
 @dataclass(frozen=True)
@@ -84,3 +86,14 @@ def membrane_kPa_per_pct(membrane: Membrane | None, size: Size) -> float:
     ro, ri = size.radii_mm
     stiffness = 2 * membrane.youngs_modulus_kPa * membrane.thickness_mm
     return stiffness * (ro**3 + ri**3) / ((ro**3 - ri**3) * (ro + ri)) / 100
+
+
+def axial_membrane_kPa_per_pct(membrane: Membrane, size: Size) -> float:
+    """The deviator stress that it carries for each percent of axial strain: 4 E t/D."""
+    return 4 * membrane.youngs_modulus_kPa * membrane.thickness_mm / size.outer_diameter_mm / 100
+
+
+def filter_strips_kPa(strips: FilterStrips, size: Size) -> float:
+    """The deviator stress that they carry once they have yielded: K P/A."""
+    covered_mm = math.pi * size.outer_diameter_mm * strips.covered_pct / 100
+    return 1000 * strips.load_kN_per_m * covered_mm / size.area_mm2

@@ -61,6 +61,8 @@ class Recording:
     rows: Rows | None = None
     corrections: tuple[Correction, ...] = ()  # that its plan has had
     notes: tuple[Note, ...] = ()
+    timed: bool = True  # or else `time_s` only counts the rows
+    sized_as_mounted: bool = False  # of a record made elsewhere, whose own header gave the size
 
     def events_of(self, kind: str) -> list[Event]:
         return [event for event in self.events if event.kind == kind]

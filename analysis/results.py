@@ -39,6 +39,8 @@ Number = Annotated[float | None, BeforeValidator(_finite)]
 Sentence = Annotated[str, WrapValidator(_keep_code)]
 Status = Literal["pass", "fail", "not_checked"]
 LARGE_PEAK = 0.5  # of a motion's largest: those above it must be met
+Criterion = Literal["peak", "stress-ratio", "strain"]
+Drainage = Literal["drained", "undrained", "unconsolidated"]
 Verdict = Literal["conforms", "departs", "not_shown"]
 # A clay that passes the final strain has `strain_reached`, for it does not liquefy. A specimen
 # that passes it one way, and not in double amplitude, has `accumulated`.
@@ -100,6 +102,14 @@ class BValue(Result):
         return -self.delta_sigma_kPa if self.lowered else self.delta_sigma_kPa
 
 
+class K0(Result):
+    """Of a consolidation with no radial strain."""
+
+    ratio: Number = None  # σ'_r/σ'_a at its end
+    slope: Number = None  # Δσ'_r/Δσ'_a, which its isotropic start does not affect
+    max_radial_strain_pct: Number = None  # with its sign
+
+
 class Consolidation(Result):
     start_s: float
     end_s: float
@@ -107,6 +117,8 @@ class Consolidation(Result):
     axial_displacement_mm: Number = None
     held_s: Number = None  # at the final stress
     primary_s: Number = None
+    t100_s: Number = None  # where the line of volume against √t meets the final volume
+    k0: K0 | None = None
 
 
 class Stresses(Result):
@@ -240,60 +252,6 @@ class GroundMotion(Result):
     half_cycle_peaks: tuple[float, ...] = ()  # as asked for, over the largest
 
 
-class Stage(Span):
-    stage: int
-    control: Literal["load", "displacement"] | None = None
-    waveform: str | None = None  # measured: sine, triangle, trapezoid or other
-    frequency_Hz: Number = None  # measured
-    drained: bool | None = None
-    one_way: bool = False
-    target: Number = None  # the commanded single amplitude: kPa, or % under displacement control
-    end_reason: str | None = None
-    volume_change_mm3: Number = None  # by the stage and the dissipation after it
-    axial_displacement_mm: Number = None
-    motion: GroundMotion | None = None
-    gauge_moduli_MPa: dict[str, Number] = {}  # of the representative cycle, by each gauge
-    cycles: tuple[Cycle, ...] = ()
-    half_cycles: tuple[HalfCycle, ...] = ()
-
-    def cycle(self, number: int) -> Cycle | None:
-        return next((cycle for cycle in self.cycles if cycle.cycle == number), None)
-
-    @property
-    def representative(self) -> Cycle | None:
-        return representative(self.cycles)
-
-
-def representatives(stages: Iterable[Stage]) -> list[Cycle]:
-    return [cycle for stage in stages if (cycle := stage.representative)]
-
-
-class Shear(Span):
-    """Monotonic loading."""
-
-    tau_max_kPa: Number = None  # half the deviator stress under axial loading
-    strain_at_max_pct: Number = None
-    peaked: bool = False  # False if the stress was still rising at the end
-
-
-class HardinPoint(Result):
-    stage: int
-    cycle: int
-    strain_pct: float
-    strain_ratio: float  # γ/γ_r
-    modulus_ratio: float  # G/G_max
-
-
-class Hardin(Result):
-    """Cycles made dimensionless by the specimen's own strength and small-strain modulus."""
-
-    G_max_MPa: float
-    extrapolated: bool  # no stage was at small strain
-    tau_max_kPa: float
-    reference_strain_pct: float
-    points: tuple[HardinPoint, ...]
-
-
 class Threshold(Result):
     da_pct: float
     exact: Number = None
@@ -353,6 +311,125 @@ class Liquefaction(Result):
         return (self.static_stress_kPa or 0.0) if self.n_peak else 0.0
 
 
+class Stage(Span):
+    stage: int
+    control: Literal["load", "displacement"] | None = None
+    waveform: str | None = None  # measured: sine, triangle, trapezoid or other
+    frequency_Hz: Number = None  # measured
+    drained: bool | None = None
+    one_way: bool = False
+    target: Number = None  # the commanded single amplitude: kPa, or % under displacement control
+    end_reason: str | None = None
+    volume_change_mm3: Number = None  # by the stage and the dissipation after it
+    axial_displacement_mm: Number = None
+    motion: GroundMotion | None = None
+    gauge_moduli_MPa: dict[str, Number] = {}  # of the representative cycle, by each gauge
+    cycles: tuple[Cycle, ...] = ()
+    half_cycles: tuple[HalfCycle, ...] = ()
+    # These three only of an undrained stage of a custom programme.
+    stresses: Stresses | None = None
+    liquefaction: Liquefaction | None = None
+    reconsolidation_strain_pct: Number = None  # volumetric, if a reconsolidation followed
+
+    def cycle(self, number: int) -> Cycle | None:
+        return next((cycle for cycle in self.cycles if cycle.cycle == number), None)
+
+    @property
+    def representative(self) -> Cycle | None:
+        return representative(self.cycles)
+
+
+def representatives(stages: Iterable[Stage]) -> list[Cycle]:
+    return [cycle for stage in stages if (cycle := stage.representative)]
+
+
+class Shear(Span):
+    """Monotonic loading, counted from the stress and the strain at its start."""
+
+    tau_max_kPa: Number = None  # half the deviator stress under axial loading
+    strain_at_max_pct: Number = None
+    peaked: bool = False  # False if the stress was still rising at the end
+
+
+class Strength(Result):
+    """A monotonic test at failure. Stresses are in full, and effective unless they are called
+    total. Strains count from the start of shear. Extension is negative."""
+
+    criterion: Criterion
+    drainage: Drainage
+    peaked: bool  # whether what the criterion follows fell again
+    time_s: Number = None
+    strain_pct: Number = None
+    deviator_stress_kPa: Number = None
+    shear_stress_kPa: Number = None  # only in torsion
+    lateral_stress_kPa: Number = None
+    total_lateral_stress_kPa: Number = None  # this and the next include the back pressure
+    pore_pressure_kPa: Number = None
+    excess_pore_pressure_kPa: Number = None
+    mean_stress_kPa: Number = None
+    volumetric_strain_pct: Number = None
+    radius_kPa: float  # of Mohr's circle
+    major_stress_kPa: Number = None
+    minor_stress_kPa: Number = None
+    total_minor_stress_kPa: Number = None
+    principal_ratio: Number = None
+    phi_deg: Number = None  # of a line through the origin
+    s_u_kPa: Number = None
+    A_f: Number = None  # Δu/Δq
+    initial_stress_kPa: Number = None  # q or τ, as the shear began
+    strain_50_pct: Number = None  # halfway from that stress to the peak
+    E50_MPa: Number = None
+    G50_MPa: Number = None
+    rate_pct_per_min: Number = None  # measured
+    suggested_rate_pct_per_min: Number = None
+    # Each has been subtracted from the load over the area at the start of shear.
+    area_correction_kPa: Number = None
+    membrane_correction_kPa: Number = None
+    filter_correction_kPa: Number = None
+
+    @property
+    def stress_kPa(self) -> float | None:
+        """On whichever axis was loaded."""
+        return self.deviator_stress_kPa if self.shear_stress_kPa is None else self.shear_stress_kPa
+
+    @property
+    def modulus_MPa(self) -> float | None:
+        return self.E50_MPa or self.G50_MPa
+
+
+class PathResult(Result):
+    """One `path` step. Its values are by the names of the quantities that it moved or held."""
+
+    step: int | None = None
+    start_s: float
+    end_s: float
+    drained: bool | None = None
+    start: dict[str, Number]
+    goal: dict[str, Number]
+    reached: dict[str, Number] = {}
+    worst: dict[str, Number] = {}  # distance from its straight line, with its sign
+    end_reason: str
+    ended_by: str | None = None  # the entry of `until`
+
+
+class HardinPoint(Result):
+    stage: int
+    cycle: int
+    strain_pct: float
+    strain_ratio: float  # γ/γ_r
+    modulus_ratio: float  # G/G_max
+
+
+class Hardin(Result):
+    """Cycles made dimensionless by the specimen's own strength and small-strain modulus."""
+
+    G_max_MPa: float
+    extrapolated: bool  # no stage was at small strain
+    tau_max_kPa: float
+    reference_strain_pct: float
+    points: tuple[HardinPoint, ...]
+
+
 class Check(Result):
     id: str
     clause: str
@@ -390,6 +467,7 @@ class Results(Warned):
     stop_reason: StopReason | None = None
     stages: tuple[Stage, ...] = ()
     liquefaction: Liquefaction | None = None
+    strength: Strength | None = None
     after: After | None = None
     hardin: Hardin | None = None
     verdict: Verdict | None = None
@@ -401,6 +479,7 @@ class Results(Warned):
     consolidation: Consolidation | None = None
     stresses: Stresses = Stresses()
     shears: tuple[Shear, ...] = ()
+    paths: tuple[PathResult, ...] = ()
     fits: dict[str, ModelFit] = {}
     departures: dict[str, str] = {}
     corrections: tuple[Correction, ...] = ()

@@ -1,7 +1,7 @@
 """Which columns carry the load and the movement, and the stress and strain they stand for."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from soilrig.analysis import geometry
 from soilrig.analysis.geometry import Factors, Size
 from soilrig.analysis.recording import Columns, Floats, Recording
-from soilrig.analysis.results import Results, Shear, Span, Stresses, Zero
+from soilrig.analysis.results import Results, Shear, Span, Stage, Stresses, Zero
 from soilrig.analysis.signal.slices import bridged
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
@@ -38,6 +38,8 @@ class LoadedAxis:
         if (loaded := _pick(load, stress, names, size)) is None:
             raise InputError(say("column.no_load", method=plan.method, load=load, stress=stress))
         fine = used.gauges.get(gauge or "")
+        if plan.monotonic and loaded == stress and used.strain.column in names:
+            fine = used.strain.column  # a record's own stress goes with its own strain
         position = fine or _pick(used.movement.column, used.strain.column, names, size)
         return cls(plan, size, loaded, position)
 
@@ -101,8 +103,15 @@ def add_local_strain(columns: Columns) -> None:
 
 
 def usable(recording: Recording) -> Columns:
-    """The columns, less those that a reader found defective."""
-    return {name: x for name, x in recording.columns.items() if name not in recording.defects}
+    """The columns, less those that a reader found defective.
+
+    Another program's monotonic stress replaces its load, for that program knew the area.
+    """
+    kept = {name: x for name, x in recording.columns.items() if name not in recording.defects}
+    used = recording.plan.apparatus
+    if recording.plan.monotonic and used.stress.column in kept and "phase" not in kept:
+        kept.pop(used.load.column, None)
+    return kept
 
 
 def is_own(recording: Recording) -> bool:
@@ -130,6 +139,9 @@ class Series:
     mean_effective_stress_kPa: Floats | None
     deviator_stress_kPa: Floats | None  # in full, not from zero
     axial_strain_pct: Floats | None
+    # These two only of a shear.
+    volumetric_strain_pct: Floats | None = None
+    corrections_kPa: Columns = field(default_factory=dict)  # subtracted: area, membrane, filter
 
     def work_kPa(self, static_kPa: float = 0.0) -> Floats | None:
         """Done on each unit of volume so far, which includes what is stored."""
@@ -157,32 +169,45 @@ def loading_series(
         span.start_s if start_s is None else start_s,
         span.end_s if end_s is None else end_s,
     )
-    size, zero = span.size, span.zero
+    size, zero, used = span.size, span.zero, recording.plan.apparatus
     axis = LoadedAxis.of(recording.plan, columns, size, span.gauge)
     axis = replace(axis, monotonic=isinstance(span, Shear))
     axial_pct = _axial_strain_pct(recording, span, columns)
+    volumetric_pct = _volumetric_strain_pct(recording, span, columns) if axis.monotonic else None
+    # The share of the volume that is left. The area is the volume over the height.
+    left = 1.0 if volumetric_pct is None else np.maximum(1 - volumetric_pct / 100, 0.01)
     load = columns[axis.load] - (zero.load or 0.0)
-    stress = axis.stress_kPa(load, axial_pct)
-    if axis.monotonic and size and axis.load == "axial_force_N" and "volume_change_mm3" in columns:
-        lost_mm3 = bridged(columns["volume_change_mm3"])
-        stress = stress / (1 - (lost_mm3 - lost_mm3[:1]) / size.volume_mm3)  # A = V/H
     position = strain = None
     if axis.position:
         position = columns[axis.position] - (zero.position or 0.0)
         strain = axis.strain_pct(position, axial_pct)
-        stress = stress - axis.membrane_kPa_per_pct * np.nan_to_num(strain)
+        if axis.position == used.movement.column:
+            strain = strain * left ** (-used.height_powers[1] / 3)
+        elif axis.monotonic and axis.position == "axial_strain_pct":
+            strain = axial_pct
+    corrections: Columns = {}
+    if axis.monotonic:
+        if axis.load == used.load.column:
+            in_full = axis.stress_kPa(columns[axis.load], axial_pct) / left ** used.height_powers[0]
+            corrections["area"] = columns[axis.load] * axis.factors.stress_kPa - in_full
+        corrections |= {} if strain is None else _carried_kPa(recording, axis, strain)
+        stress = load * axis.factors.stress_kPa - sum(corrections.values())
+    else:
+        stress = axis.stress_kPa(load, axial_pct)
+        if strain is not None:
+            stress = stress - axis.membrane_kPa_per_pct * np.nan_to_num(strain)
 
     deviator = columns.get("deviator_stress_kPa")
     if size and "axial_force_N" in columns:
         deviator = columns["axial_force_N"] * geometry.axial(size).stress_kPa
         if axis.follows_height and axial_pct is not None:
-            deviator = deviator * (1 - axial_pct / 100)
+            deviator = deviator * (1 - axial_pct / 100) / left
     excess = mean = None
     pore = columns.get("pore_pressure_kPa")
     if pore is not None and zero.pore_pressure_kPa is not None:
         excess = pore - zero.pore_pressure_kPa
-        effective = effective_stresses(results.stresses, columns, pore, excess, deviator)
-        mean = effective.get("mean_stress_kPa")
+        before = (isinstance(span, Stage) and span.stresses) or results.stresses
+        mean = effective_stresses(before, columns, pore, excess, deviator).get("mean_stress_kPa")
     return Series(
         time_s=columns["time_s"],
         stress_kPa=stress,
@@ -193,16 +218,57 @@ def loading_series(
         mean_effective_stress_kPa=mean,
         deviator_stress_kPa=deviator,
         axial_strain_pct=axial_pct,
+        volumetric_strain_pct=volumetric_pct,
+        corrections_kPa=corrections,
     )
 
 
+def _carried_kPa(recording: Recording, axis: LoadedAxis, strain_pct: Floats) -> Columns:
+    """By the membrane and the filter strips. A record with no load is taken as corrected."""
+    plan, size, found = axis.plan, axis.size, {}
+    strain_pct = np.nan_to_num(strain_pct)
+    loaded = plan.apparatus.load.column in recording.columns
+    if not (size and loaded and plan.standard.corrects_membrane):
+        return {}
+    if plan.membrane:
+        law = geometry.axial_membrane_kPa_per_pct
+        per_pct = (geometry.membrane_kPa_per_pct if plan.torsional else law)(plan.membrane, size)
+        found["membrane"] = per_pct * strain_pct
+    if plan.filter_strips and not plan.torsional:
+        taken = (strain_pct / geometry.STRIPS_YIELD_PCT).clip(-1, 1)
+        found["filter"] = geometry.filter_strips_kPa(plan.filter_strips, size) * taken
+    return found
+
+
+def _volumetric_strain_pct(recording: Recording, span: Span, columns: Columns) -> Floats | None:
+    if span.specimen and "volume_change_mm3" in columns:
+        first_mm3 = _first(recording, span, "volume_change_mm3")
+        return 100 * (bridged(columns["volume_change_mm3"]) - first_mm3) / span.specimen.volume_mm3
+    if "volumetric_strain_pct" in columns:
+        return bridged(_since_start_pct(recording, span, columns, "volumetric_strain_pct"))
+    return None
+
+
+def _first(recording: Recording, span: Span, name: str) -> float:
+    values = rows(recording.columns, span.start_s, span.end_s)[name]
+    return float(values[np.isfinite(values).argmax()])
+
+
+def _since_start_pct(recording: Recording, span: Span, columns: Columns, name: str) -> Floats:
+    """A record's own strain may be of an earlier size. A shear's is of the size at its start."""
+    first_pct = _first(recording, span, name)
+    left = max(1 - first_pct / 100, 0.01) if isinstance(span, Shear) else 1.0
+    return np.asarray((columns[name] - first_pct) / left)
+
+
 def _axial_strain_pct(recording: Recording, span: Span, columns: Columns) -> Floats | None:
-    if span.specimen and span.zero.axial_displacement_mm is not None:
+    given = recording.plan.monotonic and "axial_force_N" not in columns
+    given &= "axial_strain_pct" in columns
+    if span.specimen and span.zero.axial_displacement_mm is not None and not given:
         shortening = columns["axial_displacement_mm"] - span.zero.axial_displacement_mm
         return np.asarray(100 * shortening / span.specimen.height_mm)
     if "axial_strain_pct" in columns:
-        first = rows(recording.columns, span.start_s, span.end_s)["axial_strain_pct"][:1]
-        return np.asarray(columns["axial_strain_pct"] - first)
+        return _since_start_pct(recording, span, columns, "axial_strain_pct")
     return None
 
 

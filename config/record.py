@@ -63,6 +63,7 @@ class RecordLayout(Table):
     decimal: Literal[".", ","] | None = None
     header_line: Annotated[int, Field(ge=0)] | None = None
     columns: dict[str, Column] = {}
+    shear_stages: tuple[int, ...] = ()  # of a monotonic test, by its stage column
     recognise: bool = True  # other columns, by their names
 
     @field_validator("encoding")

@@ -144,5 +144,6 @@ def largest_strain_da_pct(stages: Sequence[Stage]) -> float | None:
 _BY_PROGRAMME: dict[ProgrammeName, Callable[[Recording, Results], Iterable[Check | None]]] = {
     "staged": _staging,
     "liquefaction": _liquefied,
+    "monotonic": lambda *_: (),
     "custom": lambda *_: (),
 }

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from soilrig.analysis.checks.loading import NEAR_LAST_STRAIN, largest_strain_da_pct
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction.doubts import listed
+from soilrig.analysis.reduction.monotonic.notes import strength_notes
 from soilrig.analysis.results import Liquefaction, Results
 from soilrig.analysis.slips import slips
 from soilrig.analysis.stress_strain import BIASED
@@ -21,8 +22,11 @@ def notes(recording: Recording, results: Results) -> Iterator[str]:
         yield joined([say("result.unfinished", reason=results.stop_reason), *detail], "sentences")
     if facts_of(recording.events, Resumed):
         yield say("result.resumed")
+    if plan.monotonic:
+        yield from strength_notes(recording, results)
+        return
     if not results.stages:
-        if not results.shears or recording.rig is None:
+        if recording.rig is None or not (results.shears or plan.standard.only_what_was_done):
             yield say("result.no_cycles")
         return
     halves = [half for stage in results.stages for half in stage.half_cycles]

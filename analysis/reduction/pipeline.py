@@ -1,14 +1,17 @@
 """The one reduction, for saved runs and imported records alike."""
 
 from dataclasses import replace
+from typing import Any
 
 from soilrig.analysis import geometry
 from soilrig.analysis.checks import run_checks
 from soilrig.analysis.checks.verdict import missing_items, verdict
-from soilrig.analysis.recording import Recording
+from soilrig.analysis.recording import Columns, Recording
 from soilrig.analysis.reduction import run_stages, specimen_state, waveform
 from soilrig.analysis.reduction.doubts import doubts, runs_against_the_load
 from soilrig.analysis.reduction.gauges import StageMeter
+from soilrig.analysis.reduction.monotonic.failure import with_peak
+from soilrig.analysis.reduction.monotonic.record_shear import record_phases
 from soilrig.analysis.reduction.notes import notes
 from soilrig.analysis.reduction.programmes import REDUCERS
 from soilrig.analysis.reduction.run_stages import FoundStage
@@ -23,15 +26,12 @@ from soilrig.analysis.results import (
     until,
 )
 from soilrig.analysis.signal.agreement import Agreement
-from soilrig.analysis.signal.slices import Slices
 from soilrig.analysis.stress_strain import LoadedAxis, is_own, loading_series, usable
 from soilrig.config.errors import InputError
 from soilrig.config.events import ConsolidationEnd, facts_of
 from soilrig.config.messages import at, joined, say
 
 _MOVEMENTS = ("volume_change_mm3", "axial_displacement_mm")
-_MEANS = 200  # of a shear: enough to follow a peak, and few enough that noise does not raise it
-_STILL_RISING = 1.01  # over its last tenth
 
 
 def reduce(recording: Recording) -> Results:
@@ -61,10 +61,12 @@ class _Reduction:
         self._programme = REDUCERS[self._plan.programme.name]
         self._columns = usable(recording)
         self._own = is_own(recording)
+        self._as_mounted = self._own or recording.sized_as_mounted
         self._initial = geometry.initial_size(self._plan.specimen)
         self._warnings = [*recording.warnings, *recording.defects.values()]
         self._loadings = self._find_loadings()
-        self._shear_rows = self._find_shears()
+        self._phased = self._with_phases()
+        self._shear_rows = [r for r in self._in_phase("shear") if r.stop - r.start > 1]
         starts = [int(loading.halves.start[0]) for loading in self._loadings]
         self._starts = sorted([*starts, *(rows.start for rows in self._shear_rows)])
         self._before = self._readings_before_loading()
@@ -113,33 +115,51 @@ class _Reduction:
         except InputError as error:
             defects = joined(recording.defects.values(), "sentences")
             raise InputError(defects or str(error)) from None
+        if self._programme.splitter is None:
+            return []
         found, warnings = self._programme.splitter.split(self._columns, axis)
         self._warnings += warnings
         if self._programme.needs_cycles and not (found or self._own):
             raise InputError(say("result.never_swings", load=axis.load))
         return found
 
-    def _find_shears(self) -> list[slice]:
+    def _with_phases(self) -> Columns:
+        """Another program's record that has no cycles is a monotonic test."""
         if self._own or self._loadings:
-            return [r for r in run_stages.in_phase(self._columns, "shear") if r.stop - r.start > 1]
-        return [slice(0, len(self._columns["time_s"]))]
+            return self._columns
+        if self._plan.monotonic and not self._plan.loading.drainage:
+            raise InputError(say("shear.drainage"))
+        axis = LoadedAxis.of(self._plan, self._columns, self._initial)
+        phase, said = record_phases(self._columns, axis)
+        self._warnings += said
+        return self._columns | {"phase": phase}
+
+    def _in_phase(self, phase: str) -> list[slice]:
+        return run_stages.in_phase(self._phased, phase)
 
     def _readings_before_loading(self) -> Readings:
         if self._loadings and self._loadings[0].halves.start[0] == self._starts[0]:
             return self._loadings[0].before
-        return self._at(self._starts[0] if self._starts else len(self._columns["time_s"]))
+        return self._at_start(self._starts[0] if self._starts else len(self._columns["time_s"]))
+
+    def _at_start(self, row: int) -> Readings:
+        """Another program may set its readings to zero as a stage starts."""
+        return self._at(row if self._own else row + 1)
 
     def _at(self, row: int) -> Readings:
         return specimen_state.readings_before(self._columns, row)
 
     def _make_sizer(self) -> Sizer:
-        """Our runs count from the initial size, and other records from the start of loading."""
+        """A plan gives the initial size of our runs, and of other records the size at loading."""
         specimen = self._plan.specimen
-        if not self._own:
+        if not self._as_mounted:
             return Sizer(specimen, *(self._before.get(name, 0.0) for name in _MOVEMENTS))
         stop = self._starts[0] if self._starts else None
-        early = {name: column[:stop] for name, column in self._columns.items()}
-        return Sizer(specimen, specimen_state.saturation_water_mm3(early, self._initial))
+        early = {name: column[:stop] for name, column in self._phased.items()}
+        first = {} if self._own else self._at(0)
+        volume_mm3, displacement_mm = (first.get(name, 0.0) for name in _MOVEMENTS)
+        volume_mm3 += specimen_state.saturation_water_mm3(early, self._initial)
+        return Sizer(specimen, volume_mm3, displacement_mm)
 
     def _stage(self, loading: FoundStage) -> Stage:
         asked, halves, size = loading.asked, loading.halves, self._sizer.size(loading.before)
@@ -175,27 +195,17 @@ class _Reduction:
         )
 
     def _shear(self, results: Results, rows: slice) -> Shear:
-        before, time_s = self._at(rows.start), self._columns["time_s"][rows]
+        before, time_s = self._at_start(rows.start), self._columns["time_s"][rows]
         size = self._sizer.size(before)
         zero = specimen_state.zero_of(LoadedAxis.of(self._plan, self._columns, size), before)
         state = self._sizer.state(size)
         shear = Shear(start_s=time_s[0], end_s=time_s[-1], zero=zero, specimen=state)
-        series = loading_series(self._recording, results, shear)
-        means, edges = Slices.whole(series.stress_kPa).outline(_MEANS)
-        stress = abs(means[0])
-        top, strain_pct = int(stress.argmax()), None
-        if series.strain_pct is not None:
-            strain_pct = Slices.whole(series.strain_pct).means(edges[:, top : top + 2])[0, 0]
-        return shear.updated(
-            tau_max_kPa=stress[top] / self._plan.apparatus.stress_per_shear or None,
-            strain_at_max_pct=strain_pct,
-            peaked=bool(stress[top] < _STILL_RISING * stress[: int(0.9 * len(stress))].max()),
-        )
+        return with_peak(self._recording, results, shear)
 
     def _history(self) -> SpecimenHistory:
         specimen, sizer = self._plan.specimen, self._sizer
         before = after = None
-        if parts := run_stages.in_phase(self._columns, "consolidation"):
+        if self._as_mounted and (parts := self._in_phase("consolidation")):
             before = sizer.size(self._at(parts[0].start))
             after = sizer.size(self._at(parts[-1].stop))
         elif self._starts:
@@ -206,13 +216,13 @@ class _Reduction:
             wet_mass_g=specimen.wet_mass_g,
             water_content_pct=specimen.initial_water_content_pct,
             observations=specimen.observations,
-            initial=sizer.state(self._initial if self._own else None),
+            initial=sizer.state(self._initial if self._as_mounted else None),
             before_consolidation=sizer.state(before),
             after_consolidation=sizer.state(after),
         )
 
     def _consolidation(self) -> Consolidation | None:
-        if not (parts := run_stages.in_phase(self._columns, "consolidation")):
+        if not (parts := self._in_phase("consolidation")):
             return None
         start, stop, time_s = parts[0].start, parts[-1].stop, self._columns["time_s"]
         endings = facts_of(self._recording.events, ConsolidationEnd)
@@ -224,7 +234,7 @@ class _Reduction:
         )
 
 
-def _moved(before: Readings, after: Readings) -> dict[str, float]:
+def _moved(before: Readings, after: Readings) -> dict[str, Any]:
     return {
         name: after[name] - before[name] for name in _MOVEMENTS if name in before.keys() & after
     }

@@ -10,6 +10,7 @@ from soilrig.analysis import fits
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction.liquefaction import energy_ratios, height_change_pct, liquefaction
 from soilrig.analysis.reduction.many_stages import StagedSplitter, StepSplitter
+from soilrig.analysis.reduction.monotonic.failure import strength
 from soilrig.analysis.reduction.normalised import hardin
 from soilrig.analysis.reduction.one_stage import OneStageSplitter
 from soilrig.analysis.reduction.record_stages import Splitter
@@ -21,7 +22,7 @@ from soilrig.config.methods.programmes import ProgrammeName
 
 @dataclass(frozen=True)
 class Reducer:
-    splitter: type[Splitter]  # finds the stages of a record made elsewhere
+    splitter: type[Splitter] | None  # finds the stages of a record made elsewhere
     conclude: Callable[[Recording, Results], dict[str, Any]]  # gives further fields of the results
     needs_cycles: bool = True
 
@@ -70,8 +71,13 @@ def _after(recording: Recording, stage: Stage, found: Liquefaction) -> After | N
     return after
 
 
+def _failed(recording: Recording, results: Results) -> dict[str, Any]:
+    return {"strength": strength(recording, results)}
+
+
 REDUCERS: dict[ProgrammeName, Reducer] = {
     "staged": Reducer(StagedSplitter, _fitted),
     "liquefaction": Reducer(OneStageSplitter, _counted),
+    "monotonic": Reducer(None, _failed, needs_cycles=False),
     "custom": Reducer(StepSplitter, _normalised, needs_cycles=False),
 }

@@ -65,6 +65,8 @@ class Panel:
     levels: Sequence[float] = ()  # dotted lines across
     least_span: float = 0.0  # so that a quantity that was held is not magnified into its noise
     falls: bool = False  # its curves do, which leaves room for the legend below them
+    legend: str = ""  # its place, where neither of the left corners is free
+    least_top: float = 0.0  # with `from_zero`
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ class Stack:
     log: bool = False
     from_zero: bool = False
     width: float = 1.0
+    equal: bool = False  # both axes have one scale, so that a circle is round
 
 
 class Charts:
@@ -127,7 +130,16 @@ def _lay_out(canvas: Canvas, height_mm: float, stacks: Sequence[Stack]) -> None:
             lowest = lowest or axes
         assert lowest is not None
         _scale_x(lowest, stack)
+        if stack.equal:
+            _equalise(lowest, box[2] * _WIDTH_MM / (box[3] * height_mm))
         left_mm += stack.width * share_mm + _RIGHT_MM
+
+
+def _equalise(axes: Axes, wider: float) -> None:
+    """Extend the axis that is too short for a panel so many times wider than it is high."""
+    (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()
+    across = max(right - left, wider * (high - low))
+    axes.set(xlim=(left, left + across), ylim=(low, low + across / wider))
 
 
 def _fit_y_label(axes: Axes, width_mm: float, room_mm: float) -> None:
@@ -164,9 +176,9 @@ def _draw(axes: Axes, panel: Panel) -> None:
     if high - low < panel.least_span:
         axes.set_ylim((low + high - panel.least_span) / 2, (low + high + panel.least_span) / 2)
     if panel.from_zero:
-        axes.set_ylim(min(0.0, axes.dataLim.y0), max(high, 1.08 * axes.dataLim.y1))
+        axes.set_ylim(min(0.0, axes.dataLim.y0), max(high, 1.08 * axes.dataLim.y1, panel.least_top))
     if any(trace.label for trace in panel.traces):
-        corner: Any = "lower left" if panel.falls else "upper left"
+        corner: Any = panel.legend or ("lower left" if panel.falls else "upper left")
         axes.legend(loc=corner, handlelength=1.6, borderpad=0.3, labelspacing=0.3)
     axes.set_ylabel(_mathtext(panel.y_label))
     axes.set_axisbelow(True)

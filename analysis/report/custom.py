@@ -1,6 +1,5 @@
 """The report's items on a custom programme: its steps, loading to failure, and Hardin's result."""
 
-from collections.abc import Iterator
 from itertools import groupby
 
 import numpy as np
@@ -90,20 +89,3 @@ def hardin(sheet: Sheet) -> list[Block]:
     rising = [words.note("hardin.no_peak")] * (not sheet.results.shears[-1].peaked)
     summary = facts(*hardin_facts(sheet, found))
     return [summary, table(header, lines), words.note("hardin.method"), *rising]
-
-
-def strength(sheet: Sheet) -> Iterator[Block]:
-    words, label = sheet.words, sheet.charts.label
-    for shear in sheet.results.shears:
-        yield facts(
-            sheet.fact("custom.tau_max", figures(shear.tau_max_kPa)),
-            sheet.fact("custom.strain_at_max", figures(shear.strain_at_max_pct)),
-        )
-        if not shear.peaked:
-            yield words.note("custom.no_peak")
-        series = sheet.series(shear)
-        if series.strain_pct is not None:
-            curve = Plot(series.strain_pct, series.stress_kPa)
-            panel = Panel(label(sheet.by_axis("stress")), [curve])
-            stack = Stack(label(sheet.by_axis("strain")), [panel])
-            yield sheet.charts.figure(words("custom.curve"), 62, stack)

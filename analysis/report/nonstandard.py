@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from soilrig.analysis.report import custom
 from soilrig.analysis.report.charts import GREY, ORANGE, Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Cell, Fact, facts, table
+from soilrig.analysis.report.monotonic import strength
 from soilrig.analysis.report.sheet import Sheet, figures, plain
 from soilrig.analysis.results import After, GroundMotion, Liquefaction
 
@@ -109,7 +109,7 @@ def after(sheet: Sheet) -> list[Block]:
         sheet.fact("beyond.max_shear", figures(found.max_shear_strain_pct)),
     ]
     if found.step == "shear":
-        return [facts(*lines), *custom.strength(sheet), words.note("beyond.shut"), _outside(sheet)]
+        return [facts(*lines), *strength.shears(sheet), words.note("beyond.shut"), _outside(sheet)]
     lines.append(sheet.fact("beyond.returned", words.term("choice", asked.return_to)))
     return [facts(*lines, *after_facts(sheet)), *_settlement(sheet, found), _outside(sheet)]
 

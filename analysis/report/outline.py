@@ -17,6 +17,7 @@ from soilrig.analysis.report import (
 )
 from soilrig.analysis.report.charts import Charts
 from soilrig.analysis.report.document import Block, Chapter, Document
+from soilrig.analysis.report.monotonic import strength
 from soilrig.analysis.report.sheet import Item, Sheet
 from soilrig.analysis.report.words import Words
 from soilrig.analysis.results import Results
@@ -44,7 +45,11 @@ PARTS: dict[str, Item] = {
     "amplitude": liquefaction.amplitude,
     "cycles": liquefaction.cycles,
     "programme": custom.programme,
-    "strength": custom.strength,
+    "strength": strength.shears,
+    "failure": strength.failure,
+    "stress_path": strength.stress_path,
+    "shearing": strength.shearing,
+    "states": specimen.states,
     "hardin": custom.hardin,
     "vertical_stress": specimen.vertical_stress,
     "departures": audit.departures,
@@ -63,7 +68,11 @@ _APPENDICES: dict[str, Item] = {
     "qualification": apparatus.qualification,
     "record": audit.provenance,
 }
-_HEADLINES = {"stiffness": staged.headline, "liquefaction": liquefaction.headline}
+_HEADLINES: dict[str, Item] = {
+    "stiffness": staged.headline,
+    "liquefaction": liquefaction.headline,
+    "strength": strength.headline,
+}
 
 
 def compose(recording: Recording, results: Results, language: str) -> Document:

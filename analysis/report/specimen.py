@@ -47,6 +47,22 @@ def dimensions(sheet: Sheet) -> list[Block]:
     return [table(["", *size_header(sheet)], lines, "l"), *note]
 
 
+def states(sheet: Sheet) -> list[Block]:
+    """The size, and where the masses give them the density and the void ratio, at each stage."""
+    words, history = sheet.words, sheet.results.specimen
+    named = {"size.initial": history.initial, "size.before": history.before_consolidation}
+    consolidated = history.before_consolidation is not None
+    named["size.after" if consolidated else "size.sheared"] = history.after_consolidation
+    known = {words(key): state for key, state in named.items() if state}
+    header = ["", *size_header(sheet)]
+    lines = [[name, *size_cells(sheet, state)] for name, state in known.items()]
+    for key, field in (("size.dry", "dry_density_Mg_m3"), ("size.voids", "void_ratio")):
+        if any(values := [getattr(state, field) for state in known.values()]):
+            header.append(words(key))
+            lines = [[*line, fixed(x, 3)] for line, x in zip(lines, values, strict=True)]
+    return [table(header, lines, "l")] if lines else []
+
+
 def b_value(sheet: Sheet) -> list[Block]:
     words = sheet.words
     if not sheet.results.b_values:

@@ -5,13 +5,20 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from soilrig.analysis.results import Check, Cycle, Liquefaction, Results
+from soilrig.analysis.results import Check, Cycle, Liquefaction, Results, Strength
 from soilrig.analysis.rounding import significant
 from soilrig.config.messages import local, say
 from soilrig.output import term
 
 # The Japanese Windows code page lacks these.
 _PLAIN = str.maketrans({"≤": "<=", "≥": ">=", "–": "-", "≈": "~", "—": "-", "²": "2"})
+_FAILURES = {
+    "peak": say("summary.at_peak"),
+    "peak_none": say("summary.at_greatest"),
+    "stress-ratio": say("summary.at_peak_ratio"),
+    "stress-ratio_none": say("summary.at_greatest_ratio"),
+    "strain": say("summary.at_chosen_strain"),
+}
 _STYLES = {"pass": "green", "fail": "bold red"}
 
 
@@ -37,7 +44,9 @@ def print_summary(results: Results) -> None:
         _print_liquefaction(console, results.liquefaction)
     elif results.stages:
         console.print(_stages(results))
-    for shear in results.shears:
+    if results.strength:
+        _print_strength(console, results.strength)
+    for shear in () if results.strength else results.shears:
         strength = say("summary.strength", kPa=_number(shear.tau_max_kPa))
         if shear.strain_at_max_pct:
             strength = say("summary.at_strain", text=strength, pct=_number(shear.strain_at_max_pct))
@@ -92,6 +101,34 @@ def _stages(results: Results) -> Table:
 def _cycle(cycle: Cycle) -> list[str]:
     values = (cycle.amplitude_kPa, cycle.strain_pct, cycle.modulus_MPa)
     return [*(_number(value, cycle.G_digits) for value in values), cycle.damping_text() or "-"]
+
+
+def _print_strength(console: Console, found: Strength) -> None:
+    symbol = "q" if found.shear_stress_kPa is None else "τ"
+    stress = f"{symbol} = {_number(found.stress_kPa, 4)} kPa"
+    if found.strain_pct is not None:
+        stress = say("summary.at_strain", text=stress, pct=_number(found.strain_pct))
+    key = found.criterion + "_none" * (found.criterion != "strain" and not found.peaked)
+    _line(console, say("summary.failure", criterion=_FAILURES[key], stress=stress))
+    values = {
+        "σ'_r = {} kPa": found.lateral_stress_kPa,
+        "σ_r = {} kPa": found.total_lateral_stress_kPa if found.phi_deg is None else None,
+        "φ' = {}°": found.phi_deg,
+        "s_u = {} kPa": found.s_u_kPa,
+        "Δu = {} kPa": found.excess_pore_pressure_kPa if found.s_u_kPa else None,
+        "A_f = {}": found.A_f,
+        "ε_v = {} %": None if found.s_u_kPa else found.volumetric_strain_pct,
+        "E50 = {} MPa": found.E50_MPa,
+        "G50 = {} MPa": found.G50_MPa,
+    }
+    _line(
+        console, ", ".join(text.format(_number(x)) for text, x in values.items() if x is not None)
+    )
+    if rate := found.rate_pct_per_min:
+        text = say("summary.rate", rate=_number(rate, 2))
+        if suggested := found.suggested_rate_pct_per_min:
+            text = say("summary.suggested", text=text, rate=_number(suggested, 2))
+        _line(console, text)
 
 
 def _print_peak_error(console: Console, found: Liquefaction) -> None:

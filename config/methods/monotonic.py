@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from soilrig.config.methods.no_standard import NO_STANDARD
-from soilrig.config.methods.standard import CLOSING, CONDITIONS, SPECIMEN
+from soilrig.config.methods.standard import CLOSING, NO_CLAUSE
 
 MONOTONIC_SHEAR = replace(
     NO_STANDARD,
@@ -11,6 +11,11 @@ MONOTONIC_SHEAR = replace(
     short_title="Monotonic shear",
     stress_distribution="uniform",
     corrects_membrane=True,
-    items=(*SPECIMEN, *CONDITIONS, "strength", *CLOSING),
+    clauses=NO_STANDARD.clauses | {"drainage": NO_CLAUSE},
+    items=(
+        *("failure", "stress_path", "shearing", "preparation", "states", "b_value"),
+        *("consolidation", "density", "total_stresses", "effective_stresses", "measurement"),
+        *CLOSING,
+    ),
     other_matters=(("equipment", "observations"),),
 )

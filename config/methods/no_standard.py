@@ -13,6 +13,7 @@ NO_STANDARD = Standard(
     title="Custom programme",
     short_title="A custom programme",
     gives_verdict=False,
+    only_what_was_done=True,
     follows_height=True,
     clauses={
         "b_value": NO_CLAUSE,

@@ -1,0 +1,1 @@
+"""Loading that does not cycle: shears, stress paths and K₀ consolidation."""

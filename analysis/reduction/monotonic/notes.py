@@ -1,0 +1,107 @@
+"""What the reader of a monotonic test's results must be told."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from soilrig.analysis.recording import Recording
+from soilrig.analysis.reduction.monotonic.curves import ShearCurves, load_has_offset, shear_curves
+from soilrig.analysis.reduction.monotonic.failure import NEAR_STRAIN
+from soilrig.analysis.results import Results, Strength
+from soilrig.analysis.signal.crossings import large_swings
+from soilrig.analysis.signal.summit import summit
+from soilrig.analysis.stress_strain import BIASED, LoadedAxis, is_own, rows, usable
+from soilrig.config.messages import say
+from soilrig.config.plan import Plan
+
+_TOO_FAST = 2.0  # times the suggested rate
+_MOST_EXCESS, _LEAST_EXCESS_KPA = 0.05, 2.0  # of the effective stress, in a drained shear
+_MOST_DRAINED_PCT = 0.5  # in an undrained one
+_MOST_PHI_DEG = 60.0
+_OTHER_AREA = 0.02
+_MOST_SWINGS = 7  # a few loops of unloading do not make a cyclic test
+
+
+def strength_notes(recording: Recording, results: Results) -> Iterator[str]:
+    plan, found = recording.plan, results.strength
+    if found is None:
+        yield say("shear.none")
+        return
+    curves = shear_curves(recording, results, results.shears[-1])
+    yield from _criterion(plan, found)
+    yield from _drainage(plan, found, curves)
+    yield from _corrections(recording, found)
+    if found.lateral_stress_kPa is None and not plan.unconsolidated:
+        yield say("shear.no_effective_stress")
+    elif not plan.unconsolidated and (found.phi_deg or 90.0) > _MOST_PHI_DEG:
+        yield say("shear.no_friction", stress_kPa=found.minor_stress_kPa)
+    if not is_own(recording):
+        yield from _of_a_record(recording, results, found, curves)
+
+
+def _criterion(plan: Plan, found: Strength) -> Iterator[str]:
+    wanted_pct, reached_pct = plan.loading.failure_strain_pct, abs(found.strain_pct or 0.0)
+    if found.strain_pct is None:
+        yield say("result.no_strain")
+    elif found.criterion != plan.loading.failure:
+        yield say("shear.no_ratio")
+    elif found.criterion == "strain" and reached_pct < NEAR_STRAIN * wanted_pct:
+        yield say("shear.short", wanted_pct=wanted_pct, reached_pct=reached_pct)
+
+
+def _drainage(plan: Plan, found: Strength, curves: ShearCurves) -> Iterator[str]:
+    rate, suggested = found.rate_pct_per_min, found.suggested_rate_pct_per_min
+    if rate and suggested and rate > _TOO_FAST * suggested:
+        yield say("shear.too_fast", rate=rate, suggested=suggested)
+    excess, lateral = curves.excess_pore_pressure_kPa, curves.lateral_stress_kPa
+    if not plan.undrained and excess is not None:
+        excess_kPa = max((excess[summit(way * excess)].mean() for way in (1, -1)), key=abs)
+        share_kPa = 0.0 if lateral is None else _MOST_EXCESS * lateral[0]
+        if abs(excess_kPa) > max(_LEAST_EXCESS_KPA, share_kPa):
+            yield say("shear.not_drained", excess_kPa=excess_kPa)
+    saturated = plan.undrained and plan.specimen.state == "saturated"
+    if saturated and abs(found.volumetric_strain_pct or 0.0) > _MOST_DRAINED_PCT:
+        yield say("shear.not_undrained", strain_pct=found.volumetric_strain_pct)
+    measured = found.volumetric_strain_pct is not None
+    if not plan.undrained and not measured and found.area_correction_kPa is not None:
+        yield say("shear.no_volume")
+
+
+def _corrections(recording: Recording, found: Strength) -> Iterator[str]:
+    plan = recording.plan
+    applied = found.membrane_correction_kPa is not None or found.filter_correction_kPa is not None
+    if plan.filter_strips and plan.torsional:
+        yield say("shear.strips_in_torsion")
+    elif (plan.membrane or plan.filter_strips) and found.strain_pct is not None and not applied:
+        yield say("shear.uncorrected")
+
+
+def _of_a_record(
+    recording: Recording, results: Results, found: Strength, curves: ShearCurves
+) -> Iterator[str]:
+    plan, shear = recording.plan, results.shears[-1]
+    initial_kPa, planned = found.initial_stress_kPa or 0.0, plan.consolidation
+    expected = load_has_offset(recording) or not planned.isotropic
+    if not expected and abs(initial_kPa) > BIASED * abs(found.stress_kPa or 0.0):
+        by_load = found.area_correction_kPa is not None and not plan.torsional
+        advice = say("shear.offset") if by_load else ""
+        yield say("shear.initial_stress", stress_kPa=initial_kPa, advice=advice)
+    load = usable(recording)[LoadedAxis.of(plan, usable(recording), shear.size).load]
+    swung = rows({"time_s": recording.columns["time_s"], "load": load}, shear.start_s, shear.end_s)
+    if (count := len(large_swings(swung["load"]))) > _MOST_SWINGS:
+        yield say("shear.cyclic", count=count)
+    if (plan.loading.last_strain_pct or 0.0) * curves.direction < 0:
+        yield say("shear.other_way")
+    force = "axial_force_N"
+    if shear.size and force in recording.columns and force not in usable(recording):
+        columns = rows(recording.columns, shear.start_s, shear.end_s)
+        row = int(np.nanargmax(abs(columns["deviator_stress_kPa"])))
+        strains = (curves.strain_pct, curves.volumetric_strain_pct)
+        axial_pct, volume_pct = (
+            0.0 if x is None else np.interp(columns["time_s"][row], curves.time_s, x)
+            for x in strains
+        )
+        area_mm2 = shear.size.area_mm2 * (100 - volume_pct) / (100 - axial_pct)
+        theirs, ours = columns["deviator_stress_kPa"][row], 1000 * columns[force][row] / area_mm2
+        if abs(ours - theirs) > _OTHER_AREA * abs(theirs):
+            yield say("shear.other_area", theirs_kPa=theirs, ours_kPa=ours)

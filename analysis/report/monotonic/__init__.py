@@ -1,0 +1,1 @@
+"""The report's items on loading that does not cycle."""

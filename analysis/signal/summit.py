@@ -1,0 +1,38 @@
+"""The top of a noisy curve that does not cycle."""
+
+import math
+
+import numpy as np
+
+from soilrig.analysis.recording import Floats
+from soilrig.analysis.signal.noise import noise_of
+from soilrig.analysis.signal.slices import Summed, span
+
+_CLEAN = 0.0015  # noise below this share of the curve's range is not worth smoothing
+_WIDEST = 0.1  # of the curve
+
+
+def noise_worth_smoothing(values: Floats) -> float:
+    noise = noise_of(values)
+    return noise if noise > _CLEAN * span(values) else 0.0
+
+
+def running_means(values: Floats, width: int) -> Floats:
+    sums = Summed(values).sums
+    return (sums[width:] - sums[:-width]) / width
+
+
+def summit(values: Floats) -> slice:
+    """The run of points whose mean is highest after allowing for what noise could add to it.
+
+    So a flat top is averaged over many points, a sharp one over few, and a clean one not at all.
+    """
+    allowance = math.sqrt(2 * math.log(len(values))) * noise_worth_smoothing(values)
+    widest = max(1.0, _WIDEST * len(values)) if allowance else 1.0
+    found = []
+    for width in sorted({round(each) for each in np.geomspace(1, widest, 16)}):
+        means = running_means(values, width)
+        start = int(means.argmax())
+        found.append((means[start] - allowance / math.sqrt(width), start, width))
+    _, start, width = max(found)
+    return slice(start, start + width)
