@@ -73,20 +73,25 @@ class EnvelopeFit:
 
 
 def fit_envelope(
-    lateral_kPa: ArrayLike, deviator_kPa: ArrayLike, *, through_origin: bool = False
+    lateral_kPa: ArrayLike,
+    deviator_kPa: ArrayLike,
+    *,
+    shear_kPa: ArrayLike | None = None,
+    through_origin: bool = False,
 ) -> EnvelopeFit | None:
     """Fit the Mohr–Coulomb envelope to σ_r and q = σ_a − σ_r at failure, effective or total.
 
     The circles' radii are regressed on their centres: the slope is sin φ, and the intercept
-    c cos φ. Points that are None or NaN are left out. Returns None without two lateral stresses,
-    though one serves `through_origin`. Raises InputError if no line can touch the circles.
+    c cos φ. Torsion adds `shear_kPa`. Points that are None or NaN are left out. Returns None
+    without two lateral stresses, though one serves `through_origin`. Raises InputError if no line
+    can touch the circles.
     """
     from scipy.special import stdtrit
 
-    lateral, deviator = _failure_points(lateral_kPa, deviator_kPa)
-    if not (len(lateral) if through_origin else _differ(lateral, deviator)):
+    lateral, deviator, shear = _failure_points(lateral_kPa, deviator_kPa, shear_kPa)
+    if not len(lateral) or not (through_origin or _differ(lateral, deviator, shear)):
         return None
-    centre, radius = lateral + deviator / 2, abs(deviator) / 2
+    centre, radius = lateral + deviator / 2, np.hypot(deviator / 2, shear)
     design = np.column_stack([centre, np.full(len(centre), float(not through_origin))])
     inverse = np.linalg.pinv(design)
     slope, intercept = map(float, inverse @ radius)
@@ -110,25 +115,25 @@ def fit_envelope(
     return EnvelopeFit(c, phi, len(centre))
 
 
-def _failure_points(lateral_kPa: ArrayLike, deviator_kPa: ArrayLike) -> tuple[Floats, Floats]:
+def _failure_points(lateral: ArrayLike, deviator: ArrayLike, shear: ArrayLike | None) -> Floats:
+    """A row for each of the three stresses."""
     try:
-        lateral, deviator = (np.array(x, float, ndmin=1) for x in (lateral_kPa, deviator_kPa))
+        shear = np.zeros(np.shape(lateral)) if shear is None else shear
+        points = np.array([np.atleast_1d(x) for x in (lateral, deviator, shear)], float)
+        points = points.reshape(3, points.shape[1])
     except (TypeError, ValueError):
         raise InputError(say("envelope.not_numbers")) from None
-    if lateral.ndim > 1 or lateral.shape != deviator.shape:
-        raise InputError(say("envelope.not_numbers"))
-    known = np.isfinite(lateral) & np.isfinite(deviator)
-    if (lateral[known] < 0).any():
-        raise InputError(say("envelope.tension", value=lateral[known].min()))
-    return lateral[known], deviator[known]
+    points = points[:, np.isfinite(points).all(axis=0)]
+    # An unconfined specimen's pressure may read a little below zero.
+    if points.size and points[0].min() < -_MIN_STRESS_SPAN * abs(points).max():
+        raise InputError(say("envelope.tension", value=points[0].min()))
+    return points
 
 
-def _differ(lateral: Floats, deviator: Floats) -> bool:
+def _differ(lateral: Floats, deviator: Floats, shear: Floats) -> bool:
     """Compression and extension from one lateral stress are two circles side by side."""
-    if len(lateral) < 2:
-        return False
-    both_ways = deviator.min() < 0 < deviator.max()
-    return bool(both_ways or np.ptp(lateral) > _MIN_STRESS_SPAN * lateral.max())
+    both_ways = deviator.min() < 0 < deviator.max() and not shear.any()
+    return bool(both_ways or np.ptp(lateral) > _MIN_STRESS_SPAN * abs(lateral).max())
 
 
 def _angle_deg(sine: float) -> float:

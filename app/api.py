@@ -8,7 +8,8 @@ from pathlib import Path
 
 from soilrig.analysis.arrays import Arrays, from_arrays
 from soilrig.analysis.recording import Recording
-from soilrig.analysis.reduction import strength_curve
+from soilrig.analysis.reduction.envelope import EnvelopeSeries, strength_of
+from soilrig.analysis.reduction.strength_curve import StrengthSeries
 from soilrig.analysis.results import Results
 from soilrig.config.errors import InputError
 from soilrig.config.files import File, PlanLike, load_plan, validate
@@ -38,10 +39,10 @@ def load(source: Source, plan: PlanLike | None = None) -> Recording:
     return _open(source, plan).recording
 
 
-def strength_series(tests: Iterable[Test | Results]) -> strength_curve.StrengthSeries:
-    """The liquefaction strength curve of several specimens."""
+def strength_series(tests: Iterable[Test | Results]) -> StrengthSeries | EnvelopeSeries:
+    """The strength curve of several liquefaction tests, or the envelope of monotonic ones."""
     results = [test.results if isinstance(test, Test) else test for test in tests]
-    return strength_curve.strength_series(results)
+    return strength_of(results)
 
 
 def _open(source: Source, plan: PlanLike | None) -> Test:

@@ -25,7 +25,7 @@ SIGNATURES = {
     ),
     "soilrig:analyze": "source, plan=None",
     "soilrig:elastic_shear_stress_kPa": "torque_Nm, size",
-    "soilrig:fit_envelope": "lateral_kPa, deviator_kPa, *, through_origin=False",
+    "soilrig:fit_envelope": "lateral_kPa, deviator_kPa, *, shear_kPa=None, through_origin=False",
     "soilrig:fit_hardin_drnevich": "gamma_sa_pct, G_MPa, h_pct=None",
     "soilrig:fit_ramberg_osgood": "gamma_sa_pct, G_MPa, h_pct=None",
     "soilrig:hardin_curve": (

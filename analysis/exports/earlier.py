@@ -14,6 +14,7 @@ from soilrig.analysis.recording import Recording
 _MARKS = re.compile(
     rb'"soilrig \d|# Strain, G/G0 and|\Astrain,mod_reduc,damping|\Aoption 1 - .*properties, Gmax'
 )
+_HEAD = 2**12
 _SHEETS = re.compile(r"Samples( Samples \d+)*( Summary Cycles Checks)?")
 _LOAD_AND_STRESS = (
     {"torque_Nm", "shear_stress_kPa"},
@@ -27,7 +28,7 @@ def is_replaceable(path: Path, recording: Recording) -> bool:
     if not path.is_file():
         return True
     with suppress(pl.exceptions.PolarsError, CalamineError), path.open("rb") as file:
-        head = file.read(2**12)
+        head = file.read(_HEAD)
         if head.startswith(b"PAR1"):
             return "soilrig.format" in pl.read_parquet_metadata(path)
         if head.startswith(b"PK"):
@@ -36,8 +37,15 @@ def is_replaceable(path: Path, recording: Recording) -> bool:
             return bool(_SHEETS.fullmatch(" ".join(sheets)))
         if head.startswith(b"time_s,"):
             return _is_sample_table(pl.read_csv(path, infer_schema=False, glob=False), recording)
-        return not head or bool(_MARKS.search(head))
+        return is_marked(path)
     return False
+
+
+def is_marked(path: Path) -> bool:
+    """Whether this text file is empty, or says that it is an export."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD)
+    return not head or bool(_MARKS.search(head))
 
 
 def _is_sample_table(found: pl.DataFrame, recording: Recording) -> bool:

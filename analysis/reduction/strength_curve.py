@@ -102,7 +102,9 @@ class StrengthSeries(Warned):
 
 
 def strength_series(tests: Sequence[Results]) -> StrengthSeries:
-    _refuse_strangers(tests)
+    if other := next((test for test in tests if test.standard.series is None), None):
+        raise InputError(say("series.not_liquefaction", source=other.source, method=other.method))
+    require_one_series(tests)
     standard = tests[0].standard
     members = [_member(test) for test in tests]
     found = {n.da_pct for t in tests if t.liquefaction for n in t.liquefaction.n_c if n.exact}
@@ -124,13 +126,12 @@ def _main(standard: Standard, curves: Sequence[PowerLaw]) -> PowerLaw:
     return next(curve for curve in curves if curve.da_pct == standard.stop_da_pct)
 
 
-def _refuse_strangers(tests: Sequence[Results]) -> None:
+def require_one_series(tests: Sequence[Results]) -> None:
+    """Different records, of one method."""
     if not tests:
         raise InputError(say("series.empty"))
     seen: dict[str, str] = {}
     for test in tests:
-        if test.standard.series is None:
-            raise InputError(say("series.not_liquefaction", source=test.source, method=test.method))
         if test.method != tests[0].method:
             raise InputError(
                 say(

@@ -1,11 +1,12 @@
 """The report of a series: the liquefaction strength curve and the specimens behind it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 
+from soilrig.analysis.reduction.envelope import Sheared
 from soilrig.analysis.reduction.strength_curve import Member, PowerLaw, Strength, StrengthSeries
 from soilrig.analysis.report import audit
 from soilrig.analysis.report.charts import COLOURS, GREY, Charts, Panel, Plot, Stack
@@ -32,7 +33,7 @@ def write_series_report(
         Chapter(words("series.specimens"), pages.specimens()),
         Chapter(words("item.after"), pages.afterwards()),
         Chapter(words("series.conditions"), [audit.check_table(words, series.checks)]),
-        Chapter(words("series.records"), pages.records()),
+        Chapter(words("series.records"), [record_table(words, series.specimens)]),
     ]
     clay = any(member.outcome == "strain_reached" for member in series.specimens)
     title = "clay_series" if clay else "series"
@@ -143,14 +144,6 @@ class _Pages:
         figure = self.charts.figure(self.words("item.after"), 60, *stacks)
         return [figure, self.words.note("beyond.outside")]
 
-    def records(self) -> list[Block]:
-        lines: list[list[Cell | str]] = [
-            [_name(m), audit.file_names(m.source), Cell(m.checksum or NOTHING, "code")]
-            for m in self.series.specimens
-        ]
-        keys = ("summary.specimen", "audit.source", "audit.checksum")
-        return [table([self.words(key) for key in keys], lines, "wwl")]
-
     def _criterion(self, curve: PowerLaw) -> str:
         if curve.da_pct is None:
             return self.words("series.n_u95")
@@ -161,7 +154,15 @@ class _Pages:
         return self.words("series.extrapolated", csr=csr) if strength.extrapolated else csr
 
 
-def _name(member: Member) -> str:
+def record_table(words: Words, members: Sequence[Member | Sheared]) -> Block:
+    lines: list[list[Cell | str]] = [
+        [_name(m), audit.file_names(m.source), Cell(m.checksum or NOTHING, "code")] for m in members
+    ]
+    keys = ("summary.specimen", "audit.source", "audit.checksum")
+    return table([words(key) for key in keys], lines, "wwl")
+
+
+def _name(member: Member | Sheared) -> str:
     return member.name or audit.file_names(member.source)
 
 

@@ -3,14 +3,18 @@
 import json
 import unicodedata
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Exit, Option
 
 from soilrig.cli.run import Strict
 from soilrig.config.errors import InputError
-from soilrig.config.messages import say
+from soilrig.config.messages import at, say
 from soilrig.output import complain, show
+
+if TYPE_CHECKING:
+    from soilrig.analysis.reduction.envelope import EnvelopeSeries, Interval
+    from soilrig.analysis.reduction.strength_curve import StrengthSeries
 
 
 def analyze(
@@ -123,7 +127,7 @@ def series(
         list[Path],
         Argument(metavar="SOURCE...", help="Tests' folders, results.json files, or records."),
     ],
-    out: Annotated[Path, Option(help="The folder for series.json, .html and .pdf.")],
+    out: Annotated[Path, Option(help="The folder for series.json, .html, .pdf and .ags.")],
     plan: Annotated[
         Path | None, Option(help="The plan of records with no .toml of their own name.")
     ] = None,
@@ -132,20 +136,34 @@ def series(
         bool, Option("--strict", help="Exit with 3 if a condition on a series fails.")
     ] = False,
 ) -> None:
-    """Draw several specimens' liquefaction strength curve, or overlay their G and damping."""
-    from soilrig.analysis.reduction.overlay import Overlay
-    from soilrig.analysis.rounding import significant
+    """Several specimens' liquefaction strength curve, their c and phi, or their G and damping."""
+    from soilrig.analysis.reduction.envelope import EnvelopeSeries
+    from soilrig.analysis.reduction.strength_curve import StrengthSeries
     from soilrig.series import Gathered
 
     gathered = Gathered(sources, out, plan, language)
     found = gathered.write()
     if found.simulated:
         show(say("series.simulated"))
-    if isinstance(found, Overlay):
-        for conflict in gathered.plan_conflicts:
-            complain("warning", conflict)
-        show(say("series.wrote", path=out / "series.html"))
-        return
+    warnings, failed = tuple(gathered.plan_conflicts), False
+    if isinstance(found, StrengthSeries):
+        _show_curve(found)
+        warnings, failed = found.warnings, any(check.status == "fail" for check in found.checks)
+    elif isinstance(found, EnvelopeSeries):
+        _show_envelopes(found)
+        warnings = found.warnings
+    for warning in warnings:
+        complain("warning", warning)
+    for note in gathered.notes:
+        show(note)
+    show(say("series.wrote", path=out / "series.html"))
+    if strict and failed:
+        raise Exit(3)
+
+
+def _show_curve(found: "StrengthSeries") -> None:
+    from soilrig.analysis.rounding import significant
+
     curve = found.main_curve
     for strength in curve.strengths:
         flag = say("summary.extrapolated") if strength.extrapolated else ""
@@ -156,10 +174,27 @@ def series(
         limit = check.limit.replace("≥", ">=")  # which a Japanese terminal cannot show
         name, status = check.id, check.status
         show(say("series.check", check=name, measured=measured, limit=limit, status=status))
-    for warning in found.warnings:
-        complain("warning", warning)
     if found.next:
         show(say("series.next", csr=significant(found.next.csr, 3)))
-    show(say("series.wrote", path=out / "series.html"))
-    if strict and any(check.status == "fail" for check in found.checks):
-        raise Exit(3)
+
+
+def _show_envelopes(found: "EnvelopeSeries") -> None:
+    from soilrig.analysis.rounding import decimals
+
+    def shown(name: str, unit: str, estimate: "Interval") -> str:
+        value, low, high = ("?" if x is None else decimals(x, 1) for x in estimate)
+        text = f"{name} = {value}{unit}"
+        return text if low == high == "?" else say("envelope.within", text=text, low=low, high=high)
+
+    for line in found.envelopes:
+        by, angle = say(f"envelope.{line.stresses}"), f"φ{line.prime}"
+        if line.phi_deg is not None:
+            c, phi = (
+                shown(f"c{line.prime}", " kPa", line.cohesion),
+                shown(angle, "°", line.friction),
+            )
+            show(at(by, [c, phi]))
+        if line.origin_phi_deg is not None and line.stresses == "effective":
+            show(at(say("envelope.origin"), shown(angle, "°", line.origin_friction)))
+    if found.s_u_kPa is not None:
+        show(say("envelope.s_u", s_u=decimals(found.s_u_kPa, 1)))

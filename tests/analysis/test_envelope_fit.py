@@ -17,6 +17,13 @@ def test_compression_and_extension_give_the_soils_own_envelope(signs):
     assert not fit.negative_cohesion
 
 
+def test_torsion_gives_it_too_and_a_trace_of_deviator_stress_is_no_extension():
+    shear = 12 * np.cos(np.radians(31)) + LATERAL * np.sin(np.radians(31))
+    fit = fit_envelope(LATERAL, [0, 0, 0], shear_kPa=shear)
+    assert (fit.c_kPa.value, fit.phi_deg.value) == pytest.approx((12, 31))
+    assert fit_envelope([100, 100], [-0.2, 0.3], shear_kPa=[50, 50.1]) is None
+
+
 def test_it_agrees_with_the_laboratories_on_their_own_failure_points():
     sets = pl.read_csv(shared("records/bgs-failure-points.csv")).partition_by("set")
     found = [fit_envelope(s["cell_kPa"] - s["pore_kPa"], s["deviator_kPa"]) for s in sets]

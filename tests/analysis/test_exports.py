@@ -7,7 +7,6 @@ import numpy as np
 import openpyxl
 import polars as pl
 import pytest
-from python_ags4 import AGS4
 from typer.testing import CliRunner
 
 from soilrig.analysis.exports import export, workbook
@@ -16,7 +15,7 @@ from soilrig.cli.main import app
 from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES
 from support import loops
-from support.deliverables import AWKWARD_NAMES, liquefying, staged
+from support.deliverables import AWKWARD_NAMES, ags_tables, liquefying, staged
 from support.needs import shared
 
 
@@ -56,12 +55,6 @@ def test_samples_past_a_sheet_go_on_in_the_next(recording, tmp_path, monkeypatch
     assert [sheet.max_row for sheet in book.worksheets[:3]] == [1001, 1001, 201]
     assert book["Summary"]["A2"].value == "SIMULATED"
     assert "3 sheets" in notes[0]
-
-
-def ags_tables(path):
-    errors = AGS4.check_file(path)
-    assert AGS4.count_errors(errors)[0] == 0, errors
-    return {name: table.iloc[2:] for name, table in AGS4.AGS4_to_dataframe(path)[0].items()}
 
 
 def test_ags4_passes_the_checker_and_holds_each_cycle(tmp_path):

@@ -5,6 +5,7 @@ import re
 import subprocess
 
 import numpy as np
+from python_ags4 import AGS4
 
 from soilrig.analysis.recording import Recording
 from soilrig.config.plan import Plan
@@ -58,3 +59,9 @@ def page_text(path):
 def pdf_pages(path):
     command = [program("pdftotext"), "-layout", "-enc", "UTF-8", path, "-"]
     return subprocess.run(command, capture_output=True, check=True).stdout.decode().split("\f")[:-1]
+
+
+def ags_tables(path):
+    errors = AGS4.check_file(path)
+    assert AGS4.count_errors(errors)[0] == 0, errors
+    return {name: table.iloc[2:] for name, table in AGS4.AGS4_to_dataframe(path)[0].items()}

@@ -1,38 +1,24 @@
-"""A cyclic triaxial test in AGS4's groups CTRG, CTRC, CTRP and CTRD."""
+"""A cyclic triaxial test, in the groups CTRG, CTRC, CTRP and CTRD."""
 
-import datetime
-from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from soilrig.analysis.exports.ags_file import EDITION, Groups, Row, dumps, escape
-from soilrig.analysis.output import write_text
+from soilrig.analysis.exports.ags.common import departures, remarks, specimen_keys
+from soilrig.analysis.exports.ags.file import Groups, Row
 from soilrig.analysis.recording import Floats, Recording
-from soilrig.analysis.reduction import reduce
 from soilrig.analysis.results import Cycle, Results, Stage
 from soilrig.analysis.rounding import significant
 from soilrig.analysis.signal.slices import Slices
 from soilrig.analysis.stress_strain import loading_series, rows
-from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 
-_UNKNOWN = "Not given"
-_SIMULATED = "SIMULATED: from a model, not from a soil specimen"
 
-
-def write_ags4(recording: Recording, path: Path) -> list[str]:
-    results, given = reduce(recording), recording.plan.specimen
-    place = {"LOCA_ID": given.location or _UNKNOWN}
-    sample = place | {"SAMP_TOP": given.depth_m, "SAMP_REF": given.sample}
-    specimen = sample | {"SPEC_REF": given.name, "SPEC_DPTH": given.depth_m}
+def cyclic_groups(recording: Recording, results: Results) -> Groups:
+    given = recording.plan.specimen
+    specimen = specimen_keys(given, given.name)
     numbers = [stage.stage for stage in results.stages] or [1]
     groups: Groups = {
-        "PROJ": [{"PROJ_ID": given.project or _UNKNOWN}],
-        "TRAN": [_transmission(results)],
-        "LOCA": [place],
-        "SAMP": [sample],
         "CTRG": [specimen | _general(recording.plan, results)],
         "CTRC": [specimen | {"CTRC_TESN": number} for number in numbers],
         "CTRP": [],
@@ -45,41 +31,20 @@ def write_ags4(recording: Recording, path: Path) -> list[str]:
             groups["CTRP"].append(keys | _extremes(recording, results, stage, cycle))
             local = _local_strains(recording, cycle)
             groups["CTRD"].append(keys | _amplitudes(stage, cycle) | local)
-    write_text(path, dumps(groups))
-    return [
-        say("export.ascii", key=key, written=escape(text))
-        for key, text in given
-        if isinstance(text, str) and escape(text) != text
-    ]
-
-
-def _transmission(results: Results) -> Row:
-    return {
-        "TRAN_ISNO": 1,
-        "TRAN_DATE": datetime.date.today(),
-        "TRAN_PROD": f"soilrig {version('soilrig')}",
-        "TRAN_STAT": "SIMULATED" if results.simulated else "Draft",
-        "TRAN_AGS": EDITION,
-        "TRAN_RECV": _UNKNOWN,
-        "TRAN_DLIM": "|",
-        "TRAN_RCON": "+",
-        "TRAN_REM": r"Characters outside ASCII are written \xHH or \uHHHH by Unicode code point",
-    }
+    return groups
 
 
 def _general(plan: Plan, results: Results) -> Row:
     isotropic = plan.consolidation.isotropic
     undrained = plan.undrained or any(stage.drained is False for stage in results.stages)
-    departures = [f"{name}: {why}" for name, why in results.departures.items()]
-    departures += [f"{c.id} fails clause {c.clause}" for c in results.failed_checks]
     row: Row = {
         "SPEC_PREP": plan.specimen.preparation,
         "CTRG_TYPE": f"C{'I' if isotropic else 'A'}{'U' if undrained else 'D'}C",
         "CTRG_SBP": results.b_values[0].back_pressure_kPa if results.b_values else None,
         "CTRG_PDEN": plan.specimen.particle_density_Mg_m3,
-        "CTRG_REM": "; ".join(filter(None, _remarks(results))),
+        "CTRG_REM": remarks(results, *_findings(results)),
         "CTRG_METH": plan.standard.title,
-        "CTRG_DEV": "; ".join(departures),
+        "CTRG_DEV": departures(results),
     }
     if initial := results.specimen.initial:
         row |= {
@@ -92,23 +57,17 @@ def _general(plan: Plan, results: Results) -> Row:
     return row
 
 
-def _remarks(results: Results) -> list[str]:
+def _findings(results: Results) -> list[str]:
     """The standard's own results, for which AGS4 has no headings."""
-    remarks = [_SIMULATED] if results.simulated else []
+    said = []
     if found := results.liquefaction:
-        remarks += [f"Outcome {found.outcome}"]
-        remarks += [f"CSR {significant(found.csr, 3)}"] if found.csr else []
-        remarks += [f"Nc {n.reported:g} at DA {n.da_pct:g} %" for n in found.n_c if n.reported]
-        remarks += [f"Nu95 {found.n_u95}"] if found.n_u95 else []
+        said += [f"Outcome {found.outcome}"]
+        said += [f"CSR {significant(found.csr, 3)}"] if found.csr else []
+        said += [f"Nc {n.reported:g} at DA {n.da_pct:g} %" for n in found.n_c if n.reported]
+        said += [f"Nu95 {found.n_u95}"] if found.n_u95 else []
     if gauges := [f"{s.stage} {s.gauge}" for s in results.stages if s.gauge]:
-        remarks.append(f"Gauge by stage: {', '.join(gauges)}. CTRP_DAMP is in %")
-    return [
-        *remarks,
-        f"Stop reason {results.stop_reason}" if results.stop_reason else "",
-        results.specimen.observations,
-        *results.warnings,
-        results.checksum and f"Record SHA-256 {results.checksum}",
-    ]
+        said.append(f"Gauge by stage: {', '.join(gauges)}. CTRP_DAMP is in %")
+    return said
 
 
 def _consolidation(results: Results) -> Row:

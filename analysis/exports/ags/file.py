@@ -13,6 +13,19 @@ EDITION = "4.1.1"
 
 Row = dict[str, Any]
 Groups = dict[str, list[Row]]
+# Kinds of test for which the standard dictionary has no code.
+_OWN_CODES = [
+    {"ABBR_HDNG": heading, "ABBR_CODE": code, "ABBR_DESC": meaning}
+    for heading, code, meaning in (
+        (
+            "TREG_TYPE",
+            "CIUE",
+            "Isotropically consolidated undrained extension, measuring pwp",
+        ),
+        ("TRIG_TYPE", "CU", "Consolidated undrained without pwp measurement (single stage)"),
+        ("TRIG_TYPE", "CD", "Consolidated drained at an unknown effective stress (single stage)"),
+    )
+]
 
 
 @cache
@@ -49,7 +62,8 @@ def dumps(groups: Groups) -> str:
     units, types = ({entry[key] for entry in entries} for key in ("DICT_UNIT", "DICT_DTYP"))
     codes = {pair for rows in groups.values() for row in rows for pair in row.items()}
     standard = _dictionary()
-    groups["ABBR"] = [r for r in standard["ABBR"] if (r["ABBR_HDNG"], r["ABBR_CODE"]) in codes]
+    known = [*standard["ABBR"], *_OWN_CODES]
+    groups["ABBR"] = [r for r in known if (r["ABBR_HDNG"], r["ABBR_CODE"]) in codes]
     groups["UNIT"] = [row for row in standard["UNIT"] if row["UNIT_UNIT"] in units]
     groups["TYPE"] = [row for row in standard["TYPE"] if row["TYPE_TYPE"] in types]
     text = io.StringIO()
