@@ -11,8 +11,8 @@ from soilrig.config import events as ev
 from soilrig.config.events import Event
 from soilrig.config.files import cause_of
 from soilrig.config.messages import said
-from soilrig.config.plan import Plan
 from soilrig.console.language import STRINGS, Words, clock
+from soilrig.console.plots.log import THROUGH
 from soilrig.console.shell import box
 from soilrig.control.problem import Problem
 
@@ -58,7 +58,19 @@ def of_event(t: Words, event: Event) -> Entry:
             values = vars(excursion) | {"quantity": t.name("quantity", excursion.quantity)}
             return Entry("warning", t("event.excursion", **values))
         case ev.StepStart(name, index):
-            return Entry("info", t("event.step", index=index, name=t.name("step", name)))
+            span = f"{index}–{event.data[THROUGH]}" if THROUGH in event.data else index
+            return Entry("info", t("event.step", index=span, name=t.name("step", name)))
+        case ev.ShearStart(rate_pct_per_min=rate):
+            return Entry("info", t("event.rate", rate=rate))
+        case ev.PathStart(start, goal, duration_s):
+            moved = (_quantity(t, name, x) for name, x in goal.items() if x != start[name])
+            return Entry("info", t("event.path", time=clock(duration_s)), " · ".join(moved))
+        case ev.Reached(quantity, value):
+            return Entry("info", t("event.reached"), _quantity(t, quantity, value))
+        case ev.PathEnd(reason, share):
+            why = t.name("path_end", reason, otherwise="")
+            level = "info" if reason == "operator" else "warning"
+            return Entry(level, t("event.path_end", share=100 * share), why)
         case ev.Noted(text, photograph):
             return Entry("info", t("notes.photograph" if photograph else "notes.note"), text)
         case ev.Gap(duration_s) if duration_s:
@@ -70,6 +82,10 @@ def of_event(t: Words, event: Event) -> Entry:
         case ev.End(reason):
             return Entry("error" if reason == "fault" else "info", t.name("stop", reason))
     return Entry("warning", t.name("event", event.kind))
+
+
+def _quantity(t: Words, name: str, value: float) -> str:
+    return f"{t.name('state_name', name)} = {value:z.4g}"
 
 
 def of_code(t: Words, data: Mapping[str, Any]) -> Entry:
@@ -93,9 +109,9 @@ def _of_fault(t: Words, detail: ErrorDetails) -> str:
     return t.name("rule", getattr(cause, "code", ""), otherwise=t.message(cause))
 
 
-def of_cycle(t: Words, plan: Plan, cycle: Mapping[str, Any]) -> str:
+def of_cycle(t: Words, keys: Iterable[str], cycle: Mapping[str, Any]) -> str:
     """The figures of one cycle's live result."""
-    figures = [(key, *_FIGURES[key]) for key in plan.programme.live_results]
+    figures = [(key, *_FIGURES[key]) for key in keys]
     shown = [
         f"{symbol} {significant(cycle[key], cycle.get(f'{key[0]}_digits', 3))}{unit}"
         for key, symbol, unit in figures

@@ -6,7 +6,7 @@ from typing import Any
 from nicegui import ui
 
 from soilrig.console.language import Words
-from soilrig.console.plots.charts import Options
+from soilrig.console.plots.echarts import Options
 from soilrig.console.shell import card
 
 Zoomed = Callable[[float, float], Awaitable[None]]  # from and to, as shares of the x axis

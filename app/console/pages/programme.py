@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 from nicegui import ui
@@ -56,12 +57,15 @@ class Programme:
             ui.button(t("prepare.remove"), on_click=removed).props("flat dense no-caps")
         if hint := t.name("step_hint", step["type"], otherwise=""):
             ui.label(hint).classes("muted")
-        with box("fields"):
-            for entry in self._draft.step_entries(index):
-                if "." in entry.key:
-                    self._quantity(step, entry)
-                else:
-                    self._fields.one(entry)
+        for are_quantities, group in groupby(
+            self._draft.step_entries(index), lambda e: "." in e.key
+        ):
+            if are_quantities:
+                with box("fields"):
+                    for entry in group:
+                        self._quantity(step, entry)
+            else:
+                self._fields.draw(group)
         with box("row-of adders"):
             roles = steps.addable(step, self._draft.apparatuses)
             self._pickers.append({role: self._picker(step, role) for role in roles})

@@ -19,23 +19,16 @@ from soilrig.console.draft import Draft
 from soilrig.console.language import clock
 from soilrig.console.names import key_of
 from soilrig.console.pages import notes
+from soilrig.console.pages.panels import Figures, Panels
 from soilrig.console.pages.plot import Plot
 from soilrig.console.pages.prepare import next_specimen_button
 from soilrig.console.plots import charts
 from soilrig.console.plots.feed import Feed, Snapshot
-from soilrig.console.plots.preparation import state_of
+from soilrig.console.plots.views import View
 from soilrig.console.shell import REFRESH_S, Visit, box, card, redraw_on_change, simulated_badge
 from soilrig.daq.live import Status
 
 _HELD = ("cell_pressure", "inner_pressure", "back_pressure", "axial_stress")
-_STATE = {
-    "effective": "{:z.1f} kPa",
-    "pore": "{:z.1f} kPa",
-    "height": "{:.3f} mm",
-    "volume": "{:.2f} cm³",
-    "b": "{:.2f}",
-}
-_VIEWS = {"preparation": ("b", "effective", "settlement"), "loading": ("loop", "path", "results")}
 _LEVELS = {"prompt": "warning", "completed": "good", "operator": "info"}
 _News = tuple[str, list[dict[str, Any]]]  # what happened, with the alarms or the prompt
 
@@ -63,32 +56,26 @@ async def show(visit: Visit) -> None:
 
 class _RunPage:
     def __init__(self, visit: Visit, feed: Feed) -> None:
-        self._visit, self._feed, self._t = visit, feed, visit.t
+        self._visit, self._feed = visit, feed
+        self._t = visit.t.for_cases(Draft.of(feed.plan).cases)
         self._now = Snapshot()
-        self._plots: dict[str, Plot] = {}
         self._traces: dict[str, Floats] = {}  # as last drawn whole
-        self._loading_seen = False
+        self._followed: View | None = None
         t = self._t
         self._heading()
         redraw_on_change(self._news, self._banner, "banners")
         with box("panels") as self._panels:
-            self._plots["histories"] = Plot(t, t("run.histories"), "histories", self._refine)
-            with self._plots["histories"].heading:
+            self._histories = Plot(t, t("run.histories"), "histories", self._refine)
+            with self._histories.heading:
                 spans = {"step": t("run.this_step"), "test": t("run.whole_test")}
                 self._span = ui.toggle(spans, value="step", on_change=self._change_span)
-            titles = {"results": feed.plan.programme.result_page}
-            for view, names in _VIEWS.items():
-                for name, area in zip(names, ("first", "second", "third"), strict=True):
-                    title = t(f"run.{titles.get(name, name)}")
-                    self._plots[name] = Plot(t, title, f"{area} {name} of-{view}")
-            with self._plots["results"].heading:
-                self._last_cycle = ui.label().classes("muted")
             with card(t("run.pressures"), "pressures"), box("gauges") as self._pressures:
                 limit = feed.plan.standard.pressure_tolerance
                 self._gauges = {name: _Gauge(t.name("quantity", name), limit) for name in _HELD}
                 self._valve = ui.label().classes("muted")
             with card(t("run.messages"), "messages"):
                 redraw_on_change(lambda: self._now.notable, partial(messages.log, t), "log")
+        self._plots = Panels(t, feed.plan, self._panels)
 
     async def refresh(self) -> None:
         try:
@@ -97,6 +84,7 @@ class _RunPage:
             self._now = replace(self._now, stop_reason="unreadable")
         if self._now.status:
             self._show_status(self._now.status)
+        self._follow()
         self._draw()
 
     def _heading(self) -> None:
@@ -108,26 +96,22 @@ class _RunPage:
                     self._state = ui.label()
                     simulated_badge(t, feed.rig.simulated)
                 ui.label(f"{t.name('method', feed.plan.method)} · {feed.rig.name}").classes("muted")
-            self._captions, self._facts = {}, {}
+            self._boxes, self._captions, self._facts = {}, {}, {}
             for name in ("step", "stage", "cycle", "elapsed", "remaining"):
-                with box(f"fact fact-{name}"):
+                with box(f"fact fact-{name}") as fact:
+                    self._boxes[name] = fact
                     self._captions[name] = ui.label(t(f"run.{name}")).classes("muted")
                     self._facts[name] = ui.label("–").classes("value")
             with box("row-of") as self._actions:
                 send = partial(visit.send, feed.folder)
-                end_stage = partial(visit.confirm, "end_stage", partial(send, "end_stage"))
                 self._pause = visit.button(t("command.pause"), partial(send, "pause"), "pause")
                 go_on = partial(send, "continue")
                 self._continue = visit.button(t("command.continue"), go_on, "play_arrow")
-                self._end_stage = visit.button(t("command.end_stage"), end_stage, "skip_next")
+                self._end_stage = visit.button(t("command.end_stage"), self._ask_end, "skip_next")
             with box("row-of specimen"):
-                self._figures = {}
-                for name in _STATE:
-                    ui.label(t(f"now.{name}")).classes("muted")
-                    self._figures[name] = ui.label("–").classes(f"figure figure-{name}")
+                self._figures = Figures(t, feed.plan)
                 ui.space()
-                views = {name: t(f"run.{name}") for name in _VIEWS}
-                self._view = ui.toggle(views, value="preparation", on_change=self._draw)
+                self._view = ui.toggle({}, on_change=self._draw)
                 notes.button(visit, feed.folder).props("dense")
             self._progress = ui.linear_progress(show_value=False, size="4px")
 
@@ -138,8 +122,6 @@ class _RunPage:
         state = "offline" if self._now.stop_reason == "unreadable" else state
         for part in (self._status, self._panels):
             part.classes(**{"add" if state == "offline" else "remove": "stale"})
-        for name, value in state_of(self._feed.plan, status, self._now.prepared).items():
-            self._figures[name].text = "–" if value is None else _STATE[name].format(value)
         self._state.set_text(t.name("state", state)).classes(replace=f"badge state-{state}")
         self._captions["step"].text = f"{t('run.step')} {status.step_index} / {status.step_count}"
         facts = {
@@ -159,40 +141,42 @@ class _RunPage:
         self._pause.set_enabled(state == "running" and workspace.can_pause(folder))
         self._pause.set_visibility(not paused)
         self._continue.set_visibility(paused)
-        self._end_stage.set_enabled(status.phase in ("loading", "shear") and state == "running")
+        can_end = status.phase in ("loading", "shear", "path")
+        self._end_stage.set_enabled(can_end and state == "running")
         for name, gauge in self._gauges.items():
             axial = name == "axial_stress"
             value_kPa = status.axial_stress_kPa if axial else status.readings.get(f"{name}_kPa")
             gauge.show(value_kPa, status.targets_kPa.get(name))
         self._valve.text = t(f"valve.{status.valve_open}".lower())
 
+    def _ask_end(self) -> None:
+        cycling = self._now.status and self._now.status.phase == "loading"
+        end = partial(self._visit.send, self._feed.folder, "end_stage")
+        self._visit.confirm("end_stage" if cycling else "end_path", end)
+
     def _change_span(self) -> None:
-        self._plots["histories"].reset()
+        self._histories.reset()
         self._draw()
+
+    def _follow(self) -> None:
+        """Move on with the test, and otherwise leave the view that the visitor chose."""
+        now = self._now
+        views = {view: self._t(f"view.{view}") for view in now.views}
+        if (views, now.view) != (self._view.options, self._followed):
+            self._followed = now.view
+            self._view.set_options(views, value=now.view)
+        self._view.set_visibility(len(views) > 1)
+        for name in ("stage", "cycle"):
+            self._boxes[name].set_visibility("loading" in views)
 
     def _draw(self) -> None:
         t, plan, now, span = self._t, self._feed.plan, self._now, self._span.value
-        trail, prepared = str(now.latest[-1:].tolist()), now.prepared
-        skipped = now.status is not None and now.status.step == "stress_state"
-        if (len(now.trail) or now.cycles or skipped) and not self._loading_seen:
-            self._loading_seen, self._view.value = True, "loading"
-        for view, names in _VIEWS.items():
-            for name in names:
-                self._plots[name].card.set_visibility(view == self._view.value)
-        plots, whole = self._plots, now.histories.get("test", {})
-        if not plots["histories"].frozen:
+        if not self._histories.frozen:
             self._traces = now.histories.get(span, {})
         traces = self._traces
-        plots["histories"].show((now.progress, span), lambda: charts.histories(t, plan, traces))
-        plots["b"].show(prepared.b_values, lambda: charts.b_values(t, plan, prepared))
-        plots["effective"].show(now.progress, lambda: charts.effective_stress(t, whole))
-        plots["settlement"].show(len(prepared.settlement), lambda: charts.settlement(t, prepared))
-        plots["loop"].show(trail, lambda: charts.loop(t, plan, now))
-        plots["path"].show(trail, lambda: charts.stress_path(t, plan, now))
-        reduced = now.cycles[-1:], trail == "[]"
-        plots["results"].show(reduced, lambda: charts.results(t, plan, now))
-        if now.cycles:
-            self._last_cycle.text = messages.of_cycle(t, plan, now.cycles[-1])
+        self._histories.show((now.progress, span), lambda: charts.histories(t, plan, traces))
+        self._plots.show(now, self._view.value or now.view)
+        self._figures.show(now, self._view.value or now.view)
 
     async def _refine(self, start: float, end: float) -> None:
         """Put the record's own detail into the span that has been zoomed into."""
@@ -206,9 +190,9 @@ class _RunPage:
             last = len(traces[name]) - 1  # the ends stay, so that the axis does
             parts = traces[name][: max(1, before)], fine[name], traces[name][min(after, last) :]
             traces[name] = np.concatenate(parts)
-        if self._plots["histories"].frozen:
+        if self._histories.frozen:
             options = charts.histories(self._t, self._feed.plan, traces)
-            self._plots["histories"].chart.options.update(options)
+            self._histories.chart.options.update(options)
 
     def _answer(self, prompt: dict[str, Any], choice: str) -> None:
         if choice == "continue":

@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections import defaultdict, deque
+from collections import defaultdict
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,10 @@ from soilrig.analysis.stress_strain import loading_series, rows
 from soilrig.config import events as ev
 from soilrig.config.events import Event
 from soilrig.config.plan import Plan
+from soilrig.console.plots.log import Log
 from soilrig.console.plots.preparation import Preparation, Prepared
+from soilrig.console.plots.track import Track, Tracked
+from soilrig.console.plots.views import View, loading_views, planned_views
 from soilrig.daq.calibration import COLUMNS
 from soilrig.daq.live import Status
 from soilrig.daq.record import Record
@@ -29,7 +32,7 @@ from soilrig.running.resume import prospect
 BUCKETS = 600  # at most, across a time history
 TRAIL_POINTS = 4000
 MAX_CYCLES = 1000
-_NOTABLE = ev.Incident | ev.Excursion | ev.BMeasured | ev.StepStart | ev.End
+_BRIEF_S = 30.0  # a path shorter than this shares its time history with the next
 _CHUNKS_A_READ = 1000
 _NO_TRAIL = (np.empty((0, 4)), np.empty((0, 4)))
 _DETAIL_FOR_S = 2.0  # a span that takes longer to read stays as coarse as it was
@@ -63,11 +66,11 @@ class Trace:
 class Trail:
     """A stage's loops and stress path. The columns of `points` are time, strain, stress and p'."""
 
-    def __init__(self, plan: Plan, start_s: float, start: ev.LoadingStart | ev.ShearStart) -> None:
+    def __init__(self, plan: Plan, start_s: float, start: ev.LoadingStart) -> None:
         self.points = np.empty((0, 4))
         self.end_s = math.inf
         self._plan, self._start_s, self._start = plan, start_s, start
-        self._period_s = 1 / start.frequency_Hz if isinstance(start, ev.LoadingStart) else 10.0
+        self._period_s = 1 / start.frequency_Hz
         self._span: Span | None = None
 
     def add(self, columns: Columns) -> None:
@@ -126,6 +129,10 @@ class Snapshot:
     latest: Floats = field(default_factory=lambda: np.empty((0, 4)))
     prepared: Prepared = field(default_factory=Prepared)
     prospect: str | None = None  # what resuming would do
+    views: tuple[View, ...] = ()
+    view: View = "preparation"  # the one that suits the step
+    k0: Tracked = field(default_factory=Tracked)
+    path: Tracked = field(default_factory=Tracked)
 
 
 class Feed:
@@ -137,10 +144,16 @@ class Feed:
             self.plan, self.rig = record.plan, record.rig
         self._lock = threading.Lock()
         self._chunks = self._events = 0
-        self._notable: deque[Event] = deque(maxlen=100)
+        self._log = Log()
         self._cycles: list[dict[str, Any]] = []
         self._traces = {span: defaultdict[str, Trace](Trace) for span in ("step", "test")}
-        self._step_start_s = 0.0
+        self._step_start_s = 0.0  # of its time history
+        self._step: tuple[str, float] = ("", 0.0)  # its name and its start
+        self._views = planned_views(self.plan)
+        self._view = self._views[0]
+        self._drained = not self.plan.undrained
+        self._zero: dict[str, float] | None = None
+        self._tracks: dict[View, Track] = {}
         self._trail: Trail | None = None
         self._preparation = Preparation(self.plan)
         self._last_s = math.inf  # the latest sample's
@@ -171,13 +184,16 @@ class Feed:
                 (self._chunks, self._events),
                 record.status(),
                 stop_reason,
-                tuple(sorted([*self._notable, *self._noted()], key=lambda event: event.time_s)),
+                tuple(sorted([*self._log.events(), *self._noted()], key=lambda e: e.time_s)),
                 tuple(self._cycles),
                 histories,
                 trail,
                 latest,
                 self._preparation.snapshot(),
                 self._prospect[1] if stop_reason else None,
+                tuple(self._views),
+                self._view,
+                **{view: track.snapshot() for view, track in self._tracks.items()},
             )
 
     def between(self, start_s: float, end_s: float) -> dict[str, Floats]:
@@ -207,20 +223,57 @@ class Feed:
     def _note(self, event: Event) -> None:
         self._events += 1
         self._preparation.note(event)
-        if isinstance(event.facts, _NOTABLE):
-            self._notable.append(event)
+        self._log.note(self._events, event)
         match event.facts:
-            case ev.StepStart():
-                self._step_start_s = event.time_s
-                self._traces["step"].clear()
-            case ev.LoadingStart() | ev.ShearStart() as start:
+            case ev.StepStart(name):
+                self._begin_step(name, event.time_s)
+            case ev.ConsolidationStart() if self.plan.consolidation.k0:
+                self._track("k0", event.time_s).end_s = math.inf  # it may have been resumed
+            case ev.ConsolidationEnd() if "k0" in self._tracks:
+                self._tracks["k0"].end_s = event.time_s
+            case ev.Zeroed(readings):
+                self._zero = self._zero or readings
+            case ev.ShearStart():
+                self._track("path", event.time_s)
+            case ev.PathStart() as path:
+                self._track("path", event.time_s).begin(event.time_s, path)
+            case ev.ValveTurned(is_open):
+                self._drained = is_open
+            case ev.LoadingStart() as start:
                 self._trail = Trail(self.plan, event.time_s, start)
+                if track := self._tracks.get("path"):
+                    track.end_s = min(track.end_s, event.time_s)
+                self._show("loading")
             case ev.LoadingEnd() if self._trail:
                 self._trail.end_s = event.time_s
             case ev.CycleResult(figures):
                 if len(self._cycles) >= MAX_CYCLES:
                     del self._cycles[1::2]
                 self._cycles.append(figures)
+
+    def _begin_step(self, name: str, time_s: float) -> None:
+        (before, began_s), self._step = self._step, (name, time_s)
+        if not (name == before == "path" and time_s - began_s < _BRIEF_S):
+            self._step_start_s = time_s
+            self._traces["step"].clear()
+        if name == "stress_state":  # there is no preparation to watch
+            self._show(loading_views(self.plan)[0])
+        elif name in ("ramp", "hold") and "loading" not in self._views:
+            self._track("path", time_s)
+
+    def _show(self, view: View) -> None:
+        self._view = view
+        if view not in self._views:
+            self._views.append(view)
+
+    def _track(self, view: View, time_s: float) -> Track:
+        """Paths share one, until cycles come between them."""
+        if view not in self._tracks or (view == "path" and self._tracks[view].end_s <= time_s):
+            absorbed_mm3 = self._preparation.absorbed_mm3
+            self._tracks[view] = Track(self.plan, time_s, self._zero, absorbed_mm3)
+        self._tracks[view].drained = self._drained
+        self._show(view)
+        return self._tracks[view]
 
     def _plot(self, columns: Columns) -> None:
         drawn, self._last_s = self._drawn(columns, self._last_s), columns["time_s"][-1]
@@ -229,11 +282,14 @@ class Feed:
         self._preparation.add(columns)
         if self._trail:
             self._trail.add(columns)
+        for track in self._tracks.values():
+            track.add(drawn)
 
     def _drawn(self, columns: Columns, last_s: float) -> Columns:
         """With a NaN wherever samples are missing, so that no line is drawn across."""
         time_s = columns["time_s"]
-        drawn = {name: columns[name] for name in columns.keys() & COLUMNS.values()}
+        names = columns.keys() & {*COLUMNS.values(), "phase"}
+        drawn = {name: np.asarray(columns[name], dtype=float) for name in names}
         drawn[EFFECTIVE] = columns["cell_pressure_kPa"] - columns.get("pore_pressure_kPa", 0.0)
         steps_s = np.diff(time_s, prepend=last_s)
         gaps = np.flatnonzero(steps_s > self._gap_s)
@@ -242,5 +298,5 @@ class Feed:
 
 
 def _extend(traces: dict[str, Trace], columns: Columns) -> None:
-    for name in columns.keys() - {"time_s"} if len(columns["time_s"]) else ():
+    for name in columns.keys() - {"time_s", "phase"} if len(columns["time_s"]) else ():
         traces[name].add(columns["time_s"], columns[name])

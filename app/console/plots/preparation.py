@@ -31,7 +31,7 @@ class Preparation:
         self._size = geometry.initial_size(plan.specimen)
         self._by_volume = plan.specimen.state == "saturated"
         self._b_values: list[tuple[float, float]] = []
-        self._absorbed_mm3 = 0.0
+        self.absorbed_mm3 = 0.0
         self._begin(math.inf)
 
     def _begin(self, start_s: float) -> None:
@@ -44,7 +44,7 @@ class Preparation:
             case ev.BMeasured(b=b, back_pressure_kPa=back_kPa):
                 self._b_values.append((back_kPa, b))
             case ev.StepStart(absorbed_mm3=absorbed_mm3):
-                self._absorbed_mm3 = absorbed_mm3
+                self.absorbed_mm3 = absorbed_mm3
             case ev.ConsolidationStart():
                 self._begin(event.time_s)
             case ev.ConsolidationEnd() | ev.Resumed():
@@ -72,7 +72,7 @@ class Preparation:
     def snapshot(self) -> Prepared:
         curve = np.array(self._settlement.curve).T.reshape(-1, 2)
         tangent = self._settlement.steepest_tangent() if len(curve) >= _TANGENT_AFTER else None
-        return Prepared(tuple(self._b_values), curve, tangent, self._by_volume, self._absorbed_mm3)
+        return Prepared(tuple(self._b_values), curve, tangent, self._by_volume, self.absorbed_mm3)
 
 
 def state_of(plan: Plan, status: Status, prepared: Prepared) -> dict[str, float | None]:
