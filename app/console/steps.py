@@ -10,7 +10,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 from soilrig.config.methods.apparatus import Apparatus
-from soilrig.config.state_names import PATH_NAMES, UNTIL_NAMES
+from soilrig.config.state_names import OF_TORSION, PATH_NAMES, UNTIL_NAMES
 from soilrig.config.steps import Step
 from soilrig.console.entries import Entry, as_typed, entries_of, parsed
 from soilrig.console.language import Words
@@ -20,10 +20,7 @@ STEP_TYPES: dict[str, type[BaseModel]] = {
     for model in get_args(get_args(Step)[0])
 }
 _NAMES = {"to": PATH_NAMES, "by": PATH_NAMES, "hold": PATH_NAMES, "until": UNTIL_NAMES}
-_ONLY_HOLLOW = (
-    *("shear_stress_kPa", "shear_strain_pct", "torque_Nm", "rotation_rad", "inner_pressure_kPa"),
-    *("principal_difference_kPa", "principal_direction_deg"),
-)
+_ONLY_HOLLOW = (*OF_TORSION, "inner_pressure_kPa")
 Typed = dict[str, Any]
 
 

@@ -121,7 +121,9 @@ def cost_of_stopping(status: Status) -> str:
     """Soil remembers, so cycles that have begun are never applied again."""
     if status.step == "liquefaction":
         return "final"
-    if status.step in ("stage", "cycles", "shear"):
+    if status.step in ("path", "shear"):
+        return "unloads"
+    if status.step in ("stage", "cycles"):
         return "final" if status.step_index == status.step_count else "stage_lost"
     return "nothing_lost"
 
@@ -164,11 +166,11 @@ def _ways_to_stop(visit: Visit, tests: list[tuple[Path, str, str, str]]) -> None
     for folder, name, state, cost in tests:
         if state == "offline":
             ui.label(t("stop.silent")).classes("notice error")
-        level = {"final": "error", "stage_lost": "warning"}.get(cost, "info")
+        level = {"final": "error", "stage_lost": "warning", "unloads": "warning"}.get(cost, "info")
         ui.label(t(f"halt.{cost}")).classes(f"notice {level}")
         if state == "running" and visit.workspace.can_pause(folder):
             pause = visit.closing(partial(visit.send, folder, "pause"))
             visit.button(t("halt.pause"), pause, "pause")
-            ui.label(t("halt.pause_hint")).classes("muted")
+            ui.label(t("halt.pause_path" if cost == "unloads" else "halt.pause_hint")).classes("muted")
         stop = visit.closing(partial(visit.send, folder, "stop"))
         visit.button(t("halt.confirm", name=name), stop, main=True).props("color=negative")

@@ -76,7 +76,7 @@ class Track:
         new = np.column_stack([np.broadcast_to(found.get(n, np.nan), len(time_s)) for n in _NAMES])
         seen = np.vstack([self._furthest, new])
         low, high = np.fmin.reduce(seen), np.fmax.reduce(seen)
-        self._furthest = np.where(high >= -low, high, low)
+        self._furthest = np.asarray(np.where(high >= -low, high, low))
         self._points = points = np.concatenate([self._points, new])
         if len(points) > TRACK_POINTS:
             known = ~np.isnan(self._furthest)

@@ -4,6 +4,7 @@ import numpy as np
 
 from soilrig.analysis.recording import Columns, Floats
 from soilrig.config.plan import Plan
+from soilrig.config.state_names import derived
 from soilrig.console.language import Words
 from soilrig.console.plots import echarts as ec
 from soilrig.console.plots.echarts import Options
@@ -114,7 +115,7 @@ def _latest(columns: Columns, *names: str) -> dict[str, str]:
 
 
 def _with_ratio(columns: Columns) -> Columns:
-    axial_kPa = columns[LATERAL] + columns[Q]
+    axial_kPa = derived(columns, np)[_AXIAL]
     ratio = columns[LATERAL] / np.where(axial_kPa > 1, axial_kPa, np.nan)
     return columns | {_AXIAL: axial_kPa, _RATIO: ratio}
 
