@@ -6,6 +6,7 @@ from functools import partial
 
 from nicegui import ui
 
+from soilrig.config.methods.apparatus import TRIAXIAL, Apparatus
 from soilrig.config.methods.programmes import LIQUEFACTION
 from soilrig.config.plan import Plan
 from soilrig.console import messages
@@ -14,7 +15,7 @@ from soilrig.console.pages.plot import Plot
 from soilrig.console.plots import charts, track_charts
 from soilrig.console.plots.echarts import Options
 from soilrig.console.plots.feed import Snapshot
-from soilrig.console.plots.planned import MEAN
+from soilrig.console.plots.planned import MEAN, PLANES, TAU
 from soilrig.console.plots.preparation import state_of
 from soilrig.console.plots.track_charts import RADIAL_STRAIN, SYMBOLS
 from soilrig.console.plots.views import View, liquefying_stages
@@ -78,6 +79,17 @@ class Panels:
         self._t, self._plan, self._grid = t, plan, grid
         self._liquefying = liquefying_stages(plan)
         self._plots: dict[str, tuple[Plot, ui.label]] = {}
+        planes = {n: f"{SYMBOLS[x]}–{SYMBOLS[y]}" for n, (x, y) in enumerate(PLANES)}
+        self._plane = ui.toggle(planes, value=0)
+        self._plane.set_visibility(False)
+        self._followed: tuple[str, str] | None = None
+
+    def loaded(self, now: Snapshot, view: View) -> Apparatus:
+        """Whose load and movement to show. A hollow specimen may be loaded axially too."""
+        twisted = track_charts.axes_of(self._plan, now.path).stress == TAU
+        return (
+            TRIAXIAL if view == "k0" or (view == "path" and not twisted) else self._plan.apparatus
+        )
 
     def show(self, now: Snapshot, view: View) -> None:
         by_view = {
@@ -92,6 +104,9 @@ class Panels:
                 plot = Plot(self._t, self._t(f"run.{name}"), f"{_AREAS[name]} {name}")
             with plot.heading:
                 self._plots[name] = plot, ui.label().classes("muted")
+            if name == "stress_path" and self._plan.torsional:
+                self._plane.move(plot.heading)
+                self._plane.set_visibility(True)
         self._grid.props["data-view"] = view if len(drawings) > 1 else "one"
         for name, (plot, remark) in self._plots.items():
             plot.card.set_visibility(name in drawings)
@@ -133,7 +148,9 @@ class Panels:
     def _path(self, now: Snapshot) -> dict[str, _Drawing]:
         """A test with no pore pressure transducer has only its curve."""
         t, plan, path, peak = self._t, self._plan, now.path, ""
-        stress = track_charts.axes_of(plan, path).stress
+        stress, _, plane = track_charts.axes_of(plan, path)
+        if plane != self._followed:  # otherwise the visitor's choice stands
+            self._followed, self._plane.value = plane, PLANES.index(plane)
         if path.has(stress):
             peak = t("run.peak", symbol=SYMBOLS[stress], value=path.furthest[stress])
         drained = path.drained if len(path) else not plan.undrained
@@ -141,7 +158,9 @@ class Panels:
         drawings = dict[str, _Drawing]()
         drawings["curve"] = path.version, partial(track_charts.curve, *given), peak
         if path.has(MEAN) or not len(path):
-            drawings["stress_path"] = path.version, partial(track_charts.stress_path, *given), ""
+            plane = PLANES[self._plane.value]
+            draw = partial(track_charts.stress_path, t, path, *plane)
+            drawings["stress_path"] = (path.version, plane), draw, ""
         if path.has(track_charts.response_of(path)) or not len(path):
             name = "volume" if drained else "excess"
             drawings[name] = path.version, partial(track_charts.response, *given), ""

@@ -60,6 +60,7 @@ class _RunPage:
         self._t = visit.t.for_cases(Draft.of(feed.plan).cases)
         self._now = Snapshot()
         self._traces: dict[str, Floats] = {}  # as last drawn whole
+        self._loaded = feed.plan.apparatus
         self._followed: View | None = None
         t = self._t
         self._heading()
@@ -170,13 +171,13 @@ class _RunPage:
             self._boxes[name].set_visibility("loading" in views)
 
     def _draw(self) -> None:
-        t, plan, now, span = self._t, self._feed.plan, self._now, self._span.value
+        now, span, view = self._now, self._span.value, self._view.value or self._now.view
         if not self._histories.frozen:
-            self._traces = now.histories.get(span, {})
-        traces = self._traces
-        self._histories.show((now.progress, span), lambda: charts.histories(t, plan, traces))
-        self._plots.show(now, self._view.value or now.view)
-        self._figures.show(now, self._view.value or now.view)
+            self._traces, self._loaded = now.histories.get(span, {}), self._plots.loaded(now, view)
+        histories = partial(charts.histories, self._t, self._loaded, self._traces)
+        self._histories.show((now.progress, span, self._loaded), histories)
+        self._plots.show(now, view)
+        self._figures.show(now, view)
 
     async def _refine(self, start: float, end: float) -> None:
         """Put the record's own detail into the span that has been zoomed into."""
@@ -191,7 +192,7 @@ class _RunPage:
             parts = traces[name][: max(1, before)], fine[name], traces[name][min(after, last) :]
             traces[name] = np.concatenate(parts)
         if self._histories.frozen:
-            options = charts.histories(self._t, self._feed.plan, traces)
+            options = charts.histories(self._t, self._loaded, traces)
             self._histories.chart.options.update(options)
 
     def _answer(self, prompt: dict[str, Any], choice: str) -> None:

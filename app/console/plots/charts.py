@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from soilrig.analysis.recording import Floats
+from soilrig.config.methods.apparatus import Apparatus
 from soilrig.config.plan import Plan
 from soilrig.console.language import Words
 from soilrig.console.plots.echarts import (
@@ -49,9 +50,9 @@ def span_of(traces: dict[str, Floats]) -> tuple[float, float]:
     return start_s, max((points[-1, 0] for points in traces.values()), default=1.0) - start_s
 
 
-def histories(t: Words, plan: Plan, traces: dict[str, Floats]) -> Options:
+def histories(t: Words, used: Apparatus, traces: dict[str, Floats]) -> Options:
     """Four panes on one time axis."""
-    load, movement = plan.apparatus.load, plan.apparatus.movement
+    load, movement = used.load, used.movement
     moved = t.name("plot", movement.name, otherwise=t(f"column.{movement.column}"))
     panes = [
         (t(f"column.{load.column}"), {load.column: BLUE}),

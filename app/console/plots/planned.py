@@ -33,6 +33,7 @@ AXIAL = Axes(Q, AXIAL_STRAIN, (MEAN, Q))
 TORSIONAL = Axes(TAU, SHEAR_STRAIN, (MEAN, TAU))
 _ROTATING = Axes(TAU, SHEAR_STRAIN, (Q, TAU))
 _ISOTROPIC = Axes(MEAN, VOLUMETRIC_STRAIN, (MEAN, Q))
+PLANES = (AXIAL.path, TORSIONAL.path, _ROTATING.path)  # of a hollow specimen
 
 
 def planned_line(path: PathStart, measured: Columns) -> Columns:

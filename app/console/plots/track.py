@@ -77,12 +77,7 @@ class Track:
         seen = np.vstack([self._furthest, new])
         low, high = np.fmin.reduce(seen), np.fmax.reduce(seen)
         self._furthest = np.asarray(np.where(high >= -low, high, low))
-        self._points = points = np.concatenate([self._points, new])
-        if len(points) > TRACK_POINTS:
-            known = ~np.isnan(self._furthest)
-            widened = np.vstack([points[0] - _LEAST_SPANS, points])[:, known]
-            kept = path_indices(*widened.T, limit=TRACK_POINTS * 2 // 3)
-            self._points = points[np.union1d(0, kept[1:] - 1)]
+        self._points = _thinned(np.concatenate([self._points, new]))
 
     def snapshot(self) -> Tracked:
         columns: dict[str, Floats] = dict(zip(_NAMES, self._points.T, strict=True))
@@ -105,3 +100,14 @@ class Track:
         loss_mm3 = readings.get("volume_change_mm3", 0.0) - self._absorbed_mm3
         size = size.after(loss_mm3, readings["axial_displacement_mm"])
         return Reference.measured(self._plan, size, readings)
+
+
+def _thinned(points: Floats) -> Floats:
+    """Its corners, and also evenly in time, or the noise of a quick part would take them all."""
+    if len(points) <= TRACK_POINTS:
+        return points
+    widened = np.vstack([points[0] - _LEAST_SPANS, points])[:, ~np.isnan(points).all(axis=0)]
+    corners = path_indices(*widened.T, limit=TRACK_POINTS // 2)[1:] - 1
+    time_s = points[:, 0]
+    even = time_s.searchsorted(np.linspace(time_s[0], time_s[-1], TRACK_POINTS // 4))
+    return points[np.union1d(corners, even)]

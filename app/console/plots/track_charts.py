@@ -67,8 +67,7 @@ def response(t: Words, plan: Plan, tracked: Tracked) -> Options:
     return options
 
 
-def stress_path(t: Words, plan: Plan, tracked: Tracked) -> Options:
-    x, y = axes_of(plan, tracked).path
+def stress_path(t: Words, tracked: Tracked, x: str, y: str) -> Options:
     lines = [_pairs(line, x, y) for line in tracked.planned if {x, y} <= line.keys()]
     apart = [part for line in lines for part in (line, np.full((1, 2), np.nan))]
     dashed: Options = {"lineStyle": {"type": "dashed", "width": 1.5}, "z": 4}
