@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 from soilrig.analysis.reduction.strength_curve import strength_series
 from soilrig.analysis.results import Results
@@ -23,6 +24,7 @@ from soilrig.running import imports
 
 IMPORTED = "imported"  # in place of a reason for stopping
 _RECORD_FILES = (store.FILE_NAME, *store.SIDE_FILES)
+_SERIES = {"envelope": "envelope", "curves": "strength"}  # by a key of series.json
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,9 @@ class Series:
     made: str
     specimens: tuple[str, ...]
     simulated: bool
-    strength: bool  # or else an overlay
+    kind: str  # envelope, strength or overlay
+    envelope: str  # its c and φ, if it has them
+    ags: bool
 
 
 def tests(workspace: Workspace) -> dict[str, Listed]:
@@ -72,8 +76,17 @@ def series(workspace: Workspace) -> dict[str, Series]:
         with suppress(OSError, ValueError, LookupError, TypeError):
             data = json.loads((folder / "series.json").read_bytes())
             names = tuple(each["name"] or Path(each["source"]).name for each in data["specimens"])
-            found[key] = Series(_made(folder), names, data["simulated"], "curves" in data)
+            kind = next((kind for part, kind in _SERIES.items() if part in data), "overlay")
+            fit, ags = _envelope(data.get("envelope")), (folder / "series.ags").exists()
+            found[key] = Series(_made(folder), names, data["simulated"], kind, fit, ags)
     return found
+
+
+def _envelope(fit: dict[str, Any] | None) -> str:
+    if not fit or fit["phi_deg"] is None:
+        return ""
+    prime = "′" * (fit["stresses"] == "effective")
+    return f"c{prime} = {fit['c_kPa']:z.1f} kPa, φ{prime} = {fit['phi_deg']:z.1f}°"
 
 
 def results_of(folder: Path) -> Results | None:

@@ -13,6 +13,8 @@ from soilrig.config.events import PHASES
 from soilrig.config.files import BUNDLED, load_plan
 from soilrig.config.methods import METHODS, runnable_methods
 from soilrig.config.plan import Plan
+from soilrig.config.simulator.soils import SOILS
+from soilrig.config.state_names import UNTIL_NAMES
 from soilrig.console import archive, processes
 from soilrig.console.draft import Draft
 from soilrig.console.language import STRINGS, Words
@@ -103,8 +105,9 @@ def test_an_uploaded_motion_is_never_offered_as_a_rig(tmp_path):
 CHOICES = {
     "specimen.state": ("saturated", "dry"),
     "consolidation.stress_ratio": ("1", "0.5"),
+    "consolidation.k0": (False, True),
     "loading.control": ("load", "displacement"),
-    "loading.drainage": ("drained", "undrained"),
+    "loading.drainage": ("drained", "undrained", "unconsolidated"),
     "loading.axial": (None, "hold-stress"),
     "loading.motion": (None, "../motions/a.csv"),
 }
@@ -116,6 +119,8 @@ def test_the_form_offers_nothing_that_the_method_refuses(method):
     stale = {"loading.csr": "0.2", "loading.strain_pct": "0.5", "loading.time_stretch": "2"}
     stale |= {"loading.last_strain_pct": "1", "loading.max_cycles": "9", "loading.rest_s": "5"}
     stale |= {"loading.frequency_Hz": "0.5", "consolidation.back_pressure_kPa": "100"}
+    stale |= {"consolidation.lateral_stress_kPa": "50", "consolidation.vertical_stress_kPa": "90"}
+    stale |= {"loading.rate_pct_per_min": "1", "filter_strips.covered_pct": "50"}
     for chosen in itertools.product(*CHOICES.values()):
         plan = Draft(method, stale | dict(zip(CHOICES, chosen, strict=True))).validate()
         assert isinstance(plan, Plan)
@@ -167,6 +172,8 @@ def test_everything_that_is_shown_has_words():
         for entry in [*draft.entries(), *steps]:
             table = entry.table.partition(".")[0].replace("departures", "check")
             wanted |= {f"{table}.{entry.key}", *(f"choice.{choice}" for choice in entry.choices)}
+    wanted |= {f"state_name.{name}" for name in UNTIL_NAMES} | {f"soil.{name}" for name in SOILS}
+    wanted |= {f"method.{name}" for name in METHODS} | {f"example.{name}" for name in RUNNABLE}
     loop = source_of(*Path(control.__file__).parent.rglob("*.py"))
     codes = re.findall(r'(?:Trip\(|alarm\(|_Refused\(|ask\(\s*loop,)\s*"(\w+)"', loop)
     assert len(codes) > 20

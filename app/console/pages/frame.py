@@ -171,8 +171,7 @@ def _ways_to_stop(visit: Visit, tests: list[tuple[Path, str, str, str]]) -> None
         if state == "running" and visit.workspace.can_pause(folder):
             pause = visit.closing(partial(visit.send, folder, "pause"))
             visit.button(t("halt.pause"), pause, "pause")
-            ui.label(t("halt.pause_path" if cost == "unloads" else "halt.pause_hint")).classes(
-                "muted"
-            )
+            hint = t("halt.pause_path" if cost == "unloads" else "halt.pause_hint")
+            ui.label(hint).classes("muted")
         stop = visit.closing(partial(visit.send, folder, "stop"))
         visit.button(t("halt.confirm", name=name), stop, main=True).props("color=negative")

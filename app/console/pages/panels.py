@@ -87,9 +87,8 @@ class Panels:
     def loaded(self, now: Snapshot, view: View) -> Apparatus:
         """Whose load and movement to show. A hollow specimen may be loaded axially too."""
         twisted = track_charts.axes_of(self._plan, now.path).stress == TAU
-        return (
-            TRIAXIAL if view == "k0" or (view == "path" and not twisted) else self._plan.apparatus
-        )
+        axial = view == "k0" or (view == "path" and not twisted)
+        return TRIAXIAL if axial else self._plan.apparatus
 
     def show(self, now: Snapshot, view: View) -> None:
         by_view = {

@@ -1,8 +1,7 @@
 """The Review page: past tests and series, their reports and exports."""
 
 import math
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from urllib.parse import quote
@@ -10,17 +9,16 @@ from urllib.parse import quote
 from nicegui import run, ui
 
 from soilrig.analysis.exports import formats_for
-from soilrig.analysis.rounding import significant
 from soilrig.config.corrections import Detail
 from soilrig.config.errors import InputError
+from soilrig.config.plan import Plan
 from soilrig.console import archive, jobs, processes
 from soilrig.console.archive import IMPORTED, Listed, Series, changed
 from soilrig.console.draft import Draft
 from soilrig.console.entries import as_typed, number
 from soilrig.console.language import Words
-from soilrig.console.messages import sentences
 from soilrig.console.names import key_of
-from soilrig.console.pages import notes
+from soilrig.console.pages import headline, notes
 from soilrig.console.pages.prepare import next_specimen_button
 from soilrig.console.shell import Visit, box, card, plain_button, redraw_on_change, simulated_badge
 from soilrig.running.folders import EXPORTS, export_path
@@ -44,7 +42,8 @@ async def show(visit: Visit, *, series: bool = False) -> None:
     _List(visit, tests, saved, key)
     with box("column-of"):
         if series:
-            _document(t, _series_name(t, saved[key]), f"/files/{key}/series")
+            shown = saved[key]
+            _document(t, _series_name(t, shown), f"/files/{key}/series", ags=shown.ags)
         else:
             _details(visit, tests[key])
 
@@ -117,17 +116,27 @@ def _name(t: Words, name: str, simulated: bool, classes: str) -> None:
 
 def _about(t: Words, test: Listed) -> str:
     ending = t.name("stop", test.stop_reason) if test.stop_reason else t("review.unfinished")
-    ratio = [f"CSR {test.plan.loading.csr:g}"] if test.plan.loading.csr else []
     started = test.started[:16].replace("T", " ")
-    return " · ".join([started, t.name("method", test.plan.method), *ratio, ending])
+    return " · ".join([started, t.name("method", test.plan.method), *_own(t, test.plan), ending])
+
+
+def _own(t: Words, plan: Plan) -> Iterator[str]:
+    """What tells the tests of a series apart."""
+    if plan.loading.csr:
+        yield f"CSR {plan.loading.csr:g}"
+    if plan.monotonic and plan.loading.drainage:
+        yield t.name("choice", plan.loading.drainage)
+        if kPa := plan.consolidation.lateral_stress_kPa or plan.consolidation.vertical_stress_kPa:
+            yield f"{'K₀ ' * plan.consolidation.k0}{kPa:g} kPa"
 
 
 def _series_name(t: Words, series: Series) -> str:
-    return t("review.strength" if series.strength else "review.overlay")
+    return t(f"review.{series.kind}")
 
 
 def _series_about(series: Series) -> str:
-    return f"{series.made[:16].replace('T', ' ')} · {', '.join(series.specimens)}"
+    made = series.made[:16].replace("T", " ")
+    return " · ".join(filter(None, [made, series.envelope, ", ".join(series.specimens)]))
 
 
 def _details(visit: Visit, shown: Listed) -> None:
@@ -176,29 +185,8 @@ def _report(t: Words, folder: Path) -> None:
 
 
 def _summary(t: Words, folder: Path) -> None:
-    if (results := archive.results_of(folder)) is None:
-        return
-    with box("row-of"):
-        if results.verdict:
-            ui.label(t.name("verdict", results.verdict)).classes("strong")
-        if liquefaction := results.liquefaction:
-            ui.label(t.name("outcome", liquefaction.outcome, **results.outcome_figures))
-            for n in liquefaction.n_c:
-                if n.reported is not None:
-                    ui.label(f"Nc ({n.da_pct:g} %) = {n.reported:g}").classes("badge")
-        if (state := results.specimen.after_consolidation) and state.dry_density_Mg_m3:
-            density = significant(state.dry_density_Mg_m3, 4)
-            ui.label(t("review.density", density=density)).classes("badge")
-        counts = Counter[str](check.status for check in results.checks)
-        for status, tone in (("pass", "running"), ("fail", "offline"), ("not_checked", "waiting")):
-            badge = ui.label(t(f"tally.{status}", count=counts[status])).classes("badge")
-            badge.classes(f"state-{tone}" if counts[status] else "")
-    for check in results.failed_checks:
-        text = f"{t.name('verdict', 'fail')}: {t.name('check', check.id)}"
-        ui.label(text).classes("notice error")
-    if unchecked := [t.name("check", c.id) for c in results.checks if c.status == "not_checked"]:
-        ui.label(f"{t('verdict.not_checked')}: {' · '.join(unchecked)}").classes("muted")
-    sentences(t, results.warnings)
+    if results := archive.results_of(folder):
+        headline.show(t, results)
 
 
 def _afterwards(visit: Visit, shown: Listed) -> None:
@@ -246,10 +234,12 @@ def _export_url(folder: Path, path: Path) -> str:
     return f"/files/{key_of(folder)}/{quote(path.name)}"
 
 
-def _document(t: Words, title: str, address: str) -> None:
+def _document(t: Words, title: str, address: str, *, ags: bool = False) -> None:
     """`address` lacks the suffix."""
     with card(title) as heading:
         with heading, box("row-of"):
             ui.link(t("review.open"), f"{address}.html", new_tab=True)
             ui.link("PDF", f"{address}.pdf").props("download")
+            if ags:
+                ui.link(t("export.ags4"), f"{address}.ags").props("download")
         ui.element("iframe").props(f"src={address}.html").props["title"] = t("review.report")
