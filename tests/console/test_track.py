@@ -10,7 +10,7 @@ from soilrig.console.language import Words
 from soilrig.console.plots import feed, planned, track, views
 from soilrig.console.plots.log import Log
 from soilrig.console.plots.planned import LATERAL, MEAN, TAU, Q
-from support.runs import LONG_HOLDS, cycles, make_plan, make_rig, programme, simulate
+from support.runs import LONG_HOLDS, cycles, make_plan, make_rig, simulate
 
 ZERO = {"axial_displacement_mm": 0.0, "cell_pressure_kPa": 300.0, "pore_pressure_kPa": 200.0}
 
@@ -32,7 +32,10 @@ def measured(**columns):
 
 
 def test_a_shear_of_three_days_stays_small_and_keeps_its_early_curve_and_its_peak():
-    followed, rng = track.Track(make_plan("triaxial-shear"), 0.0, ZERO, 0.0), np.random.default_rng(0)
+    followed, rng = (
+        track.Track(make_plan("triaxial-shear"), 0.0, ZERO, 0.0),
+        np.random.default_rng(0),
+    )
 
     def q_kPa(strain_pct):
         return 200 * strain_pct / (0.1 + strain_pct) - 4 * strain_pct
@@ -43,7 +46,9 @@ def test_a_shear_of_three_days_stays_small_and_keeps_its_early_curve_and_its_pea
         noisy_kPa = q_kPa(strain_pct) + rng.uniform(-0.2, 0.2, len(time_s))
         force_N = noisy_kPa * 1.9635 / (1 - strain_pct / 100)  # on 50 × 100 mm
         moved = {"axial_displacement_mm": strain_pct, "axial_force_N": force_N}
-        followed.add({n: np.full(len(time_s), x) for n, x in ZERO.items()} | moved | {"time_s": time_s})
+        followed.add(
+            {n: np.full(len(time_s), x) for n, x in ZERO.items()} | moved | {"time_s": time_s}
+        )
         assert len(followed.snapshot()) <= track.TRACK_POINTS
     now, strains_pct = followed.snapshot(), np.geomspace(0.002, 14.9, 300)
     drawn_kPa = np.interp(strains_pct, now.columns["axial_strain_pct"], now.columns[Q])

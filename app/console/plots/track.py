@@ -23,6 +23,7 @@ EXCESS = "excess_pore_pressure_kPa"
 _NAMES = ("time_s", *(name for name in STATE if name != "pore_pressure_ratio"), EXCESS)
 # Thinning takes each quantity to span at least this, so that no point is spent on mere noise.
 _LEAST_SPANS = np.array([{"s": 1.0, "kPa": 20.0, "pct": 0.05}[n.split("_")[-1]] for n in _NAMES])
+_EARLY_S = np.geomspace(0.1, 1e6, 140)
 _PLANNED_PATHS = 8  # the latest, whose lines are drawn
 
 
@@ -103,11 +104,13 @@ class Track:
 
 
 def _thinned(points: Floats) -> Floats:
-    """Its corners, and also evenly in time, or the noise of a quick part would take them all."""
+    """Its corners; points evenly in time, or the noise of a quick part would take them all; and
+    more near the start, for whoever zooms in on the first stiffness."""
     if len(points) <= TRACK_POINTS:
         return points
     widened = np.vstack([points[0] - _LEAST_SPANS, points])[:, ~np.isnan(points).all(axis=0)]
     corners = path_indices(*widened.T, limit=TRACK_POINTS // 2)[1:] - 1
-    time_s = points[:, 0]
-    even = time_s.searchsorted(np.linspace(time_s[0], time_s[-1], TRACK_POINTS // 4))
-    return points[np.union1d(corners, even)]
+    since_s = points[:, 0] - points[0, 0]
+    even_s = np.linspace(0, since_s[-1], TRACK_POINTS // 5)
+    early_s = _EARLY_S[_EARLY_S < since_s[-1]]
+    return points[np.union1d(corners, since_s.searchsorted(np.r_[even_s, early_s]))]
