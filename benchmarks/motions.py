@@ -10,8 +10,7 @@ import argparse
 import math
 from pathlib import Path
 
-from population import qualified
-from rig import CONSOLIDATED, plan_like
+from rig import CONSOLIDATED, plan_like, qualified
 
 from soilrig.config.files import load_rig
 from soilrig.config.plan import Plan

@@ -9,25 +9,19 @@ whose G₀ is drawn too, and is scored apart. PM4Sand needs the `benchmarks` ext
 
 import argparse
 import json
-import tempfile
 from multiprocessing import Pool
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 import pm4sand
-import tomlkit
 from accuracy import closed_form
-from rig import CONSOLIDATED, plan_like
+from rig import CONSOLIDATED, plan_like, qualified
 
-from soilrig.commissioning.idle_rig import update_rig
-from soilrig.commissioning.qualification import qualify_rig
-from soilrig.config.files import load_rig
-from soilrig.config.rig import Rig
 from soilrig.control.stops import Trip
 from soilrig.rehearsal.remedies import rehearse
 from soilrig.rehearsal.trial import Trial, run_trial
-from soilrig.simulators.population import ordinary_modulus_MPa, ordinary_rig
+from soilrig.simulators.population import ordinary_modulus_MPa
 
 _STAGES = {"frequency_Hz": 0.2, "rest_s": 1}
 _CYCLES = {"frequency_Hz": 0.2, "max_cycles": 60}
@@ -40,14 +34,6 @@ CASES = {
     DRAWN: ("staged", _STAGES | {"last_strain_pct": 0.003}, "masing"),
 }
 LIMITS = {"peak_pct": 2.0, "G_pct": 1.0, "h_points": 0.3}
-
-
-def qualified(seed: int) -> Rig:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "rig.toml")
-        path.write_text(tomlkit.dumps(ordinary_rig(seed)), encoding="utf-8")
-        update_rig(path, qualify_rig(load_rig(path), drift_s=10).entries())
-        return load_rig(path)
 
 
 def figures(trial: Trial, modulus_MPa: float | None) -> dict[str, Any]:

@@ -6,11 +6,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import tomlkit
+
+from soilrig.commissioning.idle_rig import update_rig
+from soilrig.commissioning.qualification import qualify_rig
 from soilrig.config.files import BUNDLED, load_rig, read_toml, validate
 from soilrig.config.plan import Plan
+from soilrig.config.rig import Rig
 from soilrig.control.loop import Loop
 from soilrig.devices import build_devices
 from soilrig.running.session import Session
+from soilrig.simulators.population import ordinary_rig
 
 CONSOLIDATED = {"skip": True}
 
@@ -19,6 +25,15 @@ def plan_like(name: str, **tables: dict[str, Any]) -> Plan:
     data = read_toml(BUNDLED / "plans" / f"{name}.toml")
     changes = {table: data.get(table, {}) | keys for table, keys in tables.items()}
     return validate(Plan, data | changes, name)
+
+
+def qualified(seed: int) -> Rig:
+    """An ordinary rig, after `soilrig qualify`."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "rig.toml")
+        path.write_text(tomlkit.dumps(ordinary_rig(seed)), encoding="utf-8")
+        update_rig(path, qualify_rig(load_rig(path), drift_s=10).entries())
+        return load_rig(path)
 
 
 @contextmanager

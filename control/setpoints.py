@@ -42,6 +42,7 @@ class Setpoints(NamedTuple):
     axial: Target = Load(0.0)
     torsion: Target = Load(0.0)
     strains_pct: Mapping[str, float] = {}  # as the last path left them, for checking the next
+    pore_offset_kPa: float = 0.0  # of the pore transducer over the back pressure, as a path found
     drained: bool = True
     phase: str = "setup"
     stage: int = 0

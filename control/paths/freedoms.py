@@ -52,10 +52,10 @@ class Stresses(NamedTuple):
     lateral_kPa: float  # effective, once drained
     shear_kPa: float
 
-    def named(self, back_kPa: float) -> dict[str, float]:
+    def named(self, pore_kPa: float) -> dict[str, float]:
         """Every stress that a path can follow."""
         q, lateral, tau = self
-        known = {Q: q, LATERAL: lateral, TAU: tau, CELL: lateral + back_kPa}
+        known = {Q: q, LATERAL: lateral, TAU: tau, CELL: lateral + pore_kPa}
         return known | {MEAN: lateral + q / 3} | derived(known)
 
 
@@ -84,7 +84,7 @@ def assigned(names: Collection[str]) -> Freedoms | None:
 
 
 def stresses_for(
-    freedoms: Freedoms, wanted: Mapping[str, float], found: Stresses, back_kPa: float
+    freedoms: Freedoms, wanted: Mapping[str, float], found: Stresses, pore_kPa: float
 ) -> Stresses:
     """Those that give the wanted values. One that the soil decides is taken as it is `found`."""
     (axial, torsion, lateral), (q, lateral_kPa, tau) = freedoms, found
@@ -94,7 +94,7 @@ def stresses_for(
     tau = wanted[TAU] if torsion == TAU else tau
     q = wanted[Q] if axial == Q else 2 * tau / math.tan(twice) if axial == DIRECTION else q
     if lateral == CELL:
-        lateral_kPa = wanted[CELL] - back_kPa
+        lateral_kPa = wanted[CELL] - pore_kPa
     if axial in SHARE_OF_Q and lateral in SHARE_OF_Q:
         q = (wanted[axial] - wanted[lateral]) / (SHARE_OF_Q[axial] - SHARE_OF_Q[lateral])
     elif axial in SHARE_OF_Q:

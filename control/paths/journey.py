@@ -9,12 +9,17 @@ from soilrig.control.loop import Loop
 from soilrig.control.paths import freedoms as fr
 from soilrig.control.paths.line import Line
 from soilrig.control.paths.steering import Steering
-from soilrig.control.safety.near_limits import near_end_of_travel, near_full_burette, near_most_load
+from soilrig.control.safety.near_limits import (
+    near_end_of_travel,
+    near_full_burette,
+    near_least_pore_pressure,
+    near_most_load,
+)
 from soilrig.control.setpoints import Load, Position
 from soilrig.control.until import Until
 
 # A stress path slows down when a stress lags by the first, and all but stops at the second.
-_LAG_KPA = (0.3, 0.8)
+_LAG_KPA = (0.6, 1.2)
 _ALONE = 4.0  # times those, where one freedom moves and a lag cannot take it off its line
 _LEAST_PACE = 0.02
 # The slow tick serves unless something changes faster than this.
@@ -117,8 +122,8 @@ class Journey:
             there = self.steady or max(map(abs, self._steering.lags_kPa().values())) < _ARRIVED_KPA
             for axis in loop.axes.values():
                 if axis.position_target is not None:
-                    near = 3 * axis.facts.noise_at(axis.position)
-                    there &= abs(axis.position - axis.position_target) < near
+                    noise = 3 * axis.facts.noise_at(axis.position)
+                    there &= abs(axis.position - axis.position_target) < noise
             if there:
                 return
             await self.tick()
@@ -145,6 +150,8 @@ class Journey:
             self._end("load_limit", "travel_limit", say("path.pressure", lateral_kPa=lateral_kPa))
         if near_full_burette(loop) and self._nears(fr.VOLUMETRIC):
             self._end("travel_limit", "travel_limit", say("path.burette"))
+        if near_least_pore_pressure(loop, self._from.get("pore_pressure_kPa", 0.0)):
+            self._end("load_limit", "travel_limit", say("path.suction"))
         if not self._warned and abs(loop.excess_pore_kPa) > most_excess_kPa(self._lateral_kPa):
             self._warned = True
             loop.alarm("not_drained", say("path.not_drained", excess_kPa=loop.excess_pore_kPa))

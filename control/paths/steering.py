@@ -13,10 +13,17 @@ _USABLE = 0.98  # of the highest pressure
 _SMOOTHING_S = 0.3  # of a stress that another freedom follows
 _SIZE_SMOOTHING_S = 2.0
 _RESIZE_S = 0.5
+# An effective stress counts from the pore transducer, whose zero is not quite the back pressure's.
+_MOST_OFFSET_KPA, _OFFSET_S = 1.0, 5.0
 _STEP_KPA = 0.05  # a held load follows the area in such steps, so that its record stays short
 _LATERAL_PER_S = 0.1  # the bandwidth of a strain that is held by the cell pressure
 _PORE_DAMPING = 0.5
 _USUAL_KPA_PER_PCT = 5.0  # of stiffness, for each kPa of effective stress
+
+
+def pore_offset_kPa(loop: Loop) -> float:
+    """Any more is water that has yet to drain, which more cell pressure would only add to."""
+    return max(-_MOST_OFFSET_KPA, min(loop.excess_pore_kPa, _MOST_OFFSET_KPA))
 
 
 class Steering:
@@ -26,12 +33,13 @@ class Steering:
         self._loop, self.freedoms, self._steady = loop, freedoms, steady
         self._torsion = loop.axes.get("torsion")
         held, state = loop.setpoints, loop.state()
-        self._back_kPa, self._lateral_kPa = held.back_kPa, held.lateral_kPa
+        self._offset_kPa = held.pore_offset_kPa
+        self._lateral_kPa = held.lateral_kPa - self._offset_kPa
         self._deviator_kPa, self._shear_kPa = state[fr.Q], state.get(fr.TAU, 0.0)
         self._volume_pct = state.get(fr.VOLUMETRIC, 0.0)
         self._factors, self._resize_s = loop.factors(), loop.time_s
         self._pct_per_rad = self._factors.strain_pct
-        self._most_kPa = _USABLE * most_pressure_kPa(loop.rig, "cell") - self._back_kPa
+        self._most_kPa = _USABLE * most_pressure_kPa(loop.rig, "cell") - held.back_kPa
         self._asked = Stresses(held.deviator_kPa, held.lateral_kPa, held.shear_kPa)
         self.at_pressure_limit = False
 
@@ -41,14 +49,15 @@ class Steering:
         if freedoms.lateral in (fr.RADIAL, fr.VOLUMETRIC):
             self._press(wanted[freedoms.lateral] - state[freedoms.lateral], dt_s)
         found = Stresses(self._deviator_kPa, self._lateral_kPa, self._shear_kPa)
-        asked = stresses_for(freedoms, wanted, found, self._back_kPa)
+        pore_kPa = (held := loop.setpoints).back_kPa + self._offset_kPa
+        asked = stresses_for(freedoms, wanted, found, pore_kPa)
         self._lateral_kPa = max(LEAST_LATERAL_KPA, min(asked.lateral_kPa, self._most_kPa))
         self.at_pressure_limit = abs(self._lateral_kPa - asked.lateral_kPa) > 1e-9
-        self._asked, held = asked, loop.setpoints
-        changes: dict[str, object] = {}
-        if abs(self._lateral_kPa - held.lateral_kPa) > 1e-9:
-            cell_kPa = self._back_kPa + self._lateral_kPa
-            changes["pressures_kPa"] = held.lines_at(cell_kPa, self._back_kPa)
+        self._asked = asked
+        changes: dict[str, object] = {"pore_offset_kPa": self._offset_kPa}
+        cell_kPa = pore_kPa + self._lateral_kPa
+        if abs(cell_kPa - held.cell_kPa) > (_STEP_KPA if self._steady else 1e-9):
+            changes["pressures_kPa"] = held.lines_at(cell_kPa, held.back_kPa)
         if (axial := self._axial_target(wanted)) != held.axial:
             changes["axial"] = axial
         if self._torsion and (torsion := self._torsion_target(wanted)) != held.torsion:
@@ -75,6 +84,10 @@ class Steering:
         slowly = dt_s / (dt_s + _SIZE_SMOOTHING_S)
         self._pct_per_rad += slowly * (self._factors.strain_pct - self._pct_per_rad)
         self._volume_pct += slowly * (state.get(fr.VOLUMETRIC, 0.0) - self._volume_pct)
+        if self.freedoms.lateral in fr.SHARE_OF_Q:
+            self._offset_kPa += (
+                (pore_offset_kPa(loop) - self._offset_kPa) * dt_s / (dt_s + _OFFSET_S)
+            )
 
     def _press(self, short_pct: float, dt_s: float) -> None:
         """More cell pressure gives more radial and volumetric strain, as the water lets it."""

@@ -109,9 +109,12 @@ class SensorHealth:
         block: NDArray[np.float64],
         sensors: Mapping[str, float],
         dt_s: float,
+        may_be_low: str | None = None,
     ) -> None:
         latest = block[:, -1].tolist()
         for row, name, low, high in self._bounds:
+            if name == may_be_low and sensors[name] <= low:
+                continue
             if not low < sensors[name] < high:
                 self._out_of_range(name, sensors[name], dt_s)
             elif latest[row] == self._previous[row]:

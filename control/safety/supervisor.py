@@ -54,7 +54,9 @@ class Supervisor:
 
     def check(self, block: NDArray[np.float64], dt_s: float) -> None:
         state, held = self._state, self._state.setpoints
-        self._sensors.check(block, state.sensors, dt_s)
+        # Unloading a dilated specimen draws its water into suction, and steers nothing by it.
+        sucks = state.valve_open is False and held.phase in ("unloading", "rest")
+        self._sensors.check(block, state.sensors, dt_s, "pore_pressure" if sucks else None)
         for axis in state.axes.values():
             limits = axis.sensors
             if abs(axis.load) > limits.max_load:

@@ -14,7 +14,7 @@ from soilrig.control.loop import Loop
 from soilrig.control.paths import freedoms as fr
 from soilrig.control.paths.journey import Journey
 from soilrig.control.paths.line import Line
-from soilrig.control.paths.steering import LEAST_LATERAL_KPA
+from soilrig.control.paths.steering import LEAST_LATERAL_KPA, pore_offset_kPa
 from soilrig.control.problem import Problem
 from soilrig.control.setpoints import Position, Setpoints
 from soilrig.control.steps import actions
@@ -26,6 +26,7 @@ from soilrig.control.until import Until
 M = TypeVar("M", bound=steps.Timed)
 _POINTS = 37  # of a line, that are checked. It is a curve in stress when the direction turns
 _LEAST_TANGENT = 0.1
+_MEETING_S = 5.0
 _UNLOADING_KPA_PER_S, _UNLOADING_S = 50.0, 2.0
 
 
@@ -64,9 +65,9 @@ class AlongPath(Step[M]):
         before = self.before
         if self._loses_direction():
             return before
-        wanted, back_kPa = self._planned.at(share), before.back_kPa
-        q, lateral_kPa, tau = fr.stresses_for(self._freedoms, wanted, _stresses(before), back_kPa)
-        lines_kPa = before.lines_at(back_kPa + lateral_kPa, back_kPa)
+        wanted, pore_kPa = self._planned.at(share), before.back_kPa + before.pore_offset_kPa
+        q, lateral_kPa, tau = fr.stresses_for(self._freedoms, wanted, _stresses(before), pore_kPa)
+        lines_kPa = before.lines_at(pore_kPa + lateral_kPa, before.back_kPa)
         return before._replace(pressures_kPa=lines_kPa, deviator_kPa=q, shear_kPa=tau)
 
     def _loses_direction(self) -> bool:
@@ -88,7 +89,10 @@ class AlongPath(Step[M]):
         if (least_kPa := min(each.lateral_kPa for each in held)) < LEAST_LATERAL_KPA:
             yield Problem("", say("path.no_confinement", lateral_kPa=least_kPa))
         yield from (Demand(stresses=each) for each in held)
-        if any(each.cell_kPa != before.cell_kPa for each in held) or freedoms.lateral != fr.CELL:
+        if (
+            any(abs(each.cell_kPa - before.cell_kPa) > 1e-6 for each in held)
+            or freedoms.lateral != fr.CELL
+        ):
             yield Demand(regulated=freedoms.lateral != fr.LATERAL or fr.LATERAL in line.moving)
         if self.plan.torsional:
             yield Demand(peaks_kPa=tuple(each.shear_kPa for each in held))
@@ -130,11 +134,13 @@ class AlongPath(Step[M]):
 
     async def follow(self, loop: Loop, phase: str, path: steps.StressPath) -> LoadingEndReason:
         """It stays where it ends, with any strain that it drove still held."""
-        freedoms = self._freedoms
-        if self._of_drainage and self.plan.specimen.state == "saturated":
+        freedoms, saturated = self._freedoms, self.plan.specimen.state == "saturated"
+        if self._of_drainage and saturated:
             await actions.set_valve(loop, True)
-        loop.set(phase=phase)
         loop.note_parked_stresses()
+        if freedoms.lateral in fr.SHARE_OF_Q and saturated and not loop.setpoints.pore_offset_kPa:
+            await _meet_pore_transducer(loop)
+        loop.set(phase=phase)
         state = _state(loop.setpoints) | _strains(loop)
         line = Line.of(path, freedoms, state)
         if (cut := loop.learned.unfinished_path) and cut.start.keys() == line.start.keys():
@@ -191,12 +197,21 @@ class Following(AlongPath[steps.StressPath]):
         return StepResult(ending)
 
 
+async def _meet_pore_transducer(loop: Loop) -> None:
+    """Start on the line as the samples will show it."""
+    await loop.tick(slow=True)
+    held, offset_kPa = loop.setpoints, pore_offset_kPa(loop)
+    lines_kPa = held.lines_at(held.cell_kPa + offset_kPa, held.back_kPa)
+    loop.set(pressures_kPa=lines_kPa, pore_offset_kPa=offset_kPa)
+    await actions.hold(loop, _MEETING_S * bool(offset_kPa))
+
+
 def _stresses(held: Setpoints) -> fr.Stresses:
-    return fr.Stresses(held.deviator_kPa, held.lateral_kPa, held.shear_kPa)
+    return fr.Stresses(held.deviator_kPa, held.lateral_kPa - held.pore_offset_kPa, held.shear_kPa)
 
 
 def _state(held: Setpoints) -> dict[str, float]:
-    return _stresses(held).named(held.back_kPa) | dict(held.strains_pct)
+    return _stresses(held).named(held.back_kPa + held.pore_offset_kPa) | dict(held.strains_pct)
 
 
 def _strains(loop: Loop) -> dict[str, float]:
