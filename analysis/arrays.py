@@ -14,9 +14,11 @@ from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
-from soilrig.config.record import QUANTITIES
+from soilrig.config.record import OF_SHEAR, QUANTITIES
 
-_NAMES = [f"{q}_{unit}".rstrip("_") for q, unit in QUANTITIES.items() if q != "effective_stress"]
+_UNREAD = ("effective_stress", *OF_SHEAR)
+_NAMES = [f"{q}_{unit}".rstrip("_") for q, unit in QUANTITIES.items() if q not in _UNREAD]
+_OF_SHEAR = ("lateral_stress_kPa", "mean_stress_kPa", "volumetric_strain_pct")
 # What `load` and `Test.samples` add, and a reduction does without.
 _DERIVED = {*quantities.NAMES, "cycle", "cell_target_kPa", "back_target_kPa", "deviator_target_N"}
 
@@ -35,11 +37,14 @@ Arrays = Mapping[str, ArrayLike] | Frame
 def from_arrays(arrays: Arrays, plan: Plan) -> Recording:
     names: Any = getattr(arrays, "columns", arrays)
     given = {name: np.asarray(arrays[name]) for name in names}
-    columns = {name: _column(name, x) for name, x in given.items() if _is_read(name, x)}
+    read = [*_NAMES, *(_OF_SHEAR if plan.monotonic else ())]
+    columns = {name: _column(name, x) for name, x in given.items() if _is_read(name, x, read)}
     lengths = {name: len(column) for name, column in columns.items()}
     if len(set(lengths.values())) != 1 or min(lengths.values()) < 2:
         raise InputError(say("read.unequal_arrays", lengths=str(lengths)))
-    _add_time(columns, plan.record.sample_rate_Hz)
+    rate_Hz = plan.record.sample_rate_Hz
+    timed = bool("time_s" in columns or rate_Hz or not plan.monotonic)
+    _add_time(columns, rate_Hz if timed else 1.0)
     plan = max(
         plan.with_each_shape(),
         key=lambda each: len(
@@ -56,20 +61,21 @@ def from_arrays(arrays: Arrays, plan: Plan) -> Recording:
         if name in columns and not np.fmax.reduce(columns[name]) > np.fmin.reduce(columns[name])
     }
     simulated = "simulated" in columns and bool((columns.pop("simulated") > 0).any())
-    return Recording(plan, columns, say("read.arrays"), simulated=simulated, defects=defects)
+    source = say("read.arrays")
+    return Recording(plan, columns, source, simulated=simulated, defects=defects, timed=timed)
 
 
-def _is_read(name: str, values: NDArray[Any]) -> bool:
+def _is_read(name: str, values: NDArray[Any], read: list[str]) -> bool:
     """`Test.samples` leaves empty what it cannot know."""
     if name not in (*_DERIVED, "phase"):
         return True
     if values.dtype.kind == "f":
-        return name in _NAMES and bool(np.isfinite(values).any())
-    return name in _NAMES and any(str(x) not in ("None", "nan", "<NA>") for x in values.flat)
+        return name in read and bool(np.isfinite(values).any())
+    return name in read and any(str(x) not in ("None", "nan", "<NA>") for x in values.flat)
 
 
 def _column(name: str, column: NDArray[Any]) -> NDArray[Any]:
-    if name not in _NAMES:
+    if name not in (*_NAMES, *_OF_SHEAR):
         nearest = difflib.get_close_matches(str(name), _NAMES, n=1)
         mend = (
             say("file.nearest", nearest=nearest[0]) if nearest else say("file.names", names=_NAMES)

@@ -113,6 +113,7 @@ def curve_for(
     void_ratio: float | None,
     frequency_Hz: float,
     cycle: int = 10,
+    measured_lateral_kPa: float | None = None,  # effective, which a K₀ plan cannot give
 ) -> Curve | None:
     """The curve to lay over a specimen's measured points, if the plan asks for one."""
     if plan.report.hardin_soil is None:
@@ -127,18 +128,20 @@ def curve_for(
         void_ratio=void_ratio,
         saturation_pct=saturation_pct,
         plasticity_index_pct=plan.specimen.plasticity_index_pct,
-        strength_kPa=_strength_kPa(plan),
+        strength_kPa=_strength_kPa(plan, measured_lateral_kPa),
         cycles=cycle,
         frequency_Hz=frequency_Hz,
     )
 
 
-def _strength_kPa(plan: Plan) -> float | None:
+def _strength_kPa(plan: Plan, measured_lateral_kPa: float | None) -> float | None:
     """The shear stress on the horizontal plane that brings Mohr's circle to the envelope.
 
     For an isotropic stress and no cohesion this is equation 12.
     """
     lateral, axial = plan.consolidation.lateral_stress_kPa, plan.consolidation.axial_stress_kPa
+    if plan.consolidation.k0:
+        lateral = measured_lateral_kPa
     if plan.report.friction_angle_deg is None or not lateral or not axial:
         return None
     angle = math.radians(plan.report.friction_angle_deg)

@@ -306,6 +306,11 @@ class Liquefaction(Result):
     energy_ratio_stop: Number = None  # when the range of strain passed the final double amplitude
 
     @property
+    def met_any(self) -> bool:
+        """Of its criteria, of strain or of pore pressure."""
+        return bool(self.n_u95 or any(n.exact for n in self.n_c))
+
+    @property
     def bias_kPa(self) -> float:
         """The static stress, or nothing where that is a mere offset."""
         return (self.static_stress_kPa or 0.0) if self.n_peak else 0.0

@@ -32,10 +32,23 @@ QUANTITIES = {
     "inner_pressure": "kPa",
     "back_pressure": "kPa",
     "volume_change": "mm3",
+    "volumetric_strain": "pct",
+    "radial_strain": "pct",
+    "mean_stress": "kPa",  # effective
+    "axial_stress": "kPa",  # this or the next stands in for the deviator stress
+    "effective_axial_stress": "kPa",
     "stage": "",
     "phase": "",
     "simulated": "",
 }
+# Only a monotonic test's record is searched for these.
+OF_SHEAR = (
+    "volumetric_strain",
+    "radial_strain",
+    "mean_stress",
+    "axial_stress",
+    "effective_axial_stress",
+)
 
 
 class Column(Table):

@@ -11,7 +11,7 @@ from soilrig.analysis.checks.apparatus import hidden_by_friction_kPa
 from soilrig.analysis.checks.clauses import judged, within
 from soilrig.analysis.recording import Columns, Floats, Recording
 from soilrig.analysis.results import Check, Results, Span, SpecimenState
-from soilrig.config.events import Excursion, LoadingEnd, facts_of
+from soilrig.config.events import PHASES, Excursion, LoadingEnd, facts_of
 from soilrig.config.methods.standard import PressureTolerance
 from soilrig.config.plan import Plan
 
@@ -24,6 +24,7 @@ _BEFORE_LOADING = ("setup", "saturation", "b_check", "consolidation")
 _LEAST_DRAINAGE_PCT = 0.01
 # Judged as means, so that a sample's noise fails nothing. No regulator or burette is faster.
 _MEAN_S, _DRAINAGE_MEAN_S = 0.01, 0.1
+_PATH_MEAN = 5  # samples, since those of a path are not evenly spaced
 
 
 class Worst(NamedTuple):
@@ -39,19 +40,19 @@ def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
     loaded = [(span, _means(recording, span, _MEAN_S)) for span in spans]
     standard, tolerance = plan.standard, str(plan.standard.pressure_tolerance)
     early = [*_consolidating(recording, results), *_logged(recording, early=True)]
-    yield _verdict(plan, "consolidation_pressure", early, tolerance)
+    if not plan.unconsolidated:
+        yield _verdict(plan, "consolidation_pressure", early, tolerance)
 
     misses = [miss for _, columns in loaded for miss in _pressures(recording, columns, steady=True)]
-    misses += _logged(recording, early=False, quantities=_PRESSURES)
+    misses += [*_on_paths(recording), *_logged(recording, early=False, quantities=_PRESSURES)]
     yield _verdict(plan, "loading_pressure", misses, tolerance)
 
-    anisotropic = plan.consolidation.stress_ratio != 1
-    if standard.asks_for("height") and (plan.holds_height or anisotropic):
+    if standard.asks_for("height") and (plan.holds_height or not plan.consolidation.isotropic):
         limit = standard.max_held_axial_strain_pct
         misses = [miss for span, columns in loaded for miss in _height(span, columns, limit)]
         misses += _logged(recording, early=False, quantities=["height"])
         yield _verdict(plan, "height", misses, f"±{limit:g} %", "%")
-    elif "axial" in plan.apparatus.held_axes:
+    elif "axial" in plan.apparatus.held_axes and (spans or not results.paths):
         misses = [m for span, columns in loaded for m in _axial(recording, results, span, columns)]
         misses += _logged(recording, early=False, quantities=["axial_stress"])
         drift = standard.max_axial_stress_drift
@@ -136,6 +137,17 @@ def _pressures(recording: Recording, columns: Columns, *, steady: bool) -> Itera
             yield from _miss(values, columns[target], tolerance)
         elif steady and quantity != "back_pressure":
             yield from _miss(values, _start(values), tolerance)
+
+
+def _on_paths(recording: Recording) -> Iterator[Worst]:
+    """A pressure that a path moves has no setpoint in the record, and is not judged here."""
+    if "phase" in recording.columns:
+        (on,) = (recording.columns["phase"] == PHASES.index("path")).nonzero()
+        names = recording.columns.keys() & {*_PRESSURES.values(), *(f"{q}_kPa" for q in _PRESSURES)}
+        on = on[: len(on) // _PATH_MEAN * _PATH_MEAN].reshape(-1, _PATH_MEAN)
+        if len(on):
+            means = {name: recording.columns[name][on].mean(1, dtype=float) for name in names}
+            yield from _pressures(recording, means, steady=False)
 
 
 def _consolidating(recording: Recording, results: Results) -> Iterator[Worst]:

@@ -19,7 +19,7 @@ _MOST_B = 1.05
 def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
     plan = recording.plan
     yield size_check(plan)
-    if plan.specimen.state == "saturated":
+    if plan.specimen.state == "saturated" and not plan.unconsolidated:
         yield from _saturation(recording, results)
     yield from _consolidation(recording, results)
     yield _stress_state(recording, results)
@@ -98,7 +98,7 @@ def _consolidation(recording: Recording, results: Results) -> Iterator[Check | N
     yield judged(plan, "primary_consolidation", "U = 100 %", minutes, primary_s is not None, "min")
     held = None if held_s is None else held_s / 60
     yield at_least(plan, "consolidation_time", plan.standard.min_consolidation_s / 60, held, "min")
-    if plan.consolidation.stress_ratio != 1:
+    if not plan.consolidation.isotropic:
         limit = plan.standard.max_consolidation_rate_pct_per_min
         yield at_most(plan, "consolidation_rate", limit, _rate(recording, results), "%/min")
 
@@ -133,8 +133,8 @@ def _stress_state(recording: Recording, results: Results) -> Check | None:
     unknown = (None, tolerance.least_kPa)
     error, limit = max(errors, key=lambda pair: abs(pair[0]) / pair[1], default=unknown)
     met = within(error or 0.0, limit)
-    if met and len(errors) > 1:
-        met = within(*errors[1], hidden_by_friction_kPa(recording, results))
+    if met and errors and len(pairs) > 1:
+        met = within(*errors[-1], hidden_by_friction_kPa(recording, results))
     return judged(plan, "stress_state", f"±{limit:.3g} kPa", error, met, "kPa")
 
 

@@ -4,7 +4,7 @@ from soilrig.analysis.readers import units
 from soilrig.analysis.readers.mapping import PORE, ColumnMap
 from soilrig.analysis.readers.table import RawTable
 from soilrig.config.messages import at, joined, say
-from soilrig.config.methods import likely_methods, staged_method
+from soilrig.config.methods import likely_methods, monotonic_method, staged_method
 from soilrig.config.record import QUANTITIES
 
 _MAX_LISTED = 60
@@ -33,6 +33,16 @@ def plan_needed(mapping: ColumnMap, *, staged: bool) -> str:
     ]
     why, request = say("read.plan_needed", source=mapping.table.source), say("read.complete_plan")
     return joined([why, *_found(mapping.table), request, "\n".join(draft)], "lines")
+
+
+def monotonic_plan(mapping: ColumnMap) -> str:
+    used = mapping.apparatus
+    draft = ["", f'method = "{monotonic_method(used)}"', "", "[loading]"]
+    draft.append('drainage = "?"  # "drained", "undrained" or "unconsolidated"')
+    if used.stress.name not in mapping.channels:
+        draft += ["", "[specimen]  # unless the file's header gives the size"]
+        draft += [f"{key} = ?" for key in used.dimensions]
+    return "\n".join(draft)
 
 
 def _found(table: RawTable) -> list[str]:

@@ -24,11 +24,13 @@ _NEARBY = 200  # samples that show how a channel moves locally
 _BESIDE = 10  # samples on each side of a spike
 
 
-def drop_spurious_first_row(samples: Samples) -> None:
+def drop_spurious_first_row(samples: Samples, *, cyclic: bool) -> None:
     """Loggers often write zeros, or the last test's values, before their first real reading."""
     if len(samples.rows) < 20 or "phase" in samples.columns:
         return
-    for quantity in [q for q in (*_watched(samples), "time") if q in samples.columns]:
+    # A shear's load may truly rise at once, from a zero that must not be lost.
+    suspects = (*_watched(samples), "time") if cyclic else ("pore_pressure", "time")
+    for quantity in [q for q in suspects if q in samples.columns]:
         values = samples.columns[quantity]
         first, second = values[:2]
         jump, steps = abs(first - second), abs(np.diff(values[1:_NEARBY]))
@@ -41,7 +43,7 @@ def drop_spurious_first_row(samples: Samples) -> None:
             return
 
 
-def inspect_channels(samples: Samples, *, undrained: bool) -> None:
+def inspect_channels(samples: Samples, *, undrained: bool, cyclic: bool) -> None:
     watched = _watched(samples)
     for quantity in [q for q in samples.mapping.channels if q not in ("time", "stage", "phase")]:
         if quantity in samples.columns:
@@ -49,9 +51,8 @@ def inspect_channels(samples: Samples, *, undrained: bool) -> None:
     for quantity in watched:
         if quantity in samples.columns and (undrained or quantity not in PORE):
             _inspect(samples, quantity)
-    load, movement, *_ = watched
-    if not samples.defects.keys() & {load, movement}:
-        _compare(samples, load, movement)
+    if cyclic and not samples.defects.keys() & watched[:2]:
+        _compare(samples, *watched[:2])
 
 
 def _watched(samples: Samples) -> list[str]:

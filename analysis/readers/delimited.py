@@ -15,6 +15,7 @@ from soilrig.analysis.readers.header import (
     headings,
     is_sample,
     is_value,
+    preamble,
     width,
 )
 from soilrig.analysis.readers.table import HEAD_ROWS, RawTable, check_size
@@ -51,6 +52,8 @@ def open_text(path: Path, head: bytes, layout: RecordLayout) -> RawTable:
     separator = layout.separator or _find_separator(lines)
     rows = [_split(line, separator) for line in lines]
     check_size(str(path), estimated_rows, max(map(len, rows)))
+    if separator == "\t":
+        _split_spaced_names(lines, rows)
     header = find_header(rows, str(path), layout.header_line)
     if separator == " ":
         for i in header.rows:
@@ -61,8 +64,17 @@ def open_text(path: Path, head: bytes, layout: RecordLayout) -> RawTable:
     notes = header_notes(rows, header, "line")
     body = _Body(path, encoding, separator, rows, header, len(named), direct, notes)
     hint = "" if encoding.startswith("utf") else say("read.encoding", encoding=encoding)
-    first_row = header.first_sample + 1
-    return RawTable(str(path), named, body.load, first_row, "line", hint=hint, notes=notes)
+    first_row, above = header.first_sample + 1, preamble(rows, header)
+    return RawTable(str(path), named, body.load, first_row, "line", "", hint, notes, above)
+
+
+def _split_spaced_names(lines: list[str], rows: list[Row]) -> None:
+    """A header that was typed above tabbed samples is often lined up with spaces."""
+    count = max((width(row) for row in rows[-20:] if is_sample(row)), default=0)
+    for index, row in enumerate(rows):
+        if count > 2 and 0 < width(row) < count and not any(map(is_value, row)):
+            found = (re.findall(each, lines[index].lstrip("#* ")) for each in _NAME_PATTERNS)
+            rows[index] = next((names for names in found if len(names) == count), row)
 
 
 def _check_names(path: Path, rows: list[Row], header: Header) -> None:

@@ -13,6 +13,8 @@ import polars as pl
 from soilrig.analysis.readers import advice, defects
 from soilrig.analysis.readers.formats import open_tables
 from soilrig.analysis.readers.mapping import PORE, ColumnMap, guessed_by_units, map_columns
+from soilrig.analysis.readers.monotonic.columns import settle_columns
+from soilrig.analysis.readers.monotonic.size import with_header_size
 from soilrig.analysis.readers.samples import Samples, load_samples
 from soilrig.analysis.readers.table import MAX_FILES, RawTable
 from soilrig.analysis.readers.timing import settle_time
@@ -22,7 +24,7 @@ from soilrig.analysis.signal.crossings import large_swings, staged_swings
 from soilrig.analysis.signal.slices import bridged
 from soilrig.analysis.stress_strain import add_local_strain
 from soilrig.config.errors import InputError
-from soilrig.config.messages import at, say
+from soilrig.config.messages import at, joined, say
 from soilrig.config.methods import likely_methods
 from soilrig.config.plan import Plan
 from soilrig.config.record import QUANTITIES, RecordLayout
@@ -35,6 +37,9 @@ def read(paths: str | Path | Sequence[str | Path], plan: Plan | None) -> Recordi
         raise InputError(_without_plan(files[0]))
     plan = _with_shape(files[0], plan)
     mappings = [_choose(path, plan) for path in files]
+    as_mounted, said = False, list[str]()
+    if plan.monotonic:
+        plan, as_mounted, said = with_header_size(plan, mappings[0].table)
     with ThreadPoolExecutor(1) as pool:
         checksum = pool.submit(_sha256, files)
         parts = [_measure(mapping, plan) for mapping in mappings]
@@ -54,13 +59,17 @@ def read(paths: str | Path | Sequence[str | Path], plan: Plan | None) -> Recordi
         source=", ".join(map(str, files)),
         checksum=checksum.result(),
         simulated=any(part.simulated for part in parts),
-        warnings=tuple(warnings),
+        warnings=(*said, *warnings),
         defects=faults,
         rows=Rows(sum(len(part.rows) for part in parts), sum(part.total_rows for part in parts)),
+        timed=all(part.timed for part in parts),
+        sized_as_mounted=as_mounted,
     )
 
 
 def _name(quantity: str) -> str:
+    if quantity == "effective_stress":
+        return "lateral_stress_kPa"
     return f"{quantity}_{QUANTITIES[quantity]}".rstrip("_")
 
 
@@ -97,8 +106,11 @@ def _choose(path: Path, plan: Plan) -> ColumnMap:
     mappings = [map_columns(table, plan) for table in open_tables(path, plan.record)]
     usable = [mapping for mapping in mappings if not mapping.problems]
     if not usable:
-        has_rate = plan.record.sample_rate_Hz is not None
-        raise InputError(advice.unreadable(_likeliest(mappings), has_rate=has_rate))
+        mapping = _likeliest(mappings)
+        if not plan.monotonic and "time" not in mapping.channels:
+            _require_cycles(mapping)  # or else a sample rate would not help
+        has_rate = plan.monotonic or plan.record.sample_rate_Hz is not None
+        raise InputError(advice.unreadable(mapping, has_rate=has_rate))
     if len(usable) == 1:
         return usable[0]
     tables = [mapping.table for mapping in usable]
@@ -123,10 +135,20 @@ def _likeliest(mappings: list[ColumnMap]) -> ColumnMap:
 
 def _measure(mapping: ColumnMap, plan: Plan) -> Samples:
     samples = load_samples(mapping, plan.record.decimal)
-    defects.drop_spurious_first_row(samples)
-    settle_time(samples, plan.record.sample_rate_Hz)
-    defects.inspect_channels(samples, undrained=plan.undrained)
-    _derive_pore_pressure(samples)
+    defects.drop_spurious_first_row(samples, cyclic=not plan.monotonic)
+    rate_Hz = plan.record.sample_rate_Hz
+    if (
+        plan.monotonic
+        and not rate_Hz
+        and not np.isfinite(samples.columns.get("time", np.nan)).any()
+    ):
+        samples.timed, rate_Hz = False, 1.0
+    settle_time(samples, rate_Hz)
+    defects.inspect_channels(samples, undrained=plan.undrained, cyclic=not plan.monotonic)
+    if plan.monotonic:
+        settle_columns(samples, plan)
+    else:
+        _derive_pore_pressure(samples)
     return samples
 
 
@@ -184,12 +206,22 @@ def looks_staged(load: Floats) -> bool:
     return rises_in_steps(abs(staged_swings(values - np.median(values)).peak[::2]).tolist())
 
 
+def looks_monotonic(load: Floats) -> bool:
+    """It may be loaded and unloaded, but no more."""
+    return bool(np.isfinite(load).any()) and len(large_swings(load)) <= 3
+
+
+def _require_cycles(mapping: ColumnMap) -> Floats | None:
+    """The load, if it can be read."""
+    load, values = mapping.first_of(mapping.roles[0]), load_values(mapping)
+    if load and values is not None and looks_monotonic(values):
+        source, column = mapping.table.source, mapping.table.label(load.index)
+        why = say("read.no_swings", source=source, count=len(values), column=column)
+        raise InputError(joined([why, advice.monotonic_plan(mapping)], "lines"))
+    return values
+
+
 def _without_plan(path: Path) -> str:
-    mapping, staged = guess_mapping(open_tables(path, RecordLayout())), False
-    load = mapping.first_of(mapping.roles[0])
-    if load and (values := load_values(mapping)) is not None:
-        if np.isfinite(values).any() and len(large_swings(values)) < 3:
-            source, column = mapping.table.source, mapping.table.label(load.index)
-            return say("read.no_swings", source=source, count=len(values), column=column)
-        staged = looks_staged(values)
-    return advice.plan_needed(mapping, staged=staged)
+    mapping = guess_mapping(open_tables(path, RecordLayout()))
+    load = _require_cycles(mapping)
+    return advice.plan_needed(mapping, staged=load is not None and looks_staged(load))

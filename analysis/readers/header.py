@@ -109,6 +109,10 @@ def headings(rows: list[Row], header: Header) -> tuple[Heading, ...]:
     )
 
 
+def preamble(rows: list[Row], header: Header) -> tuple[str, ...]:
+    return tuple(" ".join(filter(None, row)) for row in rows[: header.first_sample])
+
+
 def header_notes(rows: list[Row], header: Header, row_word: str) -> list[str]:
     """What was shifted or left out, or may have needed to be."""
     sample, notes = rows[header.typical], list[str]()

@@ -11,9 +11,11 @@ from soilrig.analysis.readers.table import RawTable
 from soilrig.config.messages import at, joined, say
 from soilrig.config.methods.apparatus import Apparatus
 from soilrig.config.plan import Plan
-from soilrig.config.record import QUANTITIES, Column
+from soilrig.config.record import OF_SHEAR, QUANTITIES, Column
 
 PORE = ("pore_pressure", "excess_pore_pressure", "effective_stress")
+# Pairs whose difference is the deviator stress.
+PRINCIPAL = (("effective_axial_stress", "effective_stress"), ("axial_stress", "cell_pressure"))
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,9 @@ class Mapped:
         if self.scale * scale != 1:
             keys.append(f"scale = {self.scale * scale:.12g}")
         return f"{self.quantity} = {{ {', '.join(keys)} }}"
+
+
+_Candidates = dict[str, list[tuple[int, Mapped]]]  # by quantity, each with its name's rank
 
 
 @dataclass
@@ -88,16 +93,40 @@ def _map(table: RawTable, plan: Plan, stated: dict[str, Column]) -> ColumnMap:
     for quantity, entry in stated.items():
         _add_stated(mapping, quantity, entry)
     taken = {channel.index for channel in mapping.channels.values()}
-    candidates = _candidates(table, taken) if plan.record.recognise else {}
+    candidates = _candidates(table, taken, plan) if plan.record.recognise else {}
+    if plan.monotonic:
+        _add_of_shear(mapping, plan, stated, candidates)
+        return mapping
     sized = initial_size(plan.specimen) is not None
     loading = [role if sized else role[::-1] for role in mapping.roles]
-    unused = plan.apparatus.unused_channels
+    unused = (*plan.apparatus.unused_channels, *OF_SHEAR)
     others = [(q,) for q in QUANTITIES if q not in (*loading[0], *loading[1], *PORE, *unused)]
     for role in (*loading, PORE, *others):
         if not any(quantity in stated for quantity in role):
             needed = role in loading or (role == ("time",) and not plan.record.sample_rate_Hz)
             _add_recognised(mapping, role, candidates, needed=needed)
     return mapping
+
+
+def _add_of_shear(
+    mapping: ColumnMap, plan: Plan, stated: dict[str, Column], candidates: _Candidates
+) -> None:
+    """All that the file has, since its header may yet give a size. It needs no time."""
+    passed_over = {*plan.apparatus.unused_channels, *stated}
+    for role in (*mapping.roles, PORE[:2]):
+        passed_over |= set(role) if stated.keys() & role else set()
+    if stated.keys() & mapping.roles[0]:
+        passed_over |= {axial for axial, _ in PRINCIPAL}
+    for quantity in QUANTITIES:
+        taken = {channel.index for channel in mapping.channels.values()}
+        free = [pair for pair in candidates.get(quantity, []) if pair[1].index not in taken]
+        spare = quantity in OF_SHEAR and not any(channel.factor for _, channel in free)
+        if quantity not in passed_over and not spare:
+            _add_recognised(mapping, (quantity,), {quantity: free}, needed=False)
+    by_difference = not plan.torsional and any({*pair} <= {*mapping.channels} for pair in PRINCIPAL)
+    for role in mapping.roles[by_difference:]:
+        if mapping.first_of(role) is None:
+            _add_recognised(mapping, role, candidates, needed=True)
 
 
 def _add_stated(mapping: ColumnMap, quantity: str, entry: Column) -> None:
@@ -125,7 +154,7 @@ def _add_stated(mapping: ColumnMap, quantity: str, entry: Column) -> None:
 def _add_recognised(
     mapping: ColumnMap,
     role: tuple[str, ...],
-    candidates: dict[str, list[tuple[int, Mapped]]],
+    candidates: _Candidates,
     *,
     needed: bool,
 ) -> None:
@@ -149,15 +178,18 @@ def _add_recognised(
     mapping.channels[best.quantity] = best
 
 
-def _candidates(table: RawTable, taken: set[int]) -> dict[str, list[tuple[int, Mapped]]]:
+def _candidates(table: RawTable, taken: set[int], plan: Plan) -> _Candidates:
     """For each quantity, the columns that have one of its names, best first."""
     bare = [names.split_unit(heading.name)[0] for heading in table.headings]
     skipped = names.misleading(bare)
-    found: dict[str, list[tuple[int, Mapped]]] = {}
+    found: _Candidates = {}
+    gained = names.gained_volume(bare) if plan.monotonic else None
     for index, (name, unit) in enumerate(zip(bare, written_units(table), strict=True)):
         if index in taken or names.squash(name) in skipped:
             continue
-        for quantity, rank in names.recognise(name).items():
+        if index == gained:
+            found["volume_change"] = [(0, _channel(table, "volume_change", index, unit, -1.0))]
+        for quantity, rank in names.recognise(name, of_shear=plan.monotonic).items():
             channel = _channel(table, quantity, index, unit)
             # A letter alone, such as T, means nothing until its unit fits.
             if channel.factor is not None or len(names.squash(name)) > 1:

@@ -43,6 +43,25 @@ _NAMES = {
     "simulated": "simulated",
 }
 
+# More names, in the record of a monotonic test. They come after those above.
+_OF_SHEAR = {
+    "axial_strain": "epsa, eps ax, epsilon1, epsilon a, ea, e1, vertical strain, strain, ひずみ",
+    "deviator_stress": "deviator, principal stress difference, stress difference, dev stress",
+    "volumetric_strain": "volumetric strain, volume strain, vol strain, 体積ひずみ, 体積歪, "
+    "体積歪み, epsv, eps vol, epsilon v, e(v), evol, εv, εvol",
+    "radial_strain": "radial strain, lateral strain, 側方ひずみ, eps3, epsr, e(r), εr, ε3",
+    "mean_stress": "mean effective stress, effective mean stress, eff cambridge p', 平均有効応力, "
+    "平均有効主応力, p', p eff, p prime, mean stress, p",
+    "effective_stress": "effective confining stress, effective confining pressure, "
+    "effective cell pressure, 側方向有効応力, sigma'3, sigma r', sigma'r, σ'3, σr', s3', s'3, "
+    "lateral stress",
+    "cell_pressure": "confining pressure, confining stress, radial stress, s(r), sigma3, "
+    "σ3, σr, s3",
+    "axial_stress": "axial stress, 軸方向応力, 軸応力, s(a), sigma1, sigma a, σ1, σa, s1",
+    "effective_axial_stress": "effective axial stress, eff axial stress, 軸方向有効応力, s'(a), "
+    "sigma1', sigma'1, sigma a', sigma'a, σ1', σ'1, σ'a, σa', s1', s'1",
+}
+
 # Layouts that leave units out, each told by names that only it has.
 _IMPLIED_UNITS = {
     ("Stage Number", "Time since start of test", "Radial Pressure"): {
@@ -54,15 +73,21 @@ _IMPLIED_UNITS = {
         "Axial Displacement": "mm",
         "Deviator Stress": "kPa",
         "Axial Strain": "%",
+        "Back Volume": "mm3",
+        "Eff. Radial Stress": "kPa",
     },
-    ("tau(zq)",): {"g1_(zq)": "%", "g2_(zq)": "%", "e_(z)": "%"},
+    ("tau(zq)",): {"g1_(zq)": "%", "g2_(zq)": "%", "e_(z)": "%", "e_(v)": "%"},
 }
 
 # GDS's "Axial Force" adds the cell pressure's share, and its "Volume Change" counts gain.
 _MISLEADING = {("Stage Number", "Time since start of test"): ("Axial Force", "Volume Change")}
+# So does its "Back Volume", which unlike that is there from the first stage on.
+_GAINED_VOLUME = {("Stage Number", "Time since start of test"): "Back Volume"}
 
 _MAX_NAME = 60
-_SUBSCRIPTS = ("a", "r", "z", "zq")  # DigitShow brackets these as it does units
+_SUBSCRIPTS = re.compile(
+    r"(?i).*\((a|r|z|zq)\)[ _]*|e_?\(v\)[ _]*"
+)  # DigitShow's, which are no units
 _BRACKETED = re.compile(r"(.+?)[(\[]([^()\[\]]*)[)\]][ _]*")
 
 
@@ -75,7 +100,7 @@ def squash(name: str) -> str:
 def split_unit(heading: str) -> tuple[str, str]:
     """The name and the unit of "Torque (N·m)", "Torque [Nm]", "Torque / Nm" or "torque_Nm"."""
     text = unicodedata.normalize("NFKC", heading.replace("º", "°"))
-    if (match := _BRACKETED.fullmatch(text)) and match[2].lower() not in _SUBSCRIPTS:
+    if (match := _BRACKETED.fullmatch(text)) and not _SUBSCRIPTS.fullmatch(text):
         return match[1], match[2]
     for gap in re.finditer(r"[ _/,:]+", text):
         if looks_like_unit(unit := text[gap.end() :]) and unit[0] not in "(1":
@@ -83,15 +108,15 @@ def split_unit(heading: str) -> tuple[str, str]:
     return text, ""
 
 
-def recognise(name: str) -> dict[str, int]:
+def recognise(name: str, *, of_shear: bool = False) -> dict[str, int]:
     """The quantities that a name may mean, each with the name's rank among its synonyms."""
-    key = squash(name)[:_MAX_NAME]
-    for cut in range(2, len(key)) if key not in _MEANINGS else ():
+    key, meanings = squash(name)[:_MAX_NAME], _SHEAR_MEANINGS if of_shear else _MEANINGS
+    for cut in range(2, len(key)) if key not in meanings else ():
         # Two names for one thing, as in "Torque T" or "回転角θ".
-        first, second = _MEANINGS.get(key[:cut], {}), _MEANINGS.get(key[cut:], {})
+        first, second = meanings.get(key[:cut], {}), meanings.get(key[cut:], {})
         if both := {quantity: first[quantity] for quantity in first.keys() & second.keys()}:
             return both
-    return _MEANINGS.get(key, {})
+    return meanings.get(key, {})
 
 
 def implied_units(names: list[str]) -> dict[str, str]:
@@ -114,16 +139,23 @@ def misleading(names: list[str]) -> set[str]:
     }
 
 
+def gained_volume(names: list[str]) -> int | None:
+    """The column, in this layout, of the water that has gone into the specimen."""
+    wanted = {squash(name) for layout, name in _GAINED_VOLUME.items() if _has_all(names, layout)}
+    return next((index for index, name in enumerate(names) if squash(name) in wanted), None)
+
+
 def _has_all(names: list[str], signature: tuple[str, ...]) -> bool:
     return set(map(squash, signature)) <= set(map(squash, names))
 
 
-def _meanings() -> dict[str, dict[str, int]]:
+def _meanings(*tables: dict[str, str]) -> dict[str, dict[str, int]]:
     meanings: dict[str, dict[str, int]] = {}
-    for quantity, names in _NAMES.items():
+    for quantity in dict.fromkeys(quantity for table in tables for quantity in table):
+        names = ",".join(table[quantity] for table in tables if quantity in table)
         for rank, name in enumerate(names.split(",")):
-            meanings.setdefault(squash(name), {})[quantity] = rank
+            meanings.setdefault(squash(name), {}).setdefault(quantity, rank)
     return meanings
 
 
-_MEANINGS = _meanings()
+_MEANINGS, _SHEAR_MEANINGS = _meanings(_NAMES), _meanings(_NAMES, _OF_SHEAR)

@@ -4,11 +4,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from soilrig.analysis.readers.files import guess_mapping, load_values, looks_staged
+from soilrig.analysis.readers.files import guess_mapping, load_values, looks_monotonic, looks_staged
 from soilrig.analysis.readers.formats import open_tables
 from soilrig.analysis.readers.mapping import guessed_by_units, map_columns, written_units
 from soilrig.config.errors import InputError
-from soilrig.config.methods import likely_methods, staged_method
+from soilrig.config.methods import likely_methods, monotonic_method, staged_method
 from soilrig.config.plan import Plan
 from soilrig.config.record import RecordLayout
 
@@ -42,7 +42,10 @@ def preview(path: Path, layout: RecordLayout, method: str | None = None) -> Prev
     else:
         method = likely_methods()[mapping.apparatus]
         with suppress(InputError, ValueError):  # reading it in earnest will say what is wrong
-            if (load := load_values(mapping)) is not None and looks_staged(load):
+            if (load := load_values(mapping)) is not None and looks_monotonic(load):
+                method = monotonic_method(mapping.apparatus)
+                mapping = guessed_by_units(map_columns(table, Plan(method=method)))
+            elif load is not None and looks_staged(load):
                 method = staged_method(mapping.apparatus)
     frame, meant = table.load(), {c.index: c.quantity for c in mapping.channels.values()}
     columns = (

@@ -28,6 +28,7 @@ class Samples:
     rows: range | NDArray[np.intp]  # each sample's row in the table
     total_rows: int  # of the file, headers and all
     simulated: bool = False
+    timed: bool = True
     warnings: list[str] = field(default_factory=list)
     defects: dict[str, str] = field(default_factory=dict)  # by quantity
 

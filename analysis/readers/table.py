@@ -40,6 +40,7 @@ class RawTable:
     sheet: str = ""
     hint: str = ""  # what else to try if its columns are not found
     notes: list[str] = field(default_factory=list)
+    preamble: tuple[str, ...] = ()  # the lines above its header
 
     def place(self, index: int) -> str:
         return say(f"read.{self.row_word}", number=self.first_row + index)

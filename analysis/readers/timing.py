@@ -41,7 +41,7 @@ def _known_times(samples: Samples) -> Floats:
 def _mended(samples: Samples, time_s: Floats, rate_Hz: float | None) -> Floats:
     steps = np.diff(time_s)
     if "stage" in samples.columns:  # some loggers start the clock again with each stage
-        restarts = (steps < 0) & (np.diff(samples.columns["stage"]) != 0)
+        restarts = (steps <= 0) & (np.diff(samples.columns["stage"]) != 0)
         shifts = np.where(restarts, np.median(steps) - steps, 0.0)
         time_s = time_s + np.concatenate([[0.0], np.cumsum(shifts)])
         steps = np.diff(time_s)

@@ -13,7 +13,7 @@ from typing import Any
 
 import polars as pl
 
-from soilrig.analysis.readers.header import find_header, header_notes, headings
+from soilrig.analysis.readers.header import find_header, header_notes, headings, preamble
 from soilrig.analysis.readers.table import HEAD_ROWS, MAX_WORKBOOK_BYTES, RawTable, check_size
 from soilrig.config.errors import InputError
 from soilrig.config.messages import joined, say
@@ -71,7 +71,8 @@ def _table(path: Path, sheet: Any, layout: RecordLayout) -> RawTable:
     percent = {i for i, cell in enumerate(cells[header.typical]) if _shows_percent(cell)}
     load = partial(_load, path, sheet.title, header.first_sample, len(named), percent, sparse)
     notes = header_notes(rows, header, "row")
-    return RawTable(source, named, load, header.first_sample + 1, sheet=sheet.title, notes=notes)
+    first_row, above = header.first_sample + 1, preamble(rows, header)
+    return RawTable(source, named, load, first_row, sheet=sheet.title, notes=notes, preamble=above)
 
 
 def _shows_percent(cell: Any) -> bool:

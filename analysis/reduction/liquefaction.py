@@ -42,11 +42,15 @@ def cycles_to(da_pct: float, curve: Sequence[tuple[float, float]]) -> float | No
     return None
 
 
-def liquefaction(axis: LoadedAxis, stage: Stage, stresses: Stresses) -> Liquefaction:
-    plan, halves = axis.plan, stage.half_cycles
+def liquefaction(
+    axis: LoadedAxis, stage: Stage, stresses: Stresses, customary: Plan | None = None
+) -> Liquefaction:
+    """`customary` gives the thresholds, where the test's own method has none."""
+    plan, halves = customary or axis.plan, stage.half_cycles
     standard, curve = plan.standard, double_amplitudes(halves)
     early = until(standard.thresholds_da_pct[0], stage.cycles, halves) or stage.cycles[:1]
-    if plan.loading.strain_pct:  # the stress fades from the start
+    by_strain = stage.control == "displacement"
+    if plan.loading.strain_pct or (customary and by_strain):  # the stress fades from the start
         early = early[:1]
     amplitude = _mean(cycle.amplitude_kPa for cycle in early)
     if not stage.cycles:  # it went far enough in one half
@@ -60,13 +64,15 @@ def liquefaction(axis: LoadedAxis, stage: Stage, stresses: Stresses) -> Liquefac
     n_u95 = None if stage.motion else next(reached, None)
     held = until(standard.amplitude_held_until_da_pct or 0.0, halves, halves)
     to_stop = halves[: len(until(plan.stop_da_pct or 0.0, halves, halves)) + 1]
-    by_strain = stage.control == "displacement"
     target_kPa = None if by_strain else stage.target
     static_kPa = (stage.zero.load or 0.0) * axis.factors.stress_kPa
     biased = axis.is_biased(stage.zero, amplitude)
     strains = [strain_pct for _, strain_pct in _furthest(halves)]
     n_peak, n_residual = _one_way_counts(plan, stage, biased)
-    outcome = _outcome(plan, to_stop, None if stage.motion else target_kPa or amplitude, by_strain)
+    wanted_kPa = None if stage.motion else target_kPa or amplitude
+    if customary and wanted_kPa:  # the limits of its stress may be unequal
+        wanted_kPa = min([wanted_kPa, *(abs(h.stress_kPa or 0.0) for h in halves[:2])])
+    outcome = _outcome(plan, to_stop, wanted_kPa, by_strain)
     furthest_pct = max(strains, key=abs, default=None)
     limit_pct = plan.stop_strain_pct or (biased and plan.stop_da_pct) or math.inf
     if outcome == "not_reached" and abs(furthest_pct or 0.0) >= limit_pct:

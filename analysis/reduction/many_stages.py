@@ -12,7 +12,7 @@ from soilrig.analysis.signal.crossings import Swings
 from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.signal.slices import cycle_outlines
 from soilrig.config.messages import say
-from soilrig.config.steps import Control, Cycles
+from soilrig.config.steps import Control, Cycles, Reconsolidate, SetValve
 
 _STEP = 0.14  # the least change in log amplitude that starts a stage
 _STAGE_HALVES = 6
@@ -128,12 +128,18 @@ class StepSplitter(StagedSplitter):
     """Each step of a custom plan has a length and an amplitude of its own."""
 
     def _planned(self, number: int) -> Asked:
-        steps = [step for _, step in self._plan.all_steps if isinstance(step, Cycles)]
+        steps, drained = [], True
+        for _, step in self._plan.all_steps:
+            if isinstance(step, SetValve | Reconsolidate):
+                drained = isinstance(step, Reconsolidate) or step.state == "open"
+            elif isinstance(step, Cycles):
+                steps.append((step, drained))
         if not 0 < number <= len(steps):
             return Asked()
-        step = steps[number - 1]
+        step, drained = steps[number - 1]
         control: Control = "load" if step.stress_kPa else "displacement"
-        return Asked(control, step.cycle_frequency_Hz, one_way=step.one_way)
+        frequency_Hz = None if step.rate_pct_per_min else step.cycle_frequency_Hz
+        return Asked(control, frequency_Hz, drained, step.one_way)
 
     def _stage_cycles(self) -> int:
         return 0

@@ -5,12 +5,15 @@ from collections.abc import Iterator
 from soilrig.analysis.checks.loading import NEAR_LAST_STRAIN, largest_strain_da_pct
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction.doubts import listed
+from soilrig.analysis.reduction.monotonic.k0 import MOST_RADIAL_PCT
 from soilrig.analysis.reduction.monotonic.notes import strength_notes
+from soilrig.analysis.reduction.programmes import REDUCERS
 from soilrig.analysis.results import Liquefaction, Results
 from soilrig.analysis.slips import slips
-from soilrig.analysis.stress_strain import BIASED
+from soilrig.analysis.stress_strain import BIASED, is_own
 from soilrig.config.events import End, Resumed, facts_of
 from soilrig.config.messages import at, joined, say
+from soilrig.config.methods import monotonic_method
 from soilrig.config.plan import Plan
 
 
@@ -22,11 +25,16 @@ def notes(recording: Recording, results: Results) -> Iterator[str]:
         yield joined([say("result.unfinished", reason=results.stop_reason), *detail], "sentences")
     if facts_of(recording.events, Resumed):
         yield say("result.resumed")
+    k0 = results.consolidation and results.consolidation.k0
+    if k0 and abs(strain_pct := k0.max_radial_strain_pct or 0.0) > MOST_RADIAL_PCT:
+        yield say("k0.strained", strain_pct=strain_pct, limit_pct=MOST_RADIAL_PCT)
     if plan.monotonic:
         yield from strength_notes(recording, results)
         return
     if not results.stages:
-        if recording.rig is None or not (results.shears or plan.standard.only_what_was_done):
+        if not is_own(recording):
+            yield say("result.only_shear", method=monotonic_method(plan.apparatus))
+        elif REDUCERS[plan.programme.name].needs_cycles:
             yield say("result.no_cycles")
         return
     halves = [half for stage in results.stages for half in stage.half_cycles]
@@ -52,7 +60,13 @@ def _liquefaction(plan: Plan, found: Liquefaction, results: Results) -> Iterator
         yield say("result.no_lateral_stress")
     elif found.max_pore_pressure_ratio is None:
         yield say("result.no_pore_pressure")
-    unplanned_kPa = abs((found.static_stress_kPa or 0.0) - plan.static_stress_kPa)
+    planned_kPa = plan.static_stress_kPa
+    if plan.consolidation.k0:
+        confining_kPa = (
+            results.stresses.effective_mean_kPa or 0.0
+        ) * plan.apparatus.stress_per_shear
+        planned_kPa = plan.loading.static_ratio * confining_kPa
+    unplanned_kPa = abs((found.static_stress_kPa or 0.0) - planned_kPa)
     if found.amplitude_kPa and unplanned_kPa > BIASED * found.amplitude_kPa:
         yield say("result.static_stress", stress_kPa=found.static_stress_kPa)
     if plan.standard.corrects_membrane and not found.membrane_corrected:

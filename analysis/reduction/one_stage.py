@@ -25,7 +25,8 @@ class OneStageSplitter(Splitter):
 
     def _planned(self, number: int) -> Asked:
         loading, motion = self._plan.loading, None
-        target = loading.strain_pct or self._plan.stress_amplitude_kPa
+        planned_kPa = None if self._plan.consolidation.k0 else self._plan.stress_amplitude_kPa
+        target = loading.strain_pct or planned_kPa
         if loading.motion:
             motion = {"name": PurePath(loading.motion).name, "time_stretch": loading.time_stretch}
         asked = super()._planned(number)

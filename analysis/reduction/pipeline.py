@@ -11,6 +11,8 @@ from soilrig.analysis.reduction import run_stages, specimen_state, waveform
 from soilrig.analysis.reduction.doubts import doubts, runs_against_the_load
 from soilrig.analysis.reduction.gauges import StageMeter
 from soilrig.analysis.reduction.monotonic.failure import with_peak
+from soilrig.analysis.reduction.monotonic.k0 import k0
+from soilrig.analysis.reduction.monotonic.paths import path_results
 from soilrig.analysis.reduction.monotonic.record_shear import record_phases
 from soilrig.analysis.reduction.notes import notes
 from soilrig.analysis.reduction.programmes import REDUCERS
@@ -30,6 +32,7 @@ from soilrig.analysis.stress_strain import LoadedAxis, is_own, loading_series, u
 from soilrig.config.errors import InputError
 from soilrig.config.events import ConsolidationEnd, facts_of
 from soilrig.config.messages import at, joined, say
+from soilrig.config.methods import monotonic_method
 
 _MOVEMENTS = ("volume_change_mm3", "axial_displacement_mm")
 
@@ -66,9 +69,10 @@ class _Reduction:
         self._warnings = [*recording.warnings, *recording.defects.values()]
         self._loadings = self._find_loadings()
         self._phased = self._with_phases()
-        self._shear_rows = [r for r in self._in_phase("shear") if r.stop - r.start > 1]
+        self._shear_rows = self._find_shears()
         starts = [int(loading.halves.start[0]) for loading in self._loadings]
-        self._starts = sorted([*starts, *(rows.start for rows in self._shear_rows)])
+        starts += [rows.start for rows in (*self._shear_rows, *self._in_phase("path"))]
+        self._starts = sorted(starts)
         self._before = self._readings_before_loading()
         self._sizer = self._make_sizer()
         size = self._sizer.size(self._before)
@@ -94,7 +98,12 @@ class _Reduction:
             started=recording.started,
             software_version=recording.software_version,
         )
-        results = results.updated(shears=[self._shear(results, rows) for rows in self._shear_rows])
+        results = results.updated(
+            shears=[self._shear(results, rows) for rows in self._shear_rows],
+            paths=tuple(path_results(recording, results)),
+            consolidation=results.consolidation
+            and results.consolidation.updated(k0=k0(recording, results)),
+        )
         results = results.updated(**self._programme.conclude(recording, results))
         said = [*self._warnings, *doubts(plan, results), *notes(recording, results)]
         checks = run_checks(replace(recording, columns=self._columns), results)
@@ -120,7 +129,8 @@ class _Reduction:
         found, warnings = self._programme.splitter.split(self._columns, axis)
         self._warnings += warnings
         if self._programme.needs_cycles and not (found or self._own):
-            raise InputError(say("result.never_swings", load=axis.load))
+            method = monotonic_method(self._plan.apparatus)
+            raise InputError(say("result.never_swings", load=axis.load, method=method))
         return found
 
     def _with_phases(self) -> Columns:
@@ -133,6 +143,11 @@ class _Reduction:
         phase, said = record_phases(self._columns, axis)
         self._warnings += said
         return self._columns | {"phase": phase}
+
+    def _find_shears(self) -> list[slice]:
+        parts = [rows for rows in self._in_phase("shear") if rows.stop - rows.start > 1]
+        # A monotonic test has one shear, though it be interrupted and resumed.
+        return [slice(parts[0].start, parts[-1].stop)] if parts and self._plan.monotonic else parts
 
     def _in_phase(self, phase: str) -> list[slice]:
         return run_stages.in_phase(self._phased, phase)
@@ -173,7 +188,11 @@ class _Reduction:
         following = (row for row in self._starts if row > loading.halves.start[0])
         after = self._at(next(following, len(self._columns["time_s"])))
         factor = axis.factors.stress_kPa if control == "load" else axis.factors.strain_pct
+        stresses = None
+        if self._programme.counts_each_stage and asked.drained is False:
+            stresses = specimen_state.stresses(self._plan, loading.before, size, own=self._own)
         return Stage(
+            stresses=stresses,
             stage=loading.number,
             start_s=half_cycles[0].start_s,
             end_s=half_cycles[-1].end_s,

@@ -14,6 +14,7 @@ from soilrig.analysis.reduction.monotonic.failure import strength
 from soilrig.analysis.reduction.normalised import hardin
 from soilrig.analysis.reduction.one_stage import OneStageSplitter
 from soilrig.analysis.reduction.record_stages import Splitter
+from soilrig.analysis.reduction.reloading import counted_stages
 from soilrig.analysis.reduction.run_stages import in_phase
 from soilrig.analysis.results import After, Liquefaction, Results, Stage, representatives
 from soilrig.analysis.stress_strain import LoadedAxis, is_own, loading_series, usable
@@ -25,6 +26,7 @@ class Reducer:
     splitter: type[Splitter] | None  # finds the stages of a record made elsewhere
     conclude: Callable[[Recording, Results], dict[str, Any]]  # gives further fields of the results
     needs_cycles: bool = True
+    counts_each_stage: bool = False  # an undrained one, from the stresses just before it
 
 
 def _fitted(_: Recording, results: Results) -> dict[str, Any]:
@@ -38,7 +40,8 @@ def _fitted(_: Recording, results: Results) -> dict[str, Any]:
 
 
 def _normalised(recording: Recording, results: Results) -> dict[str, Any]:
-    return _fitted(recording, results) | {"hardin": hardin(results)}
+    found = {"hardin": hardin(results), "stages": counted_stages(recording, results)}
+    return _fitted(recording, results) | found
 
 
 def _counted(recording: Recording, results: Results) -> dict[str, Any]:
@@ -79,5 +82,5 @@ REDUCERS: dict[ProgrammeName, Reducer] = {
     "staged": Reducer(StagedSplitter, _fitted),
     "liquefaction": Reducer(OneStageSplitter, _counted),
     "monotonic": Reducer(None, _failed, needs_cycles=False),
-    "custom": Reducer(StepSplitter, _normalised, needs_cycles=False),
+    "custom": Reducer(StepSplitter, _normalised, needs_cycles=False, counts_each_stage=True),
 }

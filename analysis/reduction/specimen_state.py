@@ -118,16 +118,32 @@ def stresses(plan: Plan, before: Readings, size: Size | None, *, own: bool) -> S
     if size and "axial_force_N" in before:
         deviator = before["axial_force_N"] * geometry.axial(size).stress_kPa
     planned = plan.consolidation
-    if planned.vertical_stress_kPa:
+    if planned.vertical_stress_kPa and not plan.apparatus.pressures:
         vertical = planned.vertical_stress_kPa
         return Stresses(effective_axial_kPa=vertical, effective_mean_kPa=vertical)
-    if deviator is not None and plan.apparatus.stress.name == "deviator_stress":
-        deviator -= plan.static_stress_kPa  # the stress ratios count from consolidation
     lateral, axial = planned.lateral_stress_kPa, planned.axial_stress_kPa
+    if plan.unconsolidated:  # its plan gives a total stress
+        cell, lateral, axial = lateral if cell is None else cell, None, None
+        if "pore_pressure_kPa" not in before and plan.specimen.state == "saturated":
+            return Stresses(cell_kPa=cell, axial_kPa=cell and cell + (deviator or 0.0))
+    given = None if own and cell is not None else before.get("lateral_stress_kPa")
     measured = cell is not None and cell > pore and (own or lateral is None)
-    if cell is not None and measured:
-        lateral = cell - pore
-        axial = lateral / planned.stress_ratio if deviator is None else lateral + deviator
+    if given is None and cell is None and "mean_stress_kPa" in before:
+        given = before["mean_stress_kPa"] - (deviator or 0.0) / 3
+    if given is not None or (cell is not None and measured):
+        lateral, measured = (cell or 0.0) - pore if given is None else given, True
+    if deviator is not None and plan.apparatus.stress.name == "deviator_stress":
+        # The stress ratios count from consolidation, whose stresses under K₀ are the measured ones.
+        static = plan.loading.static_ratio * plan.apparatus.stress_per_shear
+        if planned.k0 and lateral:
+            deviator = (deviator - static * lateral) / (1 + static / 3)
+        else:
+            deviator -= plan.static_stress_kPa
+    if measured and lateral is not None:
+        assumed = axial if planned.k0 else lateral / planned.stress_ratio
+        axial = assumed if deviator is None else lateral + deviator
+    elif planned.k0 and axial and deviator is not None:
+        lateral = axial - deviator
     return Stresses(
         measured=measured,
         axial_kPa=None if cell is None or deviator is None else cell + deviator,

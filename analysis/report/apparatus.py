@@ -14,7 +14,7 @@ _OF_ANY_AXIS = ("mains_Hz", "spikes_per_s")
 def loading(sheet: Sheet) -> list[Block]:
     words, stages = sheet.words, sheet.results.stages
     if not stages:
-        return [words.note("absent.no_loading")]
+        return sheet.not_done("absent.no_loading")
     frequencies = sorted(stage.frequency_Hz for stage in stages if stage.frequency_Hz)
     span = _distinct((figures(Hz) for Hz in frequencies[:1] + frequencies[-1:]), " – ")
     waves = _distinct(words.term("wave", s.waveform) for s in stages if s.waveform)
@@ -47,7 +47,7 @@ def _distinct(texts: Iterable[str], separator: str = ", ") -> str:
 def measurement(sheet: Sheet) -> list[Block]:
     words, rig = sheet.words, sheet.recording.rig
     if rig is None:
-        return [words.note("apparatus.foreign")]
+        return sheet.not_done("apparatus.foreign")
     wanted = sheet.plan.apparatus.reported_channels
     lines = [_sensor(sheet, name, rig.channels[name]) for name in wanted if name in rig.channels]
     keys = ("sensor", "position", "range", "resolution", "delay", "calibrated")
@@ -189,7 +189,9 @@ MATTERS: dict[str, Callable[[Sheet], Matters]] = {
 
 def qualification(sheet: Sheet) -> list[Block]:
     words, rig = sheet.words, sheet.recording.rig
-    if rig is None or rig.qualification is None:
+    if rig is None:
+        return sheet.not_done("qualification.none")
+    if rig.qualification is None:
         return [words.note("qualification.none")]
     measured = rig.qualification.model_dump(exclude={"date", "simulated", "drives", "channels"})
     lines: list[Fact] = [(words("qualification.date"), str(rig.qualification.date))]

@@ -80,6 +80,8 @@ def departures(sheet: Sheet) -> list[Block]:
         limit, measured = _typeset(words, check.limit), _measured(words, check)
         found = words("audit.undeclared", clause=check.clause, limit=limit, measured=measured)
         lines.append((words.term("check", check.id), Cell(found, "bad")))
+    if not (lines or sheet.plan.standard.report_section):
+        return []
     return [facts(*lines) if lines else words.note("audit.no_departure", "plain")]
 
 
@@ -123,7 +125,8 @@ def _detail(words: Words, incident: Incident) -> str:
 def _listed(sheet: Sheet, header: list[str], lines: list[list[str]], align: str) -> list[Block]:
     """The first of a run's events, and how many more there were."""
     if not lines:
-        return [sheet.words.note("absent.none" if sheet.recording.rig else "audit.not_watched")]
+        watched = sheet.recording.rig is not None
+        return [sheet.words.note("absent.none")] if watched else sheet.not_done("audit.not_watched")
     left_out = len(lines) - _MOST_LISTED
     more = [sheet.words.note("audit.more", "bad", count=left_out)] if left_out > 0 else []
     return [table(header, lines[:_MOST_LISTED], align), *more]

@@ -20,7 +20,7 @@ def _once_loaded(item: Callable[[Sheet, Stage, Liquefaction], Iterable[Block]]) 
     def guarded(sheet: Sheet) -> Iterable[Block]:
         results = sheet.results
         if not results.stages or results.liquefaction is None:
-            return [sheet.words.note("absent.no_loading")]
+            return sheet.not_done("absent.no_loading")
         return item(sheet, results.stages[0], results.liquefaction)
 
     return guarded

@@ -17,7 +17,7 @@ from soilrig.analysis.report import (
 )
 from soilrig.analysis.report.charts import Charts
 from soilrig.analysis.report.document import Block, Chapter, Document
-from soilrig.analysis.report.monotonic import strength
+from soilrig.analysis.report.monotonic import paths, strength
 from soilrig.analysis.report.sheet import Item, Sheet
 from soilrig.analysis.report.words import Words
 from soilrig.analysis.results import Results
@@ -49,6 +49,9 @@ PARTS: dict[str, Item] = {
     "failure": strength.failure,
     "stress_path": strength.stress_path,
     "shearing": strength.shearing,
+    "masses": specimen.density,
+    "paths": paths.paths,
+    "loadings": custom.loadings,
     "states": specimen.states,
     "hardin": custom.hardin,
     "vertical_stress": specimen.vertical_stress,

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.report.charts import Charts
@@ -14,6 +15,8 @@ from soilrig.analysis.stress_strain import Series, loading_series
 from soilrig.config.plan import Plan
 
 NOTHING = "–"
+_MOST_LINES = 60
+_Shown = TypeVar("_Shown", bound=Cell | str)
 
 
 def fixed(value: float | None, places: int) -> str:
@@ -33,6 +36,12 @@ def powers(text: str) -> str:
     """Write 1.5e-07 as 1.5×10⁻⁷."""
     raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
     return re.sub(r"(?<=\d)e([-+]\d+)", lambda e: "×10" + str(int(e[1])).translate(raised), text)
+
+
+def abridged(lines: list[list[_Shown]], most: int = _MOST_LINES) -> list[list[_Shown | str]]:
+    """The first lines of a long table, and its last."""
+    kept: list[list[_Shown | str]] = [[*line] for line in lines[:most]]
+    return kept if len(lines) <= most else [*kept[:-1], ["…"] * len(lines[0]), [*lines[-1]]]
 
 
 def worded(wording: str, key: str) -> str:
@@ -57,9 +66,18 @@ class Sheet:
         missing = isinstance(shown, str) and shown.strip() in (NOTHING, "")
         return self.words(key, **values), self.words.absent(why) if missing else shown
 
+    def not_done(self, key: str) -> list[Block]:
+        """A standard's list keeps every item, which then says so. Other reports leave it out."""
+        return [self.words.note(key)] if self.plan.standard.report_section else []
+
     def count(self, cycles: float | None, measured: bool = True) -> Cell:
         why = "not_reached" if measured else "not_measured"
         return self.words.absent(why) if cycles is None else Cell(plain(cycles))
+
+    def state_name(self, name: str) -> tuple[str, str]:
+        """A quantity of the specimen's state as it stands within a sentence, and its unit."""
+        called, _, unit = self.words(f"state_name.{name}").partition(" (")
+        return called[0].lower() + called[1:], unit.removesuffix(")").replace("kPa", "kN/m²")
 
     def by_axis(self, key: str) -> str:
         return worded(self.plan.apparatus.wording, key)

@@ -4,6 +4,7 @@ import numpy as np
 
 from soilrig.analysis.report.charts import Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Fact, Paragraph, facts, table
+from soilrig.analysis.report.monotonic import k0
 from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, plain
 from soilrig.analysis.results import Consolidation, SpecimenState
 from soilrig.analysis.stress_strain import rows, usable
@@ -18,7 +19,8 @@ def preparation(sheet: Sheet) -> list[Block]:
     given = sheet.plan.specimen
     known = {key: getattr(given, key) for key in _LIMITS if getattr(given, key) is not None}
     lines = [sheet.fact(f"specimen.{key}", plain(value)) for key, value in known.items()]
-    return [Paragraph(text.text, text.tone), *([facts(*lines, kind="grid")] if lines else [])]
+    said = [Paragraph(text.text)] if text.tone == "plain" else sheet.not_done("absent.not_given")
+    return [*said, *([facts(*lines, kind="grid")] if lines else [])]
 
 
 def size_header(sheet: Sheet) -> list[str]:
@@ -42,7 +44,7 @@ def dimensions(sheet: Sheet) -> list[Block]:
     }
     lines = [[words(key), *size_cells(sheet, state)] for key, state in states.items() if state]
     if not lines:
-        return [words.note("absent.not_given")]
+        return sheet.not_done("absent.not_given")
     note = [] if history.before_consolidation else [words.note("size.not_before")]
     return [table(["", *size_header(sheet)], lines, "l"), *note]
 
@@ -67,7 +69,7 @@ def b_value(sheet: Sheet) -> list[Block]:
     words = sheet.words
     if not sheet.results.b_values:
         saturated = sheet.plan.specimen.state == "saturated"
-        return [words.note("absent.not_measured" if saturated else "b.not_saturated")]
+        return sheet.not_done("absent.not_measured" if saturated else "b.not_saturated")
     lines = [
         [
             words(f"size.{b.when}"),
@@ -87,15 +89,19 @@ def b_value(sheet: Sheet) -> list[Block]:
 def consolidation(sheet: Sheet) -> list[Block]:
     done = sheet.results.consolidation
     if done is None:
-        return [sheet.words.note("absent.not_measured")]
+        return sheet.not_done("absent.not_measured")
     held, primary = (None if s is None else s / 60 for s in (done.held_s, done.primary_s))
-    summary = facts(
+    lines = [
         sheet.fact("consolidation.volume", fixed(done.volume_change_mm3, 0)),
         sheet.fact("consolidation.height", fixed(done.axial_displacement_mm, 3)),
-        sheet.fact("consolidation.held", fixed(held, 1)),
-        sheet.fact("consolidation.primary", fixed(primary, 1), "not_established"),
-    )
-    return [summary, *_consolidation_curve(sheet, done)]
+    ]
+    if sheet.recording.rig or sheet.plan.standard.report_section:
+        lines.append(sheet.fact("consolidation.held", fixed(held, 1)))
+        lines.append(sheet.fact("consolidation.primary", fixed(primary, 1), "not_established"))
+    if done.t100_s and sheet.plan.monotonic:
+        lines.append(sheet.fact("consolidation.t100", figures(done.t100_s / 60, 2)))
+    curve = _consolidation_curve(sheet, done) if sheet.recording.timed else []
+    return [facts(*lines), *curve, *k0.consolidation(sheet)]
 
 
 def _consolidation_curve(sheet: Sheet, done: Consolidation) -> list[Block]:
@@ -128,6 +134,9 @@ def density(sheet: Sheet) -> list[Block]:
         "water": fixed(history.water_content_pct, 1),
         "initial": fixed(mounted.dry_density_Mg_m3 if mounted else None, 2),
     }
+    if not (history.dry_mass_g or sheet.plan.standard.report_section):
+        known = [(key, text) for key, text in if_known.items() if text != NOTHING]
+        return [facts(*(sheet.fact(f"density.{key}", text) for key, text in known))] * bool(known)
     lines = [
         sheet.fact("density.mass", fixed(history.dry_mass_g, 2), "not_given"),
         sheet.fact("density.dry", fixed(state.dry_density_Mg_m3 if state else None, 2), why),
@@ -140,11 +149,18 @@ def total_stresses(sheet: Sheet) -> list[Block]:
     stresses = sheet.results.stresses
     names = ("axial", *sheet.plan.apparatus.pressures)
     values = {name: getattr(stresses, f"{name}_kPa") for name in names}
+    if sheet.plan.unconsolidated or not (
+        any(values.values()) or sheet.plan.standard.report_section
+    ):
+        return []
     return [facts(*(sheet.fact(f"stress.{key}", fixed(kPa, 1)) for key, kPa in values.items()))]
 
 
 def effective_stresses(sheet: Sheet, *more: Fact) -> list[Block]:
     stresses = sheet.results.stresses
+    known = stresses.effective_axial_kPa or sheet.plan.standard.report_section
+    if sheet.plan.unconsolidated or not known:
+        return []
     lines = [
         sheet.fact("stress.effective_axial", fixed(stresses.effective_axial_kPa, 1)),
         sheet.fact("stress.effective_lateral", fixed(stresses.effective_lateral_kPa, 1)),

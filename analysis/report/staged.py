@@ -10,6 +10,7 @@ from soilrig.analysis.recording import Floats
 from soilrig.analysis.report import custom, specimen
 from soilrig.analysis.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Paragraph, facts, table
+from soilrig.analysis.report.monotonic import paths
 from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, plain
 from soilrig.analysis.results import Cycle, Stage, representatives
 from soilrig.analysis.stress_strain import Series
@@ -21,14 +22,14 @@ _MODELS = {"hardin-drnevich": ("-", GREY), "ramberg-osgood": ("--", GREEN)}
 def stage_sizes(sheet: Sheet) -> list[Block]:
     words = sheet.words
     if not sheet.results.stages:
-        return [words.note("absent.no_loading")]
+        return sheet.not_done("absent.no_loading")
     lines = [
         [str(stage.stage), *specimen.size_cells(sheet, state), fixed(state.void_ratio, 3)]
         for stage in sheet.results.stages
         if (state := stage.specimen)
     ]
     if not lines:
-        return [words.note("absent.not_given")]
+        return sheet.not_done("absent.not_given")
     header = [words("audit.stage"), *specimen.size_header(sheet), words("size.voids")]
     measured = {"volume_change_mm3", "axial_displacement_mm"} <= set(sheet.recording.columns)
     return [table(header, lines), *([] if measured else [words.note("size.not_updated")])]
@@ -36,7 +37,7 @@ def stage_sizes(sheet: Sheet) -> list[Block]:
 
 def histories(sheet: Sheet) -> list[Block]:
     drawn = [_history(sheet, stage) for stage in sheet.results.stages]
-    return drawn or [sheet.words.note("absent.no_loading")]
+    return drawn or sheet.not_done("absent.no_loading")
 
 
 def _history(sheet: Sheet, stage: Stage) -> Block:
@@ -91,7 +92,7 @@ def _point(sheet: Sheet, cycle: Cycle) -> str:
 def moduli(sheet: Sheet) -> list[Block]:
     words, stages = sheet.words, sheet.results.stages
     if not any(stage.cycles for stage in stages):
-        return [words.note("absent.no_cycles")]
+        return sheet.not_done("absent.no_cycles")
     reported = sheet.plan.standard.reported_cycles
     lines = []
     for stage in stages:
@@ -176,7 +177,7 @@ def _against_strain(sheet: Sheet, *panels: Panel) -> Stack:
 def curves(sheet: Sheet) -> list[Block]:
     words = sheet.words
     if not (panels := _measured(sheet)):
-        return [words.note("absent.no_cycles")]
+        return sheet.not_done("absent.no_cycles")
     strains = np.concatenate([trace.x for trace in panels[0].traces])
     grid = np.geomspace(strains.min(), strains.max(), 80)
     moduli, remarks = _hardin(sheet, grid)
@@ -212,6 +213,7 @@ def _hardin(sheet: Sheet, strains_pct: Floats) -> tuple[list[Plot], list[Block]]
             g_max_MPa=max(measured),
             void_ratio=state.void_ratio if state else None,
             frequency_Hz=frequency_Hz,
+            measured_lateral_kPa=sheet.results.stresses.effective_lateral_kPa,
         )
     except InputError as error:
         return [], [sheet.words.note("staged.no_hardin", "bad", why=sheet.words.message(error))]
@@ -248,14 +250,19 @@ def _estimate(sheet: Sheet, estimate: Estimate | None) -> str:
 def headline(sheet: Sheet) -> list[Block]:
     words, results = sheet.words, sheet.results
     cycles = sorted(representatives(results.stages), key=lambda cycle: cycle.da_pct or 0.0)
-    lines = [sheet.fact("staged.stages", str(len(results.stages)))]
+    lines = [sheet.fact("staged.stages", str(len(results.stages)))] if results.stages else []
+    counted = custom.loading_facts(sheet)
     ends = {"staged.smallest": cycles[:1], "staged.largest": cycles[1:][-1:]}
-    lines += [sheet.fact(key, _point(sheet, cycle)) for key, end in ends.items() for cycle in end]
+    points = [sheet.fact(key, _point(sheet, cycle)) for key, end in ends.items() for cycle in end]
+    lines += counted or points
     lines += [sheet.fact("custom.tau_max", figures(shear.tau_max_kPa)) for shear in results.shears]
     if found := results.hardin:
         lines += custom.hardin_facts(sheet, found)
         return [facts(*lines), *custom.hardin_figure(sheet, found)]
+    lines += paths.headline(sheet)
+    if counted:
+        return [facts(*lines), *custom.loading_figure(sheet)]
     stacks = [_against_strain(sheet, panel) for panel in _measured(sheet) or ()]
     if len(cycles) < 2 or not stacks:
-        return [facts(*lines)]
+        return [facts(*lines)] if lines else []
     return [facts(*lines), sheet.charts.figure(words("staged.measured"), 58, *stacks)]

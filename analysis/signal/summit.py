@@ -6,15 +6,15 @@ import numpy as np
 
 from soilrig.analysis.recording import Floats
 from soilrig.analysis.signal.noise import noise_of
-from soilrig.analysis.signal.slices import Summed, span
+from soilrig.analysis.signal.slices import Summed
 
-_CLEAN = 0.0015  # noise below this share of the curve's range is not worth smoothing
+_CLEAN = 0.0015  # noise below this share of the curve's height is not worth smoothing
 _WIDEST = 0.1  # of the curve
 
 
 def noise_worth_smoothing(values: Floats) -> float:
     noise = noise_of(values)
-    return noise if noise > _CLEAN * span(values) else 0.0
+    return noise if noise > _CLEAN * abs(values).max() else 0.0
 
 
 def running_means(values: Floats, width: int) -> Floats:

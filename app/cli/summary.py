@@ -5,6 +5,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from soilrig.analysis.reduction.monotonic.paths import worst_distances
 from soilrig.analysis.results import Check, Cycle, Liquefaction, Results, Strength
 from soilrig.analysis.rounding import significant
 from soilrig.config.messages import local, say
@@ -44,6 +45,13 @@ def print_summary(results: Results) -> None:
         _print_liquefaction(console, results.liquefaction)
     elif results.stages:
         console.print(_stages(results))
+    _print_loadings(console, results)
+    if k0 := results.consolidation and results.consolidation.k0:
+        ratio, slope, strain = map(_number, (k0.ratio, k0.slope, k0.max_radial_strain_pct))
+        _line(console, say("summary.k0", ratio=ratio, slope=slope, strain=strain))
+    if results.paths:
+        worst = [f"{n} {_number(x, 2)}" for n, x in worst_distances(results.paths).items() if x]
+        _line(console, say("summary.paths", count=len(results.paths), worst=worst))
     if results.strength:
         _print_strength(console, results.strength)
     for shear in () if results.strength else results.shears:
@@ -101,6 +109,19 @@ def _stages(results: Results) -> Table:
 def _cycle(cycle: Cycle) -> list[str]:
     values = (cycle.amplitude_kPa, cycle.strain_pct, cycle.modulus_MPa)
     return [*(_number(value, cycle.G_digits) for value in values), cycle.damping_text() or "-"]
+
+
+def _print_loadings(console: Console, results: Results) -> None:
+    """Those of a custom programme that met any criterion, or were reconsolidated."""
+    for stage in results.stages:
+        found, settled_pct = stage.liquefaction, stage.reconsolidation_strain_pct
+        if found and (found.met_any or settled_pct is not None):
+            counts = [f"{n.da_pct:g} %: {n.reported or _word('never')}" for n in found.n_c]
+            csr, n_u95 = _number(found.csr), found.n_u95 or _word("never")
+            text = say("summary.loading", stage=stage.stage, csr=csr, counts=counts, n_u95=n_u95)
+            if settled_pct is not None:
+                text = say("summary.settled", text=text, volume=_number(settled_pct))
+            _line(console, text)
 
 
 def _print_strength(console: Console, found: Strength) -> None:

@@ -69,5 +69,15 @@ def staged_method(apparatus: Apparatus) -> str:
     return next(staged, likely_methods()[apparatus])
 
 
+def monotonic_method(apparatus: Apparatus) -> str:
+    """The one that gives a strength on this apparatus."""
+    fitting = (
+        name
+        for name, method in METHODS.items()
+        if method.programme is MONOTONIC and method.apparatuses[0].stress == apparatus.stress
+    )
+    return next(fitting)
+
+
 def runnable_methods() -> list[str]:
     return [name for name, method in METHODS.items() if method.apparatuses[0].runs]

@@ -14,7 +14,7 @@ MONOTONIC_SHEAR = replace(
     clauses=NO_STANDARD.clauses | {"drainage": NO_CLAUSE},
     items=(
         *("failure", "stress_path", "shearing", "preparation", "states", "b_value"),
-        *("consolidation", "density", "total_stresses", "effective_stresses", "measurement"),
+        *("consolidation", "masses", "total_stresses", "effective_stresses", "measurement"),
         *CLOSING,
     ),
     other_matters=(("equipment", "observations"),),

@@ -13,7 +13,6 @@ NO_STANDARD = Standard(
     title="Custom programme",
     short_title="A custom programme",
     gives_verdict=False,
-    only_what_was_done=True,
     follows_height=True,
     clauses={
         "b_value": NO_CLAUSE,
@@ -22,6 +21,9 @@ NO_STANDARD = Standard(
         "loading_pressure": NO_CLAUSE,
         "axial_stress": NO_CLAUSE,
     },
-    items=("programme", *SPECIMEN, *CONDITIONS, *STAGES, "strength", "hardin", *CLOSING),
+    items=(
+        *("programme", *SPECIMEN, *CONDITIONS, "paths", "loadings", *STAGES),
+        *("strength", "hardin", *CLOSING),
+    ),
     other_matters=(("equipment", "hysteresis", "ribs", "observations"),),
 )

@@ -90,7 +90,6 @@ class Standard:
     items: tuple[str | tuple[str, ...], ...]  # of its report: one part, or several under the first
     other_matters: tuple[tuple[str, ...], ...]  # the parts of each number of its last item
     report_section: str = ""  # if it has one, the items are lettered from a)
-    only_what_was_done: bool = False  # or else its report has every item, even an empty one
 
     gives_verdict: bool = True  # not if we lack its text
     only_advised: tuple[str, ...] = ()  # departures that a plan need not declare

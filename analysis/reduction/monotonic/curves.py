@@ -14,6 +14,7 @@ from soilrig.analysis.signal.spikes import without_spikes
 from soilrig.analysis.stress_strain import LoadedAxis, is_own, loading_series, rows, usable
 
 _POINTS = 4000  # a peak at 0.5 % of a shear to 15 % still has over 100 before it
+_STILL = 0.02  # of a stress
 _BACKWARDS = 6.0  # times the strain's noise: further back than this, the specimen was unloaded
 
 
@@ -94,12 +95,14 @@ def _sampled(recording: Recording, results: Results, shear: Shear) -> ShearCurve
     stress, corrections = series.stress_kPa + initial_kPa, series.corrections_kPa
     planned_kPa = (before.effective_axial_kPa or 0.0) - (before.effective_lateral_kPa or 0.0)
     axial = plan.apparatus.stress.name == "deviator_stress"
-    if axial and "area" in corrections and load_has_offset(recording):
+    if axial and load_has_offset(recording):
         offset_kPa = initial_kPa - planned_kPa
         share = _area_share(series.axial_strain_pct, series.volumetric_strain_pct)
         stress, initial_kPa = stress - offset_kPa * share, planned_kPa
         corrections = corrections | {"area": corrections["area"] - offset_kPa * (1 - share)}
     deviator = stress if axial else series.deviator_stress_kPa
+    if deviator is not None and not axial and load_has_offset(recording):
+        deviator = deviator - bridged(deviator)[0] + planned_kPa
     if deviator is None:
         deviator = np.full(len(stress), planned_kPa)
     return ShearCurves(
@@ -119,10 +122,10 @@ def _sampled(recording: Recording, results: Results, shear: Shear) -> ShearCurve
 
 
 def load_has_offset(recording: Recording) -> bool:
-    """Another laboratory's load cell may count from anywhere. Its plan can say what was carried."""
-    planned = recording.plan.consolidation
-    stated = "stress_ratio" in planned.model_fields_set
-    return stated and not planned.k0 and not is_own(recording)
+    """Another laboratory's load cell may count from anywhere, so its plan's stresses are taken."""
+    plan = recording.plan
+    stated = plan.unconsolidated or plan.consolidation.lateral_stress_kPa is not None
+    return stated and not is_own(recording) and "axial_force_N" in usable(recording)
 
 
 def _area_share(axial_pct: Floats | None, volumetric_pct: Floats | None) -> Floats | float:
@@ -151,14 +154,22 @@ def _pressures(
     drains = not plan.undrained or plan.specimen.state == "dry"
     if pore is None and drains and not plan.liquefaction:
         pore = columns.get("back_pressure_kPa", level + (plan.consolidation.back_pressure_kPa or 0))
-    lateral = columns.get("effective_stress_kPa")
-    if lateral is None and "mean_stress_kPa" in columns and not is_own(recording):
+    lateral = None if is_own(recording) and cell is not None else columns.get("lateral_stress_kPa")
+    if lateral is None and "mean_stress_kPa" in columns and (cell is None or excess is None):
         lateral = columns["mean_stress_kPa"] - deviator / 3
+    if lateral is not None and not drains and _is_total(bridged(lateral), excess):
+        cell, lateral = lateral if cell is None else cell, None
+    if lateral is not None and excess is None and not drains:
+        # The pore pressure gains what the effective stress loses, beyond any change of the cell's.
+        lost = bridged(lateral) - (0.0 if cell is None else bridged(cell))
+        excess, pore = lost[0] - lost, None if cell is None else -lost
     if lateral is None and pore is not None:
-        if before.measured and cell is not None:
+        stated = before.effective_lateral_kPa is not None and not before.measured
+        if before.effective_lateral_kPa is not None and (stated or cell is None):
+            raised = 0.0 if cell is None else cell - (before.cell_kPa or bridged(cell)[0])
+            lateral = before.effective_lateral_kPa + raised - (level if excess is None else excess)
+        elif cell is not None:
             lateral = cell - pore
-        elif before.effective_lateral_kPa is not None:
-            lateral = before.effective_lateral_kPa - (level if excess is None else excess)
     if cell is None and plan.unconsolidated and before.cell_kPa is not None:
         cell = level + before.cell_kPa
     if cell is None and lateral is not None and pore is not None:
@@ -169,3 +180,11 @@ def _pressures(
         "pore_pressure_kPa": pore,
         "excess_pore_pressure_kPa": excess,
     }
+
+
+def _is_total(lateral: Floats, excess: Floats | None) -> bool:
+    """A column called p or the lateral stress may be either. Undrained, a total one stays put."""
+    moved_kPa = span(np.quantile(lateral, [0.02, 0.98]))
+    if excess is None:
+        return moved_kPa < _STILL * abs(float(lateral[0]))
+    return moved_kPa < span(np.nanquantile(excess, [0.02, 0.98])) / 2

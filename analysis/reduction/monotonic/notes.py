@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from soilrig.analysis.recording import Recording
-from soilrig.analysis.reduction.monotonic.curves import ShearCurves, load_has_offset, shear_curves
+from soilrig.analysis.reduction.monotonic.curves import ShearCurves, shear_curves
 from soilrig.analysis.reduction.monotonic.failure import NEAR_STRAIN
 from soilrig.analysis.results import Results, Strength
 from soilrig.analysis.signal.crossings import large_swings
 from soilrig.analysis.signal.summit import summit
 from soilrig.analysis.stress_strain import BIASED, LoadedAxis, is_own, rows, usable
+from soilrig.config.events import PathEnd, facts_of
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 
@@ -28,6 +29,10 @@ def strength_notes(recording: Recording, results: Results) -> Iterator[str]:
         yield say("shear.none")
         return
     curves = shear_curves(recording, results, results.shears[-1])
+    for end in facts_of(recording.events, PathEnd)[-1:]:
+        if end.reason in ("load_limit", "travel_limit") and not found.peaked:
+            reached_pct = 0.0 if curves.strain_pct is None else curves.strain_pct[-1]
+            yield say("shear.spent", reached_pct=reached_pct)
     yield from _criterion(plan, found)
     yield from _drainage(plan, found, curves)
     yield from _corrections(recording, found)
@@ -80,15 +85,17 @@ def _of_a_record(
     recording: Recording, results: Results, found: Strength, curves: ShearCurves
 ) -> Iterator[str]:
     plan, shear = recording.plan, results.shears[-1]
-    initial_kPa, planned = found.initial_stress_kPa or 0.0, plan.consolidation
-    expected = load_has_offset(recording) or not planned.isotropic
-    if not expected and abs(initial_kPa) > BIASED * abs(found.stress_kPa or 0.0):
-        by_load = found.area_correction_kPa is not None and not plan.torsional
-        advice = say("shear.offset") if by_load else ""
+    initial_kPa, large_kPa = found.initial_stress_kPa or 0.0, BIASED * abs(found.stress_kPa or 0.0)
+    axis = LoadedAxis.of(plan, usable(recording), shear.size)
+    if abs(offset_kPa := (shear.zero.load or 0.0) * axis.factors.stress_kPa - initial_kPa) > (
+        large_kPa
+    ):
+        yield say("shear.offset_removed", stress_kPa=offset_kPa)
+    elif plan.consolidation.isotropic and abs(initial_kPa) > large_kPa:
+        advice = say("shear.offset") if axis.load == "axial_force_N" else ""
         yield say("shear.initial_stress", stress_kPa=initial_kPa, advice=advice)
-    load = usable(recording)[LoadedAxis.of(plan, usable(recording), shear.size).load]
-    swung = rows({"time_s": recording.columns["time_s"], "load": load}, shear.start_s, shear.end_s)
-    if (count := len(large_swings(swung["load"]))) > _MOST_SWINGS:
+    load = rows(recording.columns, shear.start_s, shear.end_s)[axis.load]
+    if (count := len(large_swings(load))) > _MOST_SWINGS:
         yield say("shear.cyclic", count=count)
     if (plan.loading.last_strain_pct or 0.0) * curves.direction < 0:
         yield say("shear.other_way")

@@ -1,0 +1,83 @@
+"""Settle which of a monotonic record's many columns its reduction gets."""
+
+import numpy as np
+
+from soilrig.analysis.geometry import initial_size
+from soilrig.analysis.readers.mapping import PRINCIPAL
+from soilrig.analysis.readers.samples import Samples
+from soilrig.analysis.recording import Columns, Floats
+from soilrig.analysis.signal.slices import bridged, span
+from soilrig.config.messages import say
+from soilrig.config.plan import Plan
+
+_COUNTERS = ("axial_displacement", "rotation", "volume_change")
+_LEAST_STRAIN_PCT = 2.0  # over less, a constant area cannot be told from a corrected one
+
+
+def settle_columns(samples: Samples, plan: Plan) -> None:
+    """Turn what stands in for a quantity into it, and leave one of each."""
+    columns = samples.columns
+    for axial, lateral in PRINCIPAL:
+        lacks = not columns.keys() & {"deviator_stress", "axial_force"}
+        if (stress := columns.pop(axial, None)) is not None and lateral in columns and lacks:
+            columns["deviator_stress"] = stress - columns[lateral]
+    radial = columns.pop("radial_strain", None)
+    lacks = not columns.keys() & {"volumetric_strain", "volume_change"}
+    if radial is not None and lacks and "axial_strain" in columns and span(radial):
+        columns["volumetric_strain"] = columns["axial_strain"] + 2 * radial
+    if (excess := columns.pop("excess_pore_pressure", None)) is not None:
+        _add_pore_pressure(columns, excess, plan)
+    if "stage" in columns and "phase" not in columns:
+        _carry_on(columns)
+    if initial_size(plan.specimen) and _loads_are_better(samples):
+        for _, derived in samples.mapping.roles:
+            del columns[derived]
+
+
+def _add_pore_pressure(columns: Columns, excess: Floats, plan: Plan) -> None:
+    """The cell pressure is of use only if the level that the excess counts from is known."""
+    if "pore_pressure" in columns:
+        return
+    back_kPa, cell = plan.consolidation.back_pressure_kPa, columns.get("cell_pressure")
+    if "back_pressure" in columns:
+        back_kPa = float(bridged(columns["back_pressure"])[0])
+    if back_kPa is None and cell is not None and not plan.unconsolidated:
+        effective_kPa = plan.consolidation.lateral_stress_kPa
+        if "effective_stress" in columns:
+            effective_kPa = float(bridged(columns["effective_stress"] + excess)[0])
+        back_kPa = effective_kPa and float(bridged(cell)[0]) - effective_kPa
+    columns["pore_pressure"] = excess + (back_kPa or 0.0)
+
+
+def _carry_on(columns: Columns) -> None:
+    """Add up a movement or a volume that was set to zero again as a stage began."""
+    starts = 1 + np.flatnonzero(np.diff(columns["stage"]))
+    for name in columns.keys() & _COUNTERS:
+        values = bridged(columns[name])
+        before, after = values[starts - 1], values[starts]
+        step = abs(before - values[np.maximum(starts - 2, 0)])
+        zeroed = (abs(after) < 0.05 * abs(before)) & (abs(before) > 3 * step)
+        shifts = np.zeros(len(values))
+        shifts[starts[zeroed]] = before[zeroed]
+        columns[name] = columns[name] + shifts.cumsum()
+
+
+def _loads_are_better(samples: Samples) -> bool:
+    """Than the record's own stress: in an export of ours, or if its area never changed."""
+    (load, stress), (movement, strain) = samples.mapping.roles
+    columns, channels = samples.columns, samples.mapping.channels
+    if not {load, stress, movement, strain} <= columns.keys() & channels.keys():
+        return False
+    if channels[stress].column == samples.mapping.apparatus.stress.column:
+        return True
+    loaded = abs(columns[stress]) > 0.5 * np.nanmax(abs(columns[stress]))
+    if stress != "deviator_stress" or not loaded.any():
+        return False
+    moved_pct, areas = (
+        span(columns[strain][loaded]),
+        columns[load][loaded] / columns[stress][loaded],
+    )
+    if moved_pct < _LEAST_STRAIN_PCT or 100 * span(areas) > moved_pct / 20 * abs(np.nanmean(areas)):
+        return False
+    samples.warnings.append(say("shear.one_area", subject=samples.subject(stress)))
+    return True
