@@ -5,10 +5,10 @@ The geometry is worked out here apart from `analysis`, so that each is a check o
 
 import math
 
-from soilrig.config.errors import InputError
-from soilrig.config.messages import say
 from soilrig.config.plan import Plan
-from soilrig.simulators.soils.base import Soil
+from soilrig.simulators.size import size_mm
+from soilrig.simulators.soils.base import Bulk, Uncoupled
+from soilrig.simulators.soils.coupled import Coupled
 
 _MAX_STRAIN_STEP = 2.5e-4
 _MAX_SUBSTEPS = 200
@@ -19,21 +19,18 @@ _TRAPPED_AIR = 0.034  # of the pores, as mounted
 _UNSATURATED_AIR = 0.4
 _HENRY = 0.02  # volume of air that a volume of water dissolves
 _DISSOLVING_S = 50.0
+_STRIPS_YIELD_STRAIN = 0.02
 
 
 class Specimen:
     """Compression and loss of volume are positive."""
 
-    def __init__(self, plan: Plan, soil: Soil) -> None:
+    def __init__(self, plan: Plan, soil: Uncoupled | Coupled) -> None:
         given = plan.specimen
-        keys = plan.apparatus.diameters
-        diameters = [getattr(given, key) for key in keys]
-        if None in diameters or given.height_mm is None:
-            raise InputError(say("sim.no_size", names=keys))
-        outer, inner, *_ = *diameters, 0.0
+        outer, inner, height_mm = size_mm(plan)
         self.soil = soil
         self._wet, self._saturable = given.state != "dry", given.state == "saturated"
-        self._shape(outer / 2, inner / 2, given.height_mm, plan)
+        self._shape(outer / 2, inner / 2, height_mm, plan)
         self.shortening_mm = 0.0
         self.shear_strain = self.volume_strain = 0.0
         self._drained_mm3 = 0.0
@@ -52,7 +49,8 @@ class Specimen:
         air = (0.0 if prepared else _TRAPPED_AIR) if self._saturable else _UNSATURATED_AIR
         self._air = self._trapped_air = air
         self.lateral_kPa = lateral + self.pore_kPa
-        self._elastic = self._start = soil.bulk.strain(self.mean_kPa)
+        if isinstance(soil, Uncoupled):
+            self._elastic = self._start = soil.bulk.strain(self.mean_kPa)
         soil.preload(self.mean_kPa, 1.5 * (self.mean_kPa - lateral))
         self._update_loads()
 
@@ -74,6 +72,16 @@ class Specimen:
             rubber = plan.membrane.youngs_modulus_kPa / 3 * plan.membrane.thickness_mm
             tubes_Nm = 2e-6 * math.pi * rubber * (ro**3 + ri**3) / self._radius_mm
             self._membrane_kPa = tubes_Nm / self._Nm_per_kPa
+        # Only the monotonic methods correct a solid specimen's axial load.
+        self._sleeve_N = self._strips_N = self._strips_used = 0.0
+        if plan.monotonic and not ri:
+            perimeter_mm = 2 * math.pi * ro
+            if plan.membrane:
+                section_mm2 = perimeter_mm * plan.membrane.thickness_mm
+                self._sleeve_N = plan.membrane.youngs_modulus_kPa * section_mm2 / 1000
+            if strips := plan.filter_strips:
+                self._strips_N = strips.load_kN_per_m * perimeter_mm * strips.covered_pct / 100
+        self._squat = 0.0
 
     @property
     def shear_kPa(self) -> float:
@@ -96,22 +104,72 @@ class Specimen:
         self, dt_s: float, twist_rad: float, shortening_mm: float, back_kPa: float, opening: float
     ) -> None:
         """Move the cap by these increments, under `lateral_kPa`, with the valve open 0 to 1."""
+        before_mm = self._height_mm - self.shortening_mm
         self.shortening_mm = min(self.shortening_mm + shortening_mm, 0.9 * self._height_mm)
         shear = twist_rad * self._strain_per_rad
+        self.shear_strain += shear
+        storage = self._dissolve(dt_s, opening) if self._wet else 0.0
+        if isinstance(self.soil, Uncoupled):
+            self._distort(self.soil, dt_s, shear, back_kPa, opening, storage)
+        else:
+            axial = math.log(before_mm / (self._height_mm - self.shortening_mm))
+            self._deform(self.soil, dt_s, shear, axial, back_kPa, opening, storage)
+        self._update_loads()
+
+    def _water(
+        self, dt_s: float, back_kPa: float, drain: float, storage: float
+    ) -> tuple[float, float]:
+        """The pore pressure will be `settled + stiffness × (loss of volume in this step)`.
+
+        Implicit in the flow, so it is stable for any step.
+        """
+        if not self._wet:
+            return 0.0, 0.0
+        leak = self.leak_mm3_per_kPa_s * dt_s / self.volume_mm3
+        stiffness = 1 / (storage + drain + leak)
+        settled = storage * self.pore_kPa + drain * back_kPa + leak * self.lateral_kPa
+        return stiffness * settled, stiffness
+
+    def _deform(
+        self,
+        soil: Coupled,
+        dt_s: float,
+        shear: float,
+        axial: float,
+        back_kPa: float,
+        opening: float,
+        storage: float,
+    ) -> None:
+        drain = opening * dt_s / soil.resistance_kPa_s
+        settled, stiffness = self._water(dt_s, back_kPa, drain, storage)
+        remaining = 1 - self.volume_strain
+        stiffness *= remaining  # the soil's strains are of its present size
+        lost = soil.deform(shear, axial, self.lateral_kPa - settled, stiffness)
+        self.mean_kPa = soil.mean_kPa
+        self.volume_strain -= remaining * math.expm1(-lost)
+        self.pore_kPa = settled + stiffness * lost
+        self._drained_mm3 += drain * (self.pore_kPa - back_kPa) * self.volume_mm3
+
+    def _distort(
+        self,
+        soil: Uncoupled,
+        dt_s: float,
+        shear: float,
+        back_kPa: float,
+        opening: float,
+        storage: float,
+    ) -> None:
         axial = 1.5 * self.axial_strain - self.volume_strain / 2 - self._axial_distortion
         axial *= self._distorting
-        self.shear_strain += shear
         self._axial_distortion += axial
         count = min(1 + int((abs(shear) + abs(axial)) / _MAX_STRAIN_STEP), _MAX_SUBSTEPS)
-        storage = self._dissolve(dt_s, opening) if self._wet else 0.0
-        self._creep(dt_s)
+        self._creep(soil.bulk, dt_s)
         for _ in range(count):
-            self.soil.distort(shear / count, axial / count, self.mean_kPa, opening > 0)
-            if self.soil.mean_change_kPa is None or opening > 0:
-                self._balance(dt_s / count, back_kPa, opening, storage)
+            soil.distort(shear / count, axial / count, self.mean_kPa, opening > 0)
+            if soil.mean_change_kPa is None or opening > 0:
+                self._balance(soil, dt_s / count, back_kPa, opening, storage)
             else:
-                self._impose(self.mean_kPa + self.soil.mean_change_kPa)
-        self._update_loads()
+                self._impose(soil.bulk, self.mean_kPa + soil.mean_change_kPa)
 
     def _dissolve(self, dt_s: float, opening: float) -> float:
         """Return the pore fluid's compressibility, by Boyle's and Henry's laws."""
@@ -125,28 +183,19 @@ class Specimen:
         self._drained_mm3 -= opening * dissolved * squeezed * self.volume_mm3
         return _POROSITY / _WATER_MODULUS_KPA + self._air * squeezed / absolute
 
-    def _creep(self, dt_s: float) -> None:
+    def _creep(self, bulk: Bulk, dt_s: float) -> None:
         """Stress beyond any borne before compresses the soil for good, for as long as it acts."""
-        bulk = self.soil.bulk
         due = bulk.virgin_ratio * (self._elastic - self._start) - self._virgin
         if due > 0:
             self._virgin += due * dt_s / (dt_s + bulk.virgin_s)
 
-    def _balance(self, dt_s: float, back_kPa: float, opening: float, storage: float) -> None:
-        """Find the volume at which skeleton and water together carry the lateral stress.
-
-        Implicit in the flow, so it is stable for any step.
-        """
-        soil, bulk = self.soil, self.soil.bulk
-        drain = opening * dt_s / (bulk.modulus_kPa * bulk.drainage_s)
-        leak = self.leak_mm3_per_kPa_s * dt_s / self.volume_mm3
-        # The pore pressure is `settled + stiffness × (loss of volume in this step)`.
-        stiffness = settled = 0.0
-        if self._wet:
-            stiffness = 1 / (storage + drain + leak)
-            settled = stiffness * (
-                storage * self.pore_kPa + drain * back_kPa + leak * self.lateral_kPa
-            )
+    def _balance(
+        self, soil: Uncoupled, dt_s: float, back_kPa: float, opening: float, storage: float
+    ) -> None:
+        """Find the volume at which skeleton and water together carry the lateral stress."""
+        bulk = soil.bulk
+        drain = opening * dt_s / bulk.resistance_kPa_s
+        settled, stiffness = self._water(dt_s, back_kPa, drain, storage)
         unchanged = self._start + self.volume_strain - self._virgin - soil.compaction
         share = 1 - 2 / 3 * soil.axial_ratio
         carried = self.lateral_kPa + 2 / 3 * soil.axial_kPa - settled
@@ -169,10 +218,10 @@ class Specimen:
         self.pore_kPa = settled + stiffness * (elastic - unchanged)
         self._drained_mm3 += drain * (self.pore_kPa - back_kPa) * self.volume_mm3
 
-    def _impose(self, mean_kPa: float) -> None:
+    def _impose(self, bulk: Bulk, mean_kPa: float) -> None:
         """Take the mean stress from a model that assumes constant volume."""
         self.mean_kPa = max(mean_kPa, 1e-3)
-        self._elastic = self.soil.bulk.strain(mean_kPa)
+        self._elastic = bulk.strain(mean_kPa)
         self.pore_kPa = self.lateral_kPa - self.mean_kPa + self.deviator_kPa / 3
 
     def _update_loads(self) -> None:
@@ -186,3 +235,18 @@ class Specimen:
         self.force_N = self.deviator_kPa * N_per_kPa
         self.torsional_stiffness = self.soil.modulus_kPa * Nm_per_kPa * self._strain_per_rad
         self.axial_stiffness = 3 * self.soil.modulus_kPa * N_per_kPa / height_mm
+        if self._sleeve_N or self._strips_N:
+            self._add_wrapping(height_mm / self._height_mm)
+
+    def _add_wrapping(self, height_share: float) -> None:
+        """The membrane is an elastic tube, and the filter strips yield at their full load.
+
+        Both follow the change of shape, so equal shrinkage every way leaves them slack.
+        """
+        squat = 1 - height_share / max(1 - self.volume_strain, 0.1) ** (1 / 3)
+        used = self._strips_used + (squat - self._squat) / _STRIPS_YIELD_STRAIN
+        self._squat, self._strips_used = squat, max(-1.0, min(used, 1.0))
+        # The rubber thickens as it shortens.
+        self.force_N += self._sleeve_N * squat / height_share + self._strips_N * self._strips_used
+        wrapping_N = self._sleeve_N / height_share**2 + self._strips_N / _STRIPS_YIELD_STRAIN
+        self.axial_stiffness += wrapping_N / self._height_mm

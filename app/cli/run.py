@@ -104,7 +104,7 @@ def run(
         str | None,
         typer.Option(
             help="The simulated soil: sand, loose-sand, dense-sand, clay, masing, elastic, "
-            "or module:factory."
+            "cam-clay, toyoura-sand, or module:factory."
         ),
     ] = None,
     strict: Strict = False,

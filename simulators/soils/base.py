@@ -10,6 +10,11 @@ _FLOOR_KPA = 0.6
 _ROUNDING = 0.1
 
 
+def bulk_over_shear(poisson_ratio: float) -> float:
+    """K/G of an isotropic elastic body."""
+    return 2 * (1 + poisson_ratio) / (3 * (1 - 2 * poisson_ratio))
+
+
 @dataclass(frozen=True)
 class Bulk:
     """How a soil changes volume under pressure."""
@@ -18,6 +23,10 @@ class Bulk:
     drainage_s: float = 0.05  # time constant of the pore water's escape
     virgin_ratio: float = 1.5  # lasting compression on first loading, over the elastic part
     virgin_s: float = 12.0  # how long that takes to develop
+
+    @property
+    def resistance_kPa_s(self) -> float:
+        return self.modulus_kPa * self.drainage_s
 
     def stress(self, strain: float) -> tuple[float, float]:
         """Mean stress and its slope at an elastic strain. Below zero the grains are slack."""
@@ -38,19 +47,24 @@ class Soil(ABC):
     Their stresses, τ and (σ_a - σ_r)/2, are each `kPa + ratio × mean stress`.
     """
 
-    bulk = Bulk()
     machined = False  # so that its ends bed without giving
     shear_kPa = 0.0
     shear_ratio = 0.0
     axial_kPa = 0.0
     axial_ratio = 0.0
-    compaction = 0.0  # the loss of volume that distortion has caused
-    mean_change_kPa: float | None = None  # from a model that works out its own pore pressure
     modulus_kPa: float  # the stiffest that the next step can be
 
     @abstractmethod
     def preload(self, mean_kPa: float, axial_kPa: float) -> None:
         """Start from rest under these stresses."""
+
+
+class Uncoupled(Soil):
+    """It distorts first, and its specimen then finds the volume from `bulk`."""
+
+    bulk = Bulk()
+    compaction = 0.0  # the loss of volume that distortion has caused
+    mean_change_kPa: float | None = None  # from a model that works out its own pore pressure
 
     @abstractmethod
     def distort(self, shear: float, axial: float, mean_kPa: float, drained: bool) -> None:

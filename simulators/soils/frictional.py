@@ -9,7 +9,7 @@ soil stiffens, and is given back on unloading. The rate laws here are simpler th
 import math
 from dataclasses import dataclass, field
 
-from soilrig.simulators.soils.base import REFERENCE_KPA, Bulk, Soil
+from soilrig.simulators.soils.base import REFERENCE_KPA, Bulk, Uncoupled
 from soilrig.simulators.soils.hysteresis import Hysteresis
 
 
@@ -109,7 +109,7 @@ class _Direction:
         return plastic
 
 
-class Frictional(Soil):
+class Frictional(Uncoupled):
     def __init__(self, parameters: Parameters) -> None:
         self.parameters = parameters
         self.bulk = parameters.bulk

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from soilrig.simulators.soils.base import Bulk, Soil
+from soilrig.simulators.soils.base import Bulk, Uncoupled, bulk_over_shear
 from soilrig.simulators.soils.hysteresis import Hysteresis
 
 
@@ -16,7 +16,7 @@ class _LinearBulk(Bulk):
         return mean_kPa / self.modulus_kPa
 
 
-class Elastic(Soil):
+class Elastic(Uncoupled):
     """A dummy specimen, with no damping."""
 
     machined = True
@@ -25,8 +25,7 @@ class Elastic(Soil):
     def __init__(self, modulus_kPa: float, poisson_ratio: float | None = None) -> None:
         self.modulus_kPa = modulus_kPa
         if poisson_ratio is not None:
-            bulk_kPa = modulus_kPa * 2 * (1 + poisson_ratio) / (3 * (1 - 2 * poisson_ratio))
-            self.bulk = replace(self.bulk, modulus_kPa=bulk_kPa)
+            self.bulk = replace(self.bulk, modulus_kPa=modulus_kPa * bulk_over_shear(poisson_ratio))
 
     def preload(self, mean_kPa: float, axial_kPa: float) -> None:
         self.axial_kPa = axial_kPa

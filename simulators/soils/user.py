@@ -42,8 +42,15 @@ class UserSoil(Frictional):
         if not plan.torsional:
             raise InputError(say("sim.soil_triaxial"))
         super().__init__(PRESETS["sand"])
-        target_kPa = plan.consolidation.mean_stress_kPa or 0.0
+        consolidation = plan.consolidation
+        # K0 consolidation plans the axial stress alone.
+        self._by_axial_stress = consolidation.k0
+        planned = (
+            consolidation.axial_stress_kPa if consolidation.k0 else consolidation.mean_stress_kPa
+        )
+        target_kPa = 0.0 if plan.unconsolidated else planned or 0.0
         self._consolidated_kPa = target_kPa - 1.5 * plan.standard.pressure_tolerance.at(target_kPa)
+        self._consolidated = False
         self._waits_for_valve = plan.undrained
         self._factory = factory
         self._model: Model | None = None
@@ -52,7 +59,10 @@ class UserSoil(Frictional):
 
     def distort(self, shear: float, axial: float, mean_kPa: float, drained: bool) -> None:
         if self._model is None:
-            ready = mean_kPa >= self._consolidated_kPa and not (drained and self._waits_for_valve)
+            stress_kPa = mean_kPa * (1 + 4 / 3 * self.axial_ratio * self._by_axial_stress)
+            # It stays consolidated when a path lowers the stress again.
+            self._consolidated |= stress_kPa >= self._consolidated_kPa
+            ready = self._consolidated and not (drained and self._waits_for_valve)
             self._strain = self._strain + shear if ready else 0.0
             if abs(self._strain) < _START_STRAIN:
                 super().distort(shear, axial, mean_kPa, drained)

@@ -35,3 +35,26 @@ def twist_cycles(specimen, amplitude_rad, cycles, opening=1.0):
     strain, stress = np.array(loop[-201:]).T
     damping = np.trapezoid(stress, strain) / (np.pi / 2 * np.ptp(stress) * np.ptp(strain))
     return np.ptp(stress) / np.ptp(strain) / 1000, 100 * damping
+
+
+def strain_to(specimen, axial=0.0, shear=0.0, *, drained, steps=500, each=lambda specimen: None):
+    """Add these strains under a constant cell pressure, slowly enough to drain if it may."""
+    back_kPa = specimen.pore_kPa
+    for _ in range(steps):
+        specimen.step(
+            1e6 if drained else 0.1, 2.45 * shear / steps, 100 * axial / steps, back_kPa, drained
+        )
+        each(specimen)
+    return specimen
+
+
+def press_to(specimen, mean_kPa, steps=400):
+    """Drained, with the deviator stress let go."""
+    back_kPa = specimen.pore_kPa
+    for effective_kPa in (
+        np.geomspace(specimen.mean_kPa, mean_kPa, steps).tolist() + [mean_kPa] * 50
+    ):
+        specimen.lateral_kPa = back_kPa + effective_kPa
+        for _ in range(3):
+            specimen.step(1e6, 0, -specimen.force_N / specimen.axial_stiffness, back_kPa, 1)
+    return specimen

@@ -112,5 +112,5 @@ def _thinned(points: Floats) -> Floats:
     corners = path_indices(*widened.T, limit=TRACK_POINTS // 2)[1:] - 1
     since_s = points[:, 0] - points[0, 0]
     even_s = np.linspace(0, since_s[-1], TRACK_POINTS // 5)
-    early_s = _EARLY_S[_EARLY_S < since_s[-1]]
+    early_s = _EARLY_S[since_s[-1] > _EARLY_S]
     return points[np.union1d(corners, since_s.searchsorted(np.r_[even_s, early_s]))]
