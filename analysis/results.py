@@ -401,6 +401,11 @@ class Strength(Result):
     def modulus_MPa(self) -> float | None:
         return self.E50_MPa or self.G50_MPa
 
+    @property
+    def wording(self) -> str:
+        """The criterion, with `_none` after it where it sought a peak and there was none."""
+        return self.criterion + "_none" * (self.criterion != "strain" and not self.peaked)
+
 
 class PathResult(Result):
     """One `path` step. Its values are by the names of the quantities that it moved or held."""

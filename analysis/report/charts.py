@@ -202,7 +202,7 @@ def _scale_x(axes: Axes, stack: Stack) -> None:
             each.grid(which="minor", axis="x", color="#eef0f3")
         return
     if stack.from_zero:
-        axes.set_xlim(left=min(0.0, axes.dataLim.x0))
+        axes.set_xlim(min(0.0, axes.dataLim.x0), max(axes.get_xlim()[1], 1.04 * axes.dataLim.x1))
     if axes.dataLim.width < 0.1:  # such long labels would run together
         axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
 

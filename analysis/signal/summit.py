@@ -9,11 +9,12 @@ from soilrig.analysis.signal.noise import noise_of
 from soilrig.analysis.signal.slices import Summed
 
 _CLEAN = 0.0015  # noise below this share of the curve's height is not worth smoothing
+_FEWEST = 60  # among fewer points, noise cannot be told from the curve's own bends
 _WIDEST = 0.1  # of the curve
 
 
 def noise_worth_smoothing(values: Floats) -> float:
-    noise = noise_of(values)
+    noise = noise_of(values) if len(values) >= _FEWEST else 0.0
     return noise if noise > _CLEAN * abs(values).max() else 0.0
 
 

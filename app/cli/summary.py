@@ -129,8 +129,7 @@ def _print_strength(console: Console, found: Strength) -> None:
     stress = f"{symbol} = {_number(found.stress_kPa, 4)} kPa"
     if found.strain_pct is not None:
         stress = say("summary.at_strain", text=stress, pct=_number(found.strain_pct))
-    key = found.criterion + "_none" * (found.criterion != "strain" and not found.peaked)
-    _line(console, say("summary.failure", criterion=_FAILURES[key], stress=stress))
+    _line(console, say("summary.failure", criterion=_FAILURES[found.wording], stress=stress))
     values = {
         "σ'_r = {} kPa": found.lateral_stress_kPa,
         "σ_r = {} kPa": found.total_lateral_stress_kPa if found.phi_deg is None else None,

@@ -22,7 +22,7 @@ NO_STANDARD = Standard(
         "axial_stress": NO_CLAUSE,
     },
     items=(
-        *("programme", *SPECIMEN, *CONDITIONS, "paths", "loadings", *STAGES),
+        *("programme", "paths", "loadings", *SPECIMEN, *CONDITIONS, *STAGES),
         *("strength", "hardin", *CLOSING),
     ),
     other_matters=(("equipment", "hysteresis", "ribs", "observations"),),

@@ -11,6 +11,7 @@ from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 
 _COUNTERS = ("axial_displacement", "rotation", "volume_change")
+_STILL = 0.02  # of a stress
 _LEAST_STRAIN_PCT = 2.0  # over less, a constant area cannot be told from a corrected one
 
 
@@ -27,6 +28,7 @@ def settle_columns(samples: Samples, plan: Plan) -> None:
         columns["volumetric_strain"] = columns["axial_strain"] + 2 * radial
     if (excess := columns.pop("excess_pore_pressure", None)) is not None:
         _add_pore_pressure(columns, excess, plan)
+    _settle_lateral_stress(columns, plan)
     if "stage" in columns and "phase" not in columns:
         _carry_on(columns)
     if initial_size(plan.specimen) and _loads_are_better(samples):
@@ -47,6 +49,26 @@ def _add_pore_pressure(columns: Columns, excess: Floats, plan: Plan) -> None:
             effective_kPa = float(bridged(columns["effective_stress"] + excess)[0])
         back_kPa = effective_kPa and float(bridged(cell)[0]) - effective_kPa
     columns["pore_pressure"] = excess + (back_kPa or 0.0)
+
+
+def _settle_lateral_stress(columns: Columns, plan: Plan) -> None:
+    """A column called p, or the lateral stress, may be total. Undrained, it then stays put."""
+    mean, pore = columns.pop("mean_stress", None), columns.get("pore_pressure")
+    lateral = columns.get("effective_stress")
+    if lateral is None and mean is not None and (pore is None or "cell_pressure" not in columns):
+        if "deviator_stress" not in columns:
+            columns["mean_stress"] = mean
+            return
+        lateral = columns["effective_stress"] = mean - columns["deviator_stress"] / 3
+    if lateral is None or not plan.undrained or plan.specimen.state == "dry":
+        return
+    least_kPa = _STILL * abs(bridged(lateral)[0]) if pore is None else _range(pore) / 10
+    if _range(lateral) < least_kPa:
+        columns.setdefault("cell_pressure", columns.pop("effective_stress"))
+
+
+def _range(values: Floats) -> float:
+    return span(np.nanquantile(values, [0.02, 0.98]))
 
 
 def _carry_on(columns: Columns) -> None:

@@ -14,7 +14,6 @@ from soilrig.analysis.signal.spikes import without_spikes
 from soilrig.analysis.stress_strain import LoadedAxis, is_own, loading_series, rows, usable
 
 _POINTS = 4000  # a peak at 0.5 % of a shear to 15 % still has over 100 before it
-_STILL = 0.02  # of a stress
 _BACKWARDS = 6.0  # times the strain's noise: further back than this, the specimen was unloaded
 
 
@@ -65,7 +64,7 @@ class ShearCurves:
 
 def shear_curves(recording: Recording, results: Results, shear: Shear) -> ShearCurves:
     """Rid of spikes and of any unloading. Dense samples are averaged over equal steps of strain."""
-    curves = _sampled(recording, results, shear).mapped(_cleaned)
+    curves = sampled_curves(recording, results, shear).mapped(_cleaned)
     onward = curves.time_s if curves.strain_pct is None else curves.strain_pct
     signed = curves.stress_kPa - curves.initial_kPa if curves.strain_pct is None else onward
     direction = 1 if signed.max() >= -signed.min() else -1
@@ -85,7 +84,8 @@ def _cleaned(samples: Floats) -> Floats:
     return bridged(without_spikes(samples, noise_of(samples[-_POINTS:])))
 
 
-def _sampled(recording: Recording, results: Results, shear: Shear) -> ShearCurves:
+def sampled_curves(recording: Recording, results: Results, shear: Shear) -> ShearCurves:
+    """With a point for each sample."""
     plan, before = recording.plan, results.stresses
     columns = rows(usable(recording), shear.start_s, shear.end_s)
     columns = {name: x for name, x in columns.items() if np.isfinite(x).any()}
@@ -154,11 +154,11 @@ def _pressures(
     drains = not plan.undrained or plan.specimen.state == "dry"
     if pore is None and drains and not plan.liquefaction:
         pore = columns.get("back_pressure_kPa", level + (plan.consolidation.back_pressure_kPa or 0))
-    lateral = None if is_own(recording) and cell is not None else columns.get("lateral_stress_kPa")
-    if lateral is None and "mean_stress_kPa" in columns and (cell is None or excess is None):
-        lateral = columns["mean_stress_kPa"] - deviator / 3
-    if lateral is not None and not drains and _is_total(bridged(lateral), excess):
-        cell, lateral = lateral if cell is None else cell, None
+    lateral = None
+    if not (is_own(recording) and cell is not None):
+        lateral = columns.get("lateral_stress_kPa")
+        if lateral is None and "mean_stress_kPa" in columns:
+            lateral = columns["mean_stress_kPa"] - deviator / 3
     if lateral is not None and excess is None and not drains:
         # The pore pressure gains what the effective stress loses, beyond any change of the cell's.
         lost = bridged(lateral) - (0.0 if cell is None else bridged(cell))
@@ -180,11 +180,3 @@ def _pressures(
         "pore_pressure_kPa": pore,
         "excess_pore_pressure_kPa": excess,
     }
-
-
-def _is_total(lateral: Floats, excess: Floats | None) -> bool:
-    """A column called p or the lateral stress may be either. Undrained, a total one stays put."""
-    moved_kPa = span(np.quantile(lateral, [0.02, 0.98]))
-    if excess is None:
-        return moved_kPa < _STILL * abs(float(lateral[0]))
-    return moved_kPa < span(np.nanquantile(excess, [0.02, 0.98])) / 2

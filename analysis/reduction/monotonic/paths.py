@@ -10,8 +10,9 @@ from soilrig.analysis.recording import Columns, Floats, Recording
 from soilrig.analysis.reduction import specimen_state
 from soilrig.analysis.results import PathResult, Results
 from soilrig.analysis.stress_strain import rows, usable
-from soilrig.config.events import Event, PathEnd, PathStart, Reached, StepStart, Zeroed, facts_of
+from soilrig.config.events import Event, PathEnd, PathStart, ProcedureSource, Reached, StepStart, Zeroed, facts_of
 from soilrig.config.state_names import derived
+from soilrig.config.steps import StressPath
 
 _MEAN_S = 0.1  # judged as means, so that a sample's noise is no distance
 _DIRECTION, _NO_DIRECTION_KPA = "principal_direction_deg", 2.0
@@ -68,15 +69,16 @@ def path_results(recording: Recording, results: Results) -> Iterator[PathResult]
     if _DIRECTION in state:
         aimless = state["principal_difference_kPa"] < _NO_DIRECTION_KPA
         state[_DIRECTION] = np.where(aimless, np.nan, state[_DIRECTION])
+    numbers = _planned_numbers(recording, logged)
     following_s = [*(path.start_s for path in logged[1:]), np.inf]
     for path, next_s in zip(logged, following_s, strict=True):
         start, stop = time_s.searchsorted([path.start_s, min(path.end_s, next_s)])
         names = [name for name in path.line.start if name in state]
         values = np.array([state[name][start:stop] for name in names], float)
-        reached, worst = _along(path.line, names, time_s[start:stop], values)
+        reached, worst = _along(path, names, time_s[start:stop], values)
         last_s = time_s[stop - 1] if stop > start else path.start_s
         yield PathResult(
-            step=path.step,
+            step=numbers.get(path.step, path.step),
             start_s=path.start_s,
             end_s=path.end_s if np.isfinite(path.end_s) else last_s,
             drained=path.line.drained,
@@ -87,6 +89,14 @@ def path_results(recording: Recording, results: Results) -> Iterator[PathResult]
             end_reason=path.end_reason,
             ended_by=path.ended_by,
         )
+
+
+def _planned_numbers(recording: Recording, logged: list[LoggedPath]) -> dict[int, int]:
+    """A plan numbers its own steps. A procedure's keep the numbers under which they ran."""
+    if facts_of(recording.events, ProcedureSource):
+        return {}
+    planned = (number for number, step in recording.plan.all_steps if isinstance(step, StressPath))
+    return dict(zip(dict.fromkeys(path.step for path in logged), planned, strict=False))
 
 
 def worst_distances(paths: Sequence[PathResult]) -> dict[str, float]:
@@ -100,11 +110,12 @@ def worst_distances(paths: Sequence[PathResult]) -> dict[str, float]:
 
 
 def _along(
-    line: PathStart, names: list[str], time_s: Floats, values: Floats
+    path: LoggedPath, names: list[str], time_s: Floats, values: Floats
 ) -> tuple[list[float], list[float]]:
     """Where each quantity ended, and its worst distance. Being late on the line is no distance."""
     if not values.size:
         return [], []
+    line = path.line
     start, goal = (np.array([[ends[name]] for name in names]) for ends in (line.start, line.goal))
     if _DIRECTION in names:
         _unwrap(values[row := names.index(_DIRECTION)], start[row, 0])
@@ -119,7 +130,11 @@ def _along(
             break
     away = moved - way * share
     furthest = np.nan_to_num(abs(away), nan=-1).argmax(1)
-    return values[:, -1].tolist(), away[np.arange(len(names)), furthest].round(9).tolist()
+    reached = values[:, -1]
+    if len(time_s) > 1 and (step_s := time_s[-1] - time_s[-2]) > _MEAN_S:
+        # A slow path is stored as means, and went on after the middle of the last.
+        reached = reached + (reached - values[:, -2]) * min((path.end_s - time_s[-1]) / step_s, 1)
+    return reached.tolist(), away[np.arange(len(names)), furthest].round(9).tolist()
 
 
 def _unwrap(direction_deg: Floats, start_deg: float) -> None:

@@ -33,9 +33,11 @@ def _known(sheet: Sheet, shown: dict[str, str]) -> list[Fact]:
 
 
 def _criterion(sheet: Sheet, found: Strength) -> Fact:
-    key = found.criterion + "_none" * (found.criterion != "strain" and not found.peaked)
-    limit = plain(sheet.plan.loading.failure_strain_pct)
-    return sheet.fact("strength.criterion", sheet.words(f"criterion.{key}", strain=limit))
+    limit_pct = sheet.plan.loading.failure_strain_pct
+    if not found.peaked and (strain := _curves(sheet).strain_pct) is not None:
+        limit_pct = min(limit_pct, float(f"{abs(strain[-1]):.3g}"))  # it may have ended sooner
+    shown = sheet.words(f"criterion.{found.wording}", strain=plain(limit_pct))
+    return sheet.fact("strength.criterion", shown)
 
 
 def _at_failure(sheet: Sheet, found: Strength) -> list[Fact]:
@@ -128,8 +130,7 @@ def failure(sheet: Sheet, found: Strength) -> Iterator[Block]:
         "strain_50": figures(found.strain_50_pct),
     }
     mode = sheet.fact("strength.mode", sheet.results.specimen.observations, "not_given")
-    yield facts(_criterion(sheet, found), mode)
-    yield facts(*_at_failure(sheet, found), *_known(sheet, shown), kind="grid")
+    yield facts(_criterion(sheet, found), mode, *_at_failure(sheet, found), *_known(sheet, shown))
     yield sheet.words.note("strength.signs")
 
 
