@@ -55,7 +55,11 @@ def _of_state(sheet: Sheet, key: str, name: str, value: float | None) -> str:
     """Such as: deviator stress q to 60 kN/m²."""
     called, unit = sheet.state_name(name)
     sign = "+" if key == "by" and (value or 0) > 0 else ""
-    return sheet.words(f"setting.{key}", name=called, value=f"{sign}{plain(value)} {unit}".replace(" °", "°").strip())
+    return sheet.words(
+        f"setting.{key}",
+        name=called,
+        value=f"{sign}{plain(value)} {unit}".replace(" °", "°").strip(),
+    )
 
 
 def hardin_facts(sheet: Sheet, found: Hardin) -> list[Fact]:

@@ -149,9 +149,9 @@ def total_stresses(sheet: Sheet) -> list[Block]:
     stresses = sheet.results.stresses
     names = ("axial", *sheet.plan.apparatus.pressures)
     values = {name: getattr(stresses, f"{name}_kPa") for name in names}
-    if sheet.plan.unconsolidated or not (
-        any(values.values()) or sheet.plan.standard.report_section
-    ):
+    if not sheet.plan.standard.report_section:
+        values = {name: kPa for name, kPa in values.items() if kPa is not None}
+    if sheet.plan.unconsolidated or not values:
         return []
     return [facts(*(sheet.fact(f"stress.{key}", fixed(kPa, 1)) for key, kPa in values.items()))]
 

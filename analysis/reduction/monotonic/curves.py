@@ -9,8 +9,9 @@ import numpy as np
 from soilrig.analysis.recording import Columns, Floats, Recording
 from soilrig.analysis.results import Results, Shear
 from soilrig.analysis.signal.noise import noise_of
-from soilrig.analysis.signal.slices import bridged, span
+from soilrig.analysis.signal.slices import Indices, bridged, span
 from soilrig.analysis.signal.spikes import without_spikes
+from soilrig.analysis.signal.summit import running_means
 from soilrig.analysis.stress_strain import LoadedAxis, is_own, loading_series, rows, usable
 
 _POINTS = 4000  # a peak at 0.5 % of a shear to 15 % still has over 100 before it
@@ -72,16 +73,31 @@ def shear_curves(recording: Recording, results: Results, shear: Shear) -> ShearC
     furthest, noise = np.maximum.accumulate(onward), noise_of(onward)
     kept = onward >= furthest - _BACKWARDS * min(noise, span(onward) / 100)
     kept[max(int(furthest.searchsorted(furthest[-1] - noise)), 1) + 1 :] = False
-    steps = np.floor((furthest[kept] - furthest[0]) / (span(furthest) or 1.0) * (_POINTS - 1))
-    starts = np.flatnonzero(np.diff(steps, prepend=-1))
-    counts = np.diff(starts, append=len(steps))
+    starts = _averaged_from(onward[kept])
+    counts = np.diff(starts, append=kept.sum())
     averaged = curves.mapped(lambda x: np.add.reduceat(x[kept], starts) / counts)
     return replace(averaged, direction=direction)
 
 
+def _averaged_from(onward: Floats) -> Indices:
+    """The first sample of each point."""
+    if len(onward) <= _POINTS:
+        return np.arange(len(onward))
+    reach = 4 * len(onward) // _POINTS  # unsmoothed, a noisy strain would give very unequal points
+    smooth = running_means(np.pad(onward, reach, "reflect", reflect_type="odd"), 2 * reach + 1)
+    furthest = np.maximum.accumulate(smooth) - smooth[0]
+    steps = np.floor(furthest / (furthest[-1] or 1.0) * (_POINTS - 1))
+    return np.flatnonzero(np.diff(steps, prepend=-1))
+
+
 def _cleaned(samples: Floats) -> Floats:
     samples = bridged(np.asarray(samples, float))
-    return bridged(without_spikes(samples, noise_of(samples[-_POINTS:])))
+    noise = noise_of(samples[-_POINTS:])
+    for _ in range(2):  # one burst can hide another beside it
+        if not np.isnan(samples := without_spikes(samples, noise)).any():
+            break
+        samples = bridged(samples)
+    return samples
 
 
 def sampled_curves(recording: Recording, results: Results, shear: Shear) -> ShearCurves:

@@ -15,6 +15,7 @@ from soilrig.config.messages import say
 from soilrig.config.shear_rate import suggested_rate_pct_per_min
 
 _CHANGE = 0.01  # a smaller rise or fall of the stress is none
+_RELAXES = 0.04  # as the drive stops, the stress may fall by this much more
 _LEAST_CENTRE_KPA = 2.0  # below this effective stress, a ratio of stresses is mostly noise
 _BESIDE = 0.02  # of the points: those that a noisy value at a chosen strain is averaged over
 _AGAINST = 20.0  # a stress that falls so many times further than it rose has the wrong sign
@@ -103,7 +104,9 @@ def _falls_after(values: Floats, top: slice) -> bool:
     doubt = 4 * noise * math.sqrt(1 / width + 1 / (top.stop - top.start))
     means, room = running_means(later, width), _CHANGE * abs(height) + doubt
     higher = int(np.r_[means > height + room, True].argmax())
-    return bool((means[:higher] < height - room).any())
+    least = np.full(len(means), height - room)
+    least[-max(3, len(values) // 100) :] -= _RELAXES * abs(height)
+    return bool((means < least)[:higher].any())
 
 
 def _at_strain(curves: ShearCurves, strain_pct: float) -> ShearCurves:

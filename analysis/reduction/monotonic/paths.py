@@ -10,7 +10,16 @@ from soilrig.analysis.recording import Columns, Floats, Recording
 from soilrig.analysis.reduction import specimen_state
 from soilrig.analysis.results import PathResult, Results
 from soilrig.analysis.stress_strain import rows, usable
-from soilrig.config.events import Event, PathEnd, PathStart, ProcedureSource, Reached, StepStart, Zeroed, facts_of
+from soilrig.config.events import (
+    Event,
+    PathEnd,
+    PathStart,
+    ProcedureSource,
+    Reached,
+    StepStart,
+    Zeroed,
+    facts_of,
+)
 from soilrig.config.state_names import derived
 from soilrig.config.steps import StressPath
 
@@ -131,7 +140,7 @@ def _along(
     away = moved - way * share
     furthest = np.nan_to_num(abs(away), nan=-1).argmax(1)
     reached = values[:, -1]
-    if len(time_s) > 1 and (step_s := time_s[-1] - time_s[-2]) > _MEAN_S:
+    if len(time_s) > 1 and (step_s := time_s[-1] - time_s[-2]) > 2 * _MEAN_S:
         # A slow path is stored as means, and went on after the middle of the last.
         reached = reached + (reached - values[:, -2]) * min((path.end_s - time_s[-1]) / step_s, 1)
     return reached.tolist(), away[np.arange(len(names)), furthest].round(9).tolist()

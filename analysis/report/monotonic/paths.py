@@ -85,7 +85,10 @@ def _figures(sheet: Sheet) -> Iterator[Block]:
     # Means hide the noise of the quick parts, and are short enough to show the briefest paths.
     taken_s = np.median([path.end_s - path.start_s for path in sheet.results.paths] or [end_s])
     firsts = np.flatnonzero(np.diff(state["time_s"] // min(0.5, taken_s / 5 or 0.5), prepend=-1))
-    counts, names = np.diff(firsts, append=len(state["time_s"])), state.keys() & {*_LABELS, "time_s"}
+    counts, names = (
+        np.diff(firsts, append=len(state["time_s"])),
+        state.keys() & {*_LABELS, "time_s"},
+    )
     state = {name: np.add.reduceat(state[name], firsts) / counts for name in names}
 
     def moved(name: str) -> bool:
