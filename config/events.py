@@ -114,6 +114,7 @@ class StepStart(Facts, kind="step"):
     stresses: HeldStresses  # as it began
     absorbed_mm3: float = 0.0
     shear_kPa: float | None = None  # that a path has left
+    settings: dict[str, Any] | None = None  # its keys, where they are not the defaults
 
 
 class ValveTurned(Facts, kind="valve"):

@@ -70,7 +70,7 @@ class StressPath(Timed):
             raise ValueError(say("plan.path_time"))
         for unit, rate in self.rates.items():
             if rate and not any(name.endswith(unit) for name in (*self.to, *self.by)):
-                raise ValueError(say("plan.path_rate", unit=unit))
+                raise ValueError(say("plan.path_rate", key=f"rate_{unit}_per_min", unit=unit))
         return self
 
     @property
@@ -135,7 +135,7 @@ class Cycles(Timed):
             raise ValueError(say("plan.frequency_or_rate"))
         for name in ("stress_kPa", "strain_pct"):
             if getattr(self, f"reverse_{name}") and (self.one_way or not getattr(self, name)):
-                raise ValueError(say("plan.reverse", name=name))
+                raise ValueError(say("plan.reverse", key=f"reverse_{name}", name=name))
         if self.rate_pct_per_min and self.waveform != "triangle":
             raise ValueError(say("plan.one_speed"))
         if self.rate_kPa_per_s and (self.stress_kPa is None or self.waveform != "triangle"):

@@ -49,7 +49,8 @@ class LiveBench(Bench):
             step.before = loop.setpoints
         held, absorbed_mm3 = loop.setpoints, loop.learned.absorbed_mm3
         about = (step.name, index, step.description)
-        loop.log(StepStart(*about, held.stresses, absorbed_mm3, held.shear_kPa or None))
+        keys = step.settings or None
+        loop.log(StepStart(*about, held.stresses, absorbed_mm3, held.shear_kPa or None, keys))
         async with in_good_order(loop, step.wind_down):
             await wait_while_paused(loop)
             outcome = await step.run(loop)

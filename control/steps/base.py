@@ -88,8 +88,12 @@ class Step(ABC, Generic[M]):
         return type_of(type(self.model))
 
     @property
+    def settings(self) -> dict[str, Any]:
+        return self.model.model_dump(mode="json", exclude={"type"}, exclude_defaults=True)
+
+    @property
     def description(self) -> str:
-        given = self.model.model_dump(exclude={"type"}, exclude_defaults=True)
+        given = self.settings
         keys = sorted(given, key=lambda key: key == "until")
         settings = [f"{key} = {_as_written(given[key])}" for key in keys]
         return say("step.custom", kind=self.name, settings=settings)
@@ -144,7 +148,7 @@ class Step(ABC, Generic[M]):
 def _as_written(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{k} = {_as_written(v)}" for k, v in value.items()) + " }"
-    if isinstance(value, tuple):
+    if isinstance(value, list):
         return f"[{', '.join(value)}]"
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 

@@ -24,9 +24,9 @@ class Shearing(AlongPath[steps.Shear]):
         rate, until_pct = self.model.rate_pct_per_min, self.model.until_strain_pct
         if self.plan.after:
             return say("step.post_shear", rate=rate, until_pct=until_pct)
-        if rate is None:
+        if rate is None and not self.plan.unconsolidated:
             return say("step.shear_as_suggested", until_pct=until_pct, rate=self._fastest)
-        return say("step.shear", rate=rate, until_pct=until_pct)
+        return say("step.shear", rate=rate or self._fastest, until_pct=until_pct)
 
     @property
     def path(self) -> steps.StressPath:
