@@ -15,9 +15,10 @@ import soilrig
 
 LAYERS, TESTED = 10, 4  # counted from 0 at the surface
 THICKNESS_M, DENSITY_T_M3, VS_M_S, BASE_VS_M_S = 2.0, 1.8, 150.0, 400.0
-STEP_S, SHAKING_S, PULSE_HZ = 0.008, 1.6, 2.0  # the step is under h/Vs of the stiffest layer
+STEP_S, SHAKING_S, PULSE_HZ = 0.008, 1.2, 2.0  # the step is under h/Vs of the stiffest layer
+DAMPING = 0.01  # of the ground at small strain, at the pulse's frequency
 TWIST_S = 0.2  # for each step, in the laboratory
-LEAST_CHORD_PCT = 0.0005  # a shorter one gives noise, and no stiffness
+LEAST_CHORD_PCT, CHORD_SHARE = 0.0005, 0.02  # a shorter one gives noise, and no stiffness
 
 PLAN = {
     "method": "custom",
@@ -35,12 +36,14 @@ async def shake(layer_stress_kPa, peak_m_s):
     mass = np.full(LAYERS + 1, DENSITY_T_M3 * THICKNESS_M)
     mass[[0, -1]] /= 2
     dashpot = DENSITY_T_M3 * BASE_VS_M_S
+    viscosity = DENSITY_T_M3 * VS_M_S**2 * DAMPING / (np.pi * PULSE_HZ)
     position, speed, history = np.zeros(LAYERS + 1), np.zeros(LAYERS + 1), []
     for time_s in np.arange(0, SHAKING_S, STEP_S):
         strain = -np.diff(position) / THICKNESS_M
         stress_kPa = DENSITY_T_M3 * VS_M_S**2 * strain
         stress_kPa[TESTED] = await layer_stress_kPa(100 * strain[TESTED])
-        force = np.r_[0, stress_kPa] - np.r_[stress_kPa, 0]
+        carried_kPa = stress_kPa - viscosity * np.diff(speed) / THICKNESS_M
+        force = np.r_[0, carried_kPa] - np.r_[carried_kPa, 0]
         x = (np.pi * PULSE_HZ * (time_s - 1 / PULSE_HZ)) ** 2
         force[-1] += dashpot * (peak_m_s * (1 - 2 * x) * np.exp(-x) - speed[-1])
         force[-1] /= 1 + dashpot * STEP_S / (2 * mass[-1])  # which keeps the dashpot stable
@@ -64,7 +67,8 @@ class Specimen:
         now = self.bench.read()
         strain_pct = now["shear_strain_pct"] - self.zero["shear_strain_pct"]
         stress_kPa = now["shear_stress_kPa"] - self.zero["shear_stress_kPa"]
-        if abs(chord_pct := strain_pct - self.mark[0]) > LEAST_CHORD_PCT:
+        chord_pct = strain_pct - self.mark[0]
+        if abs(chord_pct) > max(LEAST_CHORD_PCT, CHORD_SHARE * abs(strain_pct)):
             self.tangent = max(0.0, (stress_kPa - self.mark[1]) / chord_pct)
             self.mark = (strain_pct, stress_kPa)
         # The drive always misses a little. Left uncorrected, that feeds the shaking.
