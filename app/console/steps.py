@@ -73,15 +73,15 @@ def addable(typed: Typed, apparatuses: Iterable[Apparatus]) -> dict[str, list[st
     return {role: [n for n in _NAMES[role] if n not in (*lacking, *taken[role])] for role in taken}
 
 
-def in_words(t: Words, step: BaseModel) -> str:
+def in_words(t: Words, step: BaseModel) -> list[str]:
     """Each setting that is not the default, under its input's label."""
-    typed, said = typed_of(step), []
+    t, typed, said = t.for_cases(("described",)), typed_of(step), []
     for entry in entries(0, typed):
         if (value := typed.get(entry.key)) not in (None, as_typed(entry.default)):
             text = t.name("choice", value) if entry.kind == "choice" else value
             label = t.label(entry.place)
             said.append(label if entry.kind == "flag" else f"{label} = {text}")
-    return " · ".join(said)
+    return said
 
 
 def _roles(typed: Typed) -> list[str]:

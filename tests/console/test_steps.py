@@ -72,15 +72,15 @@ def test_a_quantity_is_offered_once_and_only_where_the_shape_has_it(like, twists
 
 def test_a_step_is_described_by_its_labels_and_never_by_its_keys():
     plan = programme(*STEPS)
-    assert steps.in_words(Words("en"), plan.steps[0]).split(" · ") == [
+    assert steps.in_words(Words("en"), plan.steps[0]) == [
         "To: Axial strain (%) = -2",
         "By: Shear stress τ (kPa) = 0",
         "Keep: Mean effective stress p′ (kPa)",
         "Duration (s) = 600",
         "End at: Deviator stress q (kPa) = -60",
     ]
-    japanese = " ".join(steps.in_words(Words("ja"), step) for step in plan.steps)
-    assert not re.search("[a-z]{4}|_", japanese)
+    japanese = " ".join(text for step in plan.steps for text in steps.in_words(Words("ja"), step))
+    assert not re.search("[a-z]{4}|_|又は", japanese)
 
 
 def test_k0_asks_for_the_vertical_stress_and_drops_what_it_excludes():

@@ -49,13 +49,10 @@ def _details(t: Words, plan: Plan, checked: Preflight) -> Iterator[str]:
     strains = iter(stage_strains_pct(plan))
     for step in checked.steps:
         strain_pct = next(strains) if step.name == "stage" else None
-        if step.place:  # one of the plan's own steps
-            yield in_words(t, step.model)
-        elif (
-            (step.name in ("shear", "confinement") and plan.monotonic)
-            or (step.name == "liquefaction" and plan.beyond_standard)
-            or plan.steps
-        ):
+        unusual = step.name == "liquefaction" and plan.beyond_standard
+        if step.place or step.name == "valve":  # only a plan's own steps have a place
+            yield "\n".join(in_words(t, step.model))
+        elif unusual or (step.name in ("shear", "confinement") and plan.monotonic):
             yield t.message(step.description)
         else:
             yield t.name("detail", step.name, otherwise="", plan=plan, strain_pct=strain_pct)
@@ -103,7 +100,7 @@ def _programme(t: Words, plan: Plan) -> None:
             for number, step in enumerate(plan.steps, 1):
                 ui.label(str(number)).classes("muted")
                 ui.label(t.name("step", step.type))
-                ui.label(in_words(t, step)).classes("detail")
+                ui.label(" · ".join(in_words(t, step))).classes("detail")
 
 
 def summary(t: Words, plan: Plan, checked: Preflight) -> dict[str, list[tuple[str, str]]]:

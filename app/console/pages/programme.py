@@ -55,7 +55,8 @@ class Programme:
                 ui.button(t("prepare.move_up"), on_click=raised).props("flat dense no-caps")
             removed = partial(self._splice, index, index + 1)
             ui.button(t("prepare.remove"), on_click=removed).props("flat dense no-caps")
-        if hint := t.name("step_hint", step["type"], otherwise=""):
+        first = all(other["type"] != step["type"] for other in every[:index])
+        if first and (hint := t.name("step_hint", step["type"], otherwise="")):
             ui.label(hint).classes("muted")
         for are_quantities, group in groupby(
             self._draft.step_entries(index), lambda e: "." in e.key
