@@ -83,7 +83,7 @@ def histories(t: Words, used: Apparatus, traces: dict[str, Floats]) -> Options:
             pane = {"xAxisIndex": index, "yAxisIndex": index}
             options["series"] += [
                 curve_of(points, colour, **pane, **label),
-                room(points[-1:], [0, _LEAST_SPAN.get(name, 0)], **pane),
+                room(points[-1:] * [0, 1], [0, _LEAST_SPAN.get(name, 0)], **pane),
             ]
     return options
 

@@ -23,6 +23,7 @@ EXCESS = "excess_pore_pressure_kPa"
 _NAMES = ("time_s", *(name for name in STATE if name != "pore_pressure_ratio"), EXCESS)
 # Thinning takes each quantity to span at least this, so that no point is spent on mere noise.
 _LEAST_SPANS = np.array([{"s": 1.0, "kPa": 20.0, "pct": 0.05}[n.split("_")[-1]] for n in _NAMES])
+_MEAN_OF_S = 0.05
 _EARLY_S = np.geomspace(0.1, 1e6, 140)
 _PLANNED_PATHS = 8  # the latest, whose lines are drawn
 
@@ -32,7 +33,7 @@ class Tracked:
     """What was not measured is NaN."""
 
     columns: Columns = field(default_factory=lambda: dict.fromkeys(_NAMES, np.empty(0)))
-    furthest: Mapping[str, float] = field(default_factory=dict)  # from zero, of every sample
+    furthest: Mapping[str, float] = field(default_factory=dict)  # from zero, before thinning
     planned: tuple[Columns, ...] = ()
     axes: Axes | None = None  # None if no path has moved anything
     drained: bool = True
@@ -75,6 +76,7 @@ class Track:
         if (pore := "pore_pressure_kPa") in columns:
             found[EXCESS] = columns[pore] - self._reference.readings.get(pore, np.nan)
         new = np.column_stack([np.broadcast_to(found.get(n, np.nan), len(time_s)) for n in _NAMES])
+        new = _averaged(new)
         seen = np.vstack([self._furthest, new])
         low, high = np.fmin.reduce(seen), np.fmax.reduce(seen)
         self._furthest = np.asarray(np.where(high >= -low, high, low))
@@ -101,6 +103,14 @@ class Track:
         loss_mm3 = readings.get("volume_change_mm3", 0.0) - self._absorbed_mm3
         size = size.after(loss_mm3, readings["axial_displacement_mm"])
         return Reference.measured(self._plan, size, readings)
+
+
+def _averaged(points: Floats) -> Floats:
+    """Quick parts are recorded at the full rate, whose noise would hide a small strain."""
+    starts = np.flatnonzero(np.diff(np.floor(points[:, 0] / _MEAN_OF_S), prepend=-np.inf))
+    return np.asarray(
+        np.add.reduceat(points, starts) / np.diff(starts, append=len(points))[:, None]
+    )
 
 
 def _thinned(points: Floats) -> Floats:

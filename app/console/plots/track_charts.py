@@ -74,7 +74,7 @@ def stress_path(t: Words, tracked: Tracked, x: str, y: str) -> Options:
     points = np.concatenate([np.empty((0, 2)), *apart])
     options = _plot(t, tracked.columns, x, y)
     options["series"].append(ec.curve_of(points, ec.ORANGE, name=t("plot.planned"), **dashed))
-    legend = {"top": 32, "right": 20, "data": [t("plot.planned")], "itemStyle": {"opacity": 0}}
+    legend = {"top": 0, "right": 8, "data": [t("plot.planned")], "itemStyle": {"opacity": 0}}
     return options | {"legend": legend | {"show": bool(lines)}}
 
 
