@@ -21,6 +21,7 @@ class Seen:
     unit: str  # as the file gives it
     cells: tuple[str, ...]  # the first few
     quantity: str | None  # a guess
+    scale: float = 1.0  # that goes with it
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,11 @@ def preview(path: Path, layout: RecordLayout, method: str | None = None) -> Prev
                 mapping = guessed_by_units(map_columns(table, Plan(method=method)))
             elif load is not None and looks_staged(load):
                 method = staged_method(mapping.apparatus)
-    frame, meant = table.load(), {c.index: c.quantity for c in mapping.channels.values()}
+    frame = table.load()
+    meant = {c.index: (c.quantity, c.scale) for c in mapping.channels.values()}
+    cells = [tuple(map(_shown, column.head(_ROWS))) for column in frame.iter_columns()]
     columns = (
-        Seen(h.name, unit, tuple(map(_shown, frame.to_series(i).head(_ROWS))), meant.get(i))
+        Seen(h.name, unit, cells[i], *meant.get(i, (None, 1.0)))
         for i, (h, unit) in enumerate(zip(table.headings, written_units(table), strict=True))
     )
     sheets = tuple(t.sheet for t in tables if t.sheet)

@@ -14,6 +14,7 @@ from pydantic_core import ErrorDetails
 from soilrig.config import plan as tables
 from soilrig.config.methods import METHODS, Method
 from soilrig.config.methods.apparatus import Apparatus
+from soilrig.config.methods.programmes import MONOTONIC
 from soilrig.config.plan import Plan
 from soilrig.config.steps import keys_of_other_kinds, loading_kind
 from soilrig.console import steps as typed_steps
@@ -50,10 +51,14 @@ class Form(ABC):
         return METHODS[self.method]
 
     @property
+    def monotonic(self) -> bool:
+        return self.parts.programme is MONOTONIC
+
+    @property
     def cases(self) -> tuple[str, ...]:
         """Those under which some inputs mean something else, and so have other words."""
         programme = self.parts.programme.name
-        if programme == "monotonic" and self.values.get("loading.drainage") == "unconsolidated":
+        if self.monotonic and self.values.get("loading.drainage") == "unconsolidated":
             return ("unconsolidated", programme)
         return ("k0", programme) if self.values.get("consolidation.k0") else (programme,)
 
@@ -72,10 +77,11 @@ class Form(ABC):
         return tomlkit.dumps(self.data())
 
     def _document(self, entries: Iterable[Entry]) -> dict[str, Any]:
-        """Without what was left blank."""
+        """Without what was left blank, or a choice that is left over from another method."""
         data: dict[str, Any] = {"format": 1, "method": self.method}
         for entry in entries:
-            if (value := parsed(entry, self.values.get(entry.place))) is not None:
+            value = parsed(entry, self.values.get(entry.place))
+            if value is not None and (not entry.choices or value in entry.choices):
                 data.setdefault(entry.table, {})[entry.key] = value
         return data
 
@@ -152,7 +158,7 @@ class Draft(Form):
             keys = tables.Consolidation.model_fields.keys() - {"lateral_stress_kPa"}
             yield from ("saturation", *(f"consolidation.{key}" for key in keys))
         yield from (f"consolidation.{k}" for k in (_SET_BY_K0 if k0 else ("vertical_stress_kPa",)))
-        if "monotonic" not in self.cases:
+        if not self.monotonic:
             yield "loading.drainage=unconsolidated"
         if programme.drainage:
             yield "specimen.state=dry"
@@ -178,9 +184,7 @@ class Draft(Form):
             yield "after.return_to"
 
     def data(self) -> dict[str, Any]:
-        given = self.values.get  # a choice may be left over from another method
-        offered = (e for e in self.entries() if not e.choices or given(e.place) in e.choices)
-        data = self._document(offered)
+        data = self._document(self.entries())
         if "steps" in self.parts.programme.tables and self.steps:
             data["steps"] = [
                 typed_steps.data_of(step, self.step_entries(index))

@@ -11,12 +11,13 @@ from soilrig.config import plan as tables
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
-from soilrig.config.record import QUANTITIES, RecordLayout
+from soilrig.config.record import OF_SHEAR, QUANTITIES, RecordLayout
 from soilrig.console.draft import Form
 from soilrig.console.entries import Entry, as_typed, entries_of, number
 
 _ENCODINGS = ("utf-8", "cp932", "euc-jp", "utf-16", "cp1252")  # a form names no other codec
 _CONSOLIDATION = ("lateral_stress_kPa", "stress_ratio", "back_pressure_kPa")
+_OF_FAILURE = ("drainage", "failure", "failure_strain_pct")
 
 
 @dataclass
@@ -42,18 +43,19 @@ class ImportDraft(Form):
         for quantity, column in plan.record.columns.items():
             if isinstance(column.column, int):
                 draft.columns += [Meaning() for _ in range(column.column - len(draft.columns))]
-                scale = "" if column.scale == 1 else as_typed(column.scale)
+                scale = _typed_scale(column.scale)
                 draft.columns[column.column - 1] = Meaning(quantity, column.unit or "", scale)
         return draft
 
     def guess(self, seen: Preview) -> None:
         self.method, self.values["record.sheet"] = seen.method, seen.sheet or None
-        self.columns = [Meaning(column.quantity, column.unit) for column in seen.columns]
+        self.columns = [Meaning(c.quantity, c.unit, _typed_scale(c.scale)) for c in seen.columns]
 
     def quantities(self) -> list[str]:
         """Those that this method's apparatus can use."""
         unused = [set(each.unused_channels) for each in self.parts.apparatuses]
-        return [quantity for quantity in QUANTITIES if quantity not in set.intersection(*unused)]
+        lacking = set.intersection(*unused).union(() if self.monotonic else OF_SHEAR)
+        return [quantity for quantity in QUANTITIES if quantity not in lacking]
 
     def entries(self) -> Iterator[Entry]:
         method = self.parts
@@ -62,15 +64,23 @@ class ImportDraft(Form):
             if entry.key in diameters or not entry.key.endswith(("diameter_mm", "shape")):
                 yield entry
         keys = _CONSOLIDATION if method.apparatuses[0].pressures else ("vertical_stress_kPa",)
+        keys = keys[:1] if "unconsolidated" in self.cases else keys
         yield from (e for e in entries_of("consolidation", tables.Consolidation) if e.key in keys)
         asked = ("control",) if method.programme.drainage else ("control", "drainage")
-        yield from (e for e in entries_of("loading", tables.Loading) if e.key in asked)
+        for entry in entries_of("loading", tables.Loading):
+            if self.monotonic and entry.key in _OF_FAILURE:
+                yield entry
+            elif not self.monotonic and entry.key in asked:
+                choices = tuple(each for each in entry.choices if each != "unconsolidated")
+                yield replace(entry, choices=choices)
         yield from entries_of("membrane", tables.Membrane)
+        if "filter_strips" in method.programme.tables:
+            yield from entries_of("filter_strips", tables.FilterStrips)
         yield from entries_of("report", tables.Report)
         for entry in entries_of("record", RecordLayout):
             if entry.key == "encoding":
                 yield replace(entry, kind="choice", choices=_ENCODINGS)
-            elif entry.key != "recognise":
+            elif entry.key != "recognise" and (self.monotonic or entry.key != "shear_stages"):
                 yield replace(entry, kind="choice") if entry.key == "sheet" else entry
 
     def layout(self) -> RecordLayout:
@@ -93,3 +103,7 @@ class ImportDraft(Form):
                 columns[meaning.quantity] = {"column": index, **unit, **scale}
         data["record"] = data.get("record", {}) | {"recognise": False, "columns": columns}
         return data | ({"departures": self.departures} if self.departures else {})
+
+
+def _typed_scale(scale: float) -> str:
+    return "" if scale == 1 else str(as_typed(scale))

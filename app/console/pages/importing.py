@@ -9,6 +9,7 @@ from typing import Any
 from nicegui import run, ui
 
 from soilrig.analysis.readers import units
+from soilrig.analysis.readers.mapping import PRINCIPAL
 from soilrig.analysis.readers.preview import Preview, preview
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_plan
@@ -94,8 +95,9 @@ class _Form:
         self._draw(failure)
 
     def _draw(self, failure: str) -> None:
+        self._t = self._t.for_cases(self._draft.cases)
         t, draft, fields = self._t, self._draft, self._fields
-        fields.inputs.clear()
+        fields.begin(t)
         entries = list(draft.entries())
         main = [e for e in entries if e.key in _MAIN or e.table in ("consolidation", "loading")]
         with self._body.clear():
@@ -144,17 +146,20 @@ class _Form:
                     field.on_value_change(self._check)
 
     async def _change_method(self, event: Any) -> None:
-        """Another apparatus has other columns, so they are guessed again."""
-        before, self._draft.method = self._draft.parts, event.value
-        after = self._draft.parts
-        if before.apparatuses[0].load in (apparatus.load for apparatus in after.apparatuses):
+        """Another apparatus has other columns, and so has a shear, so they are guessed again."""
+        draft = self._draft
+        load, monotonic, draft.method = draft.parts.apparatuses[0].load, draft.monotonic, event.value
+        if monotonic == draft.monotonic and load in (each.load for each in draft.parts.apparatuses):
             self._draw("")
         else:
             await self._read(event.value)
 
     def _typed(self, entry: Entry, value: Any) -> None:
         self._draft.values[entry.place] = value
-        self._check()
+        if self._seen and self._draft.cases != self._t.cases:
+            self._draw("")
+        else:
+            self._check()
 
     def _check(self) -> None:
         t = self._t
@@ -179,15 +184,19 @@ class _Form:
             if target and not clock and units.factor(column.unit or "", target) is None:
                 text = t("import.bad_unit", examples=units.EXAMPLES[target])
                 yield f"record.columns.{quantity}", text
-        if "time" not in columns and not plan.record.sample_rate_Hz:
+        if plan.monotonic and not plan.loading.drainage:
+            yield "loading.drainage", blank
+        if not ("time" in columns or plan.record.sample_rate_Hz or plan.monotonic):
             yield "record.columns.time", t("import.no_time")
         shapes = [each.apparatus for each in plan.with_each_shape()]
         used = next((a for a in shapes if {a.load.name, a.stress.name} & columns.keys()), shapes[0])
-        for measured, derived in ((used.load, used.stress), (used.movement, used.strain)):
+        roles = ((used.load, used.stress), (used.movement, used.strain))
+        by_difference = not plan.torsional and any({*pair} <= columns.keys() for pair in PRINCIPAL)
+        for measured, derived in roles[by_difference:]:
             if not {measured.name, derived.name} & columns.keys():
                 text = t("import.no_column", other=t(f"held.{derived.name}"))
                 yield f"record.columns.{measured.name}", text
-            elif derived.name not in columns:
+            elif derived.name not in columns and not plan.monotonic:  # its header may give them
                 sizes = (key for key in used.dimensions if not getattr(plan.specimen, key))
                 yield from ((f"specimen.{key}", blank) for key in sizes)
 

@@ -41,6 +41,7 @@ _LEAST_SPAN = {
     "axial_force_N": 4.0,
     "axial_displacement_mm": 0.01,
     "volume_change_mm3": 400.0,
+    "cell_pressure_kPa": 4.0,
 }
 
 
