@@ -5,6 +5,7 @@ import re
 import subprocess
 import tomllib
 
+import numpy as np
 import psutil
 import pytest
 from playwright.sync_api import expect
@@ -214,3 +215,82 @@ def test_zeroing_writes_a_copy_of_the_bundled_rig(visit, console):
     assert "zeroed" in rig["channels"]["torque"]
     button(page, "STOP").click()
     expect(button(page, "Connect")).to_be_visible()
+
+
+def plotted(page, name):
+    """The points of the first line of a live plot."""
+    chart = page.locator(f".panels > .{name} .nicegui-echart")
+    return chart.evaluate(
+        "node => mounted_app.elements[node.id.slice(1)].props.options.series[0].data"
+    )
+
+
+def test_a_path_is_built_by_names_and_refused_at_its_step(visit, console):
+    page = visit(f"{console.url}/prepare")
+    choose(page, "Start from a saved plan", "triaxial shear")
+    expect(page.get_by_label("Last strain")).to_have_value("15")
+    choose(page, "Method", "Custom programme")
+    button(page, "Stress path").click()
+    page.get_by_label("+ Go to").click()
+    expect(page.get_by_role("option", name="Axial strain")).to_be_visible()
+    expect(page.get_by_role("option", name="Shear strain")).to_have_count(0)  # it is solid
+    page.get_by_role("option", name="Axial strain").click()
+    fill(page, {"To: Axial strain": "-2", "Duration": "600", "Name": "Path 1"})
+    for name in ("Mean effective stress", "Deviator stress"):
+        choose(page, "+ Keep", name)
+        expect(page.get_by_text(f"Keep: {name}").first).to_be_visible()
+    choose(page, "+ Keep", "Effective lateral stress")
+    expect(page.locator(".step .notice")).to_contain_text(re.compile("over-determined.*“Deviator"))
+    button(page, "Remove: Keep: Effective lateral stress (kPa)").click()
+    expect(page.locator(".kept")).to_have_count(2)
+    button(page, "Remove: Keep: Deviator stress q (kPa)").click()
+    expect(page.locator(".step .notice")).to_be_hidden()
+    choose(page, "+ End early at", "Deviator stress")
+    fill(page, {"End at: Deviator stress": "−６０"})
+    expect(page.locator(".steps")).to_contain_text("End at: Deviator stress q (kPa) = -60")
+    button(page, "Save plan").click()
+    expect(page.get_by_text("Saved as")).to_be_visible()
+    assert tomllib.loads((console.folder / "plans" / "Path-1.toml").read_text("utf-8"))[
+        "steps"
+    ] == [
+        {
+            "type": "path",
+            "to": {"axial_strain_pct": -2},
+            "hold": ["mean_stress_kPa"],
+            "duration_s": 600,
+            "until": {"deviator_stress_kPa": -60},
+        }
+    ]
+
+
+def test_an_extension_test_is_run_and_shows_its_curves_and_its_strength(visit, console):
+    page = visit(f"{console.url}/prepare")
+    choose(page, "Start from a saved plan", "triaxial shear")
+    expect(page.get_by_label("Last strain")).to_have_value("15")
+    page.locator(".q-expansion-item").get_by_text("Consolidation", exact=True).click()
+    page.get_by_text("Already consolidated").click()
+    choose(page, "Drainage", "Undrained")
+    fill(page, {"Name": "Clay E", "Last strain": "-1"})
+    expect(page.locator(".steps")).to_contain_text("-1 %")
+    button(page, "Start test").click()
+    choose(page, "Simulated soil", "Clay")
+    page.get_by_text("As fast as possible").click()
+    button(page, "Start now").click()
+
+    expect(page.get_by_role("alert").filter(has_text="completed")).to_be_visible()
+    titles = page.locator(".panels > .card:visible [role=heading]")
+    own = re.compile("Stress and strain|Excess pore pressure|Effective stress path")
+    expect(titles.filter(has_text=own)).to_have_count(3)
+    expect(titles).to_have_count(6)  # with the histories, the pressures and the messages
+    expect(page.locator(".fact-cycle")).to_be_hidden()
+    strain_pct, q_kPa = np.array(plotted(page, "curve")).min(axis=0)
+    page.get_by_text("See the report").click()
+    expect(page.locator(".strength")).to_contain_text("E₅₀")
+    [folder] = console.folder.glob("runs/*Clay-E")
+    reduced_kPa = json.loads((folder / "results.json").read_bytes())["strength"][
+        "deviator_stress_kPa"
+    ]
+    assert (strain_pct, q_kPa) == pytest.approx((-1, reduced_kPa), rel=0.02)
+    expect(page.locator(".strength")).to_contain_text(f"q = {reduced_kPa:.1f} kPa")
+    with Record(folder) as record:
+        assert record.meta["soil"] == "clay"

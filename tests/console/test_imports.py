@@ -7,7 +7,7 @@ from soilrig.analysis.readers.preview import preview
 from soilrig.config.methods import METHODS
 from soilrig.console.imports import ImportDraft
 from soilrig.console.language import STRINGS
-from support.records import shared
+from support.needs import shared
 
 
 @pytest.mark.parametrize(

@@ -115,7 +115,7 @@ def test_a_test_has_only_the_plots_that_it_will_fill(plan, shown):
 def test_k0_cycles_and_paths_are_followed_in_turn_and_agree_with_the_samples(tmp_path):
     path = {"type": "path", "by": {Q: 10}, "hold": [MEAN], "duration_s": 30}
     k0 = {"k0": True, "vertical_stress_kPa": 40, "min_duration_s": 0, "lateral_stress_kPa": None}
-    steps = [cycles(1), path, path | {"until": {Q: 38}}]
+    steps = [cycles(1), path, path | {"until": {Q: 27}}]
     plan = make_plan("stress-path", consolidation=k0, saturation={"skip": True}, steps=steps)
     elastic = {"model": "elastic", "poisson_ratio": 0.3}
     run = simulate(tmp_path, plan, make_rig(**LONG_HOLDS), soil=elastic)

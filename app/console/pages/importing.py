@@ -148,7 +148,11 @@ class _Form:
     async def _change_method(self, event: Any) -> None:
         """Another apparatus has other columns, and so has a shear, so they are guessed again."""
         draft = self._draft
-        load, monotonic, draft.method = draft.parts.apparatuses[0].load, draft.monotonic, event.value
+        load, monotonic, draft.method = (
+            draft.parts.apparatuses[0].load,
+            draft.monotonic,
+            event.value,
+        )
         if monotonic == draft.monotonic and load in (each.load for each in draft.parts.apparatuses):
             self._draw("")
         else:
