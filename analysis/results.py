@@ -323,6 +323,7 @@ class Stage(Span):
     frequency_Hz: Number = None  # measured
     drained: bool | None = None
     one_way: bool = False
+    unequal: bool = False  # its limits differ, one way and the other
     target: Number = None  # the commanded single amplitude: kPa, or % under displacement control
     end_reason: str | None = None
     volume_change_mm3: Number = None  # by the stage and the dissipation after it

@@ -43,7 +43,8 @@ def doubts(plan: Plan, results: Results) -> Iterator[str]:
 def _oddities(plan: Plan, stage: Stage) -> dict[str, Callable[[Cycle], bool]]:
     def lopsided(cycle: Cycle) -> bool:
         ratio = cycle.load_ratio or 1.0
-        return stage.control != "displacement" and not 1 / _MOST_LOPSIDED < ratio < _MOST_LOPSIDED
+        even = stage.control != "displacement" and not stage.unequal
+        return even and not 1 / _MOST_LOPSIDED < ratio < _MOST_LOPSIDED
 
     def impossible_damping(cycle: Cycle) -> bool:
         room_pct = 2 * (cycle.h_uncertainty_pct or 0.0) + 0.1

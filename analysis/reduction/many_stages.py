@@ -137,9 +137,9 @@ class StepSplitter(StagedSplitter):
         if not 0 < number <= len(steps):
             return Asked()
         step, drained = steps[number - 1]
-        control: Control = "load" if step.stress_kPa else "displacement"
+        control: Control = "displacement" if step.strain_pct or step.rate_pct_per_min else "load"
         frequency_Hz = None if step.rate_pct_per_min else step.cycle_frequency_Hz
-        return Asked(control, frequency_Hz, drained, step.one_way)
+        return Asked(control, frequency_Hz, drained, step.one_way).by_step(vars(step))
 
     def _stage_cycles(self) -> int:
         return 0

@@ -1,7 +1,7 @@
 """Where the stages and their half cycles lie in a run of ours, or in its exported samples."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,10 +11,19 @@ from soilrig.analysis.recording import Columns, Floats
 from soilrig.analysis.reduction.specimen_state import Readings, readings_before
 from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.signal.slices import Indices
-from soilrig.config.events import PHASES, Event, HalfCycleEnd, LoadingEnd, LoadingStart, facts_of
+from soilrig.config.events import (
+    PHASES,
+    Event,
+    HalfCycleEnd,
+    LoadingEnd,
+    LoadingStart,
+    StepStart,
+    facts_of,
+)
 from soilrig.config.steps import Control
 
 _SLACK_S = 1e-6
+_LIMITS = ("stress_kPa", "strain_pct")
 
 
 class Asked(NamedTuple):
@@ -28,6 +37,16 @@ class Asked(NamedTuple):
     amplitude: float | None = None  # in the axis's units, or else `target`
     target: float | None = None  # in kPa or percent
     end_reason: str | None = None
+    unequal: bool = False  # its limits differ, one way and the other
+
+    def by_step(self, settings: Mapping[str, Any]) -> "Asked":
+        """With what only its step says. At one speed between stresses, no strain was asked for."""
+        limits = [(settings.get(n), settings.get(f"reverse_{n}")) for n in _LIMITS]
+        turns_at_stress = settings.get("rate_pct_per_min") and settings.get("stress_kPa")
+        return self._replace(
+            unequal=any(back not in (None, forth) for forth, back in limits),
+            amplitude=None if turns_at_stress else self.amplitude,
+        )
 
 
 @dataclass(frozen=True)
@@ -75,7 +94,10 @@ def from_events(columns: Columns, events: Sequence[Event]) -> Iterator[FoundStag
             if rows := next((rows for rows in loading if rows.start <= row < rows.stop), None):
                 spans += _regular(time_s, slice(row - 1, rows.stop), start.frequency_Hz)
         if spans and (stage := logged_stage(columns, start, spans)):
-            yield replace(stage, asked=stage.asked._replace(end_reason=reason))
+            earlier = (events[n].facts for n in reversed(range(first)))
+            settings = next((f.settings for f in earlier if isinstance(f, StepStart)), None)
+            asked = stage.asked.by_step(settings or {})
+            yield replace(stage, asked=asked._replace(end_reason=reason))
 
 
 def logged_stage(

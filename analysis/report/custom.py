@@ -1,16 +1,19 @@
 """Report items of a custom programme: its steps, its undrained loadings, and Hardin's result."""
 
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from soilrig.analysis.report.charts import BLUE, COLOURS, GREY, ORANGE, Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Cell, Fact, facts, table
 from soilrig.analysis.report.sheet import NOTHING, Sheet, abridged, figures, fixed, plain
-from soilrig.analysis.report.words import symbols
+from soilrig.analysis.report.words import catalogue, symbols
 from soilrig.analysis.results import Hardin, Liquefaction, Stage
 from soilrig.config.events import ProcedureSource, StepStart, facts_of
 from soilrig.config.steps import Step
+
+_MOST_DONE = 30
 
 
 def programme(sheet: Sheet) -> list[Block]:
@@ -21,10 +24,14 @@ def programme(sheet: Sheet) -> list[Block]:
     if not sheet.plan.steps:
         return []
     lines = [
-        [str(number), words.term("step", step.type), _settings(sheet, step)]
+        [str(number), words.term("step", step.type), _settings(sheet, _given(step))]
         for number, step in enumerate(sheet.plan.steps, 1)
     ]
     return [table(["", words("custom.step"), words("custom.settings")], abridged(lines), "rlw")]
+
+
+def _given(step: Step) -> dict[str, Any]:
+    return step.model_dump(mode="json", exclude={"type"}, exclude_none=True)
 
 
 def _as_done(sheet: Sheet) -> Block:
@@ -32,20 +39,23 @@ def _as_done(sheet: Sheet) -> Block:
     words, lines = sheet.words, []
     steps = facts_of(sheet.recording.events, StepStart)
     for text, group in groupby(steps, lambda step: step.description):
-        first, *others = (step.index for step in group)
-        lines.append([f"{first}–{others[-1]}" if others else str(first), words.message(text)])
-    return table(["", words("custom.step")], abridged(lines), "rw")
+        first, *others = group
+        shown = words.message(text)
+        if first.settings and all(f"setting.{key}" in catalogue() for key in first.settings):
+            name, settings = words.term("step", first.name), _settings(sheet, first.settings)
+            shown = words("custom.done", name=name, settings=settings)
+        lines.append([f"{first.index}–{others[-1].index}" if others else str(first.index), shown])
+    return table(["", words("custom.step")], abridged(lines, _MOST_DONE), "rw")
 
 
-def _settings(sheet: Sheet, step: Step) -> str:
+def _settings(sheet: Sheet, given: dict[str, Any]) -> str:
     words, phrases = sheet.words, []
-    given = step.model_dump(exclude={"type"}, exclude_none=True)
     for key, value in sorted(given.items(), key=lambda item: item[0] == "until"):
         if isinstance(value, dict):
             phrases += [_of_state(sheet, key, name, number) for name, number in value.items()]
-        elif isinstance(value, tuple):
+        elif isinstance(value, list):
             phrases += [_of_state(sheet, key, name, None) for name in value]
-        elif value is not False:
+        elif value is not False and value is not None:
             shown = words.term("choice", value) if isinstance(value, str) else plain(value)
             phrases.append(words(f"setting.{key}", value=shown))
     return words("page.comma").join(phrases)

@@ -24,19 +24,18 @@ def sustained(size: Floats) -> Floats:
 
 def without_spikes(samples: Floats, noise: float) -> Floats:
     """For a curve that does not cycle: NaN for each burst of up to three samples that stands clear
-    of the trend on both sides. The top of a brittle peak continues the trend before it, and stays.
+    of both sides by more than the trend before it. The top of a brittle peak does not, and stays.
     """
     count = len(samples)
     if count < 4 * _SIDE:
         return samples
     padded = np.pad(samples, 2 * _SIDE, mode="reflect")
     medians = np.sort(sliding_window_view(padded, _SIDE))[:, _SIDE // 2]
-    sides = []
-    for near, far in ((_SIDE, 0), (2 * _SIDE + 1, 3 * _SIDE + 1)):
-        level = medians[near : near + count]
-        room = abs(level - medians[far : far + count]) + _LONE * noise
-        sides.append(np.sign(samples - level) * (abs(samples - level) > room))
-    spiked = sides[0] * sides[1] > 0
+    earlier, before, after = (medians[i : i + count] for i in (0, _SIDE, 2 * _SIDE + 1))
+    room = abs(before - earlier) + _LONE * noise
+    spiked = (samples > np.maximum(before, after) + room) | (
+        samples < np.minimum(before, after) - room
+    )
     # At the start there is no trend yet.
     spiked[: 2 * _SIDE] = False
     spiked[2 : 2 * _SIDE] = is_spike(sliding_window_view(samples[: 2 * _SIDE + 2], 5), noise)

@@ -1,6 +1,7 @@
 """What is reduced and reported of K₀ consolidation, paths, and each loading of a custom plan."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -106,7 +107,8 @@ def test_thousands_of_paths_make_a_short_report(tmp_path):
     goals = 30 * np.sin(np.arange(count + 1) / 50)
     for index in range(count):
         ends = ({"deviator_stress_kPa": float(q)} for q in goals[index : index + 2])
-        step = ev.StepStart("path", index + 1, f"path {index}", HELD)
+        settings = {"to": {"deviator_stress_kPa": round(goals[index + 1], 1)}, "duration_s": 0.3}
+        step = ev.StepStart("path", index + 1, f"{index}", HELD, settings=settings)
         events += [(0.3 * index + 0.05, facts) for facts in (step, ev.PathStart(*ends, 0.3, False))]
         events.append((0.3 * index + 0.35, ev.PathEnd("completed", 1.0)))
     q = np.interp(np.arange(3 * count + 1) / 3, np.arange(count + 1), goals)
@@ -115,9 +117,9 @@ def test_thousands_of_paths_make_a_short_report(tmp_path):
     assert [path.reached["deviator_stress_kPa"] for path in results.paths] == pytest.approx(
         goals[1:]
     )
-    assert (
-        write_report(recording, results, tmp_path, pdf=False).read_text("utf-8").count("<tr") < 150
-    )
+    path = write_report(recording, results, tmp_path, pdf=False)
+    assert path.read_text("utf-8").count("<tr") < 150
+    assert "Stress path: deviator stress q to 0.6 kN/m²; for 0.3 s" in page_text(path)
 
 
 def two_loadings():
@@ -168,3 +170,14 @@ def test_each_loading_is_counted_from_its_own_stresses(tmp_path):
     assert "|> 8|6|2.00|" in page_text(
         write_report(recording, results, tmp_path, pdf=False)
     ).replace("||", "|")
+
+
+@pytest.mark.parametrize(("settings", "doubted"), [({}, True), ({"reverse_stress_kPa": 6}, False)])
+def test_unequal_limits_are_doubted_only_if_they_were_not_asked_for(settings, doubted):
+    recording = two_loadings()
+    force_N = recording.columns["axial_force_N"]
+    force_N[force_N < 0] /= 5
+    asked = ev.StepStart("cycles", 1, "", HELD, settings={"stress_kPa": 30, **settings}).at(9)
+    results = reduce(replace(recording, events=(asked, *recording.events[:18])))
+    assert results.stages[0].liquefaction.amplitude_kPa == pytest.approx(18, rel=0.02)
+    assert any("three times" in warning for warning in results.warnings) == doubted

@@ -85,15 +85,13 @@ def _carry_on(columns: Columns) -> None:
 
 
 def _loads_are_better(samples: Samples) -> bool:
-    """Than the record's own stress: in an export of ours, or if its area never changed."""
+    """Than the record's own stress: if that took one area throughout."""
     (load, stress), (movement, strain) = samples.mapping.roles
     columns, channels = samples.columns, samples.mapping.channels
     if not {load, stress, movement, strain} <= columns.keys() & channels.keys():
         return False
-    if channels[stress].column == samples.mapping.apparatus.stress.column:
-        return True
     loaded = abs(columns[stress]) > 0.5 * np.nanmax(abs(columns[stress]))
-    if stress != "deviator_stress" or not loaded.any():
+    if stress != "deviator_stress" or "phase" in columns or not loaded.any():
         return False
     moved_pct, areas = (
         span(columns[strain][loaded]),
