@@ -217,12 +217,12 @@ def test_zeroing_writes_a_copy_of_the_bundled_rig(visit, console):
     expect(button(page, "Connect")).to_be_visible()
 
 
-def plotted(page, name):
-    """The points of the first line of a live plot."""
-    chart = page.locator(f".panels > .{name} .nicegui-echart")
-    return chart.evaluate(
-        "node => mounted_app.elements[node.id.slice(1)].props.options.series[0].data"
-    )
+def plotted(page, x, y):
+    """The points of the live plot that has these axes."""
+    props = (each.get("props", {}) for each in page.evaluate("Object.values(mounted_app.elements)"))
+    charts = (each["options"] for each in props if "series" in each.get("options", ()))
+    [chart] = (c for c in charts if (c["xAxis"][0]["name"], c["yAxis"][0]["name"]) == (x, y))
+    return np.array(chart["series"][0]["data"])
 
 
 def test_a_path_is_built_by_names_and_refused_at_its_step(visit, console):
@@ -283,7 +283,7 @@ def test_an_extension_test_is_run_and_shows_its_curves_and_its_strength(visit, c
     expect(titles.filter(has_text=own)).to_have_count(3)
     expect(titles).to_have_count(6)  # with the histories, the pressures and the messages
     expect(page.locator(".fact-cycle")).to_be_hidden()
-    strain_pct, q_kPa = np.array(plotted(page, "curve")).min(axis=0)
+    strain_pct, q_kPa = plotted(page, "Axial strain (%)", "Deviator stress q (kPa)").min(axis=0)
     page.get_by_text("See the report").click()
     expect(page.locator(".strength")).to_contain_text("E₅₀")
     [folder] = console.folder.glob("runs/*Clay-E")
