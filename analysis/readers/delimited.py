@@ -52,8 +52,8 @@ def open_text(path: Path, head: bytes, layout: RecordLayout) -> RawTable:
     separator = layout.separator or _find_separator(lines)
     rows = [_split(line, separator) for line in lines]
     check_size(str(path), estimated_rows, max(map(len, rows)))
-    if separator == "\t":
-        _split_spaced_names(lines, rows)
+    if separator != " ":
+        _split_spaced_names(rows)
     header = find_header(rows, str(path), layout.header_line)
     if separator == " ":
         for i in header.rows:
@@ -68,13 +68,18 @@ def open_text(path: Path, head: bytes, layout: RecordLayout) -> RawTable:
     return RawTable(str(path), named, body.load, first_row, "line", "", hint, notes, above)
 
 
-def _split_spaced_names(lines: list[str], rows: list[Row]) -> None:
-    """A header that was typed above tabbed samples is often lined up with spaces."""
-    count = max((width(row) for row in rows[-20:] if is_sample(row)), default=0)
-    for index, row in enumerate(rows):
-        if count > 2 and 0 < width(row) < count and not any(map(is_value, row)):
-            found = (re.findall(each, lines[index].lstrip("#* ")) for each in _NAME_PATTERNS)
-            rows[index] = next((names for names in found if len(names) == count), row)
+def _split_spaced_names(rows: list[Row]) -> None:
+    """A header that was typed above the samples is often lined up with spaces, in one cell."""
+    samples = [row for row in rows[-20:] if is_sample(row)]
+    filled = sorted({index for row in samples for index, cell in enumerate(row) if cell})
+    for number, row in enumerate(rows):
+        line = "  ".join(row).strip("#* ")
+        few = 0 < sum(map(bool, row)) < len(filled) and not any(map(is_value, row))
+        if few and len(filled) > 2 and any("  " in cell for cell in row):
+            found = (re.findall(pattern, line) for pattern in _NAME_PATTERNS)
+            if names := next((each for each in found if len(each) == len(filled)), None):
+                placed = dict(zip(filled, names, strict=True))
+                rows[number] = [placed.get(index, "") for index in range(filled[-1] + 1)]
 
 
 def _check_names(path: Path, rows: list[Row], header: Header) -> None:

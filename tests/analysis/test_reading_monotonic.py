@@ -88,6 +88,14 @@ def test_each_way_of_giving_the_stresses(tmp_path, columns):
     assert results.warnings == ()
 
 
+@pytest.mark.parametrize("separator", ["\t", ";", ","])
+def test_names_that_are_lined_up_with_spaces_above_separated_samples(tmp_path, separator):
+    path = saved(tmp_path, {"a": STRAIN, "b": ONE, "c": Q})
+    samples = path.read_text().partition("\n")[2].replace(",", separator)
+    path.write_text("eps1    Void ratio    q\n[%]     [-]           [kPa]\n" + samples)
+    assert soilrig.analyze(path, plan("drained")).strength.deviator_stress_kPa == 200
+
+
 def test_a_total_stress_alone_gives_no_friction_angle(tmp_path):
     path = saved(tmp_path, {"eps1 (%)": STRAIN, "q (kPa)": Q, "p (kPa)": 150 + Q / 3})
     results = soilrig.analyze(path, plan())

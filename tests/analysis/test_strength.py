@@ -178,6 +178,13 @@ def test_unloading_is_no_peak_whether_midway_or_at_the_end():
     assert not found.peaked
 
 
+@pytest.mark.parametrize(("left", "peaked"), [(0.98, False), (0.8, True)])
+def test_a_stress_that_only_relaxes_as_the_drive_stops_has_not_peaked(left, peaked):
+    strain = np.r_[STRAIN[:400], np.linspace(10, 10.02, 50)]
+    q = hyperbola(strain) * np.r_[np.ones(400), np.linspace(1, left, 50)]
+    assert strength(stresses(q, strain)).peaked == peaked
+
+
 def test_a_load_at_the_start_is_carried_unless_the_plan_gives_the_stresses():
     record = {"axial_displacement_mm": STRAIN}
     record["axial_force_N"] = 60 + humped() * AREA_MM2 / (1000 - 10 * STRAIN)

@@ -33,7 +33,7 @@ def with_peak(recording: Recording, results: Results, shear: Shear) -> Shear:
     return shear.updated(
         tau_max_kPa=top_kPa / recording.plan.apparatus.stress_per_shear or None,
         strain_at_max_pct=None if curves.strain_pct is None else curves.strain_pct[top].mean(),
-        peaked=bool(level or _falls_after(rise, top)),
+        peaked=bool(level or _falls_after(curves, rise, top)),
     )
 
 
@@ -55,7 +55,7 @@ def strength(recording: Recording, results: Results) -> Strength | None:
         followed, top = obliquity, summit(obliquity[:within])
     elif criterion != "strain" or curves.strain_pct is None:
         criterion = "peak"
-    peaked = _falls_after(followed, top)
+    peaked = _falls_after(curves, followed, top)
     # What is still rising as it passes the limit is read at the limit itself.
     if criterion == "strain" or (top.stop == within < len(stress) and not peaked):
         point = _at_strain(curves, limit_pct)
@@ -94,7 +94,7 @@ def _obliquity(curves: ShearCurves) -> Floats | None:
     return np.asarray(radius / np.maximum(centre, _LEAST_CENTRE_KPA))
 
 
-def _falls_after(values: Floats, top: slice) -> bool:
+def _falls_after(curves: ShearCurves, values: Floats, top: slice) -> bool:
     """Whether it falls by more than noise explains, before it ever rises higher."""
     later, height = values[top.stop :], values[top].mean()
     if not len(later):
@@ -105,7 +105,8 @@ def _falls_after(values: Floats, top: slice) -> bool:
     means, room = running_means(later, width), _CHANGE * abs(height) + doubt
     higher = int(np.r_[means > height + room, True].argmax())
     least = np.full(len(means), height - room)
-    least[-max(3, len(values) // 100) :] -= _RELAXES * abs(height)
+    onward = np.arange(len(values)) if curves.strain_pct is None else abs(curves.strain_pct)
+    least[onward[-len(means) :] > NEAR_STRAIN * onward[-1]] -= _RELAXES * abs(height)
     return bool((means < least)[:higher].any())
 
 
