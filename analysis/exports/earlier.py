@@ -15,7 +15,7 @@ _MARKS = re.compile(
     rb'"soilrig \d|# Strain, G/G0 and|\Astrain,mod_reduc,damping|\Aoption 1 - .*properties, Gmax'
 )
 _HEAD = 2**12
-_SHEETS = re.compile(r"Samples( Samples \d+)*( Summary Cycles Checks)?")
+_SHEETS = re.compile(r"Samples( Samples \d+)*( Summary( Cycles)?( Paths)? Checks)?")
 _LOAD_AND_STRESS = (
     {"torque_Nm", "shear_stress_kPa"},
     {"axial_force_N", "deviator_stress_kPa"},
@@ -35,7 +35,7 @@ def is_replaceable(path: Path, recording: Recording) -> bool:
             file.seek(0)
             sheets = CalamineWorkbook.from_filelike(file).sheet_names
             return bool(_SHEETS.fullmatch(" ".join(sheets)))
-        if head.startswith(b"time_s,"):
+        if head.partition(b",")[0].decode("ascii", "replace") in COLUMNS:
             return _is_sample_table(pl.read_csv(path, infer_schema=False, glob=False), recording)
         return is_marked(path)
     return False
@@ -58,7 +58,7 @@ def _is_sample_table(found: pl.DataFrame, recording: Recording) -> bool:
     if not names <= {*COLUMNS, "simulated"}:
         return False
     own = sample_table(recording, None).head(len(found))  # a run may have gone on since
-    if any(pair <= names for pair in _LOAD_AND_STRESS):
+    if "time_s" in names & {*own.columns} and any(pair <= names for pair in _LOAD_AND_STRESS):
         return "phase" in names or found["time_s"].cast(pl.Float64).equals(own["time_s"])
     own = own.select(name for name in own.columns if name in names - {"simulated"})
     return own.width > 2 and found[own.columns].cast(own.schema).equals(own)

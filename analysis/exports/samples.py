@@ -5,11 +5,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from soilrig.analysis.exports.state import rows_of, state_of
 from soilrig.analysis.output import replacing
 from soilrig.analysis.recording import Columns, Recording
 from soilrig.analysis.reduction import reduce
+from soilrig.analysis.reduction.monotonic.curves import sampled_curves
 from soilrig.analysis.results import Results
-from soilrig.analysis.stress_strain import LoadedAxis, loading_series, usable
+from soilrig.analysis.stress_strain import LoadedAxis, is_own, loading_series, usable
 from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES
 
@@ -36,18 +38,22 @@ COLUMNS = (
     "local_strain_1_pct",
     "local_strain_2_pct",
     "local_strain_pct",
+    "lateral_stress_kPa",
+    "mean_stress_kPa",
+    "radial_strain_pct",
+    "volumetric_strain_pct",
 )
 
 
 def sample_table(recording: Recording, results: Results | None) -> pl.DataFrame:
     """What was measured, with stress and strain if there are `results`. A failed read is null."""
     present = {name: recording.columns[name] for name in COLUMNS if name in recording.columns}
-    table = pl.DataFrame(present, nan_to_null=True)
+    table = pl.DataFrame(present, nan_to_null=True).drop(() if recording.timed else "time_s")
     if "phase" in present:
         table = table.with_columns(pl.Series("phase", PHASES).gather(present["phase"]))
     if recording.simulated:
         table = table.with_columns(simulated=pl.lit(True))
-    derived = _stress_and_strain(recording, results) if results else {}
+    derived = _derived(recording, results) if results else {}
     return table.with_columns(
         pl.Series(name, x, nan_to_null=True) for name, x in derived.items() if name not in present
     )
@@ -58,6 +64,33 @@ def _results_if_any(recording: Recording) -> Results | None:
         return reduce(recording)
     except InputError:
         return None
+
+
+def _derived(recording: Recording, results: Results) -> Columns:
+    """A shear or a path is about the whole state, and cycles only about the loaded axis."""
+    on_path = recording.columns.get("phase", np.zeros(0)) == PHASES.index("path")
+    if not (recording.plan.monotonic or on_path.any()):
+        return _stress_and_strain(recording, results)
+    state = state_of(recording, results)
+    found = {name: x for name, x in state.items() if name in COLUMNS and np.isfinite(x).any()}
+    if recording.plan.monotonic:
+        return found | _to_be_corrected(recording, results, found)
+    first_s = min((span.start_s for span in (*results.stages, *results.shears)), default=0.0)
+    loaded = ~on_path & (recording.columns["time_s"] >= first_s)
+    loadings = _stress_and_strain(recording, results)
+    return found | {name: np.where(loaded, x, state[name]) for name, x in loadings.items()}
+
+
+def _to_be_corrected(recording: Recording, results: Results, state: Columns) -> Columns:
+    """Another program's record is reduced by the stress beside its load, less what the membrane
+    and the filter strips carried. So that stress must still include it."""
+    if is_own(recording) or not results.strength:
+        return {}
+    shear, name = results.shears[-1], recording.plan.apparatus.stress.column
+    curves, stress = sampled_curves(recording, results, shear), state[name].copy()
+    for carried_kPa in (curves.membrane_correction_kPa, curves.filter_correction_kPa):
+        stress[rows_of(recording, shear)] += 0.0 if carried_kPa is None else carried_kPa
+    return {name: stress}
 
 
 def _stress_and_strain(recording: Recording, results: Results) -> Columns:

@@ -1,4 +1,4 @@
-"""An Excel workbook of the samples, a summary, the cycles and the checks."""
+"""An Excel workbook of the samples, a summary, the cycles, the paths and the checks."""
 
 import io
 import zipfile
@@ -12,6 +12,7 @@ from soilrig.analysis.exports.samples import sample_table
 from soilrig.analysis.output import replacing
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction import reduce
+from soilrig.analysis.reduction.envelope import is_monotonic
 from soilrig.analysis.results import Check, Cycle, Results
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
@@ -52,11 +53,23 @@ def write_xlsx(recording: Recording, path: Path) -> list[str]:
 def _result_sheets(results: Results) -> dict[str, Iterable[Iterable[Any]]]:
     cycles = [[s.stage, *c.to_dict().values()] for s in results.stages for c in s.cycles]
     checks = [check.to_dict().values() for check in results.checks]
-    return {
-        "Summary": _summary(results),
-        "Cycles": [["stage", *Cycle.model_fields], *cycles],
-        "Checks": [list(Check.model_fields), *checks],
-    }
+    sheets: dict[str, Iterable[Iterable[Any]]] = {"Summary": _summary(results)}
+    if cycles or not (is_monotonic(results) or results.paths):
+        sheets["Cycles"] = [["stage", *Cycle.model_fields], *cycles]
+    if results.paths:
+        sheets["Paths"] = _paths(results)
+    return sheets | {"Checks": [list(Check.model_fields), *checks]}
+
+
+def _paths(results: Results) -> Iterator[list[Any]]:
+    """A row for each quantity that a path moved or held."""
+    of_path = ("step", "start_s", "end_s", "drained", "end_reason", "ended_by")
+    of_quantity = ("start", "goal", "reached", "worst")
+    yield [*of_path, "quantity", *of_quantity]
+    for path in results.paths:
+        for name in path.goal:
+            values = (getattr(path, key).get(name) for key in of_quantity)
+            yield [*(getattr(path, key) for key in of_path), name, *values]
 
 
 def _summary(results: Results) -> Iterator[tuple[str, Any]]:
@@ -73,6 +86,13 @@ def _summary(results: Results) -> Iterator[tuple[str, Any]]:
         for key in ("outcome", "amplitude_kPa", "csr", "load_ratio", "n_u95"):
             yield key, getattr(found, key)
         yield from ((f"n_c at DA {n.da_pct:g} %", n.reported) for n in found.n_c)
+    if results.consolidation and (k0 := results.consolidation.k0):
+        yield from ((f"k0.{key}", value) for key, value in k0)
+    for stage in results.stages:
+        counts = stage.liquefaction.n_c if stage.liquefaction else ()
+        yield from ((f"stage {stage.stage} n_c at DA {n.da_pct:g} %", n.reported) for n in counts)
+    if strength := results.strength:
+        yield from ((f"strength.{key}", value) for key, value in strength if value is not None)
     yield from (("tau_max_kPa", shear.tau_max_kPa) for shear in results.shears)
     yield from (("warning", warning) for warning in results.warnings)
 
@@ -122,6 +142,8 @@ def _copy(xml: bytes, samples: pl.DataFrame | None, member: IO[bytes]) -> None:
 
 
 def _cell_xml(column: pl.Series, index: int) -> pl.Expr:
+    from openpyxl.utils import get_column_letter
+
     value, content = pl.col(column.name), "><v>{}</v>"
     if column.dtype == pl.String:  # a phase, which needs no escaping
         content = ' t="inlineStr"><is><t>{}</t></is>'
@@ -129,4 +151,6 @@ def _cell_xml(column: pl.Series, index: int) -> pl.Expr:
         value, content = value.cast(pl.UInt8), ' t="b"><v>{}</v>'
     else:
         value = pl.when(value.is_finite()).then(value)
-    return pl.format(f'<c r="{chr(ord("A") + index)}{{}}"{content}</c>', "row", value).fill_null("")
+    return pl.format(
+        f'<c r="{get_column_letter(index + 1)}{{}}"{content}</c>', "row", value
+    ).fill_null("")

@@ -19,6 +19,8 @@ from soilrig.config.plan import Plan
 
 def write_ags4(recording: Recording, path: Path) -> list[str]:
     results, plan = reduce(recording), recording.plan
+    if results.paths and not results.stages:
+        raise InputError(at(recording.source or path, say("export.only_paths")))
     if not plan.monotonic:
         return _write(path, [plan], cyclic_groups(recording, results), results.simulated)
     if results.strength is None:
