@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 import soilrig
 from soilrig.cli.main import app
 from support.deliverables import ags_tables, liquefying, page_text
+from support.needs import shared
 
 SPECIMEN = {"diameter_mm": 50, "height_mm": 100}
 CARRIERS = {
@@ -36,7 +37,9 @@ def test_a_runs_exports_all_hold_its_strength(run, tmp_path):
     for name in ("a.csv", "a.xlsx", "a.ags"):
         run.export(tmp_path / name)
     again = soilrig.analyze(tmp_path / "a.csv", UNCONSOLIDATED | CARRIERS).strength
-    assert (again.stress_kPa, again.strain_pct) == pytest.approx((found.stress_kPa, found.strain_pct))
+    assert (again.stress_kPa, again.strain_pct) == pytest.approx(
+        (found.stress_kPa, found.strain_pct)
+    )
     for table in (pl.read_csv(tmp_path / "a.csv"), run.samples()):
         near = table.filter((pl.col("time_s") - found.time_s).abs() < 1, phase="shear")
         assert near["deviator_stress_kPa"].mean() == pytest.approx(found.stress_kPa, abs=0.5)
@@ -44,7 +47,7 @@ def test_a_runs_exports_all_hold_its_strength(run, tmp_path):
     assert run.cycles().is_empty()
     book = openpyxl.load_workbook(tmp_path / "a.xlsx", read_only=True)
     assert book.sheetnames == ["Samples", "Summary", "Checks"]
-    assert dict(book["Summary"].values)["strength.s_u_kPa"] == pytest.approx(found.s_u_kPa)
+    assert ("strength.s_u_kPa", pytest.approx(found.s_u_kPa)) in book["Summary"].values
     book.close()
     row = ags_tables(tmp_path / "a.ags")["TRIT"].iloc[0]
     assert (row.TRIT_CELL, row.TRIT_RATE, row.TRIT_SDIA) == ("100", "2.0", "50.00")
@@ -81,3 +84,20 @@ def test_another_programs_loads_are_corrected_once_however_often_they_are_export
         test.export(tmp_path / name)
         test = soilrig.open_test(tmp_path / name, UNCONSOLIDATED | CARRIERS)
         assert test.results.strength.stress_kPa == pytest.approx(218.2, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "drainage", "peak_kPa"),
+    [("gds-whole-cu.gds", "undrained", 95.7), ("karlsruhe-tmd12.dat", "drained", 331.3)],
+)
+def test_a_measured_record_reduces_alike_from_its_csv(tmp_path, name, drainage, peak_kPa):
+    plan = {"method": "triaxial-shear", "specimen": SPECIMEN, "loading": {"drainage": drainage}}
+    test = soilrig.open_test(shared(f"records/{name}"), plan)
+    for _ in range(2):  # the second replaces the first
+        test.export(tmp_path / "a.csv")
+    again, found = soilrig.analyze(tmp_path / "a.csv", plan).strength, test.results.strength
+    assert again.stress_kPa == pytest.approx(peak_kPa, abs=0.1)
+    assert (again.phi_deg, again.rate_pct_per_min) == pytest.approx(
+        (found.phi_deg, found.rate_pct_per_min)
+    )
+    assert test.samples()["time_s"].is_null().all() == (found.time_s is None)
