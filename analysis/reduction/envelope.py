@@ -22,6 +22,7 @@ Basis = Literal["effective", "total"]
 Interval = tuple[float | None, float | None, float | None]  # the value, and its two ends
 
 _USUAL_COUNT = 3
+_SHOWN_KPA = 0.05  # a smaller cohesion is printed as zero
 _NARROW = 1.25  # consolidation stresses within this factor hardly tell c from φ
 _SAME_STRAIN = 1.05  # chosen strains within this factor are one criterion
 _LEVEL_DEG = 3.0  # an unconsolidated soil's envelope is flatter, if it is saturated
@@ -75,6 +76,10 @@ class Envelope(Result):
     @property
     def origin_friction(self) -> Interval:
         return self.origin_phi_deg, self.origin_phi_low_deg, self.origin_phi_high_deg
+
+    @property
+    def negative_cohesion(self) -> bool:
+        return (self.c_kPa or 0.0) <= -_SHOWN_KPA
 
     @property
     def prime(self) -> str:
@@ -158,7 +163,7 @@ def _member(test: Results) -> Sheared:
         source=test.source,
         checksum=test.checksum,
         simulated=test.simulated,
-        confining_kPa=confining_kPa,
+        confining_kPa=confining_kPa if found else None,
         dry_density_Mg_m3=state.dry_density_Mg_m3 if state else None,
         b_value=test.b_values[-1].b if test.b_values else None,
         strength=found,
@@ -225,14 +230,14 @@ def _of_the_fit(series: EnvelopeSeries) -> Iterator[str]:
     if known and max(stresses) < _NARROW * min(stresses):
         yield say("envelope.narrow", low=min(stresses), high=max(stresses))
     for line in series.envelopes:
-        if line.c_kPa is None or line.phi_deg is None:
+        if line.phi_deg is None:
             continue
         if series.is_unconsolidated(line):
             if abs(line.phi_deg) > _LEVEL_DEG:
                 yield say("envelope.not_level", phi=line.phi_deg)
         elif line.phi_deg < 0:
             yield say("envelope.falls", prime=line.prime)
-        elif line.c_kPa < 0 and line.origin_phi_deg is not None:
+        elif line.negative_cohesion and line.origin_phi_deg is not None:
             yield say("envelope.negative", prime=line.prime, c=line.c_kPa, phi=line.origin_phi_deg)
 
 

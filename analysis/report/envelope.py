@@ -117,7 +117,7 @@ class _Pages:
             ]
 
     def _offers_origin(self, line: Envelope) -> bool:
-        needed = line.c_kPa is None or line.c_kPa < 0
+        needed = line.c_kPa is None or line.negative_cohesion
         return bool(needed and line.origin_phi_deg and not self.series.is_unconsolidated(line))
 
     def circles(self) -> Iterator[Block]:
