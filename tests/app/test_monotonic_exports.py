@@ -41,8 +41,8 @@ def test_a_runs_exports_all_hold_its_strength(run, tmp_path):
         (found.stress_kPa, found.strain_pct)
     )
     for table in (pl.read_csv(tmp_path / "a.csv"), run.samples()):
-        near = table.filter((pl.col("time_s") - found.time_s).abs() < 1, phase="shear")
-        assert near["deviator_stress_kPa"].mean() == pytest.approx(found.stress_kPa, abs=0.5)
+        nearest = (table["time_s"] - found.time_s).abs().arg_min()
+        assert table["deviator_stress_kPa"][nearest] == pytest.approx(found.stress_kPa, abs=0.5)
         assert table.filter(phase="ramp")["deviator_stress_kPa"].abs().median() < 1
     assert run.cycles().is_empty()
     book = openpyxl.load_workbook(tmp_path / "a.xlsx", read_only=True)
