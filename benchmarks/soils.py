@@ -1,0 +1,57 @@
+"""What a step of the plant costs on each soil, and Cam Clay's strength through whole runs.
+
+python benchmarks/soils.py
+"""
+
+import math
+import tempfile
+import time
+
+from rig import CONSOLIDATED, plan_like
+
+import soilrig
+from soilrig.config.files import load_rig
+from soilrig.simulators.plant import Plant
+
+STEPS = 3000
+
+
+def step_us(soil: str, speed_mm_per_s: float) -> float:
+    """The best of five, for a step of 0.1 s with the valve open."""
+    plan, best_s = plan_like("triaxial-shear", consolidation=CONSOLIDATED), math.inf
+    for _ in range(5):
+        plant = Plant(load_rig("sim"), plan, soil=soil)
+        plant.command("actuators.axial", speed_mm_per_s)
+        start_s = time.process_time()
+        for _ in range(STEPS):
+            plant.step(0.1)
+        best_s = min(best_s, time.process_time() - start_s)
+    return 1e6 * best_s / STEPS
+
+
+def strength_kPa(ocr: float) -> float:
+    """As reported, after saturation, consolidation to 100 kPa and undrained shear."""
+    loading = {"drainage": "undrained", "rate_pct_per_min": 1}
+    plan = plan_like("triaxial-shear", specimen={"dry_mass_g": None}, loading=loading)
+    with tempfile.TemporaryDirectory() as folder:
+        test = soilrig.run(plan, out=folder, soil={"model": "cam-clay", "ocr": ocr}, progress=False)
+        return test.results.strength.deviator_stress_kPa
+
+
+def peak_kPa(ocr: float) -> float:
+    """With M = 1 and κ/λ = 0.2. The path is p' = 100 kPa until it yields."""
+    critical_kPa = 100 * (ocr / 2) ** 0.8
+    if ocr <= 2:
+        return critical_kPa
+    # Then q² = p'(p'_c - p'), with p'_c = 100 ocr (p'/100)^-¼, which is greatest here.
+    mean_kPa = max(100 * (3 * ocr / 8) ** 0.8, 100)
+    return math.sqrt(mean_kPa * (100 * ocr * (mean_kPa / 100) ** -0.25 - mean_kPa))
+
+
+if __name__ == "__main__":
+    for name in ("sand", "clay", "toyoura-sand", "cam-clay"):
+        held, slow = step_us(name, 0.0), step_us(name, 0.1 / 60)
+        print(f"{name}: {held:.0f} µs held, {slow:.0f} µs at 0.1 %/min", flush=True)
+    for ratio in (1, 2, 4, 8):
+        found, wanted = strength_kPa(ratio), peak_kPa(ratio)
+        print(f"OCR {ratio}: simulated {found:.2f} kPa, closed form {wanted:.2f}", flush=True)
