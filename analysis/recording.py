@@ -63,6 +63,7 @@ class Recording:
     notes: tuple[Note, ...] = ()
     timed: bool = True  # or else `time_s` only counts the rows
     sized_as_mounted: bool = False  # of a record made elsewhere, whose own header gave the size
+    soil: str = ""  # the simulated one, with its settings
 
     def events_of(self, kind: str) -> list[Event]:
         return [event for event in self.events if event.kind == kind]

@@ -106,6 +106,7 @@ def _equipment(sheet: Sheet) -> Matters:
     outline = " · ".join(filter(None, [rig.name, rig.apparatus.description])) if rig else ""
     return [
         ("apparatus.outline", outline),
+        *[("apparatus.simulated_soil", sheet.recording.soil)] * bool(sheet.recording.soil),
         ("apparatus.saturation", _saturation(sheet)),
         ("apparatus.membrane", _membrane(sheet)),
     ]

@@ -16,6 +16,7 @@ from soilrig.config.messages import say
 from soilrig.config.names import readable
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
+from soilrig.config.simulator import soil_in_words
 from soilrig.daq.calibration import Calibration
 from soilrig.daq.interference import Removed
 from soilrig.daq.record import Record, holds_run
@@ -61,6 +62,9 @@ def load_run(folder: Path, rig: Rig | None = None) -> Recording:
             checksum=record.checksum(),
             rig=rig or record.rig,
             simulated=record.rig.simulated,
+            soil=soil_in_words(record.meta.get("soil"), record.rig.simulator)
+            if record.rig.in_process
+            else "",
             stop_reason=reason,
             started=record.meta.get("started", ""),
             software_version=record.meta.get("software_version", ""),

@@ -154,3 +154,13 @@ class Simulator(Table):
     def _known_soil(cls, value: Any) -> Any:
         table = soil_table(value)
         return value if isinstance(value, str) else table
+
+
+def soil_in_words(recorded: str | dict[str, Any] | None, truth: Simulator | None) -> str:
+    """The soil that a simulated run was given, or else its rig's: `cam-clay: ocr = 4, ...`."""
+    soil = recorded or (truth or Simulator()).soil
+    if isinstance(soil, str):
+        return soil
+    keys = dict(soil) if isinstance(soil, dict) else soil.model_dump(exclude_none=True)
+    name, settings = keys.pop("model"), [f"{key} = {value:g}" for key, value in keys.items()]
+    return f"{name}: {', '.join(settings)}" if settings else str(name)

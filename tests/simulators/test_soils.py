@@ -170,6 +170,25 @@ def test_a_users_model_takes_over_when_undrained_loading_starts():
     assert specimen.pore_kPa == pytest.approx(200 + 10_000 * model.strains[-1], abs=0.1)
 
 
+@pytest.mark.parametrize("k0", [False, True])
+def test_a_users_model_takes_over_below_the_planned_mean_stress(k0):
+    """After a path has lowered it, or where K0 is less than was guessed."""
+    made = []
+    stresses = {"k0": True, "vertical_stress_kPa": 100, "lateral_stress_kPa": None, "skip": False}
+    specimen = specimen_of(
+        lambda kPa: made.append(kPa) or Softening(kPa),
+        "custom",
+        consolidation=stresses if k0 else {},
+    )
+    back_kPa, deviator_kPa = specimen.pore_kPa, 60 * k0
+    specimen.lateral_kPa = back_kPa + 40
+    for _ in range(500):
+        error_kPa = deviator_kPa - specimen.deviator_kPa
+        specimen.step(1, 0, error_kPa / 3000, back_kPa, 1)
+    specimen.step(0.1, 1e-4, 0, back_kPa, 1)
+    assert made == pytest.approx([40 + deviator_kPa / 3], abs=1)
+
+
 @pytest.mark.parametrize("result", [None, 1.0, (math.nan, 100.0)])
 def test_a_users_model_that_answers_wrongly_is_named(result):
     model = type("Model", (), {"step": lambda self, strain: result})
