@@ -24,11 +24,12 @@ from soilrig.console.imports import ImportDraft, Meaning
 from soilrig.console.messages import of_faults
 from soilrig.console.names import key_of, parts_of, unused
 from soilrig.console.pages.fields import Fields, method_picker
-from soilrig.console.shell import Visit, box, card
+from soilrig.console.shell import Visit, box, card, plain_button
 from soilrig.running import imports
 
 _MAIN = ("name", "outer_diameter_mm", "inner_diameter_mm", "diameter_mm", "height_mm")
 _MOST_COLUMNS = 100
+_MANY_COLUMNS = 24  # of more, only the used ones are drawn at first, which keeps the page quick
 
 
 async def show(visit: Visit) -> None:
@@ -62,6 +63,7 @@ class _Form:
         self._visit, self._t, self._folder = visit, visit.t, folder
         self._files = imports.files_of(folder)
         self._seen: Preview | None = None
+        self._all_columns = False
         self._draft = ImportDraft(next(iter(METHODS)), {"specimen.name": self._files[0].stem})
         self._fields = Fields(visit.t, lambda e: self._draft.values.get(e.place), self._typed)
 
@@ -127,11 +129,13 @@ class _Form:
     def _columns(self, seen: Preview) -> None:
         t, draft = self._t, self._draft
         options = {quantity: t(f"held.{quantity}") for quantity in draft.quantities()}
+        every = list(enumerate(zip(seen.columns[:_MOST_COLUMNS], draft.columns, strict=False), 1))
+        used = [(number, pair) for number, pair in every if pair[1].quantity]
+        shown = used if used and len(every) > _MANY_COLUMNS and not self._all_columns else every
         with box("columns"):
             for key in ("column", "cells", "holds", "unit", "scale"):
                 ui.label(t(f"import.{key}")).classes("muted")
-            pairs = zip(seen.columns[:_MOST_COLUMNS], draft.columns, strict=False)
-            for number, (column, meaning) in enumerate(pairs, 1):
+            for number, (column, meaning) in shown:
                 ui.label(f"{number}. {column.name}").classes("strong")
                 ui.label(" · ".join(column.cells)).classes("muted cells")
                 meaning.quantity = meaning.quantity if meaning.quantity in options else None
@@ -144,6 +148,13 @@ class _Form:
                     field.props("options-dense hide-bottom-space", remove="stack-label")
                     field.props["aria-label"] = f"{t(f'import.{key}')} {number}"
                     field.on_value_change(self._check)
+        if others := len(every) - len(shown):
+            more = plain_button(t("import.others", count=others), "expand_more")
+            more.on_click(self._show_all).classes("adder")
+
+    def _show_all(self) -> None:
+        self._all_columns = True
+        self._draw("")
 
     async def _change_method(self, event: Any) -> None:
         """Another apparatus has other columns, and so has a shear, so they are guessed again."""
