@@ -3,9 +3,11 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 from soilrig.analysis.recording import Recording
+from soilrig.analysis.reduction.monotonic.curves import ShearCurves, shear_curves
 from soilrig.analysis.report.charts import Charts
 from soilrig.analysis.report.document import Block, Cell, Fact
 from soilrig.analysis.report.words import Words, catalogue
@@ -81,6 +83,10 @@ class Sheet:
 
     def by_axis(self, key: str) -> str:
         return worded(self.plan.apparatus.wording, key)
+
+    @cached_property
+    def shear_curves(self) -> list[ShearCurves]:
+        return [shear_curves(self.recording, self.results, each) for each in self.results.shears]
 
     def series(self, span: Span, *window_s: float) -> Series:
         return loading_series(self.recording, self.results, span, *window_s)

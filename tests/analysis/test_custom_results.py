@@ -1,4 +1,4 @@
-"""What is reduced and reported of K₀ consolidation, paths, and each loading of a custom plan."""
+"""What is reduced and reported of a run: K₀, paths, each loading, and a resumed shear."""
 
 import math
 from dataclasses import replace
@@ -181,3 +181,16 @@ def test_unequal_limits_are_doubted_only_if_they_were_not_asked_for(settings, do
     results = reduce(replace(recording, events=(asked, *recording.events[:18])))
     assert results.stages[0].liquefaction.amplitude_kPa == pytest.approx(18, rel=0.02)
     assert any("three times" in warning for warning in results.warnings) == doubted
+
+
+def test_a_resumed_shear_is_one_and_the_rigs_limit_is_named():
+    moved_mm = np.r_[np.zeros(10), np.linspace(0, 1, 100), np.ones(10), np.linspace(1, 2, 100)]
+    phases = ["rest"] * 10 + ["shear"] * 100 + ["rest"] * 10 + ["shear"] * 100
+    plan = {"method": "triaxial-shear", "loading": {"drainage": "drained"}}
+    events = [(22, ev.PathEnd("load_limit", 0.1))]
+    results = reduce(
+        recorded(plan, phases, events, q=50 * moved_mm, axial_displacement_mm=moved_mm)
+    )
+    found = results.strength
+    assert (found.deviator_stress_kPa, found.strain_pct) == pytest.approx((98, 2))
+    assert (len(results.shears), [each.code for each in results.warnings]) == (1, ["shear.spent"])

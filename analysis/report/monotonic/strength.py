@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from soilrig.analysis.recording import Floats
-from soilrig.analysis.reduction.monotonic.curves import ShearCurves, shear_curves
+from soilrig.analysis.reduction.monotonic.curves import ShearCurves
 from soilrig.analysis.report.charts import BLUE, GREEN, GREY, ORANGE, Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Fact, facts, table
 from soilrig.analysis.report.sheet import NOTHING, Item, Sheet, figures, fixed, plain
-from soilrig.analysis.results import Shear, Strength
+from soilrig.analysis.results import Strength
 
 _LEAST_SPANS = {"excess_pore_pressure_kPa": 10.0, "volumetric_strain_pct": 0.2}
 _LABELS = {"excess_pore_pressure_kPa": "excess", "volumetric_strain_pct": "volumetric"}
@@ -24,17 +24,13 @@ def _once_sheared(item: Callable[[Sheet, Strength], Iterable[Block]]) -> Item:
     return lambda sheet: item(sheet, found) if (found := sheet.results.strength) else []
 
 
-def _curves(sheet: Sheet, shear: Shear | None = None) -> ShearCurves:
-    return shear_curves(sheet.recording, sheet.results, shear or sheet.results.shears[-1])
-
-
 def _known(sheet: Sheet, shown: dict[str, str]) -> list[Fact]:
     return [sheet.fact(f"strength.{key}", text) for key, text in shown.items() if text != NOTHING]
 
 
 def _criterion(sheet: Sheet, found: Strength) -> Fact:
     limit_pct = sheet.plan.loading.failure_strain_pct
-    if not found.peaked and (strain := _curves(sheet).strain_pct) is not None:
+    if not found.peaked and (strain := sheet.shear_curves[-1].strain_pct) is not None:
         limit_pct = min(limit_pct, float(f"{abs(strain[-1]):.3g}"))  # it may have ended sooner
     shown = sheet.words(f"criterion.{found.wording}", strain=plain(limit_pct))
     return sheet.fact("strength.criterion", shown)
@@ -62,7 +58,7 @@ def headline(sheet: Sheet, found: Strength) -> Iterator[Block]:
     drainage = sheet.fact("loading.drainage", sheet.words(f"drainage.{found.drainage}"))
     lines = [drainage, _criterion(sheet, found), *_at_failure(sheet, found)]
     yield facts(*lines, *_known(sheet, shown))
-    if stack := _against_strain(sheet, _curves(sheet), found):
+    if stack := _against_strain(sheet, sheet.shear_curves[-1], found):
         caption = sheet.words("strength.curves")
         yield sheet.charts.figure(caption, 28 + 30 * len(stack.panels), stack)
 
@@ -136,7 +132,7 @@ def failure(sheet: Sheet, found: Strength) -> Iterator[Block]:
 
 @_once_sheared
 def stress_path(sheet: Sheet, found: Strength) -> Iterator[Block]:
-    stacks = [*filter(None, [_path(sheet, _curves(sheet), found), _circles(sheet, found)])]
+    stacks = [*filter(None, [_path(sheet, sheet.shear_curves[-1], found), _circles(sheet, found)])]
     if stacks:
         key = "strength.path" if found.minor_stress_kPa is not None else "strength.circle"
         yield sheet.charts.figure(sheet.words(key), 66, *stacks)
@@ -200,14 +196,13 @@ def _basis(sheet: Sheet, key: str, kPa: float | None) -> str:
 
 def shears(sheet: Sheet) -> Iterator[Block]:
     """Of a test that has other loading too."""
-    for shear in sheet.results.shears:
+    for shear, curves in zip(sheet.results.shears, sheet.shear_curves, strict=True):
         yield facts(
             sheet.fact("custom.tau_max", figures(shear.tau_max_kPa)),
             sheet.fact("custom.strain_at_max", figures(shear.strain_at_max_pct)),
         )
         if not shear.peaked:
             yield sheet.words.note("custom.no_peak")
-        curves = _curves(sheet, shear)
         if stack := _against_strain(sheet, curves, None):
             stacks = [stack, *filter(None, [_path(sheet, curves, None)])]
             yield sheet.charts.figure(
