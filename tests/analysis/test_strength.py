@@ -207,6 +207,13 @@ def test_what_contradicts_the_drainage_is_named():
     assert codes(soilrig.analyze(hasty, plan("unconsolidated"))) == ["shear.too_fast"]
 
 
+def test_a_plans_stress_that_the_pressures_contradict_is_named():
+    record = stresses(humped(), pore_pressure_kPa=200 + STRAIN, cell_pressure_kPa=350 + 0 * STRAIN)
+    for planned_kPa, expected in ((148, []), (300, ["shear.other_stress"])):
+        given = plan(consolidation={"lateral_stress_kPa": planned_kPa})
+        assert codes(soilrig.analyze(record, given)) == expected
+
+
 def test_bad_input_is_refused_by_name():
     with pytest.raises(InputError, match="opposite ways"):
         strength(stresses(humped(), -STRAIN))

@@ -3,8 +3,6 @@
 import re
 import unicodedata
 
-import numpy as np
-
 from soilrig.analysis.geometry import initial_size
 from soilrig.analysis.readers import units
 from soilrig.analysis.readers.table import RawTable
@@ -29,16 +27,15 @@ def with_header_size(plan: Plan, table: RawTable) -> tuple[Plan, bool, list[str]
     stated = {key: getattr(plan.specimen, key) for key in plan.apparatus.dimensions}
     found = {key: _length_mm(table, key) for key in stated}
     sized = plan.specimen.model_copy(update=found)
-    if initial_size(sized) is None or (sized.inner_diameter_mm or 0) >= (
-        sized.outer_diameter_mm or np.inf
-    ):
+    size = initial_size(sized)
+    if size is None or size.area_mm2 <= 0:
         return plan, False, []
     if any(mm and abs(mm / getattr(sized, key) - 1) > _SAME_SIZE for key, mm in stated.items()):
         return plan, False, []
     if all(stated.values()):
         return plan, True, []
-    size = " × ".join(f"{mm:g}" for mm in found.values())
-    return plan.model_copy(update={"specimen": sized}), True, [say("shear.header_size", size=size)]
+    shown = " × ".join(f"{mm:g}" for mm in found.values())
+    return plan.model_copy(update={"specimen": sized}), True, [say("shear.header_size", size=shown)]
 
 
 def _length_mm(table: RawTable, key: str) -> float | None:

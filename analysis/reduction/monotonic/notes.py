@@ -7,7 +7,7 @@ import numpy as np
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction.monotonic.curves import ShearCurves, shear_curves
 from soilrig.analysis.reduction.monotonic.failure import NEAR_STRAIN
-from soilrig.analysis.results import Results, Strength
+from soilrig.analysis.results import Results, Shear, Strength
 from soilrig.analysis.signal.crossings import large_swings
 from soilrig.analysis.signal.summit import summit
 from soilrig.analysis.stress_strain import BIASED, LoadedAxis, is_own, rows, usable
@@ -87,9 +87,8 @@ def _of_a_record(
     plan, shear = recording.plan, results.shears[-1]
     initial_kPa, large_kPa = found.initial_stress_kPa or 0.0, BIASED * abs(found.stress_kPa or 0.0)
     axis = LoadedAxis.of(plan, usable(recording), shear.size)
-    if abs(offset_kPa := (shear.zero.load or 0.0) * axis.factors.stress_kPa - initial_kPa) > (
-        large_kPa
-    ):
+    offset_kPa = (shear.zero.load or 0.0) * axis.factors.stress_kPa - initial_kPa
+    if abs(offset_kPa) > large_kPa:
         yield say("shear.offset_removed", stress_kPa=offset_kPa)
     elif plan.consolidation.isotropic and abs(initial_kPa) > large_kPa:
         advice = say("shear.offset") if axis.load == "axial_force_N" else ""
@@ -99,6 +98,17 @@ def _of_a_record(
         yield say("shear.cyclic", count=count)
     if (plan.loading.last_strain_pct or 0.0) * curves.direction < 0:
         yield say("shear.other_way")
+    before, pore_kPa = results.stresses, shear.zero.pore_pressure_kPa
+    planned_kPa = None if before.measured else before.effective_lateral_kPa
+    if planned_kPa and before.cell_kPa and pore_kPa:
+        read_kPa = before.cell_kPa - pore_kPa
+        if abs(read_kPa - planned_kPa) > BIASED * planned_kPa:
+            yield say("shear.other_stress", planned_kPa=planned_kPa, read_kPa=read_kPa)
+    yield from _other_area(recording, shear, curves)
+
+
+def _other_area(recording: Recording, shear: Shear, curves: ShearCurves) -> Iterator[str]:
+    """Of a record whose own deviator stress was used in place of its load."""
     force = "axial_force_N"
     if shear.size and force in recording.columns and force not in usable(recording):
         columns = rows(recording.columns, shear.start_s, shear.end_s)
