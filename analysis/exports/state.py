@@ -43,9 +43,8 @@ def state_of(recording: Recording, results: Results | None) -> Columns:
         for name, values in _as_reported(recording, results).items():
             state[name] = state[name].copy()
             state[name][rows] = values
-        state["radial_strain_pct"] = (
-            state["volumetric_strain_pct"] - state["axial_strain_pct"]
-        ) / 2
+        beyond_axial_pct = state["volumetric_strain_pct"] - state["axial_strain_pct"]
+        state["radial_strain_pct"] = beyond_axial_pct / 2
     return state
 
 

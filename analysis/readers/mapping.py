@@ -117,6 +117,8 @@ def _add_of_shear(
         passed_over |= set(role) if stated.keys() & role else set()
     if stated.keys() & mapping.roles[0]:
         passed_over |= {axial for axial, _ in PRINCIPAL}
+    if {"phase", "volume_change"} <= candidates.keys():  # a run's export, which derived these
+        passed_over |= {"volumetric_strain", "radial_strain"}
     for quantity in QUANTITIES:
         taken = {channel.index for channel in mapping.channels.values()}
         free = [pair for pair in candidates.get(quantity, []) if pair[1].index not in taken]

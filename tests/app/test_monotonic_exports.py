@@ -36,7 +36,9 @@ def test_a_runs_exports_all_hold_its_strength(run, tmp_path):
     found = run.results.strength
     for name in ("a.csv", "a.xlsx", "a.ags"):
         run.export(tmp_path / name)
-    again = soilrig.analyze(tmp_path / "a.csv", UNCONSOLIDATED | CARRIERS).strength
+    reread = soilrig.analyze(tmp_path / "a.csv", UNCONSOLIDATED | CARRIERS)
+    again = reread.strength
+    assert set(reread.warnings) <= set(run.results.warnings)
     assert (again.stress_kPa, again.strain_pct) == pytest.approx(
         (found.stress_kPa, found.strain_pct)
     )

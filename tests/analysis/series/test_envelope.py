@@ -11,8 +11,15 @@ import soilrig
 from soilrig.analysis.reduction import reduce
 from soilrig.cli.main import app
 from soilrig.series import write_comparison, write_series
-from support.deliverables import AWKWARD_NAMES, ags_tables, liquefying, page_text, pdf_pages, staged
-from support.failures import shear_record
+from support.deliverables import (
+    AWKWARD_NAMES,
+    ags_tables,
+    liquefying,
+    page_text,
+    pdf_pages,
+    shear_record,
+    staged,
+)
 
 STRESSES = (50, 100, 200)
 near = partial(pytest.approx, abs=0.05)

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from soilrig import InputError, fit_envelope
-from support.failures import deviator_at_failure
+from support.deliverables import deviator_at_failure
 from support.needs import shared
 
 LATERAL = np.array([50.0, 100, 200])
