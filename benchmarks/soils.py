@@ -1,16 +1,18 @@
-"""What a step of the plant costs on each soil, and Cam Clay's strength through whole runs.
+"""What a step of the plant costs, and the critical-state soils through whole simulated runs.
 
 python benchmarks/soils.py
 """
 
 import math
-import tempfile
 import time
+from typing import Any
 
-from rig import CONSOLIDATED, plan_like
+from rig import CONSOLIDATED, plan_like, prepared
 
-import soilrig
+from soilrig.analysis.reduction import reduce
+from soilrig.analysis.results import Results
 from soilrig.config.files import load_rig
+from soilrig.running.folders import load_run
 from soilrig.simulators.plant import Plant
 
 STEPS = 3000
@@ -29,13 +31,11 @@ def step_us(soil: str, speed_mm_per_s: float) -> float:
     return 1e6 * best_s / STEPS
 
 
-def strength_kPa(ocr: float) -> float:
-    """As reported, after saturation, consolidation to 100 kPa and undrained shear."""
-    loading = {"drainage": "undrained", "rate_pct_per_min": 1}
-    plan = plan_like("triaxial-shear", specimen={"dry_mass_g": None}, loading=loading)
-    with tempfile.TemporaryDirectory() as folder:
-        test = soilrig.run(plan, out=folder, soil={"model": "cam-clay", "ocr": ocr}, progress=False)
-        return test.results.strength.deviator_stress_kPa
+def results_of(name: str, soil: dict[str, Any], **tables: dict[str, Any]) -> Results:
+    with prepared(plan_like(name, specimen={"dry_mass_g": None}, **tables), soil=soil) as session:
+        if not (ending := session.run()).finished:
+            print(ending.detail)
+        return reduce(load_run(session.folder))
 
 
 def peak_kPa(ocr: float) -> float:
@@ -52,6 +52,16 @@ if __name__ == "__main__":
     for name in ("sand", "clay", "toyoura-sand", "cam-clay"):
         held, slow = step_us(name, 0.0), step_us(name, 0.1 / 60)
         print(f"{name}: {held:.0f} µs held, {slow:.0f} µs at 0.1 %/min", flush=True)
+    for method in ("torsion-liquefaction", "triaxial-liquefaction"):
+        for void_ratio in (0.9, 0.8, 0.67):
+            sand = {"model": "toyoura-sand", "void_ratio": void_ratio}
+            found = results_of(method, sand, consolidation=CONSOLIDATED, loading={"max_cycles": 30})
+            counts = {n.da_pct: n.exact and round(n.exact, 1) for n in found.liquefaction.n_c}
+            print(f"{method}, e {void_ratio}: simulated N_c {counts}", flush=True)
     for ratio in (1, 2, 4, 8):
-        found, wanted = strength_kPa(ratio), peak_kPa(ratio)
-        print(f"OCR {ratio}: simulated {found:.2f} kPa, closed form {wanted:.2f}", flush=True)
+        loading = {"drainage": "undrained", "rate_pct_per_min": 1}
+        found = results_of("triaxial-shear", {"model": "cam-clay", "ocr": ratio}, loading=loading)
+        found_kPa, wanted_kPa = found.strength.deviator_stress_kPa, peak_kPa(ratio)
+        print(
+            f"OCR {ratio}: simulated {found_kPa:.2f} kPa, closed form {wanted_kPa:.2f}", flush=True
+        )

@@ -20,7 +20,9 @@ class Coupled(Soil):
     largest_change: float  # of the mean stress: the most that a substep may load elastically
 
     def __init__(self, void_ratio: float, resistance_kPa_s: float) -> None:
+        """The pore water's excess pressure is `resistance_kPa_s` × the rate at which it drains."""
         self.void_ratio = void_ratio
+        self._most_swollen = math.log(2 * (1 + void_ratio))
         self.resistance_kPa_s = resistance_kPa_s
         self.mean_kPa = self._bulk_kPa = self._lateral_stiffness_kPa = 0.0
         self._stress = 0j
@@ -50,8 +52,11 @@ class Coupled(Soil):
                 # The grains carry no more and no less, so the water alone sets the volume.
                 missing += mean - FLOOR_KPA
                 volume = missing / parts / water_kPa if water_kPa else 0.0
+            # It cannot lose more than its pores, and its membrane will not swell without end.
+            squeezed = math.log1p(self.void_ratio)
+            volume = max(squeezed - self._most_swollen, min(volume, squeezed))
             lost += volume
-            self.void_ratio = (1 + self.void_ratio) * math.exp(-volume) - 1
+            self.void_ratio = math.expm1(squeezed - volume)
             self._update_moduli()
             if parts == 1:
                 break

@@ -13,7 +13,8 @@ from support.plant import sim_plan, specimen_of
 from support.runs import make_rig
 
 SAND, CLAY = {"model": "toyoura-sand"}, {"model": "cam-clay"}
-SOILS = [SAND | {"void_ratio": 0.62}, SAND | {"void_ratio": 0.98}, CLAY, CLAY | {"ocr": 30}]
+PEAT = CLAY | {"compression_slope": 1, "drainage_s": 0.01}  # pressure would take all its pores
+SOILS = [SAND | {"void_ratio": 0.62}, SAND | {"void_ratio": 0.98}, CLAY, CLAY | {"ocr": 30}, PEAT]
 WEIGHED = {"dry_mass_g": 300, "particle_density_Mg_m3": 2.65}  # in 196.35 cm³
 
 
@@ -94,6 +95,7 @@ def test_any_abuse_leaves_it_finite_and_able_to_stand_again(soil, state):
         specimen.step(draw.choice([0.005, 0.1]), twist, shortening, back_kPa, draw.choice([0, 1]))
         assert 0 < specimen.mean_kPa < 1e4
         assert math.hypot(specimen.deviator_kPa, specimen.shear_kPa) < 2e4
+        assert -1.001 < specimen.volume_strain < 0.55
     specimen.lateral_kPa = back_kPa + 100
     for _ in range(20):
         specimen.step(1e6, 0, 0, back_kPa, 1)
