@@ -133,9 +133,9 @@ class Panels:
 
     def _cycles(self, now: Snapshot) -> dict[str, _Drawing]:
         t, plan, trail = self._t, self._plan, str(now.latest[-1:].tolist())
-        liquefying = now.status and now.status.stage in self._liquefying
+        liquefying = max(1, now.status.stage if now.status else 0) in self._liquefying
         programme = LIQUEFACTION if liquefying else plan.programme
-        own = tuple(c for c in now.cycles if (c["stage"] in self._liquefying) == bool(liquefying))
+        own = tuple(c for c in now.cycles if (c["stage"] in self._liquefying) == liquefying)
         last = messages.of_cycle(t, programme.live_results, own[-1]) if own else ""
         results = partial(charts.results, t, plan, replace(now, cycles=own), programme.result_page)
         return {

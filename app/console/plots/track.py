@@ -108,9 +108,8 @@ class Track:
 def _averaged(points: Floats) -> Floats:
     """Quick parts are recorded at the full rate, whose noise would hide a small strain."""
     starts = np.flatnonzero(np.diff(np.floor(points[:, 0] / _MEAN_OF_S), prepend=-np.inf))
-    return np.asarray(
-        np.add.reduceat(points, starts) / np.diff(starts, append=len(points))[:, None]
-    )
+    counts = np.diff(starts, append=len(points))
+    return np.asarray(np.add.reduceat(points, starts) / counts[:, None])
 
 
 def _thinned(points: Floats) -> Floats:
