@@ -182,9 +182,11 @@ def _show_envelopes(found: "EnvelopeSeries") -> None:
     from soilrig.analysis.rounding import decimals
 
     def shown(name: str, unit: str, estimate: "Interval") -> str:
-        value, low, high = ("?" if x is None else decimals(x, 1) for x in estimate)
+        unbounded = say("envelope.unbounded")
+        value, low, high = (unbounded if x is None else decimals(x, 1) for x in estimate)
         text = f"{name} = {value}{unit}"
-        return text if low == high == "?" else say("envelope.within", text=text, low=low, high=high)
+        within = say("envelope.within", text=text, low=low, high=high)
+        return text if low == high == unbounded else within
 
     for line in found.envelopes:
         by, angle = say(f"envelope.{line.stresses}"), f"φ{line.prime}"
