@@ -26,7 +26,7 @@ _SERVED_BY = {
     CELL: ("lateral",),
     VOLUMETRIC: ("lateral",),
     DIRECTION: ("torsion", "axial"),
-    RADIAL: ("lateral", "axial"),
+    RADIAL: ("axial", "lateral"),  # a ram that follows the burette needs no stiffness
     AXIAL_STRESS: ("axial", "lateral"),
     MEAN: ("lateral", "axial"),
 }

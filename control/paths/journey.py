@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 from soilrig.config.events import LoadingEndReason
 from soilrig.config.messages import say
+from soilrig.control.axis import Axis
 from soilrig.control.loop import Loop
 from soilrig.control.paths import freedoms as fr
 from soilrig.control.paths.line import Line
-from soilrig.control.paths.steering import Steering
+from soilrig.control.paths.steering import LEAST_LATERAL_KPA, Steering
 from soilrig.control.safety.near_limits import (
     near_end_of_travel,
     near_full_burette,
@@ -25,9 +26,10 @@ _LEAST_PACE = 0.02
 # The slow tick serves unless something changes faster than this.
 _QUICK_KPA_PER_S, _QUICK_PCT_PER_S, _QUICK_PATH_S = 3.0, 0.05, 20.0
 _LOOK_S, _STAYS_QUICK_S = 0.2, 2.0
-_ARRIVED_KPA, _ARRIVING_S, _ARRIVING_DELAYS = 0.25, 20.0, 30.0
-_FLOWED_PCT, _YIELDED_PCT = 15.0, 0.5
-_UNDRAINED_SHARE, _UNDRAINED_KPA = 0.05, 3.0  # of the effective stress, and the least
+_ARRIVED_KPA, _ARRIVING_S, _ARRIVING_DELAYS = 0.25, 30.0, 30.0
+_FLOWED_PCT, _YIELDED_PCT = 15.0, 0.05
+_FALL_SHARE = 0.4  # of the guard's margin
+_UNDRAINED_SHARE, _UNDRAINED_KPA = 0.1, 3.0  # of the effective stress, and the least
 
 
 def most_excess_kPa(effective_kPa: float) -> float:
@@ -58,6 +60,7 @@ class Journey:
         self._held, self._seen_s = loop.setpoints, loop.time_s
         quick = line.duration_s < _QUICK_PATH_S and not governor
         self._quick_until_s = math.inf if quick else loop.time_s + _STAYS_QUICK_S * bool(moving)
+        self._borne_kPa: dict[str, tuple[float, float]] = {}
         self._ending: LoadingEndReason | None = None
         self._warned = governor is not None or loop.valve_open is False
 
@@ -114,51 +117,57 @@ class Journey:
         loop.set(strains_pct={name: state[name] for name in state if name.endswith("strain_pct")})
 
     async def _arrive(self) -> None:
-        """The drives and the regulators are a little behind."""
+        """The drives and the regulators are a little behind, and what follows the burette is more."""
         loop, by_strain = self._loop, self._keeps_time and self.steady
         delay_s = loop.axis.facts.loop_delay_s(loop.tick_s)
         deadline_s = loop.time_s + (_ARRIVING_DELAYS * delay_s if by_strain else _ARRIVING_S)
+        by_burette = {fr.RADIAL, fr.VOLUMETRIC} & self._line.goal.keys()
         while loop.time_s < deadline_s and not self._ending:
             there = self.steady or max(map(abs, self._steering.lags_kPa().values())) < _ARRIVED_KPA
             for axis in loop.axes.values():
                 if axis.position_target is not None:
                     noise = 3 * axis.facts.noise_at(axis.position)
                     there &= abs(axis.position - axis.position_target) < noise
-            if there:
+            if there and not by_burette:
                 return
             await self.tick()
 
     def _watch(self) -> None:
-        loop, state = self._loop, self._loop.state()
+        loop = self._loop
         lags_kPa = self._steering.lags_kPa()
         if not self._keeps_time:
             lag_kPa, (slows, stops) = max(map(abs, lags_kPa.values())) / self._leniency, _LAG_KPA
             self._pace = max(_LEAST_PACE, min((stops - lag_kPa) / (stops - slows), 1.0))
         for axis in loop.axes.values():
-            (stress, name), lag_kPa = fr.OF_AXIS[axis.name], lags_kPa[axis.name]
-            yielded_pct = (state[name] - self._from[name]) * ((lag_kPa > 0) - (lag_kPa < 0))
-            # It fails before the guard would trip, which takes a load that falls for a fault.
-            fell = abs(lag_kPa) * axis.facts.load_per_kPa > axis.guard.load_margin() / 2
-            if yielded_pct > (_YIELDED_PCT if fell else _FLOWED_PCT) and not self._governor:
+            stress, name = fr.OF_AXIS[axis.name]
+            if self._gave_way(axis, lags_kPa[axis.name]):
                 self._end("failure", "gave_way", say("path.gave_way", axis=axis.name))
             elif near_end_of_travel(loop, axis, self._dt_s) and self._nears(name):
                 self._end("travel_limit", "travel_limit", say("alarm.travel", axis=axis.name))
             elif near_most_load(axis) and self._nears(stress):
                 self._end("load_limit", "travel_limit", say("path.most_load", axis=axis.name))
-        if self._steering.at_pressure_limit:
-            lateral_kPa = loop.setpoints.lateral_kPa
+        lateral_kPa = loop.setpoints.lateral_kPa
+        if self._steering.at_pressure_limit and lateral_kPa < 2 * LEAST_LATERAL_KPA:
+            self._end("failure", "gave_way", say("path.unconfined"))
+        elif self._steering.at_pressure_limit:
             self._end("load_limit", "travel_limit", say("path.pressure", lateral_kPa=lateral_kPa))
         if near_full_burette(loop) and self._nears(fr.VOLUMETRIC):
             self._end("travel_limit", "travel_limit", say("path.burette"))
         if near_least_pore_pressure(loop, self._from.get("pore_pressure_kPa", 0.0)):
             self._end("load_limit", "travel_limit", say("path.suction"))
-        if not self._warned and abs(loop.excess_pore_kPa) > most_excess_kPa(self._lateral_kPa):
+        if not self._warned and abs(loop.excess_pore_kPa) > most_excess_kPa(lateral_kPa):
             self._warned = True
             loop.alarm("not_drained", say("path.not_drained", excess_kPa=loop.excess_pore_kPa))
 
-    @property
-    def _lateral_kPa(self) -> float:
-        return self._loop.setpoints.lateral_kPa
+    def _gave_way(self, axis: Axis, lag_kPa: float) -> bool:
+        """Under a set stress. A collapse is caught before the guard would take it for a fault."""
+        state, (stress, strain) = self._loop.state(), fr.OF_AXIS[axis.name]
+        least_kPa, most_kPa = self._borne_kPa.get(stress, (state[stress], state[stress]))
+        self._borne_kPa[stress] = min(least_kPa, state[stress]), max(most_kPa, state[stress])
+        way = (lag_kPa > 0) - (lag_kPa < 0)
+        fall_kPa = min(abs(lag_kPa), abs(state[stress] - (most_kPa if way > 0 else least_kPa)))
+        fell = fall_kPa * axis.facts.load_per_kPa > _FALL_SHARE * axis.guard.load_margin()
+        return way * (state[strain] - self._from[strain]) > (_YIELDED_PCT if fell else _FLOWED_PCT)
 
     def _nears(self, name: str) -> bool:
         """A path may start at a limit, and lead away from it."""

@@ -11,13 +11,13 @@ from soilrig.control.setpoints import Load, Position, Target
 LEAST_LATERAL_KPA = 2.0  # below this, nothing keeps the membrane on the specimen
 _USABLE = 0.98  # of the highest pressure
 _SMOOTHING_S = 0.3  # of a stress that another freedom follows
-_SIZE_SMOOTHING_S = 2.0
+_SIZE_SMOOTHING_S = 8.0  # a ram that follows the burette must be much slower than the cell
 _RESIZE_S = 0.5
 # An effective stress counts from the pore transducer, whose zero is not quite the back pressure's.
 _MOST_OFFSET_KPA, _OFFSET_S = 1.0, 5.0
 _STEP_KPA = 0.05  # a held load follows the area in such steps, so that its record stays short
 _LATERAL_PER_S = 0.1  # the bandwidth of a strain that is held by the cell pressure
-_PORE_DAMPING = 0.5
+_PORE_DAMPING = _RADIAL_DAMPING = 0.5
 _USUAL_KPA_PER_PCT = 5.0  # of stiffness, for each kPa of effective stress
 
 
@@ -36,7 +36,10 @@ class Steering:
         self._offset_kPa = held.pore_offset_kPa
         self._lateral_kPa = held.lateral_kPa - self._offset_kPa
         self._deviator_kPa, self._shear_kPa = state[fr.Q], state.get(fr.TAU, 0.0)
-        self._volume_pct = state.get(fr.VOLUMETRIC, 0.0)
+        self._volume_pct, self._radial_pct = (
+            state.get(fr.VOLUMETRIC, 0.0),
+            state.get(fr.RADIAL, 0.0),
+        )
         self._factors, self._resize_s = loop.factors(), loop.time_s
         self._pct_per_rad = self._factors.strain_pct
         self._most_kPa = _USABLE * most_pressure_kPa(loop.rig, "cell") - held.back_kPa
@@ -51,6 +54,11 @@ class Steering:
         found = Stresses(self._deviator_kPa, self._lateral_kPa, self._shear_kPa)
         pore_kPa = (held := loop.setpoints).back_kPa + self._offset_kPa
         asked = stresses_for(freedoms, wanted, found, pore_kPa)
+        if freedoms.axial == fr.RADIAL and fr.SHARE_OF_Q.get(freedoms.lateral):
+            # Or the ram and the cell would swing, on a soil that hardly bulges.
+            short_pct = wanted[fr.RADIAL] - self._radial_pct
+            more_kPa = _RADIAL_DAMPING * self._kPa_per_pct() * short_pct
+            asked = asked._replace(lateral_kPa=asked.lateral_kPa + more_kPa)
         self._lateral_kPa = max(LEAST_LATERAL_KPA, min(asked.lateral_kPa, self._most_kPa))
         self.at_pressure_limit = abs(self._lateral_kPa - asked.lateral_kPa) > 1e-9
         self._asked = asked
@@ -78,6 +86,7 @@ class Steering:
         loop, quick = self._loop, dt_s / (dt_s + _SMOOTHING_S)
         self._deviator_kPa += quick * (state[fr.Q] - self._deviator_kPa)
         self._shear_kPa += quick * (state.get(fr.TAU, 0.0) - self._shear_kPa)
+        self._radial_pct += quick * (state.get(fr.RADIAL, 0.0) - self._radial_pct)
         if loop.time_s >= self._resize_s:
             self._factors, self._resize_s = loop.factors(), loop.time_s + _RESIZE_S
             loop.kPa_per_N = 1000 / loop.size().area_mm2
@@ -91,12 +100,11 @@ class Steering:
 
     def _press(self, short_pct: float, dt_s: float) -> None:
         """More cell pressure gives more radial and volumetric strain, as the water lets it."""
-        loop = self._loop
-        kPa_per_pct = loop.axial.servo.kPa_per_pct() or _USUAL_KPA_PER_PCT * self._lateral_kPa
-        push_kPa = kPa_per_pct * short_pct
-        if isinstance(loop.setpoints.axial, Position):  # only drainage can answer, and it is late
-            push_kPa -= _PORE_DAMPING * loop.excess_pore_kPa
+        push_kPa = self._kPa_per_pct() * short_pct - _PORE_DAMPING * self._loop.excess_pore_kPa
         self._lateral_kPa += push_kPa * (1 - math.exp(-_LATERAL_PER_S * dt_s))
+
+    def _kPa_per_pct(self) -> float:
+        return self._loop.axial.servo.kPa_per_pct() or _USUAL_KPA_PER_PCT * self._lateral_kPa
 
     def _axial_target(self, wanted: Mapping[str, float]) -> Target:
         loop, name = self._loop, self.freedoms.axial

@@ -14,7 +14,7 @@ from soilrig.control.paths.freedoms import AXIAL_STRESS, RADIAL, Freedoms
 from soilrig.control.paths.journey import Journey, most_excess_kPa
 from soilrig.control.paths.line import Line
 from soilrig.control.problem import Problem
-from soilrig.control.setpoints import Position, Setpoints
+from soilrig.control.setpoints import Load, Position, Setpoints
 from soilrig.control.steps import actions
 from soilrig.control.steps.base import Demand, M, Step
 from soilrig.control.steps.saturation import ask_about_b, measure_b
@@ -238,7 +238,7 @@ async def _load_with_no_radial_strain(loop: Loop) -> Callable[[], None]:
     settings, held = loop.plan.consolidation, loop.setpoints
     assert settings.vertical_stress_kPa
     loop.count_from(await actions.average(loop, 1.0))
-    freedoms = Freedoms(axial=AXIAL_STRESS, lateral=RADIAL)
+    freedoms = Freedoms(axial=RADIAL, lateral=AXIAL_STRESS)
     path = steps.StressPath(
         to={AXIAL_STRESS: settings.vertical_stress_kPa}, rate_kPa_per_min=settings.rate_kPa_per_min
     )
@@ -280,7 +280,8 @@ async def _drain(
         strain_pct = pct_per_unit * now[COLUMNS[channel]]
         if not settlement.add(elapsed_s, strain_pct) or elapsed_s < _MIN_WATCH_S:
             continue
-        loop.hold_deviator()  # the area has changed
+        if isinstance(loop.setpoints.axial, Load):
+            loop.hold_deviator()  # the area has changed
         excess_kPa = now.get("pore_pressure_kPa", back_kPa) - back_kPa
         drained = not by_volume or abs(excess_kPa) < max(_DISSIPATED_KPA, 0.01 * back_kPa)
         cause = "" if told or drained else loop.supervisor.pressures.disagreement()
