@@ -51,7 +51,7 @@ PATHS = {
                 [(100, 100, 0), (250, 150, 0)],
             ),
             (path(300, axial_stress_kPa=70, lateral_stress_kPa=115), [(250, 150, 0), (70, 115, 0)]),
-            (path(1200, MEAN, axial_strain_pct=1), [(40, 130, 0), (240, 30, 0)]),
+            (path(300, MEAN, axial_strain_pct=1), [(40, 130, 0), (240, 30, 0)]),
         ],
     ),
     "hollow": (

@@ -20,7 +20,7 @@ Values = dict[str, Annotated[float, Field(ge=-1e9, le=1e9)]]
 def _require_known(names: Iterable[str], known: Collection[str]) -> None:
     for name in names:
         if name not in known:
-            nearest = difflib.get_close_matches(name, known, n=1, cutoff=0.8)
+            nearest = difflib.get_close_matches(name, known, n=1, cutoff=0.75)
             hint = say("file.nearest", nearest=nearest[0]) if nearest else None
             hint = hint or say("file.use", names=known)
             raise ValueError(say("plan.quantity", key=name, hint=hint))

@@ -26,7 +26,7 @@ _SERVED_BY = {
     CELL: ("lateral",),
     VOLUMETRIC: ("lateral",),
     DIRECTION: ("torsion", "axial"),
-    RADIAL: ("axial", "lateral"),  # a ram that follows the burette needs no stiffness
+    RADIAL: ("lateral", "axial"),
     AXIAL_STRESS: ("axial", "lateral"),
     MEAN: ("lateral", "axial"),
 }

@@ -19,8 +19,9 @@ from soilrig.control.safety.near_limits import (
 from soilrig.control.setpoints import Load, Position
 from soilrig.control.until import Until
 
-# A stress path slows down when a stress lags by the first, and all but stops at the second.
-_LAG_KPA = (0.6, 1.2)
+# A path that moves a stress slows down when one lags by this, and all but stops at twice it.
+_LAG_KPA = {"axial": 0.6, "torsion": 0.6, "lateral": 0.35}
+_EASING_S = 3.0  # to its full rate, since the regulators start late
 _ALONE = 4.0  # times those, where one freedom moves and a lag cannot take it off its line
 _LEAST_PACE = 0.02
 # The slow tick serves unless something changes faster than this.
@@ -53,9 +54,9 @@ class Journey:
         follows = freedoms.lateral not in (fr.CELL, fr.LATERAL) or fr.DIRECTION in freedoms
         self.steady = not follows and all(name.endswith("_pct") for name in moving)
         self._steering = Steering(loop, freedoms, steady=self.steady)
-        self._keeps_time = any(name.endswith("_pct") for name in moving)
+        self._easing_s, self._paced_s = min(_EASING_S, line.duration_s / 10), loop.time_s
         self._leniency = _ALONE if len(moving) == 1 and not follows else 1.0
-        self.share, self._pace, self._dt_s = 0.0, 1.0, 0.0
+        self.share, self._pace, self._dt_s = 0.0, float(self.steady), 0.0
         self._from = self._seen = loop.state()
         self._held, self._seen_s = loop.setpoints, loop.time_s
         quick = line.duration_s < _QUICK_PATH_S and not governor
@@ -117,10 +118,10 @@ class Journey:
         loop.set(strains_pct={name: state[name] for name in state if name.endswith("strain_pct")})
 
     async def _arrive(self) -> None:
-        """The drives and the regulators are a little behind, and what follows the burette is more."""
-        loop, by_strain = self._loop, self._keeps_time and self.steady
+        """Drives and regulators are a little behind. What follows the burette is more so."""
+        loop = self._loop
         delay_s = loop.axis.facts.loop_delay_s(loop.tick_s)
-        deadline_s = loop.time_s + (_ARRIVING_DELAYS * delay_s if by_strain else _ARRIVING_S)
+        deadline_s = loop.time_s + (_ARRIVING_DELAYS * delay_s if self.steady else _ARRIVING_S)
         by_burette = {fr.RADIAL, fr.VOLUMETRIC} & self._line.goal.keys()
         while loop.time_s < deadline_s and not self._ending:
             there = self.steady or max(map(abs, self._steering.lags_kPa().values())) < _ARRIVED_KPA
@@ -135,9 +136,11 @@ class Journey:
     def _watch(self) -> None:
         loop = self._loop
         lags_kPa = self._steering.lags_kPa()
-        if not self._keeps_time:
-            lag_kPa, (slows, stops) = max(map(abs, lags_kPa.values())) / self._leniency, _LAG_KPA
-            self._pace = max(_LEAST_PACE, min((stops - lag_kPa) / (stops - slows), 1.0))
+        if not self.steady:
+            lags = (abs(lag) / _LAG_KPA[name] for name, lag in lags_kPa.items())
+            allowed = max(_LEAST_PACE, min(2 - max(lags) / self._leniency, 1.0))
+            self._pace = min(allowed, self._pace + (loop.time_s - self._paced_s) / self._easing_s)
+            self._paced_s = loop.time_s
         for axis in loop.axes.values():
             stress, name = fr.OF_AXIS[axis.name]
             if self._gave_way(axis, lags_kPa[axis.name]):

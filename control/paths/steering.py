@@ -10,8 +10,10 @@ from soilrig.control.setpoints import Load, Position, Target
 
 LEAST_LATERAL_KPA = 2.0  # below this, nothing keeps the membrane on the specimen
 _USABLE = 0.98  # of the highest pressure
-_SMOOTHING_S = 0.3  # of a stress that another freedom follows
-_SIZE_SMOOTHING_S = 8.0  # a ram that follows the burette must be much slower than the cell
+_SMOOTHING_S = 0.1  # of a stress that another freedom follows
+_SIZE_SMOOTHING_S = 2.0
+_SOFT_RADIAL_PCT = 0.005
+_RAM_S = 8.0  # a ram that follows the burette must be much slower than the cell
 _RESIZE_S = 0.5
 # An effective stress counts from the pore transducer, whose zero is not quite the back pressure's.
 _MOST_OFFSET_KPA, _OFFSET_S = 1.0, 5.0
@@ -30,16 +32,13 @@ class Steering:
     """`steady` says that no stress is being moved, so that each is held to its tolerance."""
 
     def __init__(self, loop: Loop, freedoms: Freedoms, *, steady: bool) -> None:
-        self._loop, self.freedoms, self._steady = loop, freedoms, steady
+        self._loop, self._freedoms, self._steady = loop, freedoms, steady
         self._torsion = loop.axes.get("torsion")
         held, state = loop.setpoints, loop.state()
         self._offset_kPa = held.pore_offset_kPa
         self._lateral_kPa = held.lateral_kPa - self._offset_kPa
         self._deviator_kPa, self._shear_kPa = state[fr.Q], state.get(fr.TAU, 0.0)
-        self._volume_pct, self._radial_pct = (
-            state.get(fr.VOLUMETRIC, 0.0),
-            state.get(fr.RADIAL, 0.0),
-        )
+        self._ram_pct, self._radial_pct = state[fr.AXIAL_STRAIN], state.get(fr.RADIAL, 0.0)
         self._factors, self._resize_s = loop.factors(), loop.time_s
         self._pct_per_rad = self._factors.strain_pct
         self._most_kPa = _USABLE * most_pressure_kPa(loop.rig, "cell") - held.back_kPa
@@ -47,10 +46,13 @@ class Steering:
         self.at_pressure_limit = False
 
     def steer(self, wanted: Mapping[str, float], dt_s: float) -> None:
-        loop, freedoms, state = self._loop, self.freedoms, self._loop.state()
+        loop, state = self._loop, self._loop.state()
         self._smooth(state, dt_s)
+        freedoms = self._swapped_if_soft(wanted, state)
         if freedoms.lateral in (fr.RADIAL, fr.VOLUMETRIC):
             self._press(wanted[freedoms.lateral] - state[freedoms.lateral], dt_s)
+        if freedoms.axial == fr.RADIAL:  # the ram follows the burette
+            self._ram_pct += 2 * (state[fr.RADIAL] - wanted[fr.RADIAL]) * dt_s / _RAM_S
         found = Stresses(self._deviator_kPa, self._lateral_kPa, self._shear_kPa)
         pore_kPa = (held := loop.setpoints).back_kPa + self._offset_kPa
         asked = stresses_for(freedoms, wanted, found, pore_kPa)
@@ -82,6 +84,16 @@ class Steering:
             "lateral": held.cell_kPa - state[fr.CELL],
         }
 
+    def _swapped_if_soft(self, wanted: Mapping[str, float], state: Mapping[str, float]) -> Freedoms:
+        """The cell holds a stiff specimen's radial strain more finely than the ram could. On a soft
+        one it swings, so the ram takes over, which needs to know no stiffness."""
+        axial, torsion, lateral = self._freedoms
+        if lateral == fr.RADIAL and axial in fr.SHARE_OF_Q:
+            self._ram_pct = state[fr.AXIAL_STRAIN]
+            if abs(wanted[lateral] - self._radial_pct) > _SOFT_RADIAL_PCT:
+                self._freedoms = Freedoms(lateral, torsion, axial)
+        return self._freedoms
+
     def _smooth(self, state: Mapping[str, float], dt_s: float) -> None:
         loop, quick = self._loop, dt_s / (dt_s + _SMOOTHING_S)
         self._deviator_kPa += quick * (state[fr.Q] - self._deviator_kPa)
@@ -92,32 +104,31 @@ class Steering:
             loop.kPa_per_N = 1000 / loop.size().area_mm2
         slowly = dt_s / (dt_s + _SIZE_SMOOTHING_S)
         self._pct_per_rad += slowly * (self._factors.strain_pct - self._pct_per_rad)
-        self._volume_pct += slowly * (state.get(fr.VOLUMETRIC, 0.0) - self._volume_pct)
-        if self.freedoms.lateral in fr.SHARE_OF_Q:
+        if self._freedoms.lateral in fr.SHARE_OF_Q:
             self._offset_kPa += (
                 (pore_offset_kPa(loop) - self._offset_kPa) * dt_s / (dt_s + _OFFSET_S)
             )
 
     def _press(self, short_pct: float, dt_s: float) -> None:
         """More cell pressure gives more radial and volumetric strain, as the water lets it."""
-        push_kPa = self._kPa_per_pct() * short_pct - _PORE_DAMPING * self._loop.excess_pore_kPa
+        undrained_kPa = self._loop.excess_pore_kPa - pore_offset_kPa(self._loop)
+        push_kPa = self._kPa_per_pct() * short_pct - _PORE_DAMPING * undrained_kPa
         self._lateral_kPa += push_kPa * (1 - math.exp(-_LATERAL_PER_S * dt_s))
 
     def _kPa_per_pct(self) -> float:
         return self._loop.axial.servo.kPa_per_pct() or _USUAL_KPA_PER_PCT * self._lateral_kPa
 
     def _axial_target(self, wanted: Mapping[str, float]) -> Target:
-        loop, name = self._loop, self.freedoms.axial
+        loop, name = self._loop, self._freedoms.axial
         if name not in (fr.AXIAL_STRAIN, fr.RADIAL):
             return self._load(loop.setpoints.axial, self._asked.deviator_kPa, loop.kPa_per_N)
         zero_mm = loop.meter.reference.readings["axial_displacement_mm"]
-        # For a radial strain, the ram follows the burette.
-        strain_pct = wanted[name] if name != fr.RADIAL else self._volume_pct - 2 * wanted[name]
+        strain_pct = wanted[name] if name != fr.RADIAL else self._ram_pct
         return Position(zero_mm + strain_pct * loop.meter.mm_per_pct, parked=True)
 
     def _torsion_target(self, wanted: Mapping[str, float]) -> Target:
         loop = self._loop
-        if self.freedoms.torsion != fr.SHEAR_STRAIN:
+        if self._freedoms.torsion != fr.SHEAR_STRAIN:
             shear_kPa, per_Nm = self._asked.shear_kPa, self._factors.stress_kPa
             return self._load(loop.setpoints.torsion, shear_kPa, per_Nm)
         zero_rad = loop.meter.reference.readings["rotation_rad"]

@@ -238,7 +238,7 @@ async def _load_with_no_radial_strain(loop: Loop) -> Callable[[], None]:
     settings, held = loop.plan.consolidation, loop.setpoints
     assert settings.vertical_stress_kPa
     loop.count_from(await actions.average(loop, 1.0))
-    freedoms = Freedoms(axial=RADIAL, lateral=AXIAL_STRESS)
+    freedoms = Freedoms(axial=AXIAL_STRESS, lateral=RADIAL)
     path = steps.StressPath(
         to={AXIAL_STRESS: settings.vertical_stress_kPa}, rate_kPa_per_min=settings.rate_kPa_per_min
     )

@@ -10,6 +10,7 @@ from soilrig.control.setpoints import Setpoints
 from soilrig.control.steps.actions import hold
 from soilrig.control.steps.base import StepResult
 from soilrig.control.steps.path import AlongPath
+from soilrig.control.steps.probing import PROBE_HZ, meet_specimen
 
 _TOO_FAST = 2.0  # times the suggested rate
 
@@ -55,6 +56,7 @@ class Shearing(AlongPath[steps.Shear]):
         rate = self.model.rate_pct_per_min or suggested or self._fastest
         if suggested and rate > _TOO_FAST * suggested and self.plan.monotonic:
             loop.alarm("fast_shear", say("path.fast_shear", rate=rate, suggested=suggested))
+        await meet_specimen(loop, PROBE_HZ)  # or the law would not know how to unload it
         await hold(loop, 0.5, slow=False)
         if loop.learned.unfinished_path is None:
             loop.log(ShearStart(loop.axis.load, loop.axis.position, rate, self.before.drained))

@@ -12,7 +12,7 @@ _RISE_KPA, _RISE_SIGMAS = 0.6, 20.0
 _OVERRUN_KPA = 2.5  # on the stiffest specimen, in the time that it takes to stop
 _MOST_PCT = 0.004  # no soil remembers this strain
 _CHORD_SIGMAS = 10.0
-_STEADYING_S = 5.0
+_STEADYING_S, _SMOOTHING_S = 5.0, 0.1
 _YIELDING_KPA, _FIRST_PRESS, _RELEASE_S = 5.0, 1.5, 10.0
 _ORDINARY_BACKLASH_MM = 0.02
 
@@ -41,6 +41,7 @@ async def _press(loop: Loop, target: float, wanted: float, again: bool = True) -
     speed = _OVERRUN_KPA * facts.load_per_kPa / facts.stiffest / delay_s
     most = _MOST_PCT * facts.position_per_pct + 1.2 * facts.response.free_play
     slack = 1.2 * facts.lost_motion if facts.qualified else _ORDINARY_BACKLASH_MM
+    slack += speed * (delay_s + 2 * _SMOOTHING_S)  # by which the movement is seen late
     # The load of a specimen that is settling falls by itself.
     loop.aim(axis, Push(0.0))
     leash = math.inf if facts.qualified else wanted
@@ -64,7 +65,7 @@ async def _press(loop: Loop, target: float, wanted: float, again: bool = True) -
         await loop.tick()
         rise = axis.load - still - drift * (loop.time_s - start_s)
         lowest = min(lowest, rise + 3 * facts.noise.load)
-        moved += (axis.position - start - moved) * min(1.0, loop.tick_s / 0.1)
+        moved += (axis.position - start - moved) * min(1.0, loop.tick_s / _SMOOTHING_S)
         seen.append((loop.time_s, rise))
         if abs(axis.load - target) > 4 * wanted + abs(still - target):
             break  # it settles faster than this, and the hold is needed

@@ -79,7 +79,7 @@ def test_a_rate_gives_the_time_and_extension_is_noted():
     back = path(to={"axial_strain_pct": -1}, rate_pct_per_min=0.5)
     checked = preflight(plan_of(there, back, path(by={Q: 30}, rate_kPa_per_min=6)), make_rig())
     assert [step.duration_s for step in checked.steps[1:]] == pytest.approx([1200, 360, 300])
-    assert [note for note in checked.notes if "pull" in note][0].startswith("steps.2")
+    assert next(note for note in checked.notes if "pull" in note).startswith("steps.2")
 
 
 @pytest.mark.parametrize(

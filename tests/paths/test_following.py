@@ -114,10 +114,10 @@ def test_an_unconsolidated_specimen_never_drains(tmp_path):
 
 def test_holds_and_ramps_end_on_a_quantity(tmp_path):
     ramp = {"type": "ramp", "duration_s": 100, "lateral_stress_kPa": 200}
-    creep = {"type": "hold", "duration_s": 600, "until": {"volumetric_strain_pct": 0.05}}
+    creep = {"type": "hold", "duration_s": 600, "until": {"volumetric_strain_pct": 0.06}}
     run, ticks = truly(tmp_path, plan_of(ramp | {"until": {"mean_stress_kPa": 120}}, creep))
     assert ticks.lateral[-1] == pytest.approx(120, abs=1.5)
-    assert ticks.volume[-1] == pytest.approx(0.05, abs=0.003)
+    assert ticks.volume[-1] == pytest.approx(0.06, abs=0.003)
     assert len(run.events("reached")) == 2
 
 
@@ -195,7 +195,6 @@ def test_a_slow_path_is_recorded_as_a_hold_is(tmp_path):
     assert ((time_s > 20) & (time_s < 100)).sum() == pytest.approx(80 / 0.5, abs=2)
 
 
-@pytest.mark.xdist_group("ordinary")
 def test_an_elastic_specimen_gives_its_k0_on_the_hardest_rig(tmp_path):
     run, ticks = truly(tmp_path, plan_of(REST, **k0(120)), qualified("backlash"), soil=ELASTIC)
     ticks = ticks[ticks.phase == "consolidation"]
@@ -207,7 +206,12 @@ def test_an_elastic_specimen_gives_its_k0_on_the_hardest_rig(tmp_path):
 
 def test_a_stress_ratio_counts_from_the_measured_k0_stresses(tmp_path):
     loading = {"frequency_Hz": 1, "max_cycles": 2, "csr": 0.1}
-    plan = make_plan("torsion-liquefaction", loading=loading, **k0(60))
+    plan = make_plan(
+        "torsion-liquefaction",
+        loading=loading,
+        departures={"consolidation_time": "A dummy"},
+        **k0(60),
+    )
     run, ticks = truly(tmp_path, plan, make_rig(), soil={"model": "elastic", "poisson_ratio": 0.1})
     mean_kPa = (60 + 2 * (15 + 45 / 9)) / 3  # not the 40 kPa of the usual K₀
     assert ticks[ticks.phase == "loading"].tau.max() == pytest.approx(0.1 * mean_kPa, rel=0.12)
