@@ -67,7 +67,7 @@ def rehearse(
     remedies: bool = True,
 ) -> Rehearsal:
     """`modulus_MPa` asks for a Masing soil of that G₀."""
-    if "steps" in plan.programme.tables or plan.loading.motion:
+    if "steps" in plan.programme.tables or plan.loading.motion or plan.monotonic:
         raise InputError(say("rehearsal.custom"))
     plan = plan.model_copy(update={"after": None})
     model = model_of(rig)
@@ -107,7 +107,11 @@ def _changed(plan: Plan, **loading: Any) -> Plan:
 
 def _shortened(plan: Plan, rig: Rig, keep_frequency: bool = False) -> Plan:
     """From the consolidated specimen on. Fewer cycles come first, and then faster, harder ones."""
-    consolidated = plan.consolidation.model_copy(update={"skip": True})
+    given = plan.consolidation
+    lateral_kPa, axial_kPa = given.expected_lateral_kPa or 1.0, given.axial_stress_kPa or 1.0
+    usual = {"k0": False, "vertical_stress_kPa": None, "stress_ratio": lateral_kPa / axial_kPa}
+    known = {"skip": True, "lateral_stress_kPa": lateral_kPa} | (usual if given.k0 else {})
+    consolidated = given.model_copy(update=known)
     plan, loading = plan.model_copy(update={"consolidation": consolidated}), plan.loading
     frequency_Hz, most_s = loading.frequency_Hz or 1.0, _MOST_TICKS * rig.timing.tick_s
     staged = is_staged(plan)

@@ -15,9 +15,9 @@ from soilrig.config.errors import InputError
 from soilrig.config.files import load_plan
 from soilrig.daq.record import Record, holds_run
 from soilrig.running.folders import load_run
-from support import windows_events
 from support.console.server import SOILRIG
 from support.emulation import UNHURRIED, toml_of
+from support.mishaps import windows_events
 from support.runs import cycles, holding, programme
 from support.waiting import side_by_side, wait_until
 

@@ -14,7 +14,7 @@ from soilrig.config.events import PHASES
 from soilrig.daq import recorder
 from soilrig.running import keeper
 from soilrig.running.folders import load_run
-from support.disks import break_disk
+from support.mishaps.disks import break_disk
 from support.runs import cycles, in_cycle, make_plan, once, programme, simulate
 
 PLAN = programme(cycles(8))

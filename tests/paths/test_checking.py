@@ -1,5 +1,9 @@
 """What `check` says of a path, before anything moves."""
 
+import re
+import tomllib
+from pathlib import Path
+
 import pytest
 
 from soilrig.config.errors import InputError
@@ -127,3 +131,14 @@ def test_turning_the_principal_stresses_gives_the_worked_loads(alpha, cell_kPa, 
 def test_the_suggested_rates_for_a_t100_of_forty_minutes():
     assert suggested_rate_pct_per_min(2400, "undrained") == pytest.approx(0.040, abs=5e-4)
     assert suggested_rate_pct_per_min(2400, "drained") == pytest.approx(0.0093, abs=5e-5)
+
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "paths.md").read_text("utf-8")
+DIGITSHOW = re.findall(r"^\| .*? \| `(path|cycles)`, `(.*)` \|$", MANUAL, re.MULTILINE)
+
+
+def test_every_digitshow_step_of_the_manual_is_accepted():
+    assert len(DIGITSHOW) == 11
+    for kind, keys in DIGITSHOW:
+        step = {"type": kind} | tomllib.loads(keys.replace("`, `", "\n"))
+        assert not refusals(plan_of(step, specimen=HOLLOW))

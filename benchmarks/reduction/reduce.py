@@ -1,6 +1,6 @@
 """Reducing a long CSV, beside polars only reading it.
 
-    python benchmarks/reduce.py [--rows 1000000 10000000] [--points 2000]
+    python benchmarks/reduction/reduce.py [--rows 1000000 10000000] [--points 2000]
 
 The files are made from a closed form, in a temporary folder: a staged test with noise, in the
 columns of an export. Each time is the best of three, and includes reading the file.

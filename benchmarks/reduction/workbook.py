@@ -1,6 +1,6 @@
 """Reading a long workbook, beside openpyxl only going through its cells.
 
-python benchmarks/workbook.py [--rows 138000]
+python benchmarks/reduction/workbook.py [--rows 138000]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Reduce records drawn by seed, and count those that are wrong with no warning.
 
-    python benchmarks/generated.py [--first 100000] [--count 5000]
+    python benchmarks/reduction/generated.py [--first 100000] [--count 5000]
 
 The reduction was mended on seeds under 100,000, so the default ones are fresh.
 """
@@ -11,7 +11,7 @@ from collections import Counter
 from multiprocessing import Pool
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from support.generated import generate, judge
 
 

@@ -1,6 +1,6 @@
 """How often the envelope's 95 % intervals hold the true c and φ.
 
-python benchmarks/envelope_coverage.py
+python benchmarks/reduction/envelope_coverage.py
 """
 
 import numpy as np
