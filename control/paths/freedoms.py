@@ -64,6 +64,11 @@ def eased_kPa(now_kPa: float, start_kPa: float) -> float:
     return sorted((0.0, now_kPa, start_kPa))[1]
 
 
+def follows(lateral: str) -> bool:
+    """Whether the cell pressure moves with the specimen, to keep this quantity."""
+    return lateral not in (CELL, LATERAL)
+
+
 def implied(names: Collection[str]) -> list[str]:
     """What must be held with these. The principal stresses turn at one size, and grow one way."""
     if DIFFERENCE in names and DIRECTION not in names:

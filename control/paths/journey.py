@@ -1,7 +1,9 @@
 """Go along a path's line: how fast, on which tick, and what ends it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 
 from soilrig.config.events import LoadingEndReason
 from soilrig.config.messages import say
@@ -25,7 +27,8 @@ _EASING_S = 3.0  # to its full rate, since the regulators start late
 _ALONE = 4.0  # times those, where one freedom moves and a lag cannot take it off its line
 _LEAST_PACE = 0.02
 # The slow tick serves unless something changes faster than this.
-_QUICK_KPA_PER_S, _QUICK_PCT_PER_S, _QUICK_PATH_S = 3.0, 0.05, 20.0
+_QUICK_PER_S = {fr.Q: 3.0, fr.TAU: 3.0, fr.AXIAL_STRAIN: 0.05, fr.SHEAR_STRAIN: 0.05}
+_QUICK_PATH_S = 20.0
 _LOOK_S, _STAYS_QUICK_S = 0.2, 2.0
 _ARRIVED_KPA, _ARRIVING_S, _ARRIVING_DELAYS = 0.25, 30.0, 30.0
 _FLOWED_PCT, _YIELDED_PCT = 15.0, 0.05
@@ -51,7 +54,7 @@ class Journey:
         self._loop, self._line, self._governor = loop, line, governor
         moving = line.moving
         # A stress that follows another, or holds a strain, moves too.
-        follows = freedoms.lateral not in (fr.CELL, fr.LATERAL) or fr.DIRECTION in freedoms
+        follows = fr.follows(freedoms.lateral) or fr.DIRECTION in freedoms
         self.steady = not follows and all(name.endswith("_pct") for name in moving)
         self._steering = Steering(loop, freedoms, steady=self.steady)
         self._easing_s, self._paced_s = min(_EASING_S, line.duration_s / 10), loop.time_s
@@ -87,17 +90,26 @@ class Journey:
 
     async def tick(self) -> None:
         loop, before_s = self._loop, self._loop.time_s
-        self.steer(self._dt_s)
-        await (loop.wait() if loop.operator.pause else loop.tick(before_s >= self._quick_until_s))
-        self._dt_s = loop.time_s - before_s
         slow = before_s >= self._quick_until_s
-        if not slow or loop.time_s >= self._seen_s + _LOOK_S - 1e-9:
+        self._steering.steer(self._line.at(self.share), self._dt_s)
+        await (loop.wait() if loop.operator.pause else loop.tick(slow))
+        self._dt_s, due = loop.time_s - before_s, loop.time_s >= self._seen_s + _LOOK_S - 1e-9
+        if due or not slow:
             self._watch()
-        if loop.time_s >= self._seen_s + _LOOK_S - 1e-9:
+        if due:
             self._choose_tick()
 
-    def steer(self, dt_s: float) -> None:
-        self._steering.steer(self._line.at(self.share), dt_s)
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep its end through the slow ticks of some other wait."""
+        loop = self._loop
+        steer = partial(self._steering.steer, self._line.goal, loop.rig.timing.hold_tick_s)
+        loop.watchers.append(steer)
+        try:
+            yield
+        finally:
+            loop.watchers.remove(steer)
+            self.halt("completed")
 
     def halt(self, ending: LoadingEndReason) -> None:
         """After an early end, an axis that was on its way stands still, for it may be flowing."""
@@ -186,11 +198,6 @@ class Journey:
         loop, state, seen = self._loop, self._loop.state(), self._seen
         span_s = loop.time_s - self._seen_s
         self._seen, self._seen_s = state, loop.time_s
-        for name, most in _QUICK.items():
+        for name, most in _QUICK_PER_S.items():
             if name in state and abs(state[name] - seen[name]) > most * span_s:
                 self._quick_until_s = max(self._quick_until_s, loop.time_s + _STAYS_QUICK_S)
-
-
-_QUICK = {fr.Q: _QUICK_KPA_PER_S, fr.TAU: _QUICK_KPA_PER_S} | dict.fromkeys(
-    (fr.AXIAL_STRAIN, fr.SHEAR_STRAIN), _QUICK_PCT_PER_S
-)

@@ -1,13 +1,13 @@
 """Take over a run that was cut short, from what its record says."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import get_args
 
 from soilrig.config import events as ev
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.control.loop import Loop
-from soilrig.control.paths.freedoms import eased_kPa
+from soilrig.control.paths.freedoms import OF_AXIS, eased_kPa
 from soilrig.control.procedures.jogging import small_load
 from soilrig.control.runner import in_good_order
 from soilrig.control.setpoints import Load, Position
@@ -85,6 +85,7 @@ async def recover(
             loop.learned.unfinished_path = path
         if loop.axis is not loop.axial:
             loop.set(shear_kPa=loop.axis.load * loop.factors().stress_kPa)
+        _hold_driven_strains(loop, path.start if path else (), began[0])
         return
     if goes_on:
         loop.set(shear_kPa=began[0].shear_kPa or 0.0)
@@ -106,6 +107,16 @@ async def recover(
         loop.set(pressures_kPa=lines_kPa, deviator_kPa=held["deviator_kPa"])
     else:
         await ramp(loop, **held)
+
+
+def _hold_driven_strains(loop: Loop, followed: Collection[str], began: ev.StepStart) -> None:
+    """Near failure a specimen would flow under its load, or under a probe of its stiffness."""
+    for name, axis in loop.axes.items():
+        if OF_AXIS[name][1] in followed:
+            loop.aim(axis, Position(axis.position, parked=True))
+            loop.learned.met |= axis is loop.axis
+            if axis is loop.axial:  # to which a shear unloads
+                loop.set(deviator_kPa=began.stresses["deviator_kPa"])
 
 
 async def _unload(loop: Loop) -> None:

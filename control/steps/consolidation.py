@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
 from functools import partial
 
 from soilrig.config import steps
@@ -130,9 +131,9 @@ class Consolidating(_ToPlannedStresses[steps.Consolidate]):
         loop.log(ConsolidationStart())
         start_s, held = loop.time_s, loop.setpoints
         cell_kPa, first = held.back_kPa + lateral_kPa, loop.whole_readings
-        steer = None
+        k0_path = None
         if plan.consolidation.k0:
-            loop.watchers.append(steer := await _load_with_no_radial_strain(loop))
+            k0_path = await _load_with_no_radial_strain(loop)
         elif excess := 1 / plan.consolidation.stress_ratio - 1:
             # Reach the stress ratio first, then raise both stresses along it, continuously.
             governed = partial(actions.ramp, loop, governor=_StrainRateGovernor(loop))
@@ -141,13 +142,10 @@ class Consolidating(_ToPlannedStresses[steps.Consolidate]):
         else:
             await actions.ramp(loop, cell_kPa=cell_kPa, deviator_kPa=0.0)
         ramp_end_s = loop.time_s
-        try:
+        with k0_path.held() if k0_path else nullcontext():
             drained = await _drain(loop, min_consolidation_s(plan), ramp_end_s - start_s, first)
-        finally:
-            if steer:
-                loop.watchers.remove(steer)
         primary_s, loop.learned.t100_s = drained
-        if steer:
+        if k0_path:
             loop.hold_deviator()
             await actions.confirm_stresses(loop)
         loop.log(ConsolidationEnd(loop.time_s - ramp_end_s, primary_s, loop.learned.t100_s))
@@ -177,7 +175,7 @@ class Reconsolidating(Step[steps.Reconsolidate]):
         return undrained_demands(self.plan, dry)
 
     async def run(self, loop: Loop) -> None:
-        if self.model.return_to == "zero-strain":  # undrained, and then the load is let go
+        if self.model.return_to == "zero-strain" and loop.learned.loadings:  # still undrained
             start = loop.learned.position_before_cycles
             strain_pct = abs(start - loop.axis.position) * loop.factors().strain_pct
             loop.set(phase="unloading")
@@ -233,8 +231,8 @@ async def _raise_back_pressure(loop: Loop) -> None:
         )
 
 
-async def _load_with_no_radial_strain(loop: Loop) -> Callable[[], None]:
-    """A path, as slow as drainage needs. Returns a watcher that goes on holding its end."""
+async def _load_with_no_radial_strain(loop: Loop) -> Journey:
+    """A path, as slow as drainage needs."""
     settings, held = loop.plan.consolidation, loop.setpoints
     assert settings.vertical_stress_kPa
     loop.count_from(await actions.average(loop, 1.0))
@@ -254,7 +252,7 @@ async def _load_with_no_radial_strain(loop: Loop) -> Callable[[], None]:
         pass  # there is no stage to end
     if ending != "completed":
         raise Stop("fault", say("path.k0_failed"))
-    return lambda: journey.steer(loop.rig.timing.hold_tick_s)
+    return journey
 
 
 async def _drain(

@@ -10,6 +10,7 @@ from soilrig.config import steps
 from soilrig.config.events import LoadingEndReason, PathEnd, PathStart
 from soilrig.config.messages import say
 from soilrig.config.state_names import OF_TORSION
+from soilrig.control.axis import Axis
 from soilrig.control.loop import Loop
 from soilrig.control.paths import freedoms as fr
 from soilrig.control.paths.journey import Journey
@@ -28,10 +29,13 @@ _POINTS = 37  # of a line, that are checked. It is a curve in stress when the di
 _LEAST_TANGENT = 0.1
 _MEETING_S = 5.0
 _UNLOADING_KPA_PER_S, _UNLOADING_S = 50.0, 2.0
+_UNLOADED_KPA, _SLOWEST_UNLOADING_S = 1.0, 120.0
 
 
 class AlongPath(Step[M]):
     """A step that is a case of the path."""
+
+    takes_parked = True
 
     @property
     @abstractmethod
@@ -89,11 +93,7 @@ class AlongPath(Step[M]):
         if (least_kPa := min(each.lateral_kPa for each in held)) < LEAST_LATERAL_KPA:
             yield Problem("", say("path.no_confinement", lateral_kPa=least_kPa))
         yield from (Demand(stresses=each) for each in held)
-        if (
-            any(abs(each.cell_kPa - before.cell_kPa) > 1e-6 for each in held)
-            or freedoms.lateral != fr.CELL
-        ):
-            yield Demand(regulated=freedoms.lateral != fr.LATERAL or fr.LATERAL in line.moving)
+        yield Demand(regulated=freedoms.lateral in line.moving or fr.follows(freedoms.lateral))
         if self.plan.torsional:
             yield Demand(peaks_kPa=tuple(each.shear_kPa for each in held))
         for axis, (_, strain) in fr.OF_AXIS.items():
@@ -170,7 +170,11 @@ class AlongPath(Step[M]):
         if loop.axis is not loop.axial and not self._keeps_height:
             loop.set(phase="unloading")
             await actions.move_load(loop, loop.axial, deviator_kPa / loop.kPa_per_N, duration_s)
-            loop.set(phase="rest")
+        loop.set(phase="unloading")
+        deadline_s = loop.time_s + _SLOWEST_UNLOADING_S  # of a law that has not met the specimen
+        while any(map(_still_loaded, loop.axes.values())) and loop.time_s < deadline_s:
+            await loop.tick()
+        loop.set(phase="rest")
 
     @property
     def _keeps_height(self) -> bool:
@@ -179,8 +183,6 @@ class AlongPath(Step[M]):
 
 
 class Following(AlongPath[steps.StressPath]):
-    takes_parked = True
-
     @property
     def path(self) -> steps.StressPath:
         return self.model
@@ -195,6 +197,11 @@ class Following(AlongPath[steps.StressPath]):
         if ending in ("load_limit", "travel_limit") and not self.model.until:
             raise Stop("fault", say("path.beyond_rig"))
         return StepResult(ending)
+
+
+def _still_loaded(axis: Axis) -> bool:
+    near = max(_UNLOADED_KPA * axis.facts.load_per_kPa, 4 * axis.facts.noise.load)
+    return axis.load_target is not None and abs(axis.load - axis.load_target) > near
 
 
 async def _meet_pore_transducer(loop: Loop) -> None:

@@ -56,7 +56,8 @@ class Shearing(AlongPath[steps.Shear]):
         rate = self.model.rate_pct_per_min or suggested or self._fastest
         if suggested and rate > _TOO_FAST * suggested and self.plan.monotonic:
             loop.alarm("fast_shear", say("path.fast_shear", rate=rate, suggested=suggested))
-        await meet_specimen(loop, PROBE_HZ)  # or the law would not know how to unload it
+        if not loop.learned.loadings:  # or the law would not know how to unload it
+            await meet_specimen(loop, PROBE_HZ)
         await hold(loop, 0.5, slow=False)
         if loop.learned.unfinished_path is None:
             loop.log(ShearStart(loop.axis.load, loop.axis.position, rate, self.before.drained))

@@ -10,13 +10,15 @@ from soilrig.config.events import PHASES
 from soilrig.config.files import BUNDLED, load_rig
 from soilrig.control.operator import Operator
 from soilrig.daq.acquisition import Acquisition
+from soilrig.daq.live import Command
 from soilrig.devices import real_devices
 from soilrig.drivers import clock
 from soilrig.running.folders import load_run
+from soilrig.running.resume import resumed_session
 from soilrig.running.session import Session
 from soilrig.simulators.emulators.faults import parse_fault
 from support.emulation import emulated, held, held_by, messages, served_s, turning
-from support.runs import cycles, programme, short_plan, simulate
+from support.runs import cycles, make_plan, programme, short_plan, simulate
 from support.virtual import virtual_time
 
 LONG_TICK = {"timing": {"tick_s": 0.02}}  # a quarter of the work
@@ -96,6 +98,28 @@ def test_a_clutch_rig_asks_for_its_valve_and_gives_the_simulators_modulus(tmp_pa
     expected = simulate(tmp_path / "sim", plan).results.stages[0].cycles[-1]
     # Its rotation sensor has only some twenty steps in this amplitude.
     assert results.stages[0].cycles[-1].G_eq_MPa == pytest.approx(expected.G_eq_MPa, rel=0.15)
+
+
+def test_a_shear_that_is_cut_off_goes_on_from_where_the_specimen_stands(tmp_path):
+    loading = {"last_strain_pct": 0.5, "rate_pct_per_min": 5}
+    plan = make_plan("triaxial-shear", consolidation={"skip": True}, loading=loading)
+
+    def abort(loop):
+        if loop.phase == "shear" and loop.axial.position > 0.25:
+            loop.operator.deliver(Command("abort"))
+
+    with emulated("triaxial", tmp_path, plan, LONG_TICK | qualified("triaxial")) as (emulator, rig):
+        Session(plan, rig, real_devices(rig), tmp_path / "run", watchers=[abort]).run()
+        assert resumed_session(tmp_path / "run").run().reason == "completed"
+        assert emulator.bench.plant.specimen.deviator_kPa == pytest.approx(0, abs=2)
+    recording = load_run(tmp_path / "run")
+    found, expected = reduce(recording).strength, simulate(tmp_path / "sim", plan).results.strength
+    assert found.strain_pct == pytest.approx(0.5, abs=0.02)
+    assert found.deviator_stress_kPa == pytest.approx(expected.deviator_stress_kPa, rel=0.03)
+    cut_s, (_, again) = recording.events_of("end")[0].time_s, recording.events_of("path_start")
+    time_s, force_N = (recording.columns[name] for name in ("time_s", "axial_force_N"))
+    meanwhile_N = force_N[(time_s > cut_s - 0.1) & (time_s < again.time_s)]
+    assert meanwhile_N.min() > 0.9 * meanwhile_N.max()
 
 
 # Faults that a run must ride out, the one that ends it, and the words that must say why.
