@@ -1,14 +1,16 @@
-"""How near drained paths keep to their line, and K₀ consolidation to zero radial strain.
+"""Drained paths, K₀ consolidation, a clay's strength and the hybrid example, against closed forms.
 
     python benchmarks/paths.py [--first 1000] [--count 10] [--cost]
 
 On the reference rig, and on ordinary ones after `qualify`. Seeds under 1000 were used for tuning.
-Each figure is the simulated specimen's own, at its worst tick. `--cost` sets a slow shear beside
+Paths and K₀ are the simulated specimen's own, at its worst tick. `--cost` sets a slow shear beside
 a hold instead.
 """
 
 import argparse
+import asyncio
 import math
+import runpy
 import tempfile
 import time
 from multiprocessing import Pool
@@ -18,6 +20,7 @@ from typing import Any
 import numpy as np
 from rig import qualified
 
+import soilrig
 from soilrig.config.files import load_plan, load_rig
 from soilrig.config.rig import Rig
 from soilrig.devices import build_devices
@@ -66,7 +69,14 @@ PATHS = {
         ],
     ),
 }
-K0_SOILS = {"sand": "sand", "elastic": {"model": "elastic", "poisson_ratio": POISSON}}
+# Each with the axial stress to which it is taken.
+K0_SOILS = {
+    "sand": ("sand", 200),
+    "clay": ({"model": "cam-clay", "drainage_s": 20}, 30),
+    "elastic": ({"model": "elastic", "poisson_ratio": POISSON}, 200),
+}
+CLAY_KPA = 100 * 0.5**0.8  # Cam Clay's undrained q, M p' 2^-Λ, with M = 1 and Λ = 1 - κ/λ
+HYBRID = runpy.run_path(str(Path(__file__).parents[1] / "tests/api/test_hybrid_example.py"))
 
 
 def run(
@@ -113,7 +123,7 @@ def off_line_kPa(name: str, rig: Rig, seed: int) -> list[float]:
     return [distance_kPa(np.array(points), np.array(line, float)) for points, (_, line) in pairs]
 
 
-def k0(soil: Any, rig: Rig, seed: int) -> tuple[float, float]:
+def k0(soil: Any, axial_kPa: float, rig: Rig, seed: int) -> tuple[float, float]:
     """The largest radial strain in percent, and Δσ'_r/Δσ'_a."""
     seen = []
 
@@ -122,7 +132,7 @@ def k0(soil: Any, rig: Rig, seed: int) -> tuple[float, float]:
             radial_pct = 50 * (plant.specimen.volume_strain - plant.specimen.axial_strain)
             seen.append((radial_pct, *stresses(plant)[:2]))
 
-    consolidation = {"k0": True, "vertical_stress_kPa": 200, "back_pressure_kPa": 200}
+    consolidation = {"k0": True, "vertical_stress_kPa": axial_kPa, "back_pressure_kPa": 200}
     tables = {"specimen": SOLID, "saturation": {"skip": True}, "consolidation": consolidation}
     if run(tables | {"steps": [path(1)]}, rig, soil, seed, watch)[0] != "completed":
         return math.inf, math.nan
@@ -130,16 +140,36 @@ def k0(soil: Any, rig: Rig, seed: int) -> tuple[float, float]:
     return float(abs(changes[:, 0]).max()), float(changes[-1, 2] / changes[-1, 1])
 
 
+def strength_error_pct(rig: Rig, seed: int) -> float:
+    loading = {"drainage": "undrained", "last_strain_pct": 12}
+    plan = {"method": "triaxial-shear", "specimen": SOLID, "consolidation": CONSOLIDATED}
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"soil": "cam-clay", "seed": seed, "progress": False}
+        test = soilrig.run(plan | {"loading": loading}, rig, folder, **options)
+    return 100 * (test.results.strength.deviator_stress_kPa / CLAY_KPA - 1)
+
+
+def hybrid_error_pct(peak_m_s: float, rig: Rig, seed: int) -> float:
+    """Of the peak strain, against the wholly numerical column."""
+    example = HYBRID["EXAMPLE"]
+    numerical = asyncio.run(example["shake"](HYBRID["masing_layer"](), peak_m_s))
+    with tempfile.TemporaryDirectory() as folder:
+        _, history = example["hybrid_test"](peak_m_s, rig=rig, soil="masing", seed=seed, out=folder)
+    return 100 * (abs(history[:, 1]).max() / abs(numerical[:, 1]).max() - 1)
+
+
 def measure(seed: int | None) -> str:
     rig = load_rig("sim") if seed is None else qualified(seed)
     cells = [f"{seed or 'reference':>9}"]
     for name in PATHS:
         cells.append(f"{name} " + " ".join(f"{x:.2f}" for x in off_line_kPa(name, rig, seed or 0)))
-    for name, soil in K0_SOILS.items():
-        radial_pct, slope = k0(soil, rig, seed or 0)
+    for name, (soil, axial_kPa) in K0_SOILS.items():
+        radial_pct, slope = k0(soil, axial_kPa, rig, seed or 0)
         cells.append(f"K₀ {name} {radial_pct:.4f} %")
         if name == "elastic":
             cells.append(f"ν/(1 − ν) {100 * (slope * (1 - POISSON) / POISSON - 1):+.1f} %")
+    cells.append(f"clay's strength {strength_error_pct(rig, seed or 0):+.1f} %")
+    cells += [f"hybrid {hybrid_error_pct(peak, rig, seed or 0):+.1f} %" for peak in (0.005, 0.3)]
     return " | ".join(cells)
 
 

@@ -1,7 +1,7 @@
 """Consolidation, and the drainage that follows undrained loading."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from functools import partial
 
@@ -125,6 +125,8 @@ class Consolidating(_ToPlannedStresses[steps.Consolidate]):
 
     async def run(self, loop: Loop) -> None:
         plan, lateral_kPa = self.plan, self._effective_kPa[0]
+        if plan.consolidation.k0:  # its strains count from here, so the specimen must be still
+            await actions.hold(loop, _MIN_WATCH_S)
         loop.set(phase="consolidation")
         await _raise_back_pressure(loop)
         await actions.set_valve(loop, True)

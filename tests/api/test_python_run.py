@@ -62,7 +62,7 @@ def test_it_runs_in_a_notebook_which_shows_progress_and_answers(tmp_path, monkey
     assert test.results.stop_reason == "completed" and len(test.cycles()) == 1
     assert "\r[simulated] step" in shown and "Close the drainage valve" in shown
     report = page_text(test.folder / "report.html")
-    assert "procedure rest" in report and "duration_s = 1" in report
+    assert "procedure rest" in report and "for 1 s" in report
 
 
 def test_ctrl_c_stops_the_test_in_good_order_and_then_the_script(tmp_path):

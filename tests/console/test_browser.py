@@ -169,9 +169,13 @@ def test_the_office_watches_a_command_line_test_but_cannot_answer_its_prompt(vis
 
         button(visit(console.url), "Go on").click()
         expect(office.get_by_text("B 値が不足しています")).to_be_hidden()
-        with Record(folder) as record:
-            acts = [e.data for e in record.events() if e.kind in ("answer", "command")]
-        assert [act["choice"] for act in acts] == ["continue"]
+
+        def acts():
+            with Record(folder) as record:
+                return [e.data for e in record.events() if e.kind in ("answer", "command")]
+
+        wait_until(acts)
+        assert [act["choice"] for act in acts()] == ["continue"]
     finally:
         process.kill()
         process.wait()
