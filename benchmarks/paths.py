@@ -1,8 +1,8 @@
 """Drained paths, K₀ consolidation, a clay's strength and the hybrid example, against closed forms.
 
-    python benchmarks/paths.py [--first 1000] [--count 10] [--cost]
+    python benchmarks/paths.py [--first 2000] [--count 10] [--cost]
 
-On the reference rig, and on ordinary ones after `qualify`. Seeds under 1000 were used for tuning.
+On the reference rig, and on ordinary ones after `qualify`. Seeds under 2000 were used for tuning.
 Paths and K₀ are the simulated specimen's own, at its worst tick. `--cost` sets a slow shear beside
 a hold instead.
 """
@@ -194,7 +194,7 @@ def cost() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=2000)
     parser.add_argument("--count", type=int, default=10)
     parser.add_argument("--cost", action="store_true")
     options = parser.parse_args()

@@ -10,7 +10,16 @@ from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, powers
 from soilrig.analysis.report.words import Words, symbols
 from soilrig.analysis.results import Check
 from soilrig.config.corrections import Detail
-from soilrig.config.events import Alarm, Answer, CommandGiven, Excursion, Gap, Incident, facts_of
+from soilrig.config.events import (
+    Alarm,
+    Answer,
+    CommandGiven,
+    End,
+    Excursion,
+    Gap,
+    Incident,
+    facts_of,
+)
 from soilrig.config.messages import say
 
 _MOST_LISTED = 40
@@ -136,6 +145,9 @@ def stop_reason(sheet: Sheet) -> Cell:
     reason = sheet.results.stop_reason
     if reason is None:
         return sheet.words.absent("not_recorded")
+    for end in facts_of(sheet.recording.events, End)[-1:] if reason == "completed" else ():
+        if getattr(end.detail, "code", "end.completed") != "end.completed":  # it may be short
+            return Cell(sheet.words.message(end.detail))
     planned = reason in ("completed", "strain_limit", "cycle_limit")  # or a warning gives the cause
     return Cell(sheet.words(f"stop.{reason}"), "plain" if planned else "bad")
 

@@ -21,8 +21,8 @@ from soilrig.control.safety.near_limits import (
 from soilrig.control.setpoints import Load, Position
 from soilrig.control.until import Until
 
-# A path that moves a stress slows down when one lags by this, and all but stops at twice it.
-_LAG_KPA = {"axial": 0.6, "torsion": 0.6, "lateral": 0.35}
+# A path that moves a stress slows down when one lags by this, and all but stops at 1.5 times it.
+_LAG_KPA = {"axial": 0.5, "torsion": 0.5, "lateral": 0.35}
 _EASING_S = 3.0  # to its full rate, since the regulators start late
 _ALONE = 4.0  # times those, where one freedom moves and a lag cannot take it off its line
 _LEAST_PACE = 0.02
@@ -86,6 +86,7 @@ class Journey:
             if self._ending or loop.operator.end_stage:
                 return self._ending or "operator"
         await self._arrive()
+        await loop.tick(slow=True)  # so what is read next is a mean, with little noise
         return self._ending or "completed"
 
     async def tick(self) -> None:
@@ -150,7 +151,7 @@ class Journey:
         lags_kPa = self._steering.lags_kPa()
         if not self.steady:
             lags = (abs(lag) / _LAG_KPA[name] for name, lag in lags_kPa.items())
-            allowed = max(_LEAST_PACE, min(2 - max(lags) / self._leniency, 1.0))
+            allowed = max(_LEAST_PACE, min(3 - 2 * max(lags) / self._leniency, 1.0))
             self._pace = min(allowed, self._pace + (loop.time_s - self._paced_s) / self._easing_s)
             self._paced_s = loop.time_s
         for axis in loop.axes.values():

@@ -113,6 +113,7 @@ class Steering:
         """More cell pressure gives more radial and volumetric strain, as the water lets it."""
         undrained_kPa = self._loop.excess_pore_kPa - pore_offset_kPa(self._loop)
         push_kPa = self._kPa_per_pct() * short_pct - _PORE_DAMPING * undrained_kPa
+        push_kPa = max(-self._lateral_kPa, min(push_kPa, self._lateral_kPa))  # or it overshoots
         self._lateral_kPa += push_kPa * (1 - math.exp(-_LATERAL_PER_S * dt_s))
 
     def _kPa_per_pct(self) -> float:

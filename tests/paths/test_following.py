@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from soilrig.analysis.report import write_report
 from soilrig.daq.live import Command
 from soilrig.running.folders import load_run
 from soilrig.running.resume import resumed_session
+from support.deliverables import page_text
 from support.ordinary import qualified
 from support.paths import CLOSED, HOLLOW, MEAN, k0, path, plan_of, truly
 from support.runs import make_plan, make_rig, once
@@ -98,6 +100,7 @@ def test_dilation_to_zero_pore_pressure_ends_a_shear_in_good_order(tmp_path):
     plan = make_plan("triaxial-shear", loading={"drainage": "undrained"}, **changes)
     run, ticks = truly(tmp_path, plan, soil="dense-sand")
     assert (run.ending.reason, endings(run)) == ("completed", ["load_limit"])
+    assert "before its last strain" in page_text(write_report(run.recording, run.results, tmp_path))
     assert "back pressure" in run.events("alarm")[0]["message"]
     assert ticks.q[-1] == pytest.approx(0, abs=2)
 
