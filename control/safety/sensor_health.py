@@ -32,11 +32,11 @@ def _liveliness(samples: NDArray[np.float64], resolution: float) -> bool | None:
 
     A counter has not, nor has a reading that only flickers between two steps.
     """
-    steps = np.diff(samples)
-    ways = np.sign(steps[steps != 0])
-    if len(ways) < _LIVELY_SHARE * len(steps) or np.abs(steps).mean() < 0.8 * resolution:
+    steps = samples[1:] - samples[:-1]
+    ways = steps[steps != 0] > 0
+    if len(ways) < _LIVELY_SHARE * len(steps) or abs(steps).sum() < 0.8 * resolution * len(steps):
         return False if steps[-_SETTLED:].any() else None  # or else it may have just stuck
-    return True if np.count_nonzero(np.diff(ways)) > len(steps) / 4 else None
+    return True if np.count_nonzero(ways[1:] != ways[:-1]) > len(steps) / 4 else None
 
 
 class _Noise:

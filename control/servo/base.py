@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from soilrig.config.qualification import DriveResponse
 from soilrig.config.rig import Actuator
@@ -46,15 +47,15 @@ class AxisFacts:
     # The lowest and highest command that the guard lets through on this tick.
     bounds: list[float] = field(default_factory=lambda: [-math.inf, math.inf])
 
-    @property
+    @cached_property
     def load_per_kPa(self) -> float:
         return self.stiffness_per_MPa * self.position_per_pct / 10
 
-    @property
+    @cached_property
     def lost_motion(self) -> float:
         return self.actuator.backlash + self.response.free_play
 
-    @property
+    @cached_property
     def drive_delay_s(self) -> float:
         """From a command to the movement. One that is late holds up the next, hence the scatter."""
         return self.response.latency_s + self.response.scatter_s / 2 + self.actuator.lag_s

@@ -35,7 +35,8 @@ def test_the_shared_plan_holds_its_load_and_stops_in_the_right_half_cycle(tmp_pa
             half = int((loop.time_s - start_s - 1e-6) / 5) + 1
             peaks[half] = max(peaks.get(half, 0), load if half % 2 else -load)
 
-    run = simulate(tmp_path, make_plan(shared(f"plans/{method}.toml")), each_tick=note_true_peaks)
+    plan, rig = make_plan(shared(f"plans/{method}.toml")), make_rig(**LONG_HOLDS)
+    run = simulate(tmp_path, plan, rig, each_tick=note_true_peaks)
     assert (run.results.stop_reason, failed(run), run.alarms) == ("strain_limit", [], [])
     halves = run.events("half_cycle")
     assert all(half["complete"] for half in halves)

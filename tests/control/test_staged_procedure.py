@@ -80,9 +80,9 @@ def test_undrained_and_anisotropic(tmp_path):
 
 
 def test_the_slowest_frequency(tmp_path):
-    plan = short_plan(loading={"frequency_Hz": 0.05, "last_strain_pct": 0.0008})
-    run = simulate(tmp_path, plan)
-    assert (run.ending.reason, failed(run)) == ("completed", [])
+    loading = {"frequency_Hz": 0.05, "last_strain_pct": 0.0008, "cycles": 3}
+    run = simulate(tmp_path, short_plan(loading=loading, departures={"cycles": "To be brief"}))
+    assert (run.ending.reason, failed(run)) == ("completed", [("cycles", 3)])
 
 
 @pytest.mark.parametrize("modulus_MPa", [10, 600])

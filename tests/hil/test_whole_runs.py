@@ -117,9 +117,8 @@ def test_a_shear_that_is_cut_off_goes_on_from_where_the_specimen_stands(tmp_path
     assert found.strain_pct == pytest.approx(0.5, abs=0.02)
     assert found.deviator_stress_kPa == pytest.approx(expected.deviator_stress_kPa, rel=0.03)
     cut_s, (_, again) = recording.events_of("end")[0].time_s, recording.events_of("path_start")
-    time_s, force_N = (recording.columns[name] for name in ("time_s", "axial_force_N"))
-    meanwhile_N = force_N[(time_s > cut_s - 0.1) & (time_s < again.time_s)]
-    assert meanwhile_N.min() > 0.9 * meanwhile_N.max()
+    time_s, shortening_mm = (recording.columns[n] for n in ("time_s", "axial_displacement_mm"))
+    assert np.ptp(shortening_mm[(time_s > cut_s) & (time_s < again.time_s)]) < 0.02
 
 
 # Faults that a run must ride out, the one that ends it, and the words that must say why.
