@@ -88,7 +88,8 @@ class Steering:
         """The cell holds a stiff specimen's radial strain more finely than the ram could. On a soft
         one it swings, so the ram takes over, which needs to know no stiffness."""
         axial, torsion, lateral = self._freedoms
-        if lateral == fr.RADIAL and axial in fr.SHARE_OF_Q:
+        by_speed = self._loop.axial.facts.actuator.kind != "force"  # or it holds no position well
+        if lateral == fr.RADIAL and axial in fr.SHARE_OF_Q and by_speed:
             self._ram_pct = state[fr.AXIAL_STRAIN]
             if abs(wanted[lateral] - self._radial_pct) > _SOFT_RADIAL_PCT:
                 self._freedoms = Freedoms(lateral, torsion, axial)

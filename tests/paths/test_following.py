@@ -219,3 +219,12 @@ def test_a_stress_ratio_counts_from_the_measured_k0_stresses(tmp_path):
     mean_kPa = (60 + 2 * (15 + 45 / 9)) / 3  # not the 40 kPa of the usual K₀
     assert ticks[ticks.phase == "loading"].tau.max() == pytest.approx(0.1 * mean_kPa, rel=0.12)
     assert run.results.liquefaction.csr == pytest.approx(0.1, rel=0.03)
+
+
+def test_a_force_actuator_consolidates_at_k0_without_swinging(tmp_path):
+    force = {"kind": "force", "max_command": 1900, "scale": 200, "step": 0}
+    rig = make_rig(actuators={"axial": force}, qualification=None)
+    run, ticks = truly(tmp_path, plan_of(REST, **k0(100)), rig)
+    assert run.ending.reason == "completed"
+    assert ticks.lateral.max() == pytest.approx(ticks.lateral[-1], abs=1)
+    assert abs(ticks.volume - ticks.axial).max() / 2 < 0.02
