@@ -1,8 +1,9 @@
 """How fast a specimen may be sheared, by the customary rules."""
 
 _STRAIN_AT_FAILURE_PCT = 4.0
-# t₅₀ and t₉₀ over t₁₀₀, in Terzaghi's theory
-_TIME_SHARES = {"undrained": 0.251, "drained": 1.08}
+T50_SHARE, _T90_SHARE = 0.251, 1.08  # of t₁₀₀, in Terzaghi's theory
+_TIME_SHARES = {"undrained": T50_SHARE, "drained": _T90_SHARE}
+TOO_FAST = 2.0  # times the suggested rate
 FASTEST_PCT_PER_MIN = {"unconsolidated": 1.0, "undrained": 1.0, "drained": 0.5}
 
 

@@ -39,6 +39,7 @@ ServoFactory = Callable[[AxisFacts], Servo]
 Publish = Callable[[Chunk | Event | Status], None]
 _PHASE_INDEX = {phase: index for index, phase in enumerate(PHASES)}
 _STATUS_S, _YIELD_S = 0.2, 1.0
+USABLE_PRESSURE = 0.98  # of `most_pressure_kPa`
 
 
 def axes_of(plan: Plan) -> list[AxisName]:

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Mapping
 
-from soilrig.control.loop import Loop, most_pressure_kPa
+from soilrig.control.loop import USABLE_PRESSURE, Loop, most_pressure_kPa
 from soilrig.control.paths import freedoms as fr
 from soilrig.control.paths.freedoms import Freedoms, Stresses, stresses_for
 from soilrig.control.setpoints import Load, Position, Target
 
 LEAST_LATERAL_KPA = 2.0  # below this, nothing keeps the membrane on the specimen
-_USABLE = 0.98  # of the highest pressure
 _SMOOTHING_S = 0.1  # of a stress that another freedom follows
 _SIZE_SMOOTHING_S = 2.0
 _SOFT_RADIAL_PCT = 0.005
@@ -41,7 +40,7 @@ class Steering:
         self._ram_pct, self._radial_pct = state[fr.AXIAL_STRAIN], state.get(fr.RADIAL, 0.0)
         self._factors, self._resize_s = loop.factors(), loop.time_s
         self._pct_per_rad = self._factors.strain_pct
-        self._most_kPa = _USABLE * most_pressure_kPa(loop.rig, "cell") - held.back_kPa
+        self._most_kPa = USABLE_PRESSURE * most_pressure_kPa(loop.rig, "cell") - held.back_kPa
         self._asked = Stresses(held.deviator_kPa, held.lateral_kPa, held.shear_kPa)
         self.at_pressure_limit = False
 

@@ -8,7 +8,7 @@ from soilrig.config.methods.apparatus import TRIAXIAL
 from soilrig.config.plan import Plan
 from soilrig.config.rig import LOCAL_GAUGES, Rig
 from soilrig.control.axis import axis_sensors
-from soilrig.control.loop import axes_of, most_pressure_kPa, pressures_of
+from soilrig.control.loop import USABLE_PRESSURE, axes_of, most_pressure_kPa, pressures_of
 from soilrig.control.problem import Problem
 from soilrig.control.setpoints import Setpoints
 from soilrig.control.steps.base import Demand
@@ -66,7 +66,7 @@ def range_problems(plan: Plan, rig: Rig, demand: Demand) -> Iterator[Problem]:
 def _held_stresses(plan: Plan, rig: Rig, size: Size, held: Setpoints) -> Iterator[str]:
     for name in pressures_of(plan, rig):
         needed_kPa = held.back_kPa if name == "back" else held.cell_kPa
-        if needed_kPa > 0.98 * (most_kPa := most_pressure_kPa(rig, name)):
+        if needed_kPa > USABLE_PRESSURE * (most_kPa := most_pressure_kPa(rig, name)):
             yield say(
                 "preflight.pressure_range", needed_kPa=needed_kPa, name=name, most_kPa=most_kPa
             )

@@ -19,7 +19,7 @@ from soilrig.config.rig import AxisName
 from soilrig.config.state_names import OF_TORSION, READINGS
 from soilrig.control.loop import Loop
 from soilrig.control.motion import Course
-from soilrig.control.paths.freedoms import RADIAL, VOLUMETRIC
+from soilrig.control.paths.freedoms import RADIAL, SHARE_OF_Q, VOLUMETRIC
 from soilrig.control.problem import Problem
 from soilrig.control.setpoints import Setpoints
 from soilrig.control.steps.actions import take_load_off
@@ -27,7 +27,6 @@ from soilrig.control.steps.actions import take_load_off
 M = TypeVar("M", bound=Table)
 StepLike = Table | Mapping[str, Any]
 _CLASSES: dict[type[Table], type["Step[Any]"]] = {}
-_BY_WATER = ("lateral_stress_kPa", "mean_stress_kPa", "axial_stress_kPa")
 _SHOWN_BY = {
     RADIAL: "volume_change",
     VOLUMETRIC: "volume_change",
@@ -127,7 +126,7 @@ class Step(ABC, Generic[M]):
                 yield Problem("", say("path.no_torsion", names=[name]))
             elif name == "pore_pressure_ratio" and self.plan.specimen.state == "dry":
                 yield Problem("", say("path.dry_ratio"))
-            elif name in _BY_WATER and self.plan.specimen.state == "saturated":
+            elif name in SHARE_OF_Q and self.plan.specimen.state == "saturated":
                 yield Demand(channel="pore_pressure")
             elif channel := (READINGS | _SHOWN_BY).get(name):
                 yield Demand(channel=channel)

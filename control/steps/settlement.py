@@ -8,14 +8,15 @@ import math
 
 import numpy as np
 
+from soilrig.config.shear_rate import T50_SHARE
+
 _SPACING = 2**0.125  # between the kept readings, in time
 _SIGMAS = 4.0
 _NEGLIGIBLE_PCT = 0.05  # the standards' tolerance on a volume
 _SLOWEST_T90_S = 86400.0
 _LEAK_PCT = 0.05
 _QUICK_S = 8.0
-# In Terzaghi's theory, over t₁₀₀: t₅₀, and the time in which what is left halves later on
-_T50_SHARE, _HALVING_SHARE = 0.251, 0.358
+_HALVING_SHARE = 0.358  # of t₁₀₀: late in Terzaghi's curve, what is left halves in this time
 _DRIFT_WATCH_S, _CLAY_DRIFT_WATCH_S = 600.0, 4 * 3600.0  # before a steady rate is put down to that
 
 
@@ -79,7 +80,7 @@ class Settlement:
         if abs(last_pct - strains[0]) < 10 * self._noise_pct():
             return None
         if (last_pct - strains[0]) / ((last_pct - before_pct) or math.inf) > 0.5:
-            done, lead_s, share = before_pct, self._ramp_s / 2, _T50_SHARE
+            done, lead_s, share = before_pct, self._ramp_s / 2, T50_SHARE
         else:
             done, lead_s, share = strains[0], -times_s[0], _HALVING_SHARE
         degrees = np.maximum.accumulate((strains - done) / (last_pct - done))

@@ -3,7 +3,7 @@
 from soilrig.config import steps
 from soilrig.config.events import ShearStart
 from soilrig.config.messages import say
-from soilrig.config.shear_rate import FASTEST_PCT_PER_MIN, suggested_rate_pct_per_min
+from soilrig.config.shear_rate import FASTEST_PCT_PER_MIN, TOO_FAST, suggested_rate_pct_per_min
 from soilrig.control.loop import Loop
 from soilrig.control.paths.freedoms import AXIAL_STRAIN
 from soilrig.control.setpoints import Setpoints
@@ -11,8 +11,6 @@ from soilrig.control.steps.actions import hold
 from soilrig.control.steps.base import StepResult
 from soilrig.control.steps.path import AlongPath
 from soilrig.control.steps.probing import PROBE_HZ, meet_specimen
-
-_TOO_FAST = 2.0  # times the suggested rate
 
 
 class Shearing(AlongPath[steps.Shear]):
@@ -54,7 +52,7 @@ class Shearing(AlongPath[steps.Shear]):
     async def run(self, loop: Loop) -> StepResult:
         suggested = suggested_rate_pct_per_min(loop.learned.t100_s, self._drainage)
         rate = self.model.rate_pct_per_min or suggested or self._fastest
-        if suggested and rate > _TOO_FAST * suggested and self.plan.monotonic:
+        if suggested and rate > TOO_FAST * suggested and self.plan.monotonic:
             loop.alarm("fast_shear", say("path.fast_shear", rate=rate, suggested=suggested))
         if not loop.learned.loadings:  # or the law would not know how to unload it
             await meet_specimen(loop, PROBE_HZ)

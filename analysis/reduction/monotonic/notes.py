@@ -14,8 +14,8 @@ from soilrig.analysis.stress_strain import BIASED, LoadedAxis, is_own, rows, usa
 from soilrig.config.events import PathEnd, facts_of
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
+from soilrig.config.shear_rate import TOO_FAST
 
-_TOO_FAST = 2.0  # times the suggested rate
 _MOST_EXCESS, _LEAST_EXCESS_KPA = 0.05, 2.0  # of the effective stress, in a drained shear
 _MOST_DRAINED_PCT = 0.5  # in an undrained one
 _MOST_PHI_DEG = 60.0
@@ -56,7 +56,7 @@ def _criterion(plan: Plan, found: Strength) -> Iterator[str]:
 
 def _drainage(plan: Plan, found: Strength, curves: ShearCurves) -> Iterator[str]:
     rate, suggested = found.rate_pct_per_min, found.suggested_rate_pct_per_min
-    if rate and suggested and rate > _TOO_FAST * suggested:
+    if rate and suggested and rate > TOO_FAST * suggested:
         yield say("shear.too_fast", rate=rate, suggested=suggested)
     excess, lateral = curves.excess_pore_pressure_kPa, curves.lateral_stress_kPa
     if not plan.undrained and excess is not None:
