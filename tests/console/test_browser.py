@@ -103,7 +103,9 @@ def test_from_an_empty_form_to_a_report_and_a_strength_curve(visit, console):
 
 
 def test_a_test_outlives_the_console_and_is_paused_and_stopped_midway(visit, console):
-    (console.folder / "quick.toml").write_text(QUICK_PLAN, encoding="utf-8")
+    # However slow the browser is, this first stage outlasts it.
+    endless = QUICK_PLAN.replace("rest_s = 0", "cycles = 900") + 'departures.cycles = "long"'
+    (console.folder / "quick.toml").write_text(endless, encoding="utf-8")
     page = visit(f"{console.url}/setup")
     button(page, "Connect").click()
     button(page, "+10").first.click()
@@ -135,7 +137,7 @@ def test_a_test_outlives_the_console_and_is_paused_and_stopped_midway(visit, con
             return True
 
     wait_until(gone_on)
-    expect(page.locator(".fact-cycle")).to_contain_text("/ 11")
+    expect(page.locator(".fact-cycle")).to_contain_text("/ 900")
     page.get_by_role("link", name="Laboratory").click()
     expect(page.locator(".tiles")).to_contain_text("<b>A-1</b>")
 

@@ -4,11 +4,13 @@ import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 from soilrig.daq.live import is_running, send_command
 from support.mosquitto import eventually
 
 SOILRIG = [sys.executable, "-m", "soilrig"]
+_PATIENT = str(Path(__file__).with_name("patient"))
 
 # Already consolidated, so that loading begins within seconds even in real time.
 QUICK_PLAN = """
@@ -23,7 +25,7 @@ class Console:
     def __init__(self, folder, *options, **environment):
         self.folder = folder
         self._command = [*SOILRIG, "console", folder, "--port", "0", "--no-browser", *options]
-        self._environment = os.environ | environment
+        self._environment = os.environ | {"PYTHONPATH": _PATIENT} | environment
         self._log = folder / "server.log"
 
     def start(self):
