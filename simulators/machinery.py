@@ -76,7 +76,9 @@ class Drive:
         self._time_s = end_s
         if self.kind == "force":
             free = self.enabled and not self.jammed
-            move = (self._output - load) / (truth.damping / dt_s + stiffness) if free else 0.0
+            push = self._output - load
+            push -= max(-truth.friction, min(push, truth.friction))
+            move = push / (truth.damping / dt_s + stiffness) if free else 0.0
             self.cap += move
             self.motor = self.shaft = self.cap + (load + stiffness * move) * self._compliance
             return move

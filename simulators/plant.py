@@ -1,6 +1,7 @@
 """The simulated rig and its specimen, in engineering units."""
 
 import math
+from collections.abc import Sequence
 from typing import get_args
 
 from soilrig.config.errors import InputError
@@ -14,6 +15,9 @@ from soilrig.simulators.soils import SoilLike, make_soil
 from soilrig.simulators.specimen import Specimen
 
 CHANNELS: tuple[str, ...] = get_args(ChannelName)
+_TORQUE, _FORCE, _PORE, _EFFECTIVE = map(
+    CHANNELS.index, ("torque", "axial_force", "pore_pressure", "effective_stress")
+)
 _MAX_STEP_S = 0.1
 _TILT = (1.06, 0.94)  # no specimen strains alike on both sides
 _SWITCHES = {"engage": "engaged", "direction": "forward"}
@@ -30,13 +34,19 @@ class Plant:
         self.rig = rig
         self.settings = truth = rig.simulator or Simulator()
         soil = truth.soil if soil is None or soil == "" else soil
-        self.specimen = specimen = Specimen(plan, make_soil(soil, plan, truth))
+        self.specimen = specimen = Specimen(
+            plan, make_soil(soil, plan, truth), truth.viscosity_kPa_s
+        )
         self.time_s = 0.0
         self.valve_open = True
         self.overflowed = False
         self._opening = 1.0
         self._grip_Nm = math.inf
         self._friction_N = 0.0
+        self._pore_line_kPa = specimen.pore_kPa
+        self._N_per_Nm = 0.0  # of the two ranges, where there is crosstalk
+        if truth.crosstalk_pct and {"torque", "axial_force"} <= set(rig.channels):
+            self._N_per_Nm = rig.channels["axial_force"].range[1] / rig.channels["torque"].range[1]
         self._torsional = plan.torsional
         self._inner_follows_cell = "inner" not in rig.pressures
         self.regulators = {
@@ -132,13 +142,27 @@ class Plant:
             specimen.axial_strain * self._gauge_lengths_mm[1],
         )
 
+    def sensed(self) -> Sequence[float]:
+        """`state`, as it reaches the sensors: through crosstalk and the pore line."""
+        state, truth = self.state(), self.settings
+        if not (self._N_per_Nm or truth.pore_line_lag_s):
+            return state
+        felt = list(state)
+        if self._N_per_Nm:
+            felt[_FORCE] += truth.crosstalk_pct / 100 * state[_TORQUE] * self._N_per_Nm
+            felt[_TORQUE] += truth.crosstalk_pct / 100 * state[_FORCE] / self._N_per_Nm
+        if truth.pore_line_lag_s:
+            felt[_PORE] = self._pore_line_kPa
+            felt[_EFFECTIVE] += state[_PORE] - self._pore_line_kPa
+        return felt
+
     def true(self, channel: str) -> float:
         """What a perfect sensor would read on one channel."""
         return self.state()[CHANNELS.index(channel)]
 
     def read(self, channel: str) -> float:
         """One reading of the real sensor, in the channel's unit, with no delay."""
-        return self.sensors[channel].read(self.true(channel), self.time_s)
+        return self.sensors[channel].read(self.sensed()[CHANNELS.index(channel)], self.time_s)
 
     def inject(self, fault: Fault) -> None:
         """Break something now, whatever the fault's `at_s`."""
@@ -177,17 +201,27 @@ class Plant:
             moved = self._opening + (travel if self.valve_open else -travel)
             self._opening = max(0.0, min(moved, 1.0))
         twist = self._twist(dt_s) if self._torsional else 0.0
-        shortening = self.drives["axial"].step(dt_s, self._piston_N(), specimen.axial_stiffness)
+        shortening = self.drives["axial"].step(
+            dt_s,
+            self._piston_N() - specimen.viscous_N,
+            specimen.axial_stiffness + specimen.axial_damping / dt_s,
+        )
+        regulators["cell"].kPa += self.settings.ram_kPa_per_mm * shortening
         if self.rig.piston:
             self._rub(shortening, self.rig.piston.friction_N)
         specimen.step(dt_s, twist, shortening, regulators["back"].step(dt_s), self._opening)
+        if lag_s := self.settings.pore_line_lag_s:
+            behind_kPa = self._pore_line_kPa - specimen.pore_kPa
+            self._pore_line_kPa = specimen.pore_kPa + behind_kPa * math.exp(-dt_s / lag_s)
         self.time_s += dt_s
         if self._due:
             self._inject_due()
 
     def _twist(self, dt_s: float) -> float:
         """The part of the cap's turn that reaches the specimen."""
-        torque, stiffness = self.specimen.torque_Nm, self.specimen.torsional_stiffness
+        specimen = self.specimen
+        torque = specimen.torque_Nm - specimen.viscous_Nm
+        stiffness = specimen.torsional_stiffness + specimen.torsional_damping / dt_s
         turn = self.drives["torsion"].step(dt_s, torque, stiffness)
         expected = torque + stiffness * turn
         if abs(expected) > self._grip_Nm:

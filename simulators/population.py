@@ -10,9 +10,16 @@ from typing import Any
 
 from soilrig.config.files import read_toml, rig_path
 
+_AIR_SHARE = 1 / 3
+# As its laboratory would first describe it: by the regulator's data sheet and the piston's area.
+_AIR_CYLINDER = {"kind": "force", "scale": 200, "step": 0.061, "max_command": 2000, "lag_s": 0.08}
 
-def ordinary_rig(seed: int) -> dict[str, Any]:
-    """The tables of a rig file whose laboratory has not yet qualified it."""
+
+def ordinary_rig(seed: int, air: bool | None = None) -> dict[str, Any]:
+    """The tables of a rig file whose laboratory has not yet qualified it.
+
+    `air` says whether an air cylinder gives the axial load. Left out, that is drawn too.
+    """
     draw = random.Random(f"ordinary rig {seed}")
     between = draw.uniform
 
@@ -57,6 +64,25 @@ def ordinary_rig(seed: int) -> dict[str, Any]:
         },
         "regulators": {"dead_band_kPa": between(0, 1)},
     }
+    truth = tables["simulator"]
+    truth["acquisition"] |= {
+        "tone_Hz": between(10, 45),
+        "tone_lsb": between(0, 10),
+        "slow_noise_lsb": between(0, 3),
+        "drift_lsb_per_min": between(0, 3),
+    }
+    truth |= {
+        "viscosity_kPa_s": between(0, 100),
+        "ram_kPa_per_mm": between(0, 1),
+        "crosstalk_pct": between(-2, 2),
+        "pore_line_lag_s": between(0, 0.3),
+    }
+    truth["axial"]["stiffness"] = on_a_log_scale(1e4, 1e6)
+    cylinder = {"lag_s": between(0.03, 0.15), "friction": between(0.5, 10)}
+    if draw.random() < _AIR_SHARE if air is None else air:
+        kept = {key: truth["axial"][key] for key in (*latency, "gain", "stiffness")}
+        truth["axial"] = kept | cylinder | {"backlash": 0.0}
+        tables["actuators"]["axial"] |= _AIR_CYLINDER | {"backlash": 0.0}
     return tables
 
 

@@ -1,15 +1,14 @@
 """A multiplexed converter that samples the plant's sensors on a clock."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from soilrig.simulators.disturbance import Disturbance
 from soilrig.simulators.plant import CHANNELS, Plant
 
 _NOISE_SAMPLES = 4096
-_HARMONICS = {1: 1.0, 2: 0.1, 3: 0.3, 5: 0.15, 7: 0.05}  # of the mains, by share of the fundamental
 
 
 class Sampler:
@@ -29,9 +28,7 @@ class Sampler:
         # Each channel is converted later than the one before, and the last ends the scan.
         self.skews_s = [acquisition.skew_s * later for later in reversed(range(len(channels)))]
         self._taken = 0
-        self._hum_phases = [
-            s.random.uniform(0, math.tau, len(_HARMONICS) * bool(s.hum)) for s in self._sensors
-        ]
+        self._disturbance = Disturbance(self._sensors, acquisition, rate_Hz)
         self._configure()
         self._knots = [self._knot()]
         self._spans: list[int] = []
@@ -70,7 +67,7 @@ class Sampler:
         return codes
 
     def _knot(self) -> list[float]:
-        state = self._plant.state()
+        state = self._plant.sensed()
         values = [state[column] for column in self._columns]
         for row in self._distorting:
             values[row] = self._sensors[row].respond(values[row], self._plant.time_s)
@@ -101,22 +98,8 @@ class Sampler:
                 count,
             )
         self._used = 0
-        self._interfere(count)
-
-    def _interfere(self, count: int) -> None:
-        truth = self._plant.settings.acquisition
-        if any(sensor.hum for sensor in self._sensors):
-            turns = (self._taken + np.arange(count)) * truth.mains_Hz / self._rate_Hz
-            waves = np.exp(1j * math.tau * np.outer(list(_HARMONICS), turns))
-        for row, sensor, phases in zip(self._noise, self._sensors, self._hum_phases, strict=True):
-            codes = 1 / (sensor.per_volt * self._lsb_V)
-            if sensor.hum:
-                shares = np.exp(1j * phases) * list(_HARMONICS.values())
-                row += sensor.hum * codes * (shares @ waves).real
-            if truth.spikes_per_s:
-                for _ in range(sensor.random.poisson(truth.spikes_per_s * count / self._rate_Hz)):
-                    size = sensor.random.uniform(0.7, 1.3) * sensor.random.choice([-1, 1])
-                    row[sensor.random.integers(count)] += size * sensor.spike * codes
+        lsbs = np.array([sensor.per_volt * self._lsb_V for sensor in self._sensors])
+        self._noise += self._disturbance.over(self._taken, count) / lsbs[:, None]
 
     def _interpolation(self, count: int) -> NDArray[np.float64]:
         """Codes for each unit at each knot, indexed by channel, sample and knot."""

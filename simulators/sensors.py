@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from soilrig.config.rig import Channel, ChannelName, Rig
+from soilrig.config.rig import UNITS, Channel, ChannelName, Rig
 from soilrig.config.simulator import Sensor as SensorTruth
 from soilrig.config.simulator import SensorFault, Simulator
 from soilrig.simulators.lags import SecondOrder
@@ -13,6 +13,7 @@ from soilrig.simulators.lags import SecondOrder
 # A calibration's constant beyond this many volts is a live zero (4-20 mA), not a trimmed offset.
 _LIVE_ZERO_V = 0.1
 _BUTTERWORTH = math.sqrt(0.5)
+_LOADS_AND_MOVEMENTS = ("Nm", "N", "rad", "mm")
 
 
 class Sensor:
@@ -31,9 +32,14 @@ class Sensor:
         volt = self.per_volt if 0.9 * spanning <= self.per_volt <= 10 * spanning else spanning
         drawn_V = acquisition.offset_V * self.random.uniform(0.5, 1) * self.random.choice([-1, 1])
         self.offset = volt * (float(drawn_V) if own.offset_V is None else own.offset_V)
-        self.noise = volt * acquisition.noise_lsb * 2 * acquisition.range_V / 2**acquisition.bits
-        self.noise = self.noise if own.noise is None else own.noise
+        lsb = volt * 2 * acquisition.range_V / 2**acquisition.bits
+        self.noise = lsb * acquisition.noise_lsb if own.noise is None else own.noise
         self.hum = volt * acquisition.hum_V if own.hum is None else own.hum
+        shaken = UNITS[name] in _LOADS_AND_MOVEMENTS
+        self.tone = shaken * lsb * acquisition.tone_lsb if own.tone is None else own.tone
+        self.slow_noise = lsb * acquisition.slow_noise_lsb
+        self.slow_noise = self.slow_noise if own.slow_noise is None else own.slow_noise
+        self.wander_per_s = lsb * acquisition.drift_lsb_per_min / 60
         self.spike = volt * acquisition.spike_V
         self.delay_s = acquisition.torque_delay_s if name == "torque" else 0.0
         self.delay_s = self.delay_s if own.delay_s is None else own.delay_s

@@ -25,10 +25,13 @@ _STRIPS_YIELD_STRAIN = 0.02
 class Specimen:
     """Compression and loss of volume are positive."""
 
-    def __init__(self, plan: Plan, soil: Uncoupled | Coupled) -> None:
+    def __init__(self, plan: Plan, soil: Uncoupled | Coupled, viscosity_kPa_s: float = 0.0) -> None:
         given = plan.specimen
         outer, inner, height_mm = size_mm(plan)
         self.soil = soil
+        self._viscosity_kPa_s = 0.0 if soil.machined else viscosity_kPa_s
+        self.torsional_damping = self.axial_damping = 0.0  # load for each unit of speed
+        self.viscous_Nm = self.viscous_N = 0.0  # the parts of the loads that these give
         self._wet, self._saturable = given.state != "dry", given.state == "saturated"
         self._shape(outer / 2, inner / 2, height_mm, plan)
         self.shortening_mm = 0.0
@@ -114,6 +117,9 @@ class Specimen:
         else:
             axial = math.log(before_mm / (self._height_mm - self.shortening_mm))
             self._deform(self.soil, dt_s, shear, axial, back_kPa, opening, storage)
+        if self._viscosity_kPa_s:
+            self.viscous_Nm = self.torsional_damping * twist_rad / dt_s
+            self.viscous_N = self.axial_damping * shortening_mm / dt_s
         self._update_loads()
 
     def _water(
@@ -235,6 +241,11 @@ class Specimen:
         self.force_N = self.deviator_kPa * N_per_kPa
         self.torsional_stiffness = self.soil.modulus_kPa * Nm_per_kPa * self._strain_per_rad
         self.axial_stiffness = 3 * self.soil.modulus_kPa * N_per_kPa / height_mm
+        if viscosity := self._viscosity_kPa_s:
+            self.torsional_damping = viscosity * Nm_per_kPa * self._strain_per_rad
+            self.axial_damping = 3 * viscosity * N_per_kPa / height_mm
+            self.torque_Nm += self.viscous_Nm
+            self.force_N += self.viscous_N
         if self._sleeve_N or self._strips_N:
             self._add_wrapping(height_mm / self._height_mm)
 

@@ -67,6 +67,10 @@ class Acquisition(Table):
     hum_V: NonNegative = 0.0  # the fundamental's amplitude, on every channel
     spikes_per_s: NonNegative = 0.0  # on each channel
     spike_V: NonNegative = 0.1
+    tone_Hz: Positive = 25.0  # of a machine on the same floor
+    tone_lsb: NonNegative = 0.0  # its amplitude, on every load and movement
+    slow_noise_lsb: NonNegative = 0.0  # rms, below 8 Hz
+    drift_lsb_per_min: NonNegative = 0.0  # at its fastest; it swings once an hour
 
 
 class Sensor(Table):
@@ -78,6 +82,8 @@ class Sensor(Table):
     # In the channel's unit, in place of what [simulator.acquisition] gives every channel.
     noise: NonNegative | None = None
     hum: NonNegative | None = None
+    tone: NonNegative | None = None
+    slow_noise: NonNegative | None = None
     delay_s: NonNegative | None = None
 
 
@@ -102,6 +108,7 @@ class Drive(Table):
     free_play: NonNegative = 0.0  # met where the load changes sign, as in a loose coupling
     stiffness: Positive | None  # of the shaft; None is rigid
     damping: Positive  # load for each unit of speed, where the command is a force
+    friction: NonNegative = 0.0  # dry, of such an actuator's own seals; no load cell feels it
 
 
 class TorsionDrive(Drive):
@@ -137,6 +144,10 @@ class Simulator(Table):
     masing_modulus_MPa: Positive = 80.0
     # How far the ends of a solid specimen give, for each MPa of deviator stress.
     bedding_mm_per_MPa: NonNegative = 0.0
+    viscosity_kPa_s: NonNegative = 0.0  # a soil's shear stress for each unit of strain rate
+    ram_kPa_per_mm: NonNegative = 0.0  # how the ram pumps the cell, until the regulator catches up
+    crosstalk_pct: Annotated[float, Field(ge=-20, le=20)] = 0.0  # torque and force, by their ranges
+    pore_line_lag_s: NonNegative = 0.0
     valve_travel_s: NonNegative = 0.2
     acquisition: Acquisition = Acquisition()
     sensors: dict[str, Sensor] = {}

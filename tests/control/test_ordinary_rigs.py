@@ -122,7 +122,9 @@ def test_a_hold_that_oscillates_backs_off():
 
 
 def test_a_hunting_ram_does_not_pass_for_a_valve_that_stays_open():
-    assert not qualify_rig(Rig.model_validate(ordinary_rig(1020)), drift_s=2).proof.unproved
+    assert not qualify_rig(
+        Rig.model_validate(ordinary_rig(1020, air=False)), drift_s=2
+    ).proof.unproved
 
 
 def test_the_population_spans_its_ranges():
@@ -133,6 +135,9 @@ def test_the_population_spans_its_ranges():
         ([t.torsion.latency_s + 0.005 for t in truths], 0.005, 0.02),
         ([t.acquisition.hum_V for t in truths], 0, 0.005),
         ([t.acquisition.noise_lsb for t in truths], 1, 6),
+        ([t.acquisition.tone_Hz for t in truths], 10, 45),
+        ([t.viscosity_kPa_s for t in truths], 0, 100),
+        ([t.axial.friction for t in truths], 0, 10),
     ]:
         assert (min(values), max(values)) == pytest.approx((low, high), abs=0.1 * (high - low))
     assert ordinary_rig(3) == ordinary_rig(3)
