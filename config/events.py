@@ -231,6 +231,14 @@ class Alarm(Facts, kind="alarm"):
     quantity: str | None = None  # that left its tolerance
     folder: str | None = None  # to which the record has moved
     traceback: str | None = None
+    short: bool | None = None  # nothing is at fault, but the test could not do all that was planned
+
+
+class LawEstimates(Facts, kind="estimates"):
+    """What a drive's control law had learned by then, for diagnosing a rig."""
+
+    axis: str
+    values: dict[str, float]
 
 
 class Prompt(Facts, kind="prompt"):

@@ -23,6 +23,7 @@ class Interference(Table):
     noise: NonNegative  # rms of one sample, without the hum and spikes
     tick_noise: NonNegative  # rms of a tick's mean
     hum: NonNegative = 0.0  # amplitude
+    tone: NonNegative = 0.0  # amplitude
 
 
 class Qualification(Table):
@@ -39,6 +40,7 @@ class Qualification(Table):
     compliance_rad_per_Nm: NonNegative | None = None  # up to the sensor outside the cell
     residual_delay_s: float | None = None  # of torque behind rotation, beyond what is declared
     mains_Hz: Positive | None = None
+    tone_Hz: Positive | None = None  # of a steady vibration, such as a machine nearby gives
     spikes_per_s: NonNegative | None = None  # on a channel
     drives: dict[str, DriveResponse] = {}  # by axis
     channels: dict[str, Interference] = {}

@@ -15,5 +15,6 @@ class Learned:
     bedding: Bedding = field(default_factory=Bedding)
     loadings: list[LoadingEnd] = field(default_factory=list)
     position_before_cycles: float = 0.0
+    shortfall: str = ""  # why it first could not do what was planned
     t100_s: float | None = None  # of its consolidation
     unfinished_path: PathStart | None = None  # that a resumed run goes on with

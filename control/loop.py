@@ -211,6 +211,11 @@ class Loop:
     def alarm(self, code: str, message: str, fatal: bool = False) -> None:
         self.log(Alarm(code, message, fatal))
 
+    def fall_short(self, code: str, message: str) -> None:
+        """The soil or the rig's reach has cut the plan short. Nothing is at fault."""
+        self.learned.shortfall = self.learned.shortfall or message
+        self.log(Alarm(code, message, short=True))
+
     def valve_turned(self, is_open: bool) -> None:
         self.valve_open = is_open
         self.set(drained=is_open)

@@ -17,7 +17,8 @@ async def run_to_end(loop: Loop, procedure: LoopProcedure) -> Ending:
     """The caller makes the devices safe afterwards, in every case."""
     try:
         async with in_good_order(loop):
-            return await procedure(loop) or Ending("completed", say("end.completed"))
+            ending = await procedure(loop)
+            return ending or Ending("completed", loop.learned.shortfall or say("end.completed"))
     except Stop as stop:
         return Ending(stop.reason, str(stop))
     except Trip as trip:
