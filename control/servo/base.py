@@ -115,6 +115,10 @@ class Servo(ABC):
         """The specimen's stiffness on unloading, if it has been measured."""
         return None
 
+    def estimates(self) -> dict[str, float]:
+        """What the law has learned, for the record. Each name ends in its unit."""
+        return {}
+
     @abstractmethod
     def idle(self) -> float:
         """The command that moves nothing, with no feedback."""
