@@ -16,7 +16,16 @@ from soilrig.config.methods.standard import Standard
 from soilrig.config.model import Count, NonNegative, Positive, Signed, Table
 from soilrig.config.record import RecordLayout
 from soilrig.config.rig import Rig
-from soilrig.config.steps import Action, Control, Step, Undrained, Waveform, loading_kind, unrolled
+from soilrig.config.steps import (
+    Action,
+    Control,
+    StageControl,
+    Step,
+    Undrained,
+    Waveform,
+    loading_kind,
+    unrolled,
+)
 
 _USUAL_K0 = 0.5
 # What a plan may depart from. Each is also the id of a check in the results.
@@ -151,7 +160,7 @@ class Consolidation(Table):
 
 
 class Loading(Table):
-    control: Control = "load"
+    control: StageControl = "load"
     waveform: Waveform = "sine"
     drainage: Literal["drained", "undrained", "unconsolidated"] | None = None
     frequency_Hz: Positive | None = None
@@ -179,6 +188,11 @@ class Loading(Table):
         if str(value).lower().startswith(("square", "rect", "trapez")):
             raise ValueError(say("plan.flat_tops"))
         return value
+
+    @property
+    def fixed_control(self) -> Control | None:
+        """None where each stage chooses its own."""
+        return None if self.control == "auto" else self.control
 
     @property
     def kind(self) -> type[Undrained]:
@@ -232,6 +246,8 @@ class Plan(Table):
         consolidation, loading = self.consolidation, self.loading
         if consolidation.vertical_stress_kPa and self.apparatus.pressures and not consolidation.k0:
             raise ValueError(say("plan.vertical_stress"))
+        if loading.control == "auto" and self.programme.name != "staged":
+            raise ValueError(say("plan.auto_control"))
         if not self.monotonic:
             if (loading.last_strain_pct or 0) < 0:
                 raise ValueError(say("plan.negative_strain"))

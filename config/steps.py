@@ -12,6 +12,7 @@ from soilrig.config.model import Count, NonNegative, Positive, Signed, Table
 from soilrig.config.state_names import PATH_NAMES, SIZES, UNTIL_NAMES
 
 Control = Literal["load", "displacement"]
+StageControl = Literal[Control, "auto"]  # load, for as long as a constant load fixes the strain
 Waveform = Literal["sine", "triangle"]
 _USUAL_KPA_PER_PCT = 500.0
 Values = dict[str, Annotated[float, Field(ge=-1e9, le=1e9)]]
@@ -202,11 +203,11 @@ class AimedStage(Timed):
     frequency_Hz: Positive
     drainage: Literal["drained", "undrained"]
     cycles: Count = 11
-    control: Control = "load"
+    control: StageControl = "load"
     waveform: Waveform = "sine"
     rest_s: NonNegative = 10.0
     first_strain_pct: Positive = 0.0008  # the specimen is first probed at half of this
-    last_strain_pct: Positive | None = None  # an undrained stage that runs far past it is ended
+    last_strain_pct: Positive | None = None  # of the test. With it, a runaway stage is ended
     times_last: Positive | None = None  # a set load aims at this multiple of the last strain
 
 

@@ -30,7 +30,7 @@ class OneStageSplitter(Splitter):
         if loading.motion:
             motion = {"name": PurePath(loading.motion).name, "time_stretch": loading.time_stretch}
         asked = super()._planned(number)
-        return asked._replace(control=loading.control, target=target, motion=motion)
+        return asked._replace(control=loading.fixed_control, target=target, motion=motion)
 
     def _marked_rows(self) -> dict[int, list[slice]]:
         joined = [rows for parts in super()._marked_rows().values() for rows in parts]

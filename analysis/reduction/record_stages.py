@@ -67,7 +67,7 @@ class Splitter(ABC):
 
     def _planned(self, number: int) -> Asked:
         plan, loading = self._plan, self._plan.loading
-        control = loading.control if "control" in loading.model_fields_set else None
+        control = loading.fixed_control if "control" in loading.model_fields_set else None
         drained = not plan.undrained if plan.undrained or loading.drainage else None
         return Asked(control, loading.frequency_Hz, drained)
 

@@ -14,7 +14,7 @@ from pydantic_core import ErrorDetails
 from soilrig.config import plan as tables
 from soilrig.config.methods import METHODS, Method
 from soilrig.config.methods.apparatus import Apparatus
-from soilrig.config.methods.programmes import MONOTONIC
+from soilrig.config.methods.programmes import MONOTONIC, STAGED
 from soilrig.config.plan import Plan
 from soilrig.config.steps import keys_of_other_kinds, loading_kind
 from soilrig.console import steps as typed_steps
@@ -100,6 +100,8 @@ class Draft(Form):
             for table in (*_TABLES, "departures")
             for key, value in data.get(table, {}).items()
         }
+        if plan.programme is STAGED:  # left out, it means one thing in a file and another here
+            values["loading.control"] = plan.loading.control
         if plan.loading.motion:
             values["loading.motion"] = f"../motions/{PurePath(plan.loading.motion).name}"
         return cls(plan.method, values, [typed_steps.typed_of(step) for step in plan.steps])
@@ -129,7 +131,9 @@ class Draft(Form):
         """The inputs that this method has, the steps' aside."""
         for table, model in _TABLES.items():
             for entry in entries_of(table, model):
-                if _has(self.parts, entry):  # the page knows the motions' files
+                if entry.place == "loading.control" and self.parts.programme is STAGED:
+                    yield replace(entry, default="auto")
+                elif _has(self.parts, entry):  # the page knows the motions' files
                     yield replace(entry, kind="choice") if entry.key == "motion" else entry
         keys = self.parts.programme.offered_keys
         for departure in get_args(tables.Departure):
@@ -162,6 +166,7 @@ class Draft(Form):
             yield "loading.drainage=unconsolidated"
         if programme.drainage:
             yield "specimen.state=dry"
+            yield "loading.control=auto"
             by_strain = given("loading.control") == "displacement"
             kind = loading_kind(by_strain=by_strain, motion=bool(given("loading.motion")))
             # A motion is chosen by naming its file, so that field stays.
@@ -185,6 +190,8 @@ class Draft(Form):
 
     def data(self) -> dict[str, Any]:
         data = self._document(self.entries())
+        if self.parts.programme is STAGED:
+            data.setdefault("loading", {}).setdefault("control", "auto")
         if "steps" in self.parts.programme.tables and self.steps:
             data["steps"] = [
                 typed_steps.data_of(step, self.step_entries(index))

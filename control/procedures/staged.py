@@ -2,38 +2,63 @@
 
 import math
 from collections.abc import Iterator
+from itertools import count
 
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.steps import AimedStage
 from soilrig.control.bench import Bench
 from soilrig.control.problem import Problem
+from soilrig.control.steps.stage import reaches
 from soilrig.control.stops import Ending
 
 _MARGIN = 0.94  # keeps a first strain that is planned at the limit from straying over it
-_REACHED = 0.95  # of the last strain
+_RATIOS = (1.8, 2.2)  # of one stage's strain to the last, by which `auto` lands on the last strain
+_BEYOND = 1.02  # of the last strain, since a wave tends to fall short
 
 
 async def procedure(bench: Bench) -> Ending | None:
-    loading, strains_pct = bench.plan.loading, stage_strains_pct(bench.plan)
-    shared = loading.model_dump(include=set(AimedStage.model_fields))
-    may_run_away = bench.plan.undrained and loading.control == "load"
-    last_pct = (may_run_away and loading.last_strain_pct) or strains_pct[-1]
-    for number, strain_pct in enumerate(strains_pct, 1):
-        aim = {"strain_pct": strain_pct, "first_strain_pct": strains_pct[0], "times_last": 2}
-        done = await bench.do(shared | aim | {"type": "stage"})
-        if number < len(strains_pct) and (done.strain_pct or 0.0) >= _REACHED * last_pct:
-            return Ending("completed", say("end.last_strain", number=number))
+    plan, strains_pct = bench.plan, stage_strains_pct(bench.plan)
+    shared = plan.loading.model_dump(include=set(AimedStage.model_fields))
+    shared |= {"type": "stage", "first_strain_pct": strains_pct[0]}
+    if plan.loading.control == "load":
+        shared["times_last"] = 2
+    aim_pct = strains_pct[0]
+    for number in count(1):
+        done = await bench.do(shared | {"strain_pct": aim_pct})
+        if done.strain_pct is None and _is_last(plan, aim_pct):  # nothing was measured
+            break
+        if done.strain_pct and reaches(done.strain_pct, plan.loading):
+            if number < len(strains_pct):
+                return Ending("completed", say("end.last_strain", number=number))
+            break
+        aim_pct = _next_pct(plan, aim_pct, done.strain_pct or aim_pct)
     return None
 
 
 def stage_strains_pct(plan: Plan) -> list[float]:
-    """From the first strain, doubling until the last is reached."""
-    first_pct, last_pct = plan.loading.first_strain_pct, plan.loading.last_strain_pct or 0.0
-    doublings = math.ceil(math.log2(max(1.0, _REACHED * last_pct / first_pct)))
+    """From the first strain to the last, if each stage gives what it aims at."""
+    first_pct = plan.loading.first_strain_pct
     if first_pct <= (most_pct := plan.standard.max_first_strain_pct):
         first_pct = min(first_pct, _MARGIN * most_pct)
-    return [first_pct * 2**index for index in range(doublings + 1)]
+    strains_pct = [first_pct]
+    while not _is_last(plan, last_pct := strains_pct[-1]):
+        strains_pct.append(_next_pct(plan, last_pct, last_pct))
+    return strains_pct
+
+
+def _is_last(plan: Plan, aim_pct: float) -> bool:
+    return aim_pct >= 0.95 * (plan.loading.last_strain_pct or 0.0)
+
+
+def _next_pct(plan: Plan, aim_pct: float, reached_pct: float) -> float:
+    if plan.loading.control != "auto":
+        return 2 * aim_pct
+    to_go = _BEYOND * (plan.loading.last_strain_pct or 0.0) / reached_pct
+    stages = max(1, round(math.log2(to_go)))
+    if to_go > _RATIOS[1] ** stages:
+        stages += 1
+    return reached_pct * max(_RATIOS[0], min(float(to_go ** (1 / stages)), _RATIOS[1]))
 
 
 def needed_keys(plan: Plan) -> list[str]:

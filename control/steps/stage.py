@@ -7,10 +7,12 @@ from functools import partial
 
 from soilrig.config import steps
 from soilrig.config.messages import say
+from soilrig.config.plan import Loading
 from soilrig.config.rig import LOCAL_GAUGES
 from soilrig.control.loop import Loop
-from soilrig.control.prediction import Point, predict_stress_kPa
 from soilrig.control.problem import Problem
+from soilrig.control.staging.amplitudes import fitted_amplitudes
+from soilrig.control.staging.prediction import Point, load_fixes_strain, predict_stress_kPa
 from soilrig.control.steps.actions import close_valve_for_loading, hold, set_valve
 from soilrig.control.steps.base import Demand, Step, StepResult
 from soilrig.control.steps.consolidation import DISSIPATION_S, dissipate, undrained_demands
@@ -21,6 +23,11 @@ from soilrig.control.waves import Wave
 
 _OVERHEAD_S = 3.0
 _OVERRUN = 1.5  # of the last strain
+_RUNAWAY = 2.0  # of the strain that a stage aims at
+_HARMLESS_PCT = 0.05
+_NOISY_PCT = 0.005  # below it, noise adds much to a peak and no soil softens
+_LEAST_RATIO = 1.6
+_MOST_ADDED = 6  # stages, beyond those that doubling would need
 _NEAR = (0.96, 1.04)  # of `times_last`
 
 
@@ -79,49 +86,64 @@ class LoadingStage(Step[steps.AimedStage]):
         loop.set(stage=self.after.stage)
         if self._undrained:
             await close_valve_for_loading(loop)
-        outcome = await self._cycler(loop, learned.probed).run(model.until)
+        history = self._history(loop, learned.probed)
+        strain_pct, control = self._aim_pct(loop), self._control(loop, history)
+        cycler = self._cycler(loop, control, strain_pct, history)
+        with fitted_amplitudes(loop, wanted=strain_pct < _NOISY_PCT):
+            outcome = await cycler.run(model.until)
         if self._undrained:
             await dissipate(loop)
         await hold(loop, 0.0 if self._undrained else model.rest_s)
-        self._stop_if_spent(loop, outcome)
-        reached = self._measured(loop).get(loop.stage)
-        return replace(outcome, strain_pct=reached.strain_pct if reached else None)
+        return self._judged(loop, outcome, strain_pct)
 
-    def _measured(self, loop: Loop) -> dict[int, Point]:
-        """By stage, in true strain."""
-        points = {}
-        for end in loop.learned.loadings:
-            if end.strain_pct and end.stress_kPa:
-                early_pct = (self._undrained and end.second_strain_pct) or end.strain_pct
-                loss = max(0.0, 1 - early_pct / end.strain_pct)
-                points[end.stage] = _true(loop, Point(end.strain_pct, end.stress_kPa, loss))
-        return points
+    def _aim_pct(self, loop: Loop) -> float:
+        model, last = self.model, _measured(loop).get(loop.stage - 1)
+        strain_pct = model.strain_pct
+        if model.control == "displacement" or not (model.times_last and last):
+            return strain_pct
+        # A multiple of what was measured matters more than keeping to the planned ladder.
+        least_pct, most_pct = (near * model.times_last * last.strain_pct for near in _NEAR)
+        strain_pct = max(least_pct, min(most_pct, strain_pct))
+        last_pct = model.last_strain_pct or 0.0
+        if self._undrained and last_pct > self.plan.standard.min_last_strain_pct:
+            # Near liquefaction a set load no longer sets the strain, so little more is aimed for.
+            return min(strain_pct, max(last_pct, _LEAST_RATIO * last.strain_pct))
+        return strain_pct
 
-    def _cycler(self, loop: Loop, probed: Point) -> RegularCycler:
-        model, factors, measured = self.model, loop.factors(), self._measured(loop)
-        by_load, strain_pct, cap_da_pct = model.control == "load", model.strain_pct, math.inf
-        if by_load and model.times_last and (last := measured.get(loop.stage - 1)):
-            # A multiple of what was measured matters more than keeping to the planned ladder.
-            least_pct, most_pct = (near * model.times_last * last.strain_pct for near in _NEAR)
-            strain_pct = max(least_pct, min(most_pct, strain_pct))
-        if by_load and self._undrained and (last_pct := model.last_strain_pct):
-            # Near liquefaction a set load no longer sets the strain, so none beyond is aimed for.
-            if last_pct > self.plan.standard.min_last_strain_pct:
-                strain_pct = min(strain_pct, last_pct)
-            cap_da_pct = 2 * _OVERRUN * max(strain_pct, last_pct)
-        smaller = (point for point in measured.values() if point.strain_pct < _OVERRUN * strain_pct)
-        history = [_true(loop, probed), *smaller]
+    def _history(self, loop: Loop, probed: Point) -> list[Point]:
+        most_pct = _OVERRUN * self._aim_pct(loop)
+        smaller = (point for point in _measured(loop).values() if point.strain_pct < most_pct)
+        return [_true(loop, probed), *smaller]
+
+    def _control(self, loop: Loop, history: list[Point]) -> steps.Control:
+        model, learned = self.model, loop.learned
+        if model.control != "auto":
+            return model.control
+        learned.by_displacement |= not load_fixes_strain(history, self._aim_pct(loop))
+        return "displacement" if learned.by_displacement else "load"
+
+    def _cap_pct(self, strain_pct: float) -> float:
+        """The strain at which a stage under a set load has run away."""
+        if (last_pct := self.model.last_strain_pct) is None:
+            return math.inf
+        return max(_HARMLESS_PCT, min(_RUNAWAY * strain_pct, _OVERRUN * max(strain_pct, last_pct)))
+
+    def _cycler(
+        self, loop: Loop, control: steps.Control, strain_pct: float, history: list[Point]
+    ) -> RegularCycler:
+        model, factors, by_load = self.model, loop.factors(), control == "load"
         stress_kPa = predict_stress_kPa(history, strain_pct)
         load = stress_kPa / factors.stress_kPa
         if load > 0.95 * loop.axis.sensors.max_load:
             unit = self.plan.apparatus.load.unit
             message = say("end.beyond_rig", number=loop.stage, load=load, unit=unit)
-            raise _at_the_rigs_limit(loop, message)
+            raise _short(loop, "rig_limit", message)
         bedding_pct = loop.learned.bedding.strain_pct(stress_kPa, factors)
+        cap_pct = self._cap_pct(strain_pct) if by_load else math.inf
         strain_pct += bedding_pct
         limits = Limits(
             stop_da_pct=self.plan.stop_da_pct,
-            cap_da_pct=cap_da_pct + 2 * bedding_pct,
+            cap_da_pct=2 * (cap_pct + bedding_pct),
             ends_at_load_limit=not by_load,
             expected_strain_pct=strain_pct,
             carried_kPa=history[-1].stress_kPa,
@@ -129,30 +151,59 @@ class LoadingStage(Step[steps.AimedStage]):
         amplitude = load if by_load else strain_pct / factors.strain_pct
         # A sudden start would settle the specimen before the axial drive could follow.
         wave = Wave(model.waveform, amplitude, model.frequency_Hz, cycles=model.cycles, eased=True)
-        return RegularCycler(loop, model.control, wave, limits)
+        return RegularCycler(loop, control, wave, limits)
 
-    def _stop_if_spent(self, loop: Loop, outcome: StepResult) -> None:
-        plan, number = self.plan, loop.stage
+    def _judged(self, loop: Loop, outcome: StepResult, aim_pct: float) -> StepResult:
+        """With the strain that it truly reached. Raises Stop if no stage can follow."""
+        model, plan, number = self.model, self.plan, loop.stage
+        reached = _measured(loop).get(number)
+        reached_pct = reached.strain_pct if reached else None
         match outcome.ending:
             case "strain_limit":
                 symbol, da_pct = plan.apparatus.strain.symbol, plan.stop_da_pct
                 detail = say("end.stage_strain", symbol=symbol, stop_da_pct=da_pct, number=number)
                 raise Stop("strain_limit", detail)
-            case "strain_cap":
-                raise Stop("completed", say("end.strain_cap", number=number))
             case "load_limit":
-                raise _at_the_rigs_limit(loop, say("end.rig_limit", number=number))
+                raise _short(loop, "rig_limit", say("end.rig_limit", number=number))
             case "failure":
                 raise Stop("strain_limit", say("end.failed", number=number))
+            case "strain_cap":
+                reached_pct = self._cap_pct(aim_pct)
+                stop = _short(loop, "ran_away", say("end.strain_cap", number=number))
+                if reaches(reached_pct, model):
+                    raise stop
+        if (last_pct := model.last_strain_pct) and not reaches(reached_pct or aim_pct, model):
+            planned = math.log2(max(1.0, last_pct / model.first_strain_pct)) + 1
+            if number >= planned + _MOST_ADDED:
+                message = say("end.not_reached", number=number, last_pct=last_pct)
+                raise _short(loop, "strain_not_reached", message)
+        return replace(outcome, strain_pct=reached_pct)
+
+
+def reaches(strain_pct: float, asked: steps.AimedStage | Loading) -> bool:
+    """Whether this is the test's last strain, as nearly as its control can give it."""
+    return strain_pct >= (0.92 if asked.control == "load" else 0.95) * (asked.last_strain_pct or 0)
+
+
+def _measured(loop: Loop) -> dict[int, Point]:
+    """By stage, in true strain."""
+    points = {}
+    for end in loop.learned.loadings:
+        if fitted := loop.learned.small_stages.get(end.stage):
+            points[end.stage] = _true(loop, fitted)
+        elif end.strain_pct and end.stress_kPa:
+            loss = max(0.0, 1 - (end.second_strain_pct or end.strain_pct) / end.strain_pct)
+            points[end.stage] = _true(loop, Point(end.strain_pct, end.stress_kPa, loss))
+    return points
 
 
 def _may_hold_excess(loop: Loop) -> bool:
     return bool(loop.learned.loadings) and "pore_pressure_kPa" in loop.readings
 
 
-def _at_the_rigs_limit(loop: Loop, detail: str) -> Stop:
+def _short(loop: Loop, code: str, detail: str) -> Stop:
     """Nothing is at fault, and the stages so far stand."""
-    loop.alarm("rig_limit", detail)
+    loop.fall_short(code, detail)
     return Stop("completed", detail)
 
 

@@ -6,9 +6,9 @@ from itertools import pairwise
 import pytest
 
 from soilrig.analysis.geometry import initial_size
-from soilrig.control.prediction import Point, predict_stress_kPa
 from soilrig.control.preflight import preflight
 from soilrig.control.procedures.staged import stage_strains_pct
+from soilrig.control.staging.prediction import Point, predict_stress_kPa
 from support.needs import shared
 from support.runs import (
     BRIEFLY_PREPARED,
@@ -38,8 +38,9 @@ def test_the_shared_plan_is_the_test_that_the_demo_runs():
     theirs, ours = make_plan(shared("plans/staged.toml")), make_plan()
     assert preflight(theirs, make_rig()).problems == []
     assert initial_size(theirs.specimen) == initial_size(ours.specimen)
-    for table in ("method", "membrane", "saturation", "consolidation", "loading"):
+    for table in ("method", "membrane", "saturation", "consolidation"):
         assert getattr(theirs, table) == getattr(ours, table)
+    assert theirs.loading == ours.loading.model_copy(update={"control": "load"})
 
 
 @pytest.mark.parametrize(
@@ -130,7 +131,9 @@ def test_a_valve_and_a_back_pressure_left_to_a_hand_are_asked_for(tmp_path):
 
 
 def test_the_strains_double_until_the_last_is_reached():
-    assert stage_strains_pct(make_plan()) == pytest.approx([0.0008 * 2**n for n in range(9)])
+    assert stage_strains_pct(make_plan(loading={"control": "load"})) == pytest.approx(
+        [0.0008 * 2**n for n in range(9)]
+    )
 
 
 def test_the_prediction_is_exact_on_a_hyperbola():

@@ -1,10 +1,12 @@
-"""Predict the stress that gives a stage its strain, from the stages so far."""
+"""From the stages so far: the stress that gives the next its strain, and whether any does."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 _SOFT_REFERENCE_PCT = 0.05  # assumed until there are two points; softer is the safer guess
 _NOTICEABLE_LOSS = 0.02
+_MOST_SENSITIVITY = 1.5  # percent of strain, for each percent of load
+_MOST_LOAD_CONTROLLED_PCT = 0.06
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,14 @@ def predict_stress_kPa(history: Sequence[Point], strain_pct: float) -> float:
         else:
             high_pct = fresh_pct
     return stress_kPa
+
+
+def load_fixes_strain(history: Sequence[Point], strain_pct: float) -> bool:
+    """It does not near the soil's strength, nor once the cycles themselves soften the soil."""
+    if strain_pct > _MOST_LOAD_CONTROLLED_PCT or history[-1].loss >= _NOTICEABLE_LOSS:
+        return False
+    rise = _backbone_kPa(history, 1.01 * strain_pct) / _backbone_kPa(history, strain_pct) - 1
+    return _MOST_SENSITIVITY * rise > 0.01
 
 
 def _backbone_kPa(history: Sequence[Point], strain_pct: float) -> float:

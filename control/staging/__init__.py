@@ -1,0 +1,1 @@
+"""What aims the stages of a modulus test."""

@@ -1,0 +1,40 @@
+"""A small stage's amplitudes, from all its cycles. Its largest readings would be mostly noise."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from soilrig.control.loop import Loop
+from soilrig.control.setpoints import Follow
+from soilrig.control.staging.prediction import Point
+
+
+@contextmanager
+def fitted_amplitudes(loop: Loop, *, wanted: bool) -> Iterator[None]:
+    """Fit the wave's own shape, at any lag, to the stage that is loaded inside this block."""
+    rows: list[tuple[float, ...]] = []
+
+    def watch() -> None:
+        target, axis = getattr(loop.setpoints, loop.axis.name), loop.axis
+        if isinstance(target, Follow) and math.isfinite(axis.position + axis.load):
+            wave, time_s = target.wave, loop.time_s - target.origin_s
+            turns = time_s * wave.frequency_Hz
+            if turns > 0.5:  # it has set off
+                later_s = time_s + 0.25 / wave.frequency_Hz
+                shapes = ((wave.value(s) - wave.centre) / wave.amplitude for s in (time_s, later_s))
+                rows.append((*shapes, 1.0, turns, axis.position, axis.load))
+
+    if wanted:
+        loop.watchers.append(watch)
+    try:
+        yield
+    finally:
+        if wanted:
+            loop.watchers.remove(watch)
+    if rows and rows[-1][3] > 1.9:
+        table, factors = np.array(rows), loop.factors()
+        position, load = np.hypot(*np.linalg.lstsq(table[:, :4], table[:, 4:])[0][:2]).tolist()
+        point = Point(position * factors.strain_pct, load * factors.stress_kPa)
+        loop.learned.small_stages[loop.stage] = point
