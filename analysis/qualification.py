@@ -9,12 +9,15 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 from scipy.signal import detrend, lfilter
 
+from soilrig.analysis.signal.spectrum import SLOW_HZ, NoiseLevels, noise_levels
+
 Floats = NDArray[np.float64]
 # 5 % of a damping of 2 %, which is low for a soil at γ_SA 0.01 %. Reports use the specimen's own.
 NOTABLE_H_PCT = 0.1
 _NOISE_PIECE_S = 0.25
 _MAX_LAG_S = 2.0
 _STEADY_S = 0.005
+_SIGMAS = 3.0  # by which a figure must stand clear of the noise
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,16 @@ class Signal:
         length = min(length, len(self.values))
         pieces = self.values[: len(self.values) // length * length].reshape(-1, length)
         return math.sqrt(np.mean(detrend(pieces) ** 2) * length / (length - 2))
+
+    def levels(self) -> NoiseLevels:
+        step_s = float(self.time_s[1] - self.time_s[0])
+        return noise_levels(self.values, step_s) or NoiseLevels(self.noise(), 0.0)
+
+    def blur(self, noise: NoiseLevels) -> float:
+        """The error that this gives the amplitude of a slow wave, measured for a second."""
+        step_s = self.time_s[1] - self.time_s[0]
+        # Slow noise is densest at the lowest frequencies.
+        return math.sqrt(2 * noise.even**2 * step_s + 1.5 * noise.slow**2 / SLOW_HZ)
 
     def rate_per_s(self) -> float:
         since_s = self.time_s - self.time_s.mean()
@@ -56,11 +69,13 @@ class Signal:
 @dataclass(frozen=True)
 class Trace:
     commands: Signal  # each holds from its time until the next one's
-    channels: dict[str, Signal]  # without hum or spikes
+    channels: dict[str, Signal]  # without hum, tone or spikes
     ticks: dict[str, Signal] = field(default_factory=dict)  # as a control law reads them
     hum: dict[str, float] = field(default_factory=dict)  # amplitudes
     mains_Hz: float | None = None
     spikes_per_s: float = 0.0  # on a channel
+    tone: dict[str, float] = field(default_factory=dict)  # amplitudes
+    tone_Hz: float | None = None
 
     def phasors(self, frequency_Hz: float) -> dict[str, complex]:
         """Each channel's, leaving out the first cycle."""
@@ -93,6 +108,7 @@ class Exercise:
     still: Trace
     cycles: dict[float, Trace]  # by frequency in Hz
     drive: MeasuredDrive | None  # none for a force drive
+    small_cycles: Sequence[Trace] = ()  # of a force drive, straight after the others
 
 
 @dataclass(frozen=True)
@@ -102,23 +118,64 @@ class Damping:
     h_pct: dict[float, float]  # by frequency in Hz
     static_pct: float  # positive if the position's hysteresis outweighs the load's
     delay_s: float  # positive if the load is the later
-    wander_s: float  # the delay that would explain what the line leaves
+    wander_s: float  # the delay that would explain what the line leaves, beyond the noise
+    static_error_pct: float = 0.0  # standard errors, from the sensors' noise
+    delay_error_s: float = 0.0
 
     @property
     def steady(self) -> bool:
         """False where free-running converters make both figures a matter of chance."""
         return self.wander_s < _STEADY_S
 
+    @property
+    def clear_static_pct(self) -> float:
+        """Zero if noise could have given it."""
+        return self.static_pct * (abs(self.static_pct) > _SIGMAS * self.static_error_pct)
 
-def _damping_against_frequency(stiffnesses: dict[float, complex]) -> Damping:
+    @property
+    def clear_delay_s(self) -> float:
+        return self.delay_s * (abs(self.delay_s) > _SIGMAS * self.delay_error_s)
+
+
+def _noise(exercise: Exercise, flexibility: float) -> dict[str, NoiseLevels]:
+    """A drive that keeps its place moves a little. What both sensors see of that is not noise."""
+    signals, (load, position, *_) = exercise.still.channels, exercise.channels
+    noise = {name: signal.levels() for name, signal in signals.items()}
+    loads, moved = signals[load], signals[position]
+    implied = np.interp(loads.time_s, moved.time_s, moved.values) / flexibility
+    apart = Signal(loads.time_s, loads.values - implied).levels().slow ** 2
+    own = {load: noise[load].slow ** 2, position: (noise[position].slow / flexibility) ** 2}
+    if (shared := (sum(own.values()) - apart) / 2) > max(own.values()) / 4:
+        for name, unit in ((load, 1.0), (position, flexibility)):
+            slow = unit * math.sqrt(max(0.0, min(own[name] - shared, apart)))
+            noise[name] = noise[name]._replace(slow=slow)
+    return noise
+
+
+def _damping_against_frequency(exercise: Exercise, noise: dict[str, NoiseLevels]) -> Damping:
     """JGS 0543 4 i) 3), from load over position at each frequency. h is half the load's lead."""
-    half_leads = np.angle(list(stiffnesses.values())) / 2
-    slope, intercept = np.polyfit(list(stiffnesses), half_leads, 1)
-    h_pct = dict(zip(stiffnesses, (100 * half_leads).tolist(), strict=True))
-    frequencies_Hz = np.array(list(stiffnesses))
-    left = half_leads - intercept - slope * frequencies_Hz
-    wander_s = float(np.linalg.norm(left) / np.linalg.norm(math.pi * frequencies_Hz))
-    return Damping(h_pct, float(100 * intercept), float(-slope / math.pi), wander_s)
+    pair, leads, errors = exercise.channels[:2], [], []
+    blurs = {name: exercise.still.channels[name].blur(noise[name]) for name in pair}
+    for frequency_Hz, trace in exercise.cycles.items():
+        phasors = trace.phasors(frequency_Hz)
+        span_s = float(np.ptp(trace.commands.time_s)) - 1 / frequency_Hz
+        leads.append(np.angle(phasors[pair[0]] / phasors[pair[1]]))
+        errors.append(math.hypot(*(blurs[n] / abs(phasors[n]) for n in pair)) / math.sqrt(span_s))
+    half_leads, half_errors = np.array(leads) / 2, np.array(errors) / 2
+    frequencies_Hz = np.array(list(exercise.cycles))
+    solve = np.linalg.pinv(np.vander(frequencies_Hz, 2))
+    slope, intercept = (solve @ half_leads).tolist()
+    slope_error, intercept_error = np.linalg.norm(solve * half_errors, axis=1).tolist()
+    left = np.linalg.norm(half_leads - intercept - slope * frequencies_Hz)
+    beyond_noise = max(0.0, float(left - 2 * np.linalg.norm(half_errors)))
+    return Damping(
+        dict(zip(exercise.cycles, (100 * half_leads).tolist(), strict=True)),
+        100 * intercept,
+        -slope / math.pi,
+        beyond_noise / float(np.linalg.norm(math.pi * frequencies_Hz)),
+        100 * intercept_error,
+        slope_error / math.pi,
+    )
 
 
 @dataclass(frozen=True)
@@ -126,7 +183,10 @@ class DriveFit:
     lag_s: float
     gain: float  # what was measured, over what was commanded
     misfit: float  # the rms of the cycles that the figures leave unexplained, as a share
+    latency_s: float
+    sensor: str  # that it was measured by
     speed: MeasuredDrive | None = None
+    friction: float = 0.0  # of a force drive
 
 
 @dataclass(frozen=True)
@@ -138,6 +198,7 @@ class AxisResult:
     amplitude: float  # of the load
     flexibility: dict[str, float]  # movement for each unit of load, by sensor
     still: Trace
+    noise: dict[str, NoiseLevels]
     drift_per_min: float  # of the load, against what the position implies
     damping: Damping
     drive: DriveFit
@@ -145,15 +206,15 @@ class AxisResult:
     def added_delays_s(self) -> dict[str, float]:
         """By how much the later sensor's declared delay must grow, if that would show at 1 Hz."""
         damping = self.damping
-        size_s = abs(damping.delay_s)
-        sure = damping.steady and size_s > 3 * damping.wander_s
+        size_s = abs(damping.clear_delay_s)
+        sure = damping.steady and size_s > _SIGMAS * damping.wander_s
         if not (sure and 100 * math.pi * size_s > NOTABLE_H_PCT):
             return {}
         return {self.load if damping.delay_s > 0 else self.position: size_s}
 
     def residual_delay_s(self) -> float:
         """Of the load behind the position, once that is declared."""
-        return self.damping.wander_s if self.added_delays_s() else self.damping.delay_s
+        return self.damping.wander_s if self.added_delays_s() else self.damping.clear_delay_s
 
 
 def flexibilities(channels: Sequence[str], cycles: dict[float, Trace]) -> dict[str, float]:
@@ -171,22 +232,24 @@ def assess(exercise: Exercise) -> AxisResult:
     still, traces = exercise.still, exercise.cycles.values()
     phasors = {frequency: trace.phasors(frequency) for frequency, trace in exercise.cycles.items()}
     flexibility = flexibilities(exercise.channels, exercise.cycles)
-    commands = _joined([trace.commands for trace in traces])
     if drive := exercise.drive:
         flexibility = drive.flexibility if drive.free_play else flexibility
         ticks = [trace.ticks[drive.sensor] for trace in traces]
-        fit = DriveFit(drive.lag_s, drive.gain, _misfit(drive, commands, ticks), drive)
+        misfit = _misfit(drive, _joined([trace.commands for trace in traces]), ticks)
+        fit = DriveFit(drive.lag_s, drive.gain, misfit, drive.latency_s, drive.sensor, drive)
     else:
-        fit = _fit_force_drive(commands, _joined([trace.channels[load] for trace in traces]))
+        fit = _fit_force_drive([*traces, *exercise.small_cycles], load)
     drift_per_s = still.channels[position].rate_per_s() / flexibility[position]
+    noise = _noise(exercise, flexibility[position])
     return AxisResult(
         load,
         position,
         abs(phasors[min(phasors)][load]),
         flexibility,
         still,
+        noise,
         60 * (still.channels[load].rate_per_s() - drift_per_s),
-        _damping_against_frequency({f: each[load] / each[position] for f, each in phasors.items()}),
+        _damping_against_frequency(exercise, noise),
         fit,
     )
 
@@ -248,18 +311,32 @@ def _misfit(drive: MeasuredDrive, commands: Signal, responses: Sequence[Signal])
     return sorted(misfits)[-2]  # one may have been spoilt by a stall
 
 
-def _fit_force_drive(commands: Signal, load: Signal) -> DriveFit:
-    """The single lag that best turns the commands into the load."""
+def _fit_force_drive(traces: Sequence[Trace], load: str) -> DriveFit:
+    """A latency, a lag and a gain give the force. The load follows that through dry friction.
+
+    Each run of cycles counts alike, so the small ones, which show the friction, are not lost.
+    """
+    commands = _joined([trace.commands for trace in traces])
     tick_s = float(commands.time_s[1] - commands.time_s[0])
-    ends_s = commands.time_s + tick_s
-    measured = np.interp(ends_s[ends_s <= load.time_s[-1]], load.time_s, load.values)
-    fit = least_squares(
-        lambda lag: _unexplained(_lagged(commands.values, lag[0], tick_s), measured)[1],
-        x0=(0.05,),
-        bounds=(0, _MAX_LAG_S),
-    )
-    gain, left = _unexplained(_lagged(commands.values, fit.x[0], tick_s), measured)
-    return DriveFit(float(fit.x[0]), gain, left.std() / measured.std())
+    seen = [t.ticks[load].where(t.ticks[load].time_s > t.commands.time_s[0] + 0.5) for t in traces]
+    sizes = [float(each.values.std()) or 1.0 for each in seen]
+
+    def left(unknowns: Sequence[float]) -> Floats:
+        latency_s, lag_s, gain, friction = unknowns
+        carried = _through_play(gain * _lagged(commands.values, lag_s, tick_s), 2 * friction)
+        # Each value is that at its tick's end. `commands` are timed a tick after they were issued.
+        misses = []
+        for each, size in zip(seen, sizes, strict=True):
+            miss = each.values - np.interp(each.time_s, commands.time_s + latency_s, carried)
+            misses.append((miss - miss.mean()) / size / math.sqrt(len(miss)))
+        return np.concatenate(misses)
+
+    scales = (0.02, 0.05, 1.0, 0.05 * min(sizes))
+    most = (_MAX_LAG_S, _MAX_LAG_S, math.inf, math.inf)
+    fit = least_squares(left, scales, bounds=((0, 0, 0, 0), most), x_scale=scales, xtol=1e-4)
+    latency_s, lag_s, gain, friction = fit.x.tolist()
+    misfit = math.sqrt(2 * fit.cost / len(seen))
+    return DriveFit(lag_s, gain, misfit, latency_s, load, friction=friction)
 
 
 def _lagged(commands: Floats, lag_s: float, tick_s: float) -> Floats:
@@ -274,11 +351,3 @@ def _through_play(motor: Floats, backlash: float) -> Floats:
         shaft = max(angle - half, min(shaft, angle + half))
         path.append(shaft)
     return np.array(path)
-
-
-def _unexplained(model: Floats, measured: Floats) -> tuple[float, Floats]:
-    """The best gain from the model to the measurement, and what is then left."""
-    model = model[: len(measured)]
-    model, measured = model - model.mean(), measured - measured.mean()
-    gain = float(model @ measured / (model @ model or 1.0))
-    return gain, measured - gain * model

@@ -6,13 +6,14 @@ from soilrig.config.model import NonNegative, Positive, Table
 
 
 class DriveResponse(Table):
-    """How a speed drive answers its commands. Its lag and backlash are under [actuators]."""
+    """How a drive answers its commands. Its lag and backlash are under [actuators]."""
 
     scale: float  # the actuator's at the time; with another, these figures no longer count
-    latency_s: NonNegative  # from a command until the speed begins to change
+    latency_s: NonNegative  # from a command until the speed or the force begins to change
     scatter_s: NonNegative = 0.0  # its standard deviation
-    gain: Positive = 1.0  # the true speed, over the commanded
+    gain: Positive = 1.0  # the true speed or force, over the commanded
     free_play: NonNegative = 0.0  # lost as the load changes sign
+    friction: NonNegative = 0.0  # dry, of a force actuator; the load sensor does not feel it
     # Commands near zero and their true speeds, in rising order. They show offset and dead band.
     slow_speeds: tuple[tuple[float, float], ...] = ()
 
@@ -20,10 +21,11 @@ class DriveResponse(Table):
 class Interference(Table):
     """What one channel showed at rest, in its unit."""
 
-    noise: NonNegative  # rms of one sample, without the hum and spikes
-    tick_noise: NonNegative  # rms of a tick's mean
+    noise: NonNegative  # rms of one sample, without the spikes and all that is listed below
+    tick_noise: NonNegative  # rms of a tick's mean, with its slow noise
     hum: NonNegative = 0.0  # amplitude
     tone: NonNegative = 0.0  # amplitude
+    slow_noise: NonNegative = 0.0  # rms, below 8 Hz
 
 
 class Qualification(Table):

@@ -64,23 +64,27 @@ class Findings:
                 figures[f"actuators.{axis}"]["lag_s"] = drive.lag_s
                 if drive.speed:
                     figures[f"actuators.{axis}"]["backlash"] = drive.speed.backlash
-                    figures["qualification.drives"][axis] = self._response(axis)
-            elif drive.speed:
+                figures["qualification.drives"][axis] = self._response(axis)
+            else:
                 figures["qualification.drives"][axis] = None  # takes out earlier figures
             for name, compliance in self.compliances(axis).items():
                 figures[f"channels.{name}"]["compliance"] = compliance
             for name, delay_s in result.added_delays_s().items():
                 figures[f"channels.{name}"]["delay_s"] = self._declared_s(name) + delay_s
-            for name, signal in result.still.channels.items():
+            for name, levels in result.noise.items():
                 figures["qualification.channels"][name] = {
-                    "noise": signal.noise(),
+                    "noise": levels.even,
                     "tick_noise": result.still.ticks[name].noise(),
                     "hum": result.still.hum[name],
+                    "tone": result.still.tone[name],
+                    "slow_noise": levels.slow,
                 }
         entries: dict[str, dict[str, Any]] = _short(figures)
         for axis in self.axes:
             if response := entries.get("qualification.drives", {}).get(axis):
                 response["scale"] = self.rig.actuators[axis].scale  # which must match exactly
+        if tone_Hz := figures["qualification"]["tone_Hz"]:  # a run must keep in step with it
+            entries["qualification"]["tone_Hz"] = round(tone_Hz, 3)
         heading = {"date": datetime.date.today(), "simulated": self.rig.simulated}
         return entries | {
             "qualification": heading | entries["qualification"],
@@ -92,14 +96,14 @@ class Findings:
 
     def _response(self, axis: AxisName) -> dict[str, Any]:
         result = self.axes[axis]
-        speed = result.drive.speed
-        assert speed
+        drive, speed = result.drive, result.drive.speed
         # What a late sensor added to the drive's latency is now declared as its own.
-        own_s = result.added_delays_s().get(speed.sensor, 0.0)
-        return {
-            "latency_s": max(0.0, speed.latency_s - own_s),
+        own_s = result.added_delays_s().get(drive.sensor, 0.0)
+        response = {"latency_s": max(0.0, drive.latency_s - own_s), "gain": drive.gain}
+        if speed is None:
+            return response | {"friction": drive.friction}
+        return response | {
             "scatter_s": speed.scatter_s,
-            "gain": speed.gain,
             "free_play": speed.free_play,
             "slow_speeds": speed.slow_speeds,
         }
@@ -109,6 +113,7 @@ class Findings:
         stills = [result.still for result in self.axes.values()]
         interference = {
             "mains_Hz": next((still.mains_Hz for still in stills if still.mains_Hz), None),
+            "tone_Hz": stills[-1].tone_Hz,
             "spikes_per_s": fmean(still.spikes_per_s for still in stills),
         }
         if (result := self.axes.get("torsion")) is None:
@@ -148,8 +153,13 @@ class Findings:
         load, position, damping = UNITS[result.load], UNITS[result.position], result.damping
         stiffness = 1 / result.flexibility[result.position]
         yield say("qualify.stiffness"), f"{stiffness:.5g} {load}/{position}"
-        for name, signal in result.still.channels.items():
-            yield say("qualify.noise", name=name), f"{signal.noise():.2g} {UNITS[name]} rms"
+        for name, (even, slow) in result.noise.items():
+            yield say("qualify.noise", name=name), f"{even:.2g} {UNITS[name]} rms"
+            if slow:
+                yield say("qualify.slow_noise", name=name), f"{slow:.2g} {UNITS[name]} rms"
+            if tone_Hz := result.still.tone_Hz:
+                text = f"{result.still.tone[name]:.2g} {UNITS[name]}, {tone_Hz:.2f} Hz"
+                yield say("qualify.tone", name=name), text
             if hum := result.still.hum[name]:
                 text = f"{hum:.2g} {UNITS[name]}, {result.still.mains_Hz:g} Hz"
                 yield say("qualify.hum", name=name), text
@@ -157,14 +167,21 @@ class Findings:
         yield say("qualify.sensor_drift"), f"{result.drift_per_min:.2g} {load}/min"
         for frequency_Hz, h_pct in damping.h_pct.items():
             yield say("qualify.damping", frequency_Hz=frequency_Hz), f"{h_pct:z.3f} %"
-        yield say("qualify.hysteresis"), f"{abs(damping.static_pct):.3f} %"
-        extra = say("qualify.extra_delay", delay_ms=1000 * damping.delay_s)
+        yield (
+            say("qualify.hysteresis"),
+            f"{abs(damping.static_pct):.3f} ± {damping.static_error_pct:.3f} %",
+        )
+        extra = say(
+            "qualify.extra_delay",
+            delay_ms=1000 * damping.delay_s,
+            error_ms=1000 * damping.delay_error_s,
+        )
         yield say("qualify.delay", load=result.load), extra
         for name, compliance in self.compliances(axis).items():
             yield say("qualify.compliance", name=name), f"{compliance:.3g} {position}/{load}"
         yield say("qualify.lag"), f"{1000 * result.drive.lag_s:.1f} ms"
+        latency_ms = 1000 * self._response(axis)["latency_s"]
         if speed := result.drive.speed:
-            latency_ms = 1000 * self._response(axis)["latency_s"]
             yield say("qualify.latency"), f"{latency_ms:.1f} ± {1000 * speed.scatter_s:.1f} ms"
             yield say("qualify.true_speed"), f"{100 * speed.gain:.1f} %"
             offset, dead_band = offset_and_dead_band(speed.slow_speeds, speed.gain)
@@ -172,6 +189,10 @@ class Findings:
             yield say("qualify.dead_band"), f"±{dead_band:.2g} {position}/s"
             yield say("qualify.backlash"), f"{speed.backlash:.2g} {position}"
             yield say("qualify.free_play"), f"{speed.free_play:.2g} {position}"
+        else:
+            yield say("qualify.latency"), f"{latency_ms:.1f} ms"
+            yield say("qualify.true_force"), f"{100 * result.drive.gain:.1f} %"
+            yield say("qualify.friction"), f"±{result.drive.friction:.2g} {load}"
 
     def _notes(self, axis: AxisName, result: AxisResult) -> Iterator[str]:
         damping, gain = result.damping, result.drive.gain
@@ -179,7 +200,7 @@ class Findings:
             yield say("qualify.wanders", wander_ms=1000 * damping.wander_s)
         for late, delay_s in result.added_delays_s().items():
             yield say("qualify.late_sensor", late=late, delay_s=delay_s)
-        if damping.steady and abs(damping.static_pct) > NOTABLE_H_PCT:
+        if damping.steady and abs(damping.clear_static_pct) > NOTABLE_H_PCT:
             if damping.static_pct > 0:
                 yield say("qualify.position_hysteresis", position=result.position)
             else:

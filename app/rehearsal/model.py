@@ -17,8 +17,7 @@ _RINGING = 0.6  # a speed loop's shape is not measured, so it is taken to oversh
 def model_of(rig: Rig) -> Rig:
     """Every device becomes one simulated board. The controller is told what it is on the rig."""
     found = rig.qualification
-    drives = [axis for axis, actuator in rig.actuators.items() if actuator.kind != "force"]
-    if found is None or not found.channels or not all(map(rig.response, drives)):
+    if found is None or not found.channels or not all(map(rig.response, rig.actuators)):
         raise InputError(say("rehearsal.unqualified", rig=rig.name))
     tables = rig.model_dump(include={"name", "timing", "piston", "limits", "qualification"})
     tables |= {"devices": {"model": {"driver": "sim"}}, "channels": {}, "actuators": {}}
@@ -32,6 +31,8 @@ def model_of(rig: Rig) -> Rig:
             "spikes_per_s": found.spikes_per_s or 0.0,
         },
     }
+    if found.tone_Hz:
+        truth["acquisition"]["tone_Hz"] = found.tone_Hz
     refresh_s = rig.commissioning.refresh_s if rig.commissioning else {}
     for name, channel in rig.channels.items():
         per_volt = max(map(abs, channel.range)) / _RANGE_V
@@ -49,8 +50,7 @@ def model_of(rig: Rig) -> Rig:
             changes[switch] = wired if getattr(actuator, switch) else None
         tables["actuators"][axis] = actuator.model_dump() | changes
         truth[axis] = _drive(rig, axis)
-        if axis in drives:
-            tables["qualification"]["drives"][axis]["scale"] = scale
+        tables["qualification"]["drives"][axis]["scale"] = scale
         if rig.commissioning:  # the later of its two sensors is as much later as was found
             late_s, sensors = rig.commissioning.delay_s.get(axis, 0.0), axis_sensors(rig, axis)
             later = sensors.load if late_s > 0 else sensors.position
@@ -67,27 +67,32 @@ def model_of(rig: Rig) -> Rig:
 
 
 def _sensor(rig: Rig, found: Qualification, name: str, resolution: float) -> dict[str, Any]:
-    seen, noise = found.channels.get(name), resolution
-    if seen:  # as white noise that leaves as much in a tick's mean
-        samples = rig.timing.tick_s * rig.timing.sample_rate_Hz
-        noise = max(seen.noise, seen.tick_noise * math.sqrt(samples), resolution / math.sqrt(12))
-    return {"noise": noise, "hum": seen.hum if seen else 0.0}
+    if (seen := found.channels.get(name)) is None:
+        return {"noise": resolution, "hum": 0.0}
+    # As white noise that leaves as much in a tick's mean.
+    samples = rig.timing.tick_s * rig.timing.sample_rate_Hz
+    of_ticks = math.sqrt(samples * max(0.0, seen.tick_noise**2 - seen.slow_noise**2))
+    noise = max(seen.noise, of_ticks, resolution / math.sqrt(12))
+    return {"noise": noise} | seen.model_dump(include={"hum", "tone", "slow_noise"})
 
 
 def _drive(rig: Rig, axis: AxisName) -> dict[str, Any]:
     actuator, response = rig.actuators[axis], rig.response(axis)
     compliance = rig.channels[axis_sensors(rig, axis).travel].compliance
-    truth = {"lag_s": actuator.lag_s, "stiffness": 1 / compliance if compliance else None}
-    if response is None or actuator.kind == "force":
-        return truth
-    tail_s = _TAIL * response.scatter_s
+    assert response
+    truth = {
+        "lag_s": actuator.lag_s,
+        "stiffness": 1 / compliance if compliance else None,
+        # The simulated board takes a tick of its own.
+        "latency_s": max(0.0, response.latency_s - response.scatter_s - rig.timing.tick_s),
+        "latency_tail_s": _TAIL * response.scatter_s,
+        "gain": response.gain,
+    }
+    if actuator.kind == "force":
+        return truth | {"friction": response.friction}
     return truth | {
         "max_speed": actuator.max_command,
         "damping_ratio": _RINGING,
-        # The simulated board takes a tick of its own.
-        "latency_s": max(0.0, response.latency_s - response.scatter_s - rig.timing.tick_s),
-        "latency_tail_s": tail_s,
-        "gain": response.gain,
         "offset": 0.0,
         "slow_speeds": response.slow_speeds,
         "backlash": actuator.backlash,

@@ -100,8 +100,6 @@ def preflight(
     if warning := wiring_warning(rig):
         notes.append(warning)
     drives = {axis: rig.actuators.get(axis) for axis in plan.apparatus.axes}
-    if unmeasured := [
-        a for a, d in drives.items() if d and d.kind != "force" and not rig.response(a)
-    ]:
+    if unmeasured := [a for a, d in drives.items() if d and not rig.response(a)]:
         notes.append(say("preflight.unqualified", axes=unmeasured))
     return Preflight(steps, problems, notes, tuple(able), queries)

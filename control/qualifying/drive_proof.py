@@ -14,6 +14,7 @@ from soilrig.drivers.roles import Actuator
 
 # Shares of the load limit: enough to tell a sign by, and enough whatever the movement.
 _TINY_LOAD, _SMALL_LOAD = 0.005, 0.03
+_SHAKEN_LOAD, _CLEAR_WAVERINGS = 0.08, 4.0  # for a position sensor that wavers at rest
 _CLEAR_STEPS, _LEAST_STEPS = 8, 3  # of the position sensor's resolution, or of its noise
 _GROWTH = 1.3  # so the pulse that first crosses the backlash goes little beyond it
 # A movement that must give a tiny load. It is small, in case it is the load sensor that is dead.
@@ -82,7 +83,7 @@ def _takes_speed(bench: Bench, drive: Drive, sign: int) -> bool:
         response = {name: fast[name] - idle[name] for name in fast}
         stray = _stray(bench, drive, response)
         loaded = abs(response[sensors.load]) > _TINY_LOAD * sensors.max_load
-        if not (stray or loaded or abs(response[sensors.position]) > _CLEAR_STEPS * resolution):
+        if not (stray or loaded or abs(response[sensors.position]) > _clear(bench, drive)):
             travel, seen = 2.5 * travel, False
         elif not seen:  # once may be a spike, or backlash being taken up
             seen = True
@@ -129,6 +130,8 @@ def _check_signs(bench: Bench, drive: Drive) -> float:
     length_s = drive.pulse_s
     if config.kind == "force":
         size, length_s = _TINY_LOAD * sensors.max_load / 2, drive.response_s
+    least = _clear(bench, drive)
+    enough = min(_SMALL_LOAD * least / (_CLEAR_STEPS * resolution), _SHAKEN_LOAD)
     place, suspected = f"actuators.{drive.name}", None
     while True:
         size = min(max(size, config.step), config.max_command)
@@ -140,10 +143,10 @@ def _check_signs(bench: Bench, drive: Drive) -> float:
         if suspected := stray:
             continue  # once more at this size, in case that was a spike
         if config.kind == "clutch" and size > _ABOVE_CREEP * config.max_command:
-            _require_reversal(drive, push, pull, _CLEAR_STEPS * resolution)
+            _require_reversal(drive, push, pull, least)
         load, moved = response[sensors.load], response[sensors.position]
-        share, clear = abs(load) / sensors.max_load, abs(moved) > _CLEAR_STEPS * resolution
-        if share > (_TINY_LOAD if clear else _SMALL_LOAD):
+        share, clear = abs(load) / sensors.max_load, abs(moved) > least
+        if share > (_TINY_LOAD if clear else enough):
             break
         if clear and abs(moved) > _LOOSE_TRAVEL[drive.name]:
             raise Trip("no_stiffness", say("proof.no_load", axis=drive.name, load=sensors.load))
@@ -187,7 +190,7 @@ def _mean_readings(bench: Bench, drive: Drive, command: float) -> dict[str, floa
 def _averaged(bench: Bench, drive: Drive) -> int:
     """As few ticks as bring the noise under a step, for the drives creep until they are proved."""
     name = drive.sensors.position
-    steps = bench.noise(name) / bench.rig.channels[name].resolution
+    steps = max(bench.noise(name), bench.wavering[name]) / bench.rig.channels[name].resolution
     return max(1, round(min(4 * steps**2, _AVERAGED_S / bench.tick_s)))
 
 
@@ -196,6 +199,12 @@ def _grain(bench: Bench, drive: Drive) -> float:
     name = drive.sensors.position
     noise = bench.noise(name) / math.sqrt(_averaged(bench, drive))
     return max(bench.rig.channels[name].resolution, noise)
+
+
+def _clear(bench: Bench, drive: Drive) -> float:
+    """A movement that neither noise nor a tone can give."""
+    wavering = bench.wavering[drive.sensors.position]
+    return max(_CLEAR_STEPS * _grain(bench, drive), _CLEAR_WAVERINGS * wavering)
 
 
 def require_positive(responses: Mapping[str, float]) -> None:

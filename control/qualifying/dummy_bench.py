@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilrig.analysis.qualification import Signal, Trace
+from soilrig.analysis.signal.spectrum import find_tone_Hz, tone_in
 from soilrig.config.messages import say
 from soilrig.config.rig import UNITS, AxisName, ChannelName, Port, Rig
 from soilrig.control.axis import axis_sensors, rounding_noise
@@ -119,12 +120,22 @@ class Bench:
         self._cleaner = Cleaner(quiet, self._rate_Hz, self._calibration.raw_resolutions())
         self.readings = self._calibration.sensors(level_of(quiet))
         self.least_noise = {str(name): rounding_noise(rig, name) for name in rig.channels}
+        self.wavering = self._wavering(quiet)
+        self.tone_Hz: float | None = None
         self.forced: dict[Port, float] = {}  # raw values that overrule the drives' own
         self.drives = [Drive(name, self) for name in ("torsion", "axial") if name in rig.actuators]
 
     @property
     def time_s(self) -> float:
         return self.acquisition.count / self._rate_Hz
+
+    def _wavering(self, quiet: Block) -> dict[str, float]:
+        """The rms of the first ticks' readings, which shows a tone or slow noise as well."""
+        calibration, ticks = self._calibration, max(1, quiet.shape[1] // self._count)
+        quiet = clean(quiet, 1 / self._rate_Hz, calibration.raw_resolutions(), Removed())
+        means = [piece.mean(axis=1) for piece in np.array_split(quiet, ticks, axis=1)]
+        sizes = np.nan_to_num(np.std(means, axis=0)) * calibration.slopes()
+        return dict(zip(self.acquisition.channels, sizes.tolist(), strict=True))
 
     def noise(self, name: ChannelName) -> float:
         """The rms of a tick's reading."""
@@ -155,8 +166,14 @@ class Bench:
             (tick or self.tick)()
         raise _behind(self.acquisition.late_s())
 
-    def run(self, drive: Drive, duration_s: float, motion: Motion = lambda _: (0, 0)) -> Trace:
-        """Record one drive's ticks."""
+    def run(
+        self,
+        drive: Drive,
+        duration_s: float,
+        motion: Motion = lambda _: (0, 0),
+        still: bool = False,
+    ) -> Trace:
+        """Record one drive's ticks. If it is `still`, a tone is looked for until one is found."""
         self.catch_up()
         first, count, names = self.acquisition.count, self._count, self.acquisition.channels
         commands = np.empty(max(2, round(duration_s / self.tick_s)))
@@ -175,18 +192,37 @@ class Bench:
         # The control laws allow a tick before a command acts, so that is not part of the lag.
         acts_s = first / self._rate_Hz + self.tick_s * np.arange(1, len(commands) + 1)
         removed, resolutions = Removed(), self._calibration.raw_resolutions()
-        pieces = np.array_split(raw, max(1, round(duration_s / WINDOW_S)), axis=1)
-        raw = np.hstack([clean(piece, 1 / self._rate_Hz, resolutions, removed) for piece in pieces])
-        signals, ticks, hum = {}, {}, {}
+        rows, step_s = [names.index(name) for name in drive.channels], 1 / self._rate_Hz
+        if still and not self.tone_Hz:
+            self.tone_Hz = find_tone_Hz(raw[rows], step_s)
+        tones = np.zeros_like(raw)
+        if self.tone_Hz:  # first, or part of it would pass for hum
+            tones[rows] = tone_in(raw[rows], step_s, self.tone_Hz)
+        pieces = np.array_split(raw - tones, max(1, round(duration_s / WINDOW_S)), axis=1)
+        raw = np.hstack([clean(piece, step_s, resolutions, removed) for piece in pieces])
+        signals, ticks, hum, tone = {}, {}, {}, {}
         for name in drive.channels:
             row, delay_s = names.index(name), self.delays_s[name]
             values = polynomial(self._calibration.channels[name].coefficients, raw[row])
             signals[name] = Signal(time_s - delay_s, values)
             means = np.array([each[name] for each in readings])
+            slope = float(self._calibration.slopes()[row])
+            if self.tone_Hz:  # as a run will, once the tone is in the rig's file
+                means -= tone_in(means[None], self.tick_s, self.tone_Hz)[0]
             ticks[name] = Signal(acts_s - self.tick_s / 2 - delay_s, means)
-            hum[name] = removed.hum(row) * float(self._calibration.slopes()[row])
+            hum[name] = removed.hum(row) * slope
+            tone[name] = math.sqrt(2) * float(tones[row].std()) * slope
         spikes_per_s = sum(removed.spikes.values()) / len(names) / duration_s
-        return Trace(Signal(acts_s, commands), signals, ticks, hum, removed.mains_Hz, spikes_per_s)
+        return Trace(
+            Signal(acts_s, commands),
+            signals,
+            ticks,
+            hum,
+            removed.mains_Hz,
+            spikes_per_s,
+            tone,
+            self.tone_Hz,
+        )
 
 
 def _behind(late_s: float) -> Trip:

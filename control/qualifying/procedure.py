@@ -16,6 +16,7 @@ from soilrig.daq.polling import PollTiming
 
 # By share of the top frequency. The first cycle of each is a lead-in.
 _CYCLES = {0.1: 2, 0.25: 3, 0.5: 4, 1.0: 4}
+_SMALL_CYCLES, _SMALL_SHARE = {0.25: 2, 1.0: 4}, 0.15  # of the load; they show a force's friction
 _TOP_HZ, _LEAST_TOP_HZ = 2.0, 0.5
 _TICKS_A_CYCLE = 20
 _USED_SPEED, _USED_RANGE = 0.5, 0.7
@@ -48,26 +49,32 @@ def qualify(
     for drive in bench.drives:
         tell(say("qualify.drift", axis=drive.name, drift_s=drift_s))
         bench.run(drive, 30 * drive.response_s)
-        still = bench.run(drive, drift_s)
+        still = bench.run(drive, drift_s, still=True)
         for name, signal in still.ticks.items():
-            bench.least_noise[name] = max(bench.least_noise[name], signal.noise())
+            noise = math.hypot(signal.noise(), still.tone[name] / math.sqrt(2))
+            bench.least_noise[name] = max(bench.least_noise[name], noise)
         tell(say("qualify.cycles", axis=drive.name))
         load = load_share * drive.sensors.max_load
         drive.max_load_change += 1.5 * load
         drive.hold(flexibility := _trial(bench, drive, load / 3, roughs[drive]))
         cycles = _cycles(bench, drive, load, flexibility, _CYCLES)
         polls[drive.name] = {name: p.timing() for name, p in bench.acquisition.pollers.items()}
-        bench.run(drive, 10 * drive.response_s)
-        response = None
-        if drive.config.kind != "force":
+        response, small = None, {}
+        if drive.config.kind == "force":
+            reached = abs(cycles[min(cycles)].phasors(min(cycles))[drive.sensors.load])
+            # Friction that takes much of the load would let a small wave move nothing.
+            lost = max(0.0, _stroke(bench, drive, load * flexibility) / flexibility - reached)
+            small = _cycles(bench, drive, _SMALL_SHARE * reached + lost, flexibility, _SMALL_CYCLES)
+        else:
+            bench.run(drive, 10 * drive.response_s)
             tell(say("qualify.response", axis=drive.name))
             by_sensor = flexibilities(drive.channels, cycles)
             drive.hold(flexibility := by_sensor[drive.sensors.position])
             outer = max(by_sensor.values()) / flexibility
             stroke = _stroke(bench, drive, load * flexibility)
             response = measure_response(bench, drive, stroke, outer)
-            bench.run(drive, 10 * drive.response_s)
-        exercises[drive.name] = Exercise(drive.channels, still, cycles, response)
+        bench.run(drive, 10 * drive.response_s)
+        exercises[drive.name] = Exercise(drive.channels, still, cycles, response, [*small.values()])
     return Measurements(exercises, unproved, polls)
 
 

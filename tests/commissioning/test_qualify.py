@@ -3,10 +3,12 @@
 import datetime
 import math
 
+import numpy as np
 import pytest
 import tomlkit
 from typer.testing import CliRunner
 
+from soilrig.analysis.signal.spectrum import find_tone_Hz
 from soilrig.cli.main import app
 from soilrig.commissioning import idle_rig
 from soilrig.commissioning.qualification import qualify_rig
@@ -16,7 +18,9 @@ from soilrig.control.operator import Operator
 from soilrig.control.stops import Trip
 from soilrig.daq.live import Command
 from soilrig.devices import build_devices
+from soilrig.rehearsal.model import model_of
 from soilrig.simulators.device import SimulatedDaq
+from support.air import AIR, qualified_air
 from support.runs import make_rig
 
 DUMMY = 80e6 * math.pi / 32 * (0.1**4 - 0.06**4) / 0.1  # N·m/rad
@@ -137,14 +141,39 @@ def test_a_lone_outside_sensor_needs_the_dummys_stiffness_for_its_compliance():
     assert "--dummy-Nm-per-rad" in "".join(unknown.lines())
 
 
-def test_a_force_drive_has_a_lag_and_no_backlash():
-    rig = torsion_rig(
-        actuator={"kind": "force", "scale": 5, "step": 0.0015, "max_command": 50},
-        simulator={"torsion": {"lag_s": 0.06, "damping": 1.0}},
-    )
-    assert qualify_rig(rig, drift_s=2).entries()["actuators.torsion"] == {
-        "lag_s": pytest.approx(0.06, rel=0.06)
-    }
+def test_an_air_cylinder_a_tone_and_slow_noise_are_measured_and_rehearsed():
+    rig, truth = qualified_air(), AIR["axial"]
+    found, response, lsb_N = rig.qualification, rig.response("axial"), 4000 / 65536
+    assert rig.actuators["axial"].lag_s == pytest.approx(truth["lag_s"], rel=0.03)
+    assert response.latency_s == pytest.approx(truth["latency_s"] + 0.005, abs=0.004)
+    assert response.gain == pytest.approx(truth["gain"], rel=0.005)
+    assert response.friction == pytest.approx(truth["friction"], rel=0.05)
+    assert found.tone_Hz == pytest.approx(AIR["acquisition"]["tone_Hz"], abs=0.02)
+    seen = found.channels["axial_force"]
+    assert (seen.noise, seen.tone) == pytest.approx((2 * lsb_N, 10 * lsb_N), rel=0.05)
+    assert seen.slow_noise == pytest.approx(3 * lsb_N, rel=0.25)
+    # The two sensors are on time, whatever the noise made of that.
+    assert rig.channels["axial_force"].delay_s == rig.channels["axial_displacement"].delay_s == 0
+    assert rig.commissioning.delay_s["axial"] == 0
+
+    model = model_of(rig).simulator
+    assert (model.axial.friction, model.axial.gain) == (response.friction, response.gain)
+    assert model.axial.latency_s == pytest.approx(truth["latency_s"], abs=0.004)
+    sensor = model.sensors["axial_force"]
+    assert (sensor.tone, sensor.slow_noise) == (seen.tone, seen.slow_noise)
+    assert sensor.noise == pytest.approx(2 * lsb_N, rel=0.1)
+    assert model.acquisition.tone_Hz == found.tone_Hz
+
+
+@pytest.mark.parametrize(("tone_Hz", "size"), [(10.3, 3), (23.7, 1), (45, 10), (30, 0)])
+def test_a_tone_is_told_from_hum_slow_noise_and_spikes(tone_Hz, size):
+    random, time_s = np.random.default_rng(1), np.arange(10_000) / 1000
+    slow = np.interp(time_s, np.arange(161) / 16, random.normal(0, 3, 161))
+    hum = sum(16 / order * np.sin(math.tau * 50.04 * order * time_s) for order in (1, 2, 3))
+    samples = slow + hum + size * np.sin(math.tau * tone_Hz * time_s) + random.normal(0, 2, 10_000)
+    samples[4321] += 300
+    expected = pytest.approx(tone_Hz, abs=0.03) if size else None
+    assert find_tone_Hz(samples[None], 0.001) == expected
 
 
 def test_a_slow_rig_with_late_coarse_sensors_is_cycled_more_slowly():
