@@ -2,14 +2,16 @@
 
 import math
 from pathlib import PurePath
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from soilrig.analysis.readers.motions import Motion, read_motion
 from soilrig.analysis.results import LARGE_PEAK
 from soilrig.analysis.signal.turns import extreme_rows
 from soilrig.config.names import readable
+
+if TYPE_CHECKING:
+    from soilrig.analysis.readers.motions import Motion
 
 _RIPPLE = 0.01  # of the peak: a smaller reversal is not worth crossing the backlash for
 _DEAD_BAND = 0.05  # a half cycle must pass this
@@ -26,7 +28,7 @@ class Half(NamedTuple):
 class Course:
     """Between samples it is a monotonic cubic, so its peaks are the record's own."""
 
-    def __init__(self, motion: Motion, stretch: float, name: str = "") -> None:
+    def __init__(self, motion: "Motion", stretch: float, name: str = "") -> None:
         self.name = name
         self.motion, self.stretch, self._step_s = motion, stretch, motion.step_s * stretch
         unit = motion.acceleration / abs(motion.peak)
@@ -49,6 +51,8 @@ class Course:
 
     @classmethod
     def read(cls, path: str, stretch: float) -> "Course":
+        from soilrig.analysis.readers.motions import read_motion  # the readers are slow to import
+
         return cls(read_motion(path), stretch, readable(PurePath(path).name))
 
     def value(self, time_s: float) -> float:

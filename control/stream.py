@@ -16,7 +16,7 @@ from soilrig.daq.conditioning import Conditioner
 from soilrig.daq.live import Status, Viewer
 from soilrig.daq.samples import Chunk, Segment
 
-_PERIOD_S = 0.05
+_PERIOD_S, _HURRIED_PERIOD_S = 0.05, 0.2  # a look costs nearly the same however much has come
 _MAX_WAITING = 5000  # beyond this the oldest are dropped; the record has them all
 _CLOSE_WAIT_S = 10.0
 
@@ -31,11 +31,13 @@ class Stream:
         segment: Segment,
         viewers: Sequence[Viewer],
         record: Callable[[Event], None],
+        realtime: bool = True,
     ) -> None:
         self._conditioner = Conditioner(rig, segment)
         self._reducer: LiveReducer | None = LiveReducer(plan, rig)
         self._couriers = [Courier(viewer) for viewer in viewers]
         self._record = record
+        self._period_s = _PERIOD_S if realtime else _HURRIED_PERIOD_S
         self._waiting: deque[Chunk | Event | Status] = deque(maxlen=_MAX_WAITING)
         self._time_s = 0.0
         self._closing = threading.Event()
@@ -53,7 +55,7 @@ class Stream:
             courier.close(deadline_s)
 
     def _run(self) -> None:
-        while not self._closing.wait(_PERIOD_S):
+        while not self._closing.wait(self._period_s):
             self._drain(last=False)
         self._drain(last=True)
 

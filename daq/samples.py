@@ -96,4 +96,5 @@ class Chunker:
 
 
 def _mean(values: NDArray[np.float32]) -> NDArray[np.float32]:
-    return np.asarray(values.mean(axis=1, keepdims=True, dtype=np.float64), np.float32)
+    sums: NDArray[np.float64] = np.add.reduce(values, 1, np.float64, keepdims=True)
+    return np.asarray(sums / values.shape[1], np.float32)

@@ -26,19 +26,23 @@ class Disturbance:
         sizes.append([sensor.wander_per_s * _WANDER_S / math.tau for sensor in sensors])
         amplitudes = np.array(sizes).reshape(len(sizes), -1).T
         used = amplitudes.any(axis=0)
-        self._frequencies_Hz = np.array([*waves, truth.tone_Hz, 1 / _WANDER_S])[used]
+        frequencies_Hz = np.array([*waves, truth.tone_Hz, 1 / _WANDER_S])[used]
+        self._rates = 1j * math.tau * frequencies_Hz
+        self._waves = np.empty((len(frequencies_Hz), 0), complex)  # kept from the last call
         self._phasors = amplitudes[:, used].astype(complex)
         for row, sensor in zip(self._phasors, sensors, strict=True):
             row[row != 0] *= np.exp(1j * sensor.random.uniform(0, math.tau, np.count_nonzero(row)))
         # Drift counts from the moment of zeroing.
-        self._at_start = self._phasors[:, self._frequencies_Hz < 1 / 60].real.sum(axis=1)
+        self._at_start = self._phasors[:, frequencies_Hz < 1 / 60].real.sum(axis=1)
         self._knots: dict[int, NDArray[np.float64]] = {}
 
     def over(self, first: int, count: int) -> NDArray[np.float64]:
         """In each sensor's unit, for `count` samples from number `first`."""
         time_s = (first + np.arange(count)) / self._rate_Hz
-        waves = np.exp(1j * math.tau * np.outer(self._frequencies_Hz, time_s))
-        added: NDArray[np.float64] = (self._phasors @ waves).real - self._at_start[:, None]
+        if self._waves.shape[1] != count:
+            self._waves = np.exp(np.outer(self._rates, np.arange(count) / self._rate_Hz))
+        phasors = self._phasors * np.exp(self._rates * first / self._rate_Hz)
+        added: NDArray[np.float64] = (phasors @ self._waves).real - self._at_start[:, None]
         if count and any(sensor.slow_noise for sensor in self._sensors):
             self._add_slow_noise(added, time_s * _SLOW_KNOTS_HZ)
         if spikes := self._truth.spikes_per_s * count / self._rate_Hz:
@@ -52,8 +56,9 @@ class Disturbance:
         """Straight lines between random knots. Those that the last call drew are kept."""
         numbers = range(int(place[0]), int(place[-1]) + 2)
         knots = np.array([s.random.standard_normal(len(numbers)) for s in self._sensors])
-        for column, number in enumerate(numbers):
-            knots[:, column] = self._knots.get(number, knots[:, column])
+        for number in self._knots.keys() & numbers:
+            knots[:, number - numbers[0]] = self._knots[number]
         self._knots = dict(zip(numbers, knots.T, strict=True))
+        places = np.array(numbers)
         for row, sensor, values in zip(added, self._sensors, knots, strict=True):
-            row += np.interp(place, numbers, values * sensor.slow_noise / _BETWEEN_KNOTS)
+            row += np.interp(place, places, values * sensor.slow_noise / _BETWEEN_KNOTS)

@@ -9,12 +9,15 @@ from soilrig.simulators.disturbance import Disturbance
 from soilrig.simulators.plant import CHANNELS, Plant
 
 _NOISE_SAMPLES = 4096
+_FEW = 20  # samples, for which one product of all channels is quicker than one for each
+Floats = NDArray[np.float64]
 
 
 class Sampler:
     """The physics is worked out only at knots, and the samples between them are interpolated.
 
-    Call `advance` one or more times, then `take` the samples of that time.
+    Call `advance` one or more times, then `take` the samples of that time. Knots, noise and codes
+    are flat, one scan after another, since numpy is quickest to start on such arrays.
     """
 
     def __init__(self, plant: Plant, channels: Sequence[str], rate_Hz: float) -> None:
@@ -27,10 +30,10 @@ class Sampler:
         self._lsb_V = acquisition.range_V / self._codes
         # Each channel is converted later than the one before, and the last ends the scan.
         self.skews_s = [acquisition.skew_s * later for later in reversed(range(len(channels)))]
-        self._taken = 0
+        self._taken = self._used = 0
         self._disturbance = Disturbance(self._sensors, acquisition, rate_Hz)
         self._configure()
-        self._knots = [self._knot()]
+        self._knots = self._knot()
         self._spans: list[int] = []
         self._waiting = 0
 
@@ -39,36 +42,38 @@ class Sampler:
         self._plant.step(count / self._rate_Hz)
         if self._revision != self._plant.sensors.revision:
             self._configure()
-        self._knots.append(self._knot())
+        self._knots += self._knot()
         self._spans.append(count)
         self._waiting += count
 
-    def take(self) -> NDArray[np.float64]:
+    def take(self) -> Floats:
         """Volts since the last call, with a row for each channel."""
         count, self._waiting = self._waiting, 0
-        spans = self._spans
+        spans, width = self._spans, len(self._sensors)
         while len(spans) > 1 and sum(spans) - spans[0] >= count + self._history:
-            del spans[0], self._knots[0]
+            del spans[0], self._knots[:width]
         key = (count, *spans)
-        if (weights := self._weights.get(key)) is None:
-            if len(self._weights) > 64:
-                self._weights.clear()
-            weights = self._weights[key] = self._interpolation(count)
-        codes: NDArray[np.float64] = (weights @ np.array(self._knots).T[:, :, None])[:, :, 0]
-        if self._used + count > self._noise.shape[1]:
+        if (recipe := self._recipes.get(key)) is None:
+            if len(self._recipes) > 64:
+                self._recipes.clear()
+            recipe = self._recipes[key] = self._recipe(count)
+        weights, lowest, highest, lsbs_V = recipe
+        knots = np.fromiter(self._knots, float, len(self._knots))
+        if count <= _FEW:
+            codes: Floats = weights.dot(knots)
+        else:
+            codes = (weights @ knots.reshape(len(spans) + 1, width, 1).swapaxes(0, 1)).T.ravel()
+        if self._used + len(codes) > len(self._noise):
             self._draw(max(count, _NOISE_SAMPLES))
-        codes += self._noise[:, self._used : self._used + count]
-        self._used += count
+        start, self._used = self._used, self._used + len(codes)
         self._taken += count
-        np.minimum(codes, self._highest, out=codes)
-        np.maximum(codes, self._lowest, out=codes)
-        np.rint(codes, out=codes)
-        codes *= self._lsb_V
-        return codes
+        codes += self._noise[start : self._used]
+        codes = np.rint(np.maximum(np.minimum(codes, highest), lowest))
+        codes *= lsbs_V
+        return codes.reshape(count, width).T
 
     def _knot(self) -> list[float]:
-        state = self._plant.sensed()
-        values = [state[column] for column in self._columns]
+        values = list(map(self._plant.sensed().__getitem__, self._columns))
         for row in self._distorting:
             values[row] = self._sensors[row].respond(values[row], self._plant.time_s)
         return values
@@ -82,26 +87,34 @@ class Sampler:
             for sensor, skew_s in zip(sensors, self.skews_s, strict=True)
         ]
         self._history = max(self._delays, default=0.0)
-        self._weights: dict[tuple[int, ...], NDArray[np.float64]] = {}
-        ends = np.array([[s.volts(s.low), s.volts(s.high)] for s in sensors]).reshape(-1, 2)
-        ends = np.clip(ends / self._lsb_V, -self._codes, self._codes - 1)
-        self._lowest, self._highest = ends[:, :1].copy(), ends[:, 1:].copy()
+        self._recipes: dict[tuple[int, ...], tuple[Floats, Floats, Floats, Floats]] = {}
         self._draw(0)
 
     def _draw(self, count: int) -> None:
         """Noise and offset in codes, drawn ahead because each draw has a fixed cost."""
-        self._noise = np.empty((len(self._sensors), count))
-        for row, sensor in zip(self._noise, self._sensors, strict=True):
+        noise = np.empty((len(self._sensors), count))
+        for row, sensor in zip(noise, self._sensors, strict=True):
             row[:] = sensor.random.normal(
                 sensor.volts(sensor.offset) / self._lsb_V,
                 sensor.noise / sensor.per_volt / self._lsb_V,
                 count,
             )
-        self._used = 0
         lsbs = np.array([sensor.per_volt * self._lsb_V for sensor in self._sensors])
-        self._noise += self._disturbance.over(self._taken, count) / lsbs[:, None]
+        noise += self._disturbance.over(self._taken, count) / lsbs[:, None]
+        self._noise, self._used = noise.T.ravel(), 0
 
-    def _interpolation(self, count: int) -> NDArray[np.float64]:
+    def _recipe(self, count: int) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each code's weights of the knots, its lowest and highest values, and its volts."""
+        weights, width = self._interpolation(count), len(self._sensors)
+        if count <= _FEW:
+            weights = np.einsum("csk,cd->sckd", weights, np.eye(width))
+            weights = np.ascontiguousarray(weights).reshape(count * width, len(self._knots))
+        ends = np.array([[s.volts(s.low), s.volts(s.high)] for s in self._sensors]).reshape(-1, 2)
+        lowest, highest = np.clip(ends / self._lsb_V, -self._codes, self._codes - 1).T
+        lsbs_V = np.full(count * width, self._lsb_V)
+        return weights, np.tile(lowest, count), np.tile(highest, count), lsbs_V
+
+    def _interpolation(self, count: int) -> Floats:
         """Codes for each unit at each knot, indexed by channel, sample and knot."""
         knots = np.cumsum([0, *self._spans])
         samples = knots[-1] - count + 1 + np.arange(count)

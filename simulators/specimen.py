@@ -29,6 +29,9 @@ class Specimen:
         given = plan.specimen
         outer, inner, height_mm = size_mm(plan)
         self.soil = soil
+        # Asked once, as `isinstance` of an abstract class is slow.
+        self._uncoupled = soil if isinstance(soil, Uncoupled) else None
+        self._coupled = soil if isinstance(soil, Coupled) else None
         self._viscosity_kPa_s = 0.0 if soil.machined else viscosity_kPa_s
         self.torsional_damping = self.axial_damping = 0.0  # load for each unit of speed
         self.viscous_Nm = self.viscous_N = 0.0  # the parts of the loads that these give
@@ -112,11 +115,11 @@ class Specimen:
         shear = twist_rad * self._strain_per_rad
         self.shear_strain += shear
         storage = self._dissolve(dt_s, opening) if self._wet else 0.0
-        if isinstance(self.soil, Uncoupled):
-            self._distort(self.soil, dt_s, shear, back_kPa, opening, storage)
-        else:
+        if self._uncoupled:
+            self._distort(self._uncoupled, dt_s, shear, back_kPa, opening, storage)
+        elif self._coupled:
             axial = math.log(before_mm / (self._height_mm - self.shortening_mm))
-            self._deform(self.soil, dt_s, shear, axial, back_kPa, opening, storage)
+            self._deform(self._coupled, dt_s, shear, axial, back_kPa, opening, storage)
         if self._viscosity_kPa_s:
             self.viscous_Nm = self.torsional_damping * twist_rad / dt_s
             self.viscous_N = self.axial_damping * shortening_mm / dt_s

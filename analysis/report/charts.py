@@ -23,10 +23,12 @@ COLOURS = BLUE, ORANGE, GREEN, PURPLE, GREY = "#14508c", "#d55e00", "#00875f", "
 
 _WIDTH_MM, _LEFT_MM, _RIGHT_MM, _TOP_MM, _BOTTOM_MM, _GAP_MM = 178, 18, 4, 4, 10, 2
 _TICKS_MM = 10.5  # of the left margin; the rest holds two lines of a label
+_X_TICKS_MM = 4.6
 _STYLE: dict[Any, Any] = {
     "font.size": 7.5,
     "axes.linewidth": 0.5,
     "axes.formatter.useoffset": False,
+    "axes.titley": 1.0,  # or it measures every tick, to place a title that there is not
     "axes.xmargin": 0.04,
     "axes.ymargin": 0.08,
     "grid.color": "#dfe3e8",
@@ -127,6 +129,7 @@ def _lay_out(canvas: Canvas, height_mm: float, stacks: Sequence[Stack]) -> None:
             _draw(axes, panel)
             axes.tick_params(labelbottom=lowest is None, length=2, width=0.5)
             _fit_y_label(axes, box[2] * _WIDTH_MM, pitch_mm - _GAP_MM / 2)
+            axes.xaxis.set_label_coords(0.5, -_X_TICKS_MM / (pitch_mm - _GAP_MM))
             lowest = lowest or axes
         assert lowest is not None
         _scale_x(lowest, stack)
@@ -186,7 +189,7 @@ def _draw(axes: Axes, panel: Panel) -> None:
 
 
 def _scale_x(axes: Axes, stack: Stack) -> None:
-    axes.set_xlabel(_mathtext(stack.x_label), labelpad=2)
+    axes.set_xlabel(_mathtext(stack.x_label))
     if stack.log:
         axes.set_xscale("log")
         shared = axes.get_shared_x_axes().get_siblings(axes)

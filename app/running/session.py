@@ -141,7 +141,9 @@ class Session:
                     (self.folder / store.FILE_NAME).unlink()
                 raise
             writer.put(found.segment)
-            stream = Stream(self.plan, self.rig, found.segment, self.viewers, writer.put)
+            stream = Stream(
+                self.plan, self.rig, found.segment, self.viewers, writer.put, acquisition.realtime
+            )
             stack.callback(stream.close)
 
             def publish(item: Chunk | Event | Status) -> None:
