@@ -33,6 +33,7 @@ from soilrig.daq.cleaner import Cleaner, level_of
 from soilrig.daq.conditioning import channel_delays_s
 from soilrig.daq.live import Status
 from soilrig.daq.samples import Chunk, Chunker, Segment, Tag
+from soilrig.daq.tone import Tone
 from soilrig.drivers.roles import Actuator, PressureController, Valve
 
 ServoFactory = Callable[[AxisFacts], Servo]
@@ -105,7 +106,8 @@ class Loop:
 
         self.delays_s = channel_delays_s(rig, found.segment)
         self.calibration = Calibration(rig, found.segment.channels, found.segment.tare)
-        self._cleaner = Cleaner(found.quiet, self._rate_Hz, self.calibration.raw_resolutions())
+        steps, tone = self.calibration.raw_resolutions(), Tone.qualified(rig, self.calibration)
+        self._cleaner = Cleaner(found.quiet, self._rate_Hz, steps, tone)
         self._noise_revision = 0
         self.sensors = self.calibration.sensors(level_of(found.quiet))
         self.readings = self.whole_readings = self.calibration.quantities(self.sensors)

@@ -1,17 +1,21 @@
-"""Each tick's readings as the control laws need them: without hum or spikes, and with no delay."""
+"""Each tick's readings as the control laws need them: without hum, tone or spikes, and with no
+delay."""
 
 import cmath
 import math
 from functools import cache
+from operator import le, sub
 
 import numpy as np
 
 from soilrig.daq import interference
 from soilrig.daq.interference import Block, Hum
+from soilrig.daq.tone import Tone
 
 QUIET_S = 0.1  # whole periods of either mains; no longer, as the drives have no feedback yet
 WINDOW_S = 0.25
-_SLOW_WINDOW_S = 1.0  # how often the noise is measured where there is no hum to follow
+# How often the noise is measured where there is no hum to follow, and in a hold.
+_QUIET_WINDOW_S, _HOLD_WINDOW_S = 1.0, 3.0
 _LEAD = 4  # earlier samples, by which a tick's own are judged
 _NOISE_RISE, _NOISE_FALL = 0.5, 0.1  # of the change, for each window
 _DRIFT_GAIN = 0.3
@@ -25,30 +29,39 @@ def level_of(quiet: Block) -> list[float]:
 
 
 @cache
+def _mean(count: int) -> Block:
+    return np.full(count, 1 / count)
+
+
+@cache
 def _mean_and_bends(count: int) -> Block:
     """Turns a tick's samples and their lead into their mean, and then their second differences."""
-    mean = np.r_[np.zeros(_LEAD), np.full(count, 1 / count)]
-    return np.column_stack([mean, np.diff(np.eye(_LEAD + count), 2)[:, _LEAD - 2 :]])
+    bends = np.diff(np.eye(_LEAD + count), 2, axis=0)[_LEAD - 2 :]
+    return np.vstack([np.r_[np.zeros(_LEAD), _mean(count)], bends])
 
 
 class Cleaner:
-    """Hum that was fitted to the last window is subtracted from the next, which adds no lag.
+    """What was fitted to the last window is subtracted from the next, which adds no lag.
 
     `noise` is that of one sample of each row, and `revision` counts its changes. All is raw.
+    Samples are kept one scan after another, so that a tick's lie together.
     """
 
-    def __init__(self, quiet: Block, rate_Hz: float, resolutions: Block) -> None:
-        self._step_s, self._resolutions = 1 / rate_Hz, resolutions
+    def __init__(
+        self, quiet: Block, rate_Hz: float, resolutions: Block, tone: Tone | None = None
+    ) -> None:
+        self._step_s, self._resolutions, self._tone = 1 / rate_Hz, resolutions, tone
         self._window = round(WINDOW_S * rate_Hz)
         self._active = self._step_s <= interference.LONGEST_SPIKE_S and quiet.shape[1] >= 20
         self.noise, self.revision = np.zeros(len(quiet)), 0
         if not self._active:
             return
-        self._samples = np.empty((len(quiet), 4 * self._window))
-        self._used = quiet.shape[1]
-        self._samples[:, : self._used] = quiet
-        self._since = 0  # samples since the last fit
-        self._hum_sums: Block | None = None  # running, over the samples to come
+        self._scans = np.empty((8 * self._window, len(quiet)))
+        self._used = self._count = 0  # in `_scans`, and ever
+        self._keep(quiet, quiet.shape[1])
+        self._fitted = self._listened = 0  # the counts at the last look for hum, and for the tone
+        self._hum: Block | None = None  # of the scans from then on
+        self._sound: Block | None = None
         self._last: tuple[Hum, int] | None = None  # and the length of its window
         self._drift_Hz = 0.0  # of the mains from its nominal frequency
         self._fit()
@@ -56,64 +69,83 @@ class Cleaner:
     def means(self, block: Block) -> list[float]:
         count = block.shape[1]
         if not self._active or count > self._window:
-            self._hum_sums = None
             if self._active:
                 self._keep(block[:, -self._window :], count)
             return list((np.add.reduce(block, axis=1) / count).tolist())
         slow = count * self._step_s >= interference.SHORTEST_HUM_S  # so its mean rejects hum
-        if self._since * self._step_s >= (
-            _SLOW_WINDOW_S if slow or self._quiet else self._fitted_s
-        ):
+        if self._tone and self._count - self._listened >= self._window:
+            self._listen(self._tone)
+        if (self._count - self._fitted) * self._step_s >= (_HOLD_WINDOW_S if slow else self._due_s):
             self._fit()
-        since = self._since
         self._keep(block, count)
-        recent = self._samples[:, self._used - count - _LEAD : self._used]
-        if count > _FEW or self._suspect(rows := recent.dot(_mean_and_bends(count)).tolist()):
-            if (suspect := interference.bends(recent) > self._limits).any():
-                interference.mend_spikes(recent, suspect, _LEAD)
-            rows = recent[:, _LEAD:].mean(axis=1, keepdims=True).tolist()
-        if self._hum_sums is None or slow or since + count >= len(self._hum_sums):
-            return [row[0] for row in rows]
-        before, after = self._hum_sums[since].tolist(), self._hum_sums[since + count].tolist()
-        return [row[0] - (b - a) / count for row, a, b in zip(rows, before, after, strict=True)]
+        means = self._mended_means(count)
+        if self._hum is not None and not slow:
+            means = self._less(means, self._hum, self._fitted, count)
+        if self._sound is not None:
+            means = self._less(means, self._sound, self._listened, count)
+        return means
 
-    def _suspect(self, rows: list[list[float]]) -> bool:
-        """A quick look, as nearly every tick is clean. A missing sample is suspect too."""
-        for row, limit in zip(rows, self._limit_list, strict=True):
-            if not math.hypot(*row[1:]) <= limit:
-                return True
-        return False
+    def _mended_means(self, count: int) -> list[float]:
+        """A quick look comes first, as nearly every tick is clean."""
+        recent = self._scans[self._used - count - _LEAD : self._used]
+        if count <= _FEW:
+            means, *bends = _mean_and_bends(count).dot(recent).tolist()
+            if all(map(le, map(math.hypot, *bends), self._limit_list)):
+                return list(means)
+        steps = recent[1:] - recent[:-1]
+        suspect = np.abs(steps[1:] - steps[:-1]) > self._limits[: len(steps) - 1]
+        if np.count_nonzero(suspect):
+            interference.mend_spikes(recent.T, suspect.T, _LEAD)
+        return list(_mean(count).dot(recent[_LEAD:]).tolist())
+
+    def _less(self, means: list[float], wave: Block, start: int, count: int) -> list[float]:
+        end = self._count - start
+        if end > len(wave):
+            return means
+        return list(map(sub, means, _mean(count).dot(wave[end - count : end]).tolist()))
 
     def _keep(self, block: Block, passed: int) -> None:
-        count, samples = block.shape[1], self._samples
-        if self._used + count > samples.shape[1]:
-            samples[:, : self._window] = samples[:, self._used - self._window : self._used]
+        count, scans = block.shape[1], self._scans
+        if self._used + count > len(scans):
+            scans[: self._window] = scans[self._used - self._window : self._used]
             self._used = self._window
-        samples[:, self._used : self._used + count] = block
+        scans[self._used : self._used + count] = block.T
         self._used += count
-        self._since += passed
+        self._count += passed
+
+    def _latest(self) -> tuple[Block, float]:
+        """A window, with a row for each channel, and when it starts."""
+        count = min(self._used, self._window)
+        return self._scans[self._used - count : self._used].T, (self._count - count) * self._step_s
+
+    def _listen(self, tone: Tone) -> None:
+        tone.follow(*self._latest(), self._step_s)
+        ahead = tone.wave(2 * self._window, self._count * self._step_s, self._step_s)
+        self._sound, self._listened = None if ahead is None else ahead.T.copy(), self._count
 
     def _fit(self) -> None:
-        count = min(self._used, self._window)
-        window = self._samples[:, self._used - count : self._used]
-        self._fitted_s = count * self._step_s
+        window, start_s = self._latest()
+        window, count = window.copy(), window.shape[1]
+        if self._tone and (sound := self._tone.wave(count, start_s, self._step_s)) is not None:
+            window -= sound
         hum = interference.find_hum(window, self._step_s)
-        self._hum_sums, self._quiet = None, not hum and self._last is None and count == self._window
+        quiet = not hum and self._last is None and count == self._window
+        self._hum, self._due_s = None, _QUIET_WINDOW_S if quiet else count * self._step_s
         if hum:
-            window = window - hum.wave(count, self._step_s)
+            window -= hum.wave(count, self._step_s)
             self._foretell(hum, count)
-        self._last, self._since = (hum, count) if hum else None, 0
+        self._last, self._fitted = (hum, count) if hum else None, self._count
         noise = interference.noise_of(interference.bends(window))
         change = np.where(np.isnan(noise), 0.0, noise - self.noise)
         self.noise += change * (
             np.where(change > 0, _NOISE_RISE, _NOISE_FALL) if self.revision else 1
         )
-        self._limits = interference.spike_limits(self.noise, self._resolutions)
-        self._limit_list = self._limits[:, 0].tolist()
+        limits = interference.spike_limits(self.noise, self._resolutions).T
+        self._limits, self._limit_list = limits.repeat(self._window + _LEAD, 0), limits[0].tolist()
         self.revision += 1
 
     def _foretell(self, hum: Hum, count: int) -> None:
-        span_s, since_s = count * self._step_s, self._since * self._step_s
+        span_s, since_s = count * self._step_s, (self._count - self._fitted) * self._step_s
         if self._last and self._last[1] == count and since_s < 2 * WINDOW_S:
             last = self._last[0]
             if last.mains_Hz == hum.mains_Hz:
@@ -123,6 +155,4 @@ class Cleaner:
                 self._drift_Hz += _DRIFT_GAIN * (drift_Hz - self._drift_Hz) * bool(turned)
         onward = np.exp(1j * math.tau * hum.orders * (hum.mains_Hz + self._drift_Hz) * span_s)
         ahead = Hum(hum.mains_Hz, hum.orders, hum.phasors * onward)
-        wave = ahead.wave(2 * self._window, self._step_s)
-        self._hum_sums = np.zeros((wave.shape[1] + 1, len(wave)))
-        np.cumsum(wave.T, axis=0, out=self._hum_sums[1:])
+        self._hum = ahead.wave(2 * self._window, self._step_s).T.copy()

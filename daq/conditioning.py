@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from numpy.typing import NDArray
 
 from soilrig.config.rig import Rig
 from soilrig.daq.calibration import Calibration
-from soilrig.daq.interference import Removed, clean
+from soilrig.daq.interference import Block, Removed, clean
 from soilrig.daq.samples import Chunk, Segment, Tag
+from soilrig.daq.tone import Tone
 
 Columns = dict[str, NDArray[Any]]
 MOST_STAGES = np.iinfo(np.int16).max
@@ -37,6 +39,7 @@ class Conditioner:
         self._waiting: Columns = {}
         self._removed = removed or Removed()
         self._resolutions = self._calibration.raw_resolutions()
+        self._tone = Tone.qualified(rig, self._calibration)
 
     def feed(self, chunks: Sequence[Chunk], last: bool = False) -> Columns:
         """Samples whose latest channel has not yet arrived wait for the next call, or `last`."""
@@ -62,7 +65,16 @@ class Conditioner:
     def _cleaned(self, chunk: Chunk) -> Chunk:
         if chunk.raw.shape[1] == 1:
             return chunk
-        return replace(chunk, raw=clean(chunk.raw, chunk.step_s, self._resolutions, self._removed))
+        silence = partial(self._silence, self._tone, chunk) if self._tone else None
+        raw = clean(chunk.raw, chunk.step_s, self._resolutions, self._removed, silence)
+        return replace(chunk, raw=raw)
+
+    def _silence(self, tone: Tone, chunk: Chunk, samples: Block) -> None:
+        count = samples.shape[1]
+        tone.follow(samples, chunk.start_s, chunk.step_s)
+        if (wave := tone.wave(count, chunk.start_s, chunk.step_s)) is not None:
+            samples -= wave
+            self._removed.tones.add(round(tone.Hz, 1), map(abs, tone.phasors), count * chunk.step_s)
 
 
 def join(parts: Sequence[Columns]) -> Columns:

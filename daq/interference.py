@@ -1,6 +1,7 @@
 """Find mains hum and lone spikes in raw samples, which have a row for each channel."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -15,7 +16,7 @@ HARMONICS = 7
 SHORTEST_HUM_S = 0.08  # in less, 50 Hz cannot be told from 60
 LONGEST_SPIKE_S = 0.004  # a sample that lasts longer may be all that is seen of a real event
 _LOWEST_HZ = 20.0  # an alias any lower could be the loading itself
-_HUM_SIGMAS = 4.5  # noise alone passes this once in 25,000 tries
+CLEAR_SIGMAS = 4.5  # noise alone passes this once in 25,000 tries
 _SELDOM = 0.1  # of the time
 _SPIKE_SIGMAS = 8.0
 _LONE = 5.0  # times what its neighbours leave of a straight line
@@ -54,7 +55,7 @@ def find_hum(samples: Block, step_s: float) -> Hum | None:
         parts = along @ solve
         real, imaginary = parts[:, : len(orders)], parts[:, len(orders) :]
         sigmas2 = (real**2 + imaginary**2) * ((count - basis.shape[1]) * count / 2 / left)[:, None]
-        clear = sigmas2 > _HUM_SIGMAS**2
+        clear = sigmas2 > CLEAR_SIGMAS**2
         # The fundamental or the second harmonic: 300 Hz belongs to both mains.
         if (evidence := (sigmas2 * clear)[:, :3].sum()) > most:
             best, most = Hum(mains_Hz, orders, (real + 1j * imaginary) * clear), evidence
@@ -78,10 +79,15 @@ def _turning(mains_Hz: float, count: int, step_s: float) -> tuple[NDArray[np.int
 def _fitter(mains_Hz: float, count: int, step_s: float) -> tuple[Block, Block]:
     """An orthonormal basis for hum on a smooth signal, and what turns that into phasors."""
     turning = _turning(mains_Hz, count, step_s)[1]
-    degree = min(5, int(count * step_s * _LOWEST_HZ))
-    smooth = np.polynomial.legendre.legvander(np.linspace(-1, 1, count), degree)
-    basis, triangle = np.linalg.qr(np.hstack([turning.T, smooth]))
+    basis, triangle = np.linalg.qr(np.hstack([turning.T, smooth_terms(count, step_s)]))
     return basis, np.linalg.inv(triangle).T[:, : len(turning)]
+
+
+@lru_cache(64)
+def smooth_terms(count: int, step_s: float) -> Block:
+    """Columns that follow the loading through a window."""
+    degree = min(5, int(count * step_s * _LOWEST_HZ))
+    return np.asarray(np.polynomial.legendre.legvander(np.linspace(-1, 1, count), degree), float)
 
 
 def bends(samples: Block) -> Block:
@@ -135,46 +141,79 @@ def _in_line(five: list[float], index: int) -> float | None:
 
 
 @dataclass
+class Tally:
+    """How long a wave was found for, at which frequencies, and how large, by row."""
+
+    by_Hz_s: dict[float, float] = field(default_factory=dict)
+    found_s: dict[int, float] = field(default_factory=dict)
+    integral: dict[int, float] = field(default_factory=dict)  # of its amplitude, over time
+
+    def add(self, frequency_Hz: float, amplitudes: Iterable[float], span_s: float) -> None:
+        self.by_Hz_s[frequency_Hz] = self.by_Hz_s.get(frequency_Hz, 0.0) + span_s
+        for row, size in enumerate(amplitudes):
+            if size:
+                self.found_s[row] = self.found_s.get(row, 0.0) + span_s
+                self.integral[row] = self.integral.get(row, 0.0) + size * span_s
+
+    def amplitude(self, row: int, searched_s: float) -> float:
+        """The mean, or 0 where it was found so seldom that it may have been noise."""
+        found_s = self.found_s.get(row, 0.0)
+        return self.integral[row] / found_s if found_s > _SELDOM * searched_s else 0.0
+
+    def frequency_Hz(self, searched_s: float) -> float | None:
+        found = any(self.amplitude(row, searched_s) for row in self.found_s)
+        return max(self.by_Hz_s, key=self.by_Hz_s.__getitem__) if found else None
+
+
+@dataclass
 class Removed:
     """What was taken out of a run's samples, in raw units, by row."""
 
-    duration_s: float = 0.0  # that was searched for hum
-    mains_s: dict[float, float] = field(default_factory=dict)  # how long each was found for
-    hum_s: dict[int, float] = field(default_factory=dict)
-    hum_integral: dict[int, float] = field(default_factory=dict)  # of its amplitude, over time
+    duration_s: float = 0.0  # that was searched
+    hums: Tally = field(default_factory=Tally)
+    tones: Tally = field(default_factory=Tally)
     spikes: dict[int, int] = field(default_factory=dict)
 
     def hum(self, row: int) -> float:
-        """The mean amplitude, or 0 where it was found so seldom that it may have been noise."""
-        found_s = self.hum_s.get(row, 0.0)
-        return self.hum_integral[row] / found_s if found_s > _SELDOM * self.duration_s else 0.0
+        return self.hums.amplitude(row, self.duration_s)
+
+    def tone(self, row: int) -> float:
+        return self.tones.amplitude(row, self.duration_s)
 
     @property
     def mains_Hz(self) -> float | None:
-        humming = any(map(self.hum, self.hum_s))
-        return max(self.mains_s, key=self.mains_s.__getitem__) if humming else None
+        return self.hums.frequency_Hz(self.duration_s)
+
+    @property
+    def tone_Hz(self) -> float | None:
+        return self.tones.frequency_Hz(self.duration_s)
 
 
 def clean(
-    samples: NDArray[Any], step_s: float, resolutions: Block, removed: Removed
+    samples: NDArray[Any],
+    step_s: float,
+    resolutions: Block,
+    removed: Removed,
+    silence: Callable[[Block], None] | None = None,
 ) -> NDArray[Any]:
-    """A stretch of a fraction of a second, less its spikes and its hum."""
+    """A stretch of a fraction of a second, less its spikes and its hum.
+
+    `silence` takes a tone out in place, after the spikes that would mislead it.
+    """
     count = samples.shape[1]
-    if count < 20 or step_s > LONGEST_SPIKE_S:
+    if step_s > LONGEST_SPIKE_S or (count < 20 and not silence):
         return samples
     samples = samples.astype(np.float64)
-    sizes = bends(samples)
-    usual = np.minimum(sizes, 4 * sizes.mean(axis=1, keepdims=True))  # a spike must not hide itself
-    if (suspect := sizes > spike_limits(noise_of(usual), resolutions)).any():
-        for row in mend_spikes(samples, suspect):
-            removed.spikes[row] = removed.spikes.get(row, 0) + 1
-    span_s = count * step_s
-    removed.duration_s += span_s
+    if count >= 20:
+        sizes = bends(samples)
+        usual = np.minimum(sizes, 4 * sizes.mean(axis=1, keepdims=True))  # or a spike hides itself
+        if (suspect := sizes > spike_limits(noise_of(usual), resolutions)).any():
+            for row in mend_spikes(samples, suspect):
+                removed.spikes[row] = removed.spikes.get(row, 0) + 1
+        removed.duration_s += count * step_s
+    if silence:
+        silence(samples)
     if hum := find_hum(samples, step_s):
         samples -= hum.wave(count, step_s)
-        removed.mains_s[hum.mains_Hz] = removed.mains_s.get(hum.mains_Hz, 0.0) + span_s
-        for row, size in enumerate(np.linalg.norm(hum.phasors, axis=1).tolist()):
-            if size:
-                removed.hum_s[row] = removed.hum_s.get(row, 0.0) + span_s
-                removed.hum_integral[row] = removed.hum_integral.get(row, 0.0) + size * span_s
+        removed.hums.add(hum.mains_Hz, np.linalg.norm(hum.phasors, axis=1).tolist(), count * step_s)
     return samples
