@@ -103,6 +103,7 @@ class Loop:
         self._chunker = Chunker(self._rate_Hz)
         self._status_due = self._yield_due = 0.0
         self._blind_since_s: float | None = None
+        self._tagged: Tag | None = None  # until the setpoints change
 
         self.delays_s = channel_delays_s(rig, found.segment)
         self.calibration = Calibration(rig, found.segment.channels, found.segment.tare)
@@ -167,11 +168,15 @@ class Loop:
         """Command, await the next samples, record and supervise them. Returns the time taken."""
         count, stale = self._ticker.next_tick(slow)
         dt_s = count / self._rate_Hz
-        commands = [axis.drive(self.time_s, dt_s, stale) for axis in self.axes.values()]
-        commands += [r.update(self.sensors[name], dt_s) for name, r in self.regulators.items()]
+        commands = []
+        for axis in self.axes.values():
+            commands.append(axis.drive(self.time_s, dt_s, stale))
+        for name, regulator in self.regulators.items():
+            commands.append(regulator.update(self.sensors[name], dt_s))
         block = await self._acquisition.next_block(count)
 
-        if chunk := self._chunker.add(self.time_s, block, commands, self._tag(), slow):
+        self._tagged = self._tagged or self._tag()
+        if chunk := self._chunker.add(self.time_s, block, commands, self._tagged, slow):
             self._publish(chunk)
         self.time_s = self._start_s + (self._acquisition.count - self._first) / self._rate_Hz
         means = self._cleaner.means(block)
@@ -184,7 +189,8 @@ class Loop:
             axis.observe(self.readings, dt_s)
             if effective_kPa == effective_kPa:
                 axis.servo.effective_kPa = effective_kPa
-        self._note_gaps(missing := math.isnan(sum(means)))
+        if (missing := math.isnan(sum(means))) or self._blind_since_s is not None:
+            self._note_gaps(missing)
         if not missing:
             self.whole_readings, self._state = self.readings, None
         self.supervisor.check(block, dt_s)
@@ -291,6 +297,7 @@ class Loop:
     def set(self, **changes: Any) -> None:
         """Change these fields of the setpoints. Nothing else steers an axis or a pressure."""
         self._setpoints = new = self._setpoints._replace(**changes)
+        self._tagged = None
         if "pressures_kPa" in changes:
             for name, regulator in self.regulators.items():
                 regulator.target_kPa = new.pressures_kPa[name]

@@ -126,8 +126,10 @@ class Calibration:
         if (coarse := HANDS_OVER.get(name, "")) not in sensors:
             return fine
         # A blend has no step whatever the sensors' mismatch, and no state to lose.
-        start, end = HANDOVER
-        weight = _clip((self.fine_share(name, sensors[name]) - start) / (end - start), 0.0, 1.0)
+        (start, end), share = HANDOVER, self.fine_share(name, sensors[name])
+        if type(share) is float and share <= start and sensors[coarse] == sensors[coarse]:
+            return fine  # as on most ticks
+        weight = _clip((share - start) / (end - start), 0.0, 1.0)
         return fine + weight * (self.movement(coarse, sensors, load) - fine)
 
 

@@ -1,6 +1,6 @@
 """The simulated rig as a data acquisition device in this process."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,10 +20,16 @@ _SETTLING_TICKS = 4
 
 def to_plant(port: Port, raw: float) -> float:
     """The command that a raw output gives the plant. A negative scale reverses the wiring."""
+    return _converter(port)(raw)
+
+
+def _converter(port: Port) -> Callable[[float], float]:
     if isinstance(port, Switch):
-        return float(abs(raw - port.on) < abs(raw - port.off))
+        on, off = port.on, port.off
+        return lambda raw: float(abs(raw - on) < abs(raw - off))
     assert isinstance(port, Output)
-    return port.offset + abs(port.scale) * raw
+    offset, scale = port.offset, abs(port.scale)
+    return lambda raw: offset + scale * raw
 
 
 def from_plant(port: Port, value: float) -> float:
@@ -52,6 +58,7 @@ class SimulatedDaq(ClockedDevice):
         channels = [roles[port] for port in self.inputs]
         self._sampler = Sampler(plant, channels, self._rate_Hz)
         self._ports = {p.port: (place, p) for place, p in wired.outputs() if p.device == name}
+        self._wires = {port: (place, _converter(p)) for port, (place, p) in self._ports.items()}
         acquisition = plant.settings.acquisition
         self._range_V = acquisition.range_V
         self._step_V = acquisition.range_V / 2 ** (acquisition.output_bits - 1)
@@ -124,6 +131,6 @@ class SimulatedDaq(ClockedDevice):
 
     def _apply(self) -> None:
         for port, volts in self._pending.items():
-            place, output = self._ports[port]
-            self.plant.command(place, to_plant(output, volts))
+            place, convert = self._wires[port]
+            self.plant.command(place, convert(volts))
         self._pending.clear()

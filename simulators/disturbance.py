@@ -34,16 +34,18 @@ class Disturbance:
             row[row != 0] *= np.exp(1j * sensor.random.uniform(0, math.tau, np.count_nonzero(row)))
         # Drift counts from the moment of zeroing.
         self._at_start = self._phasors[:, frequencies_Hz < 1 / 60].real.sum(axis=1)
+        slow = any(sensor.slow_noise for sensor in sensors)
+        self.is_any = bool(used.any() or slow or truth.spikes_per_s)
         self._knots: dict[int, NDArray[np.float64]] = {}
 
     def over(self, first: int, count: int) -> NDArray[np.float64]:
         """In each sensor's unit, for `count` samples from number `first`."""
-        time_s = (first + np.arange(count)) / self._rate_Hz
         if self._waves.shape[1] != count:
             self._waves = np.exp(np.outer(self._rates, np.arange(count) / self._rate_Hz))
         phasors = self._phasors * np.exp(self._rates * first / self._rate_Hz)
         added: NDArray[np.float64] = (phasors @ self._waves).real - self._at_start[:, None]
         if count and any(sensor.slow_noise for sensor in self._sensors):
+            time_s = (first + np.arange(count)) / self._rate_Hz
             self._add_slow_noise(added, time_s * _SLOW_KNOTS_HZ)
         if spikes := self._truth.spikes_per_s * count / self._rate_Hz:
             for row, sensor in zip(added, self._sensors, strict=True):

@@ -1,6 +1,8 @@
 """A multiplexed converter that samples the plant's sensors on a clock."""
 
 from collections.abc import Sequence
+from itertools import cycle
+from operator import le
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +11,7 @@ from soilrig.simulators.disturbance import Disturbance
 from soilrig.simulators.plant import CHANNELS, Plant
 
 _NOISE_SAMPLES = 4096
-_FEW = 20  # samples, for which one product of all channels is quicker than one for each
+_FEW = 20  # samples, for which one large product is quicker than two small ones
 Floats = NDArray[np.float64]
 
 
@@ -57,20 +59,29 @@ class Sampler:
             if len(self._recipes) > 64:
                 self._recipes.clear()
             recipe = self._recipes[key] = self._recipe(count)
-        weights, lowest, highest, lsbs_V = recipe
+        weights, gains = recipe
         knots = np.fromiter(self._knots, float, len(self._knots))
-        if count <= _FEW:
+        if gains is None:
             codes: Floats = weights.dot(knots)
         else:
-            codes = (weights @ knots.reshape(len(spans) + 1, width, 1).swapaxes(0, 1)).T.ravel()
+            codes = weights.dot((gains * knots).reshape(weights.shape[1], width)).ravel()
         if self._used + len(codes) > len(self._noise):
             self._draw(max(count, _NOISE_SAMPLES))
         start, self._used = self._used, self._used + len(codes)
         self._taken += count
         codes += self._noise[start : self._used]
-        codes = np.rint(np.maximum(np.minimum(codes, highest), lowest))
-        codes *= lsbs_V
-        return codes.reshape(count, width).T
+        codes = codes.reshape(count, width)
+        if not self._is_inside():
+            np.minimum(codes, self._highest, out=codes)
+            np.maximum(codes, self._lowest, out=codes)
+        np.rint(codes, out=codes)
+        codes *= self._lsb_V
+        return codes.T
+
+    def _is_inside(self) -> bool:
+        """Whether no noise that has been drawn could take any knot to the end of its range."""
+        knots, (lows, highs) = self._knots, self._room
+        return all(map(le, cycle(lows), knots)) and all(map(le, knots, cycle(highs)))
 
     def _knot(self) -> list[float]:
         values = list(map(self._plant.sensed().__getitem__, self._columns))
@@ -87,40 +98,39 @@ class Sampler:
             for sensor, skew_s in zip(sensors, self.skews_s, strict=True)
         ]
         self._history = max(self._delays, default=0.0)
-        self._recipes: dict[tuple[int, ...], tuple[Floats, Floats, Floats, Floats]] = {}
+        self._recipes: dict[tuple[int, ...], tuple[Floats, Floats | None]] = {}
+        self._lsbs = np.array([sensor.per_volt * self._lsb_V for sensor in sensors])
+        ends = np.array([[s.volts(s.low), s.volts(s.high)] for s in sensors]).reshape(-1, 2)
+        self._lowest, self._highest = np.clip(ends / self._lsb_V, -self._codes, self._codes - 1).T
         self._draw(0)
 
     def _draw(self, count: int) -> None:
         """Noise and offset in codes, drawn ahead because each draw has a fixed cost."""
         noise = np.empty((len(self._sensors), count))
-        for row, sensor in zip(noise, self._sensors, strict=True):
-            row[:] = sensor.random.normal(
-                sensor.volts(sensor.offset) / self._lsb_V,
-                sensor.noise / sensor.per_volt / self._lsb_V,
-                count,
-            )
-        lsbs = np.array([sensor.per_volt * self._lsb_V for sensor in self._sensors])
-        noise += self._disturbance.over(self._taken, count) / lsbs[:, None]
+        for row, sensor, lsb in zip(noise, self._sensors, self._lsbs.tolist(), strict=True):
+            sensor.random.standard_normal(out=row)
+            row *= sensor.noise / lsb
+            row += sensor.volts(sensor.offset) / self._lsb_V
+        if self._disturbance.is_any:
+            noise += self._disturbance.over(self._taken, count) / self._lsbs[:, None]
         self._noise, self._used = noise.T.ravel(), 0
+        lows = (self._lowest - noise.min(axis=1, initial=np.inf)) * self._lsbs
+        highs = (self._highest - noise.max(axis=1, initial=-np.inf)) * self._lsbs
+        self._room = lows.tolist(), highs.tolist()
 
-    def _recipe(self, count: int) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each code's weights of the knots, its lowest and highest values, and its volts."""
-        weights, width = self._interpolation(count), len(self._sensors)
-        if count <= _FEW:
-            weights = np.einsum("csk,cd->sckd", weights, np.eye(width))
-            weights = np.ascontiguousarray(weights).reshape(count * width, len(self._knots))
-        ends = np.array([[s.volts(s.low), s.volts(s.high)] for s in self._sensors]).reshape(-1, 2)
-        lowest, highest = np.clip(ends / self._lsb_V, -self._codes, self._codes - 1).T
-        lsbs_V = np.full(count * width, self._lsb_V)
-        return weights, np.tile(lowest, count), np.tile(highest, count), lsbs_V
+    def _recipe(self, count: int) -> tuple[Floats, Floats | None]:
+        """Knots lie on samples, so a channel's delay mixes the samples of two whole lags.
 
-    def _interpolation(self, count: int) -> Floats:
-        """Codes for each unit at each knot, indexed by channel, sample and knot."""
-        knots = np.cumsum([0, *self._spans])
+        Returns the weights by sample and by lag and knot, and the codes for each unit by lag and
+        by knot and channel. For a few samples it is their product, by code and value of a knot.
+        """
+        knots, width = np.cumsum([0, *self._spans]), len(self._sensors)
+        lags = np.unique(np.r_[np.floor(self._delays), np.ceil(self._delays)])
+        gains = np.maximum(0, 1 - abs(lags[:, None] - self._delays)) / self._lsbs
         samples = knots[-1] - count + 1 + np.arange(count)
-        weights = np.empty((len(self._sensors), count, len(knots)))
-        for rows, sensor, delay in zip(weights, self._sensors, self._delays, strict=True):
-            place = np.interp(samples - delay, knots, np.arange(len(knots)))
-            rows[:] = np.maximum(0, 1 - np.abs(place[:, None] - np.arange(len(knots))))
-            rows /= sensor.per_volt * self._lsb_V
-        return weights
+        places = np.interp(samples[:, None] - lags, knots, np.arange(len(knots)))
+        weights = np.maximum(0, 1 - abs(places[:, :, None] - np.arange(len(knots))))
+        if count > _FEW:
+            return weights.reshape(count, len(lags) * len(knots)), np.tile(gains, len(knots))
+        whole = np.einsum("slk,lc,cd->sckd", weights, gains, np.eye(width))
+        return np.ascontiguousarray(whole).reshape(count * width, len(self._knots)), None

@@ -88,7 +88,8 @@ class _Direction:
         soil, forward = self.parameters, step > 0
         before = self.loop.stress
         after = self.loop.move(step / reference)
-        share = max(0.0, 1 - (after - before) * reference / step)
+        share = 1 - (after - before) * reference / step
+        share = share if share > 0 else 0.0
         plastic = share * abs(step)
         # The branch unwinds with the strain, so a jitter of the drive does not restart it.
         if step * self._branch < 0:
@@ -103,8 +104,9 @@ class _Direction:
             gain = soil.dilation * excess * max(room, 0.0) * plastic
             self._dilations[forward] += gain
             self.fabric += gain
-        release = min(self._dilations[not forward] / _RELEASE_STRAIN, _MAX_RELEASE)
-        self._dilations[not forward] -= min(release * plastic, self._dilations[not forward])
+        if held := self._dilations[not forward]:
+            release = min(held / _RELEASE_STRAIN, _MAX_RELEASE)
+            self._dilations[not forward] -= min(release * plastic, held)
         self.dilation = self._dilations[0] + self._dilations[1]
         return plastic
 
