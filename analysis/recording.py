@@ -1,5 +1,6 @@
 """What every reduction takes: one test's samples, whoever measured them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,13 +8,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilrig.config.corrections import Correction
-from soilrig.config.events import Event, StopReason
+from soilrig.config.events import Alarm, End, Event, StopReason
 from soilrig.config.notes import Note
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
+from soilrig.config.steps import Control
 
 Floats = NDArray[np.float64]
 Columns = dict[str, NDArray[Any]]
+# The `control` column is an index into these.
+CONTROLS: tuple[Control | None, ...] = (None, "load", "displacement")
+_FINISHED = ("completed", "strain_limit", "cycle_limit")
+# How a run said that it fell short, before an alarm could.
+_SHORT_ENDS = ("end.rig_limit", "end.beyond_rig", "end.shear_limit")
+
+
+def shortfalls(events: Iterable[Event]) -> list[str]:
+    """Why a run could not do all that was planned, with nothing at fault."""
+    found = []
+    for event in events:
+        match event.facts:
+            case Alarm(message=message, short=True):
+                found.append(message)
+            case End(detail=detail) if getattr(detail, "code", "") in _SHORT_ENDS:
+                found.append(detail)
+    return list(dict.fromkeys(found))
+
+
+def ending_of(stop_reason: str | None, fell_short: object) -> str | None:
+    """What to call a test's end. One that fell short is never said to have gone as planned."""
+    return "fell_short" if fell_short and stop_reason in _FINISHED else stop_reason
 
 
 @dataclass(frozen=True)

@@ -18,11 +18,11 @@ from pydantic import (
 
 from soilrig.analysis.fits import ModelFit
 from soilrig.analysis.geometry import Size
-from soilrig.analysis.recording import Cleaning, Rows
+from soilrig.analysis.recording import Cleaning, Rows, ending_of
 from soilrig.analysis.rounding import decimals, significant
 from soilrig.config.corrections import Correction
 from soilrig.config.events import StopReason
-from soilrig.config.messages import Message, code_of, revived
+from soilrig.config.messages import Message, code_of, revived, say
 from soilrig.config.methods import METHODS, MethodName
 from soilrig.config.methods.standard import Standard
 
@@ -41,6 +41,10 @@ Status = Literal["pass", "fail", "not_checked"]
 LARGE_PEAK = 0.5  # of a motion's largest: those above it must be met
 Criterion = Literal["peak", "stress-ratio", "strain"]
 Drainage = Literal["drained", "undrained", "unconsolidated"]
+Flaw = Literal[
+    "not_drained", "not_undrained", "excess_left", "not_carried", "ran_away", "cut_short"
+]
+SHORTFALLS = ("result.fell_short", "result.short_of_last", "shear.spent")  # codes of warnings
 Verdict = Literal["conforms", "departs", "not_shown"]
 # A clay that passes the final strain has `strain_reached`, for it does not liquefy. A specimen
 # that passes it one way, and not in double amplitude, has `accumulated`.
@@ -235,6 +239,7 @@ class Span(Result):
     zero: Zero = Zero()
     specimen: SpecimenState | None = None  # at its start
     gauge: str | None = None  # that gave the strain, where there is a choice: local, gap or outside
+    flaws: tuple[Flaw, ...] = ()  # with any, it is not fitted or exported as sound
 
     @property
     def size(self) -> Size | None:
@@ -349,6 +354,25 @@ def representatives(stages: Iterable[Stage]) -> list[Cycle]:
     return [cycle for stage in stages if (cycle := stage.representative)]
 
 
+def sound(stages: Iterable[Stage]) -> list[Stage]:
+    return [stage for stage in stages if not stage.flaws]
+
+
+def curve_cycles(stages: Iterable[Stage]) -> list[Cycle]:
+    """The points of a curve of modulus and damping: one for each sound, two-way stage."""
+    return representatives(stage for stage in sound(stages) if not stage.one_way)
+
+
+def in_words(flaws: Iterable[Flaw]) -> list[Message]:
+    return [say("join.name", name=flaw) for flaw in flaws]
+
+
+def left_out(stages: Iterable[Stage]) -> list[str]:
+    """A sentence that names the flawed ones, if there are any."""
+    named = [say("flaw.named", stage=s.stage, flaws=in_words(s.flaws)) for s in stages if s.flaws]
+    return [say("flaw.stages_left_out", stages=named)] if named else []
+
+
 class Shear(Span):
     """Monotonic loading, counted from the stress and the strain at its start."""
 
@@ -421,6 +445,7 @@ class PathResult(Result):
     worst: dict[str, Number] = {}  # distance from its straight line, with its sign
     end_reason: str
     ended_by: str | None = None  # the entry of `until`
+    flaws: tuple[Flaw, ...] = ()
 
 
 class HardinPoint(Result):
@@ -500,6 +525,16 @@ class Results(Warned):
     checksum: str = ""
     started: str = ""
     software_version: str = ""
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def fell_short(self) -> bool:
+        """Whether it did less than its plan, for which a warning gives the reason."""
+        return any(getattr(warning, "code", "") in SHORTFALLS for warning in self.warnings)
+
+    @property
+    def ending(self) -> str | None:
+        return ending_of(self.stop_reason, self.fell_short)
 
     @property
     def standard(self) -> Standard:

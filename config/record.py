@@ -39,6 +39,7 @@ QUANTITIES = {
     "effective_axial_stress": "kPa",
     "stage": "",
     "phase": "",
+    "control": "",
     "simulated": "",
 }
 # Only a monotonic test's record is searched for these.

@@ -3,13 +3,18 @@
 import math
 import time
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Protocol
 
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
+from soilrig.control.learned import Learned
 from soilrig.control.operator import Operator
 from soilrig.control.rig_state import RigState
 from soilrig.daq.live import Status
+
+
+class _Running(RigState, Protocol):
+    learned: Learned
 
 
 @dataclass
@@ -25,7 +30,7 @@ class Progress:
 
 
 def status_of(
-    state: RigState,
+    state: _Running,
     plan: Plan,
     rig: Rig,
     progress: Progress,
@@ -59,6 +64,7 @@ def status_of(
         specimen=plan.specimen.name,
         unix_time_s=time.time(),
         trims_kPa={name: r.usual_trim_kPa for name, r in state.regulators.items()},
+        shortfall=state.learned.shortfall,
     )
 
 

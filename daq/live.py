@@ -46,6 +46,7 @@ class Status:
     specimen: str = ""
     unix_time_s: float = 0.0
     trims_kPa: dict[str, float] = field(default_factory=dict)  # the regulators' usual errors
+    shortfall: str = ""  # why it cannot do all that was planned, with nothing at fault
 
 
 @dataclass(frozen=True)

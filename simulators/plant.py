@@ -41,6 +41,7 @@ class Plant:
         self.valve_open = True
         self.overflowed = False
         self._opening = 1.0
+        self.hurry = 1.0  # a rehearsal that saves time lets the specimen drain this much faster
         self._grip_Nm = math.inf
         self._friction_N = 0.0
         self._pore_line_kPa = specimen.pore_kPa
@@ -209,7 +210,7 @@ class Plant:
         regulators["cell"].kPa += self.settings.ram_kPa_per_mm * shortening
         if self.rig.piston:
             self._rub(shortening, self.rig.piston.friction_N)
-        specimen.step(dt_s, twist, shortening, regulators["back"].step(dt_s), self._opening)
+        specimen.step(dt_s, twist, shortening, regulators["back"].step(dt_s), self._opening * self.hurry)
         if lag_s := self.settings.pore_line_lag_s:
             behind_kPa = self._pore_line_kPa - specimen.pore_kPa
             self._pore_line_kPa = specimen.pore_kPa + behind_kPa * math.exp(-dt_s / lag_s)

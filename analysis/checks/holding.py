@@ -9,6 +9,7 @@ import numpy as np
 from soilrig.analysis import geometry, stress_strain
 from soilrig.analysis.checks.apparatus import hidden_by_friction_kPa
 from soilrig.analysis.checks.clauses import judged, within
+from soilrig.analysis.pore_water import PoreWater
 from soilrig.analysis.recording import Columns, Floats, Recording
 from soilrig.analysis.results import Check, Results, Span, SpecimenState
 from soilrig.config.events import PHASES, Excursion, LoadingEnd, facts_of
@@ -21,9 +22,8 @@ _PRESSURES = {
     "back_pressure": "back_target_kPa",
 }
 _BEFORE_LOADING = ("setup", "saturation", "b_check", "consolidation")
-_LEAST_DRAINAGE_PCT = 0.01
-# Judged as means, so that a sample's noise fails nothing. No regulator or burette is faster.
-_MEAN_S, _DRAINAGE_MEAN_S = 0.01, 0.1
+# Judged as means, so that a sample's noise fails nothing. No regulator is faster.
+_MEAN_S = 0.01
 _PATH_MEAN = 5  # samples, since those of a path are not evenly spaced
 
 
@@ -37,7 +37,7 @@ class Worst(NamedTuple):
 def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
     plan = recording.plan
     spans = [*results.stages, *(() if plan.after else results.shears)]
-    loaded = [(span, _means(recording, span, _MEAN_S)) for span in spans]
+    loaded = [(span, _means(recording, span)) for span in spans]
     standard, tolerance = plan.standard, str(plan.standard.pressure_tolerance)
     early = [*_consolidating(recording, results), *_logged(recording, early=True)]
     if not plan.unconsolidated:
@@ -60,23 +60,20 @@ def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
         hidden_kPa = hidden_by_friction_kPa(recording, results)
         yield _verdict(plan, "axial_stress", misses, unknown, hidden=hidden_kPa)
     if plan.undrained:
-        misses = [miss for span in spans for miss in _drained(recording, span)]
-        yield _verdict(plan, "drainage", misses, "ΔV = 0", "%")
+        yield _drainage(recording, results, spans)
 
 
-def _means(
-    recording: Recording, span: Span, length_s: float, names: Iterable[str] | None = None
-) -> Columns:
+def _means(recording: Recording, span: Span) -> Columns:
     columns = stress_strain.rows(recording.columns, span.start_s, span.end_s)
     rows = len(columns["time_s"])
-    count = min(round(length_s * rows / max(span.end_s - span.start_s, 1e-9)), rows // 20)
+    count = min(round(_MEAN_S * rows / max(span.end_s - span.start_s, 1e-9)), rows // 20)
     if count < 2:
         return columns
     starts = np.arange(0, rows - count + 1, count)
     sizes = np.diff(starts, append=rows)
     return {
         name: np.add.reduceat(columns[name], starts, dtype=float) / sizes
-        for name in names or columns.keys() - {"time_s", "phase", "stage"}
+        for name in columns.keys() - {"time_s", "phase", "stage"}
     }
 
 
@@ -189,15 +186,14 @@ def _height(span: Span, columns: Columns, limit: float) -> Iterator[Worst]:
         yield from _drift(columns["axial_strain_pct"], 1.0, limit)
 
 
-def _drained(recording: Recording, span: Span) -> Iterator[Worst]:
-    """A little drainage relieves much pore pressure, so it is sought as finely as is known."""
-    if span.specimen and "volume_change_mm3" in recording.columns:
-        columns = _means(recording, span, _DRAINAGE_MEAN_S, ["volume_change_mm3"])
-        factor = 100 / span.specimen.volume_mm3
-        limit = recording.plan.standard.max_volume_step_pct
-        if recording.rig and (burette := recording.rig.channels.get("volume_change")):
-            limit = min(limit, max(_LEAST_DRAINAGE_PCT, 8 * burette.resolution * factor))
-        yield from _drift(columns["volume_change_mm3"], factor, limit)
+def _drainage(recording: Recording, results: Results, spans: list[Span]) -> Check | None:
+    leaks = [*filter(None, map(PoreWater(recording, results).leak, spans))]
+    if not leaks:
+        return judged(recording.plan, "drainage", "ΔV = 0", None, None, "%")
+    change, limit, tight = max(
+        leaks, key=lambda leak: (leak.tight is False, abs(leak.change) / leak.limit)
+    )
+    return judged(recording.plan, "drainage", f"±{limit:.3g} %", change, tight, "%")
 
 
 def _drift(values: Floats, factor: float, limit: float) -> Iterator[Worst]:

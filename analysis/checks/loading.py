@@ -95,10 +95,13 @@ def _liquefied(recording: Recording, results: Results) -> Iterator[Check | None]
     limit = f"DA ≥ {stop_pct:g} % / N ≥ {most}"
     if found is None or not results.stages:
         yield judged(plan, "stop_condition", limit, None, None)
-    elif plan.loading.static_ratio and found.outcome == "accumulated":
-        limit = f"|{plan.apparatus.strain.symbol}| ≥ {plan.stop_strain_pct:g} %"
-        yield judged(plan, "stop_condition", limit, abs(found.max_strain_pct or 0.0), True, "%")
-    elif not (reached := (found.max_da_pct or 0.0) >= stop_pct) and found.cycles >= most:
+        return
+    reached, furthest_pct = (found.max_da_pct or 0.0) >= stop_pct, abs(found.max_strain_pct or 0.0)
+    one_way_pct = (plan.loading.static_ratio and plan.stop_strain_pct) or math.inf
+    if not reached and furthest_pct >= one_way_pct:  # whether it crept there or flowed
+        limit = f"|{plan.apparatus.strain.symbol}| ≥ {one_way_pct:g} %"
+        yield judged(plan, "stop_condition", limit, furthest_pct, True, "%")
+    elif not reached and found.cycles >= most:
         yield judged(plan, "stop_condition", limit, found.cycles, True)
     else:
         yield judged(plan, "stop_condition", limit, found.max_da_pct, reached, "%")
@@ -109,12 +112,10 @@ def _staging(recording: Recording, results: Results) -> Iterator[Check | None]:
     standard, stages = plan.standard, results.stages
     stop_pct, cycles = standard.stop_da_pct or math.inf, standard.stage_cycles or 0
     largest_da_pct = largest_strain_da_pct(stages)
-    gave_way = bool(stages) and (
-        results.stop_reason == "strain_limit"
-        or stages[-1].end_reason == "strain_cap"
-        or (largest_da_pct or 0.0) >= stop_pct
-    )
-    counts = [len(stage.cycles) for stage in (stages[:-1] if gave_way else stages)]
+    gave_way = results.stop_reason == "strain_limit" or (largest_da_pct or 0.0) >= stop_pct
+    # A stage that runs away cannot have its cycles. Its flaw says so, and it is not used.
+    whole = (s for s in (stages[:-1] if gave_way else stages) if "ran_away" not in s.flaws)
+    counts = [len(stage.cycles) for stage in whole]
     worst = max(counts, key=lambda count: abs(count - cycles), default=None)
     yield judged(plan, "cycles", f"= {cycles}", worst, worst == cycles)
 

@@ -38,6 +38,7 @@ def verdict(results: Results) -> Verdict | None:
     if any(check.status == "fail" for check in checks):
         return "departs"
     doubted = any(isinstance(w, Message) and w.code.startswith("doubt.") for w in results.warnings)
-    unfinished = results.stop_reason in ("operator", "fault", "interrupted")
+    unfinished = results.stop_reason in ("operator", "fault", "interrupted") or results.fell_short
+    doubted |= any(span.flaws for span in (*results.stages, *results.shears))
     unproved = any(check.status == "not_checked" for check in checks) or results.missing
     return "not_shown" if doubted or unfinished or unproved else "conforms"

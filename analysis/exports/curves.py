@@ -9,9 +9,9 @@ import tomlkit
 from soilrig.analysis.output import write_text
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction import reduce
-from soilrig.analysis.results import Results
+from soilrig.analysis.results import Results, curve_cycles, left_out
 from soilrig.config.errors import InputError
-from soilrig.config.messages import say
+from soilrig.config.messages import joined, say
 
 _SMALL_STRAIN_PCT = 0.002  # up to which a measured modulus stands for G0
 _SHAKE_POINTS = 20
@@ -50,10 +50,11 @@ def write_shake(recording: Recording, path: Path) -> list[str]:
 def _curves(recording: Recording) -> tuple[Results, float, pl.DataFrame, list[str]]:
     results = reduce(recording)
     points = _points(results)
+    notes = left_out(results.stages)
     if len(points) < 2:
-        raise InputError(say("export.few_stages", source=recording.source, count=len(points)))
+        few = say("export.few_stages", source=recording.source, count=len(points))
+        raise InputError(joined([few, *notes], "sentences"))
     g0_MPa = max(points["modulus_MPa"])
-    notes: list[str] = []
     fit = results.fits.get("hardin-drnevich")
     if points["strain"][0] > _SMALL_STRAIN_PCT / 100:
         g0_MPa = max(g0_MPa, fit.G0_MPa.value) if fit else g0_MPa
@@ -63,8 +64,8 @@ def _curves(recording: Recording) -> tuple[Results, float, pl.DataFrame, list[st
 
 
 def _points(results: Results) -> pl.DataFrame:
-    """Each stage's tenth cycle, by rising strain, which is what interpolation needs."""
-    cycles = [cycle for s in results.stages if not s.one_way and (cycle := s.representative)]
+    """Each sound stage's tenth cycle, by rising strain, which is what interpolation needs."""
+    cycles = curve_cycles(results.stages)
     values = [(c.gamma_sa_pct, c.G_eq_MPa, c.h_pct) for c in cycles]
     strain, modulus, damping = np.array(values, float).reshape(-1, 3).T
     points = {"strain": strain / 100, "modulus_MPa": modulus, "damping": damping.clip(0) / 100}
@@ -82,4 +83,5 @@ def _toml(results: Results, g0_MPa: float, table: pl.DataFrame) -> str:
         model[curve] = {"strains": table["strain"].to_list(), "values": table[curve].to_list()}
     mark = "# SIMULATED: from a model, not from a soil specimen.\n" if results.simulated else ""
     about = "# Strain, G/G0 and damping are fractions, not percent.\n"
+    about += "".join(f"# {text}\n" for text in left_out(results.stages))
     return mark + about + tomlkit.dumps({"format": 1, "models": [model]})

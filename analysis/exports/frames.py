@@ -42,8 +42,10 @@ def cycles_frame(recording: Recording, results: Results) -> pl.DataFrame:
             "stage": [stage.stage for stage in results.stages for _ in stage.cycles],
             **{name: [getattr(cycle, name) for cycle in cycles] for name in names},
             "mean_stress_kPa": [mean_kPa[rows_of(recording, cycle)].mean() for cycle in cycles],
+            "control": [stage.control for stage in results.stages for _ in stage.cycles],
+            "sound": [not stage.flaws for stage in results.stages for _ in stage.cycles],
         },
-        schema_overrides={"stage": pl.Int32, "cycle": pl.Int32},
+        schema_overrides={"stage": pl.Int32, "cycle": pl.Int32, "control": pl.String, "sound": pl.Boolean},
     ).cast({pl.Null: pl.Float64})
     # The results count each stage's pore pressure from its own start, and the samples do not.
     before_kPa = pl.Series([s.zero.pore_pressure_kPa for s in results.stages for _ in s.cycles])

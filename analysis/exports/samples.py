@@ -7,7 +7,7 @@ import polars as pl
 
 from soilrig.analysis.exports.state import rows_of, state_of
 from soilrig.analysis.output import replacing
-from soilrig.analysis.recording import Columns, Recording
+from soilrig.analysis.recording import CONTROLS, Columns, Recording
 from soilrig.analysis.reduction import reduce
 from soilrig.analysis.reduction.monotonic.curves import sampled_curves
 from soilrig.analysis.results import Results
@@ -53,6 +53,11 @@ def sample_table(recording: Recording, results: Results | None) -> pl.DataFrame:
         table = table.with_columns(pl.Series("phase", PHASES).gather(present["phase"]))
     if recording.simulated:
         table = table.with_columns(simulated=pl.lit(True))
+    if results and len({stage.control for stage in results.stages}) > 1:
+        controls = np.zeros(len(table), np.int8)
+        for stage in results.stages:
+            controls[rows_of(recording, stage)] = CONTROLS.index(stage.control)
+        table = table.with_columns(pl.Series("control", CONTROLS).gather(controls))
     derived = _derived(recording, results) if results else {}
     return table.with_columns(
         pl.Series(name, x, nan_to_null=True) for name, x in derived.items() if name not in present

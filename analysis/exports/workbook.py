@@ -51,11 +51,15 @@ def write_xlsx(recording: Recording, path: Path) -> list[str]:
 
 
 def _result_sheets(results: Results) -> dict[str, Iterable[Iterable[Any]]]:
-    cycles = [[s.stage, *c.to_dict().values()] for s in results.stages for c in s.cycles]
+    cycles = [
+        [s.stage, *c.to_dict().values(), s.control, ", ".join(s.flaws) or None]
+        for s in results.stages
+        for c in s.cycles
+    ]
     checks = [check.to_dict().values() for check in results.checks]
     sheets: dict[str, Iterable[Iterable[Any]]] = {"Summary": _summary(results)}
     if cycles or not (is_monotonic(results) or results.paths):
-        sheets["Cycles"] = [["stage", *Cycle.model_fields], *cycles]
+        sheets["Cycles"] = [["stage", *Cycle.model_fields, "control", "flaws"], *cycles]
     if results.paths:
         sheets["Paths"] = _paths(results)
     return sheets | {"Checks": [list(Check.model_fields), *checks]}
@@ -65,11 +69,11 @@ def _paths(results: Results) -> Iterator[list[Any]]:
     """A row for each quantity that a path moved or held."""
     of_path = ("step", "start_s", "end_s", "drained", "end_reason", "ended_by")
     of_quantity = ("start", "goal", "reached", "worst")
-    yield [*of_path, "quantity", *of_quantity]
+    yield [*of_path, "quantity", *of_quantity, "flaws"]
     for path in results.paths:
         for name in path.goal:
             values = (getattr(path, key).get(name) for key in of_quantity)
-            yield [*(getattr(path, key) for key in of_path), name, *values]
+            yield [*(getattr(path, key) for key in of_path), name, *values, ", ".join(path.flaws) or None]
 
 
 def _summary(results: Results) -> Iterator[tuple[str, Any]]:
@@ -77,11 +81,13 @@ def _summary(results: Results) -> Iterator[tuple[str, Any]]:
     if results.simulated:
         yield "SIMULATED", "These results come from a model, not from a soil specimen."
     yield "specimen", results.specimen.name
-    for key in ("method", "started", "stop_reason", "checksum"):
+    for key in ("method", "started", "stop_reason", "fell_short", "checksum"):
         yield key, getattr(results, key)
     yield "dry_mass_g", results.specimen.dry_mass_g
     yield "observations", results.specimen.observations
     yield "effective_mean_kPa", results.stresses.effective_mean_kPa
+    yield from ((f"stage {s.stage} flaws", ", ".join(s.flaws)) for s in results.stages if s.flaws)
+    yield from (("shear flaws", ", ".join(s.flaws)) for s in results.shears if s.flaws)
     if found := results.liquefaction:
         for key in ("outcome", "amplitude_kPa", "csr", "load_ratio", "n_u95"):
             yield key, getattr(found, key)

@@ -40,6 +40,7 @@ _NAMES = {
     "volume_change": "volume change, 体積変化, 体積変化量, 排水量",
     "stage": "stage, stage number, stage no, 載荷段階, 段階, ステージ",
     "phase": "phase",
+    "control": "control",
     "simulated": "simulated",
 }
 

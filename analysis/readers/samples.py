@@ -11,7 +11,7 @@ from soilrig.analysis.readers.formats import blaming
 from soilrig.analysis.readers.header import is_value
 from soilrig.analysis.readers.mapping import ColumnMap, Mapped
 from soilrig.analysis.readers.table import RawTable
-from soilrig.analysis.recording import Columns
+from soilrig.analysis.recording import CONTROLS, Columns
 from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES
 from soilrig.config.messages import say
@@ -139,6 +139,11 @@ def _add_labels(samples: Samples, frame: pl.DataFrame) -> None:
         samples.warnings.append(say("channel.no_stages", subject=samples.subject("stage")))
         return
     samples.columns["stage"] = _filled(stage)
+    if "control" in labels:
+        named = labels["control"].cast(pl.String).fill_null("").to_numpy()
+        codes = sum(code * (named == name) for code, name in enumerate(CONTROLS) if name)
+        if np.any(codes):  # elsewhere, a column of this name holds anything
+            samples.columns["control"] = np.asarray(codes, np.int8)
     # Elsewhere a phase may be an angle, or "loading" a direction, so it counts only with a stage.
     if "phase" in labels:
         phase = _phases(labels["phase"])

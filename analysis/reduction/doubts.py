@@ -44,6 +44,7 @@ def _oddities(plan: Plan, stage: Stage) -> dict[str, Callable[[Cycle], bool]]:
     def lopsided(cycle: Cycle) -> bool:
         ratio = cycle.load_ratio or 1.0
         even = stage.control != "displacement" and not stage.unequal
+        even &= "not_carried" not in stage.flaws  # which explains it
         return even and not 1 / _MOST_LOPSIDED < ratio < _MOST_LOPSIDED
 
     def impossible_damping(cycle: Cycle) -> bool:

@@ -13,6 +13,7 @@ from soilrig.analysis.reduction.strength_curve import (
     strength_series,
 )
 from soilrig.analysis.results import Number, Result, Results, Sentence, Strength, Warned
+from soilrig.analysis.results import Flaw, in_words
 from soilrig.config.errors import InputError
 from soilrig.config.messages import at, say
 from soilrig.config.methods import METHODS, MethodName
@@ -41,6 +42,7 @@ class Sheared(Result):
     confining_kPa: Number  # σ'_r as the shear began, or the cell pressure if unconsolidated
     dry_density_Mg_m3: Number  # then
     b_value: Number  # the last
+    flaws: tuple[Flaw, ...] = ()  # with any, it is left out of the envelope
     strength: Strength | None
 
 
@@ -138,7 +140,7 @@ def envelope_series(tests: Sequence[Results]) -> EnvelopeSeries:
     main, faults = _fitted("effective", members, [_effective_kPa(m) for m in members])
     if main.points < total.points:
         main, faults, total_faults = total, total_faults, []
-    found = [m.strength for m in members if m.strength]
+    found = [m.strength for m in members if m.strength and not m.flaws]
     strengths = [each.radius_kPa for each in found if each.drainage == "unconsolidated"]
     series = EnvelopeSeries(
         method=tests[0].method,
@@ -166,6 +168,7 @@ def _member(test: Results) -> Sheared:
         confining_kPa=confining_kPa if found else None,
         dry_density_Mg_m3=state.dry_density_Mg_m3 if state else None,
         b_value=test.b_values[-1].b if test.b_values else None,
+        flaws=test.shears[-1].flaws if test.shears else (),
         strength=found,
     )
 
@@ -196,7 +199,7 @@ def _fitted(
     circles: list[Circle | None] = [None] * len(members)
     points, values, faults = [], dict[str, float | None](), list[str]()
     for index, (member, lateral_kPa) in enumerate(zip(members, laterals, strict=True)):
-        if (found := member.strength) and lateral_kPa is not None:
+        if (found := member.strength) and lateral_kPa is not None and not member.flaws:
             deviator_kPa = found.deviator_stress_kPa or 0.0
             points.append((lateral_kPa, deviator_kPa, found.shear_stress_kPa or 0.0))
             centre_kPa = lateral_kPa + deviator_kPa / 2
@@ -262,7 +265,9 @@ def _of_each(tests: Sequence[Results], main: Envelope) -> Iterator[str]:
         if found is None:
             yield say("envelope.unsheared", name=name)
             continue
-        if circle is None:
+        if flaws := [flaw for shear in test.shears[-1:] for flaw in shear.flaws]:
+            yield say("flaw.left_out", name=name, flaws=in_words(flaws))
+        elif circle is None:
             yield say("envelope.left_out", name=name)
         if test.stop_reason in _STOPPED and not found.peaked:
             yield say("envelope.stopped", name=name, strain=found.strain_pct or 0.0)

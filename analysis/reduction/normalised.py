@@ -4,16 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from soilrig.analysis.results import Hardin, HardinPoint, Results, Stage, representatives
+from soilrig.analysis.results import Hardin, HardinPoint, Results, Stage, representatives, sound
 
 _SMALL_STRAIN_PCT = 0.001  # where he defines G_max
 _FITTED = 3  # of the smallest stages
 
 
 def hardin(results: Results) -> Hardin | None:
-    cycles = representatives(results.stages)
+    stages = sound(results.stages)
+    cycles = representatives(stages)
     measured = sorted((c.gamma_sa_pct, c.G_eq_MPa) for c in cycles if c.gamma_sa_pct and c.G_eq_MPa)
-    strength_kPa = results.shears[-1].tau_max_kPa if results.shears else None
+    strength_kPa = next((s.tau_max_kPa for s in results.shears[-1:] if not s.flaws), None)
     if not measured or not strength_kPa or any(c.E_eq_MPa for c in cycles):  # his test is torsional
         return None
     strains, moduli = np.array(measured[:_FITTED]).T
@@ -30,7 +31,7 @@ def hardin(results: Results) -> Hardin | None:
             strain_ratio=strain_pct / reference_pct,
             modulus_ratio=stress_kPa / strain_pct / 10 / modulus_MPa,
         )
-        for stage in results.stages
+        for stage in stages
         for number, stress_kPa, strain_pct in _secants(stage)
         if number in (1, len(stage.cycles)) and strain_pct > 0
     )

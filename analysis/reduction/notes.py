@@ -1,14 +1,15 @@
 """What a reader of the results must be told, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from soilrig.analysis.checks.loading import NEAR_LAST_STRAIN, largest_strain_da_pct
-from soilrig.analysis.recording import Recording
+from soilrig.analysis.recording import Recording, shortfalls
 from soilrig.analysis.reduction.doubts import listed
+from soilrig.analysis.reduction.monotonic.curves import ShearCurves
 from soilrig.analysis.reduction.monotonic.k0 import MOST_RADIAL_PCT
 from soilrig.analysis.reduction.monotonic.notes import strength_notes
 from soilrig.analysis.reduction.programmes import REDUCERS
-from soilrig.analysis.results import Liquefaction, Results
+from soilrig.analysis.results import Liquefaction, Results, Stage
 from soilrig.analysis.slips import slips
 from soilrig.analysis.stress_strain import BIASED, is_own
 from soilrig.config.events import End, Resumed, facts_of
@@ -16,20 +17,23 @@ from soilrig.config.messages import at, joined, say
 from soilrig.config.methods import monotonic_method
 from soilrig.config.plan import Plan
 
+_MOST_AMPLITUDE_PCT, _MOST_PEAK_PCT = 3.0, 10.0  # off the load that was asked for
 
-def notes(recording: Recording, results: Results) -> Iterator[str]:
+
+def notes(recording: Recording, results: Results, shears: Sequence[ShearCurves]) -> Iterator[str]:
     plan = recording.plan
     yield from (at(slip.key, slip.message) for slip in slips(plan))
     if results.stop_reason in ("operator", "fault", "interrupted"):
         detail = [end.detail for end in facts_of(recording.events, End)[-1:]]
         yield joined([say("result.unfinished", reason=results.stop_reason), *detail], "sentences")
+    yield from (say("result.fell_short", why=why) for why in shortfalls(recording.events))
     if facts_of(recording.events, Resumed):
         yield say("result.resumed")
     k0 = results.consolidation and results.consolidation.k0
     if k0 and abs(strain_pct := k0.max_radial_strain_pct or 0.0) > MOST_RADIAL_PCT:
         yield say("k0.strained", strain_pct=strain_pct, limit_pct=MOST_RADIAL_PCT)
     if plan.monotonic:
-        yield from strength_notes(recording, results)
+        yield from strength_notes(recording, results, shears)
         return
     if not results.stages:
         if not is_own(recording):
@@ -43,11 +47,35 @@ def notes(recording: Recording, results: Results) -> Iterator[str]:
     for stage in results.stages:
         if lost := [c.cycle for c in stage.cycles if c.amplitude_kPa is None]:
             yield say("result.gaps", stage=stage.stage, cycles=listed(lost))
+        if recording.rig and stage.control == "load" and not stage.flaws:
+            yield from _missed(plan, stage, results.liquefaction)
     wanted_pct, reached_pct = plan.loading.last_strain_pct, largest_strain_da_pct(results.stages)
     if wanted_pct and reached_pct and reached_pct / 2 < NEAR_LAST_STRAIN * wanted_pct:
         yield say("result.short_of_last", wanted_pct=wanted_pct, reached_pct=reached_pct / 2)
     if results.liquefaction:
         yield from _liquefaction(plan, results.liquefaction, results)
+
+
+def _missed(plan: Plan, stage: Stage, found: Liquefaction | None) -> Iterator[str]:
+    """A load that the plan names must be met. A staged test's is only a means to its strain."""
+    amplitude_kPa, error_pct = None, 0.0
+    if found:
+        amplitude_kPa, error_pct = found.amplitude_kPa, found.peak_error_pct or 0.0
+    elif plan.steps and not (stage.one_way or stage.unequal):
+        amplitude_kPa = max((cycle.amplitude_kPa or 0.0 for cycle in stage.cycles), default=None)
+    if not (amplitude_kPa and stage.target):
+        return
+    off_pct = 100 * abs(amplitude_kPa / stage.target - 1)
+    if stage.motion and stage.end_reason != "completed":  # its largest peak may not have come
+        off_pct = 0.0
+    if off_pct > _MOST_AMPLITUDE_PCT or error_pct > _MOST_PEAK_PCT:
+        yield say(
+            "result.peaks_missed",
+            stage=stage.stage,
+            amplitude_kPa=amplitude_kPa,
+            target_kPa=stage.target,
+            error_pct=max(error_pct, off_pct),
+        )
 
 
 def _liquefaction(plan: Plan, found: Liquefaction, results: Results) -> Iterator[str]:

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from soilrig.analysis.results import Cycle, Number, Result, Results, representatives
+from soilrig.analysis.reduction.envelope import label
+from soilrig.analysis.results import Cycle, Number, Result, Results, Sentence, Warned, curve_cycles, left_out
 from soilrig.config.errors import InputError
-from soilrig.config.messages import say
+from soilrig.config.messages import at, joined, say
 
 
 class StagePoint(Result):
@@ -24,21 +25,22 @@ class Overlaid(Result):
     points: tuple[StagePoint, ...]  # each stage's tenth cycle, by rising strain
 
 
-class Overlay(Result):
+class Overlay(Warned):
     format: Literal[1] = 1
     modulus: Literal["G", "E"]  # G against γ, unless none of them has it
     simulated: bool
     specimens: tuple[Overlaid, ...]
+    warnings: tuple[Sentence, ...] = ()
 
 
 def overlay(tests: Sequence[Results]) -> Overlay:
-    cycles = [representatives(s for s in test.stages if not s.one_way) for test in tests]
+    cycles = [curve_cycles(test.stages) for test in tests]
     sheared = any(cycle.G_eq_MPa for each in cycles for cycle in each)
     specimens = []
     for test, each in zip(tests, cycles, strict=True):
         if not (points := [point for cycle in each if (point := _point(cycle, sheared))]):
             why = "series.no_poisson" if any(c.E_eq_MPa for c in each) else "series.no_stages"
-            raise InputError(say(why, source=test.source))
+            raise InputError(joined([say(why, source=test.source), *left_out(test.stages)], "sentences"))
         specimens.append(
             Overlaid(
                 name=test.specimen.name,
@@ -51,7 +53,12 @@ def overlay(tests: Sequence[Results]) -> Overlay:
             )
         )
     simulated = any(test.simulated for test in tests)
-    return Overlay(modulus="G" if sheared else "E", simulated=simulated, specimens=tuple(specimens))
+    return Overlay(
+        modulus="G" if sheared else "E",
+        simulated=simulated,
+        specimens=tuple(specimens),
+        warnings=tuple(at(label(test), text) for test in tests for text in left_out(test.stages)),
+    )
 
 
 def _point(cycle: Cycle, sheared: bool) -> StagePoint | None:

@@ -6,10 +6,11 @@ from typing import Any
 from soilrig.analysis import geometry
 from soilrig.analysis.checks import run_checks
 from soilrig.analysis.checks.verdict import missing_items, verdict
-from soilrig.analysis.recording import Columns, Recording
+from soilrig.analysis.recording import CONTROLS, Columns, Recording
 from soilrig.analysis.reduction import run_stages, specimen_state, waveform
 from soilrig.analysis.reduction.doubts import doubts, runs_against_the_load
 from soilrig.analysis.reduction.gauges import StageMeter
+from soilrig.analysis.reduction.monotonic.curves import shear_curves
 from soilrig.analysis.reduction.monotonic.failure import with_peak
 from soilrig.analysis.reduction.monotonic.k0 import k0
 from soilrig.analysis.reduction.monotonic.paths import path_results
@@ -17,6 +18,7 @@ from soilrig.analysis.reduction.monotonic.record_shear import record_phases
 from soilrig.analysis.reduction.notes import notes
 from soilrig.analysis.reduction.programmes import REDUCERS
 from soilrig.analysis.reduction.run_stages import FoundStage
+from soilrig.analysis.reduction.soundness import with_flaws
 from soilrig.analysis.reduction.specimen_state import Readings, Sizer
 from soilrig.analysis.results import (
     Consolidation,
@@ -98,14 +100,18 @@ class _Reduction:
             started=recording.started,
             software_version=recording.software_version,
         )
+        shears = [self._shear(rows) for rows in self._shear_rows]
+        curves = [shear_curves(recording, results, shear) for shear in shears]
         results = results.updated(
-            shears=[self._shear(results, rows) for rows in self._shear_rows],
+            shears=[with_peak(plan, *pair) for pair in zip(shears, curves, strict=True)],
             paths=tuple(path_results(recording, results)),
             consolidation=results.consolidation
             and results.consolidation.updated(k0=k0(recording, results)),
         )
-        results = results.updated(**self._programme.conclude(recording, results))
-        said = [*self._warnings, *doubts(plan, results), *notes(recording, results)]
+        results = results.updated(**self._programme.conclude(recording, results, curves))
+        results, flaws = with_flaws(recording, results, curves)
+        results = results.updated(**self._programme.fit(results))
+        said = [*self._warnings, *doubts(plan, results), *notes(recording, results, curves), *flaws]
         checks = run_checks(replace(recording, columns=self._columns), results)
         missing = tuple(missing_items(recording, results))
         results = results.updated(
@@ -184,7 +190,10 @@ class _Reduction:
         if held_pct := self._plan.standard.amplitude_held_until_da_pct:
             held = until(held_pct, half_cycles, half_cycles)
             halves = halves[: len(held)]
-        control, wave = waveform.describe(self._columns, axis, halves, asked.control)
+        control = asked.control
+        if "control" in self._columns:  # an export of ours, whose stages differ
+            control = CONTROLS[self._columns["control"][loading.halves.stop[0] - 1]] or control
+        control, wave = waveform.describe(self._columns, axis, halves, control)
         following = (row for row in self._starts if row > loading.halves.start[0])
         after = self._at(next(following, len(self._columns["time_s"])))
         factor = axis.factors.stress_kPa if control == "load" else axis.factors.strain_pct
@@ -214,13 +223,12 @@ class _Reduction:
             **_moved(loading.before, after),
         )
 
-    def _shear(self, results: Results, rows: slice) -> Shear:
+    def _shear(self, rows: slice) -> Shear:
         before, time_s = self._at_start(rows.start), self._columns["time_s"][rows]
         size = self._sizer.size(before)
         zero = specimen_state.zero_of(LoadedAxis.of(self._plan, self._columns, size), before)
         state = self._sizer.state(size)
-        shear = Shear(start_s=time_s[0], end_s=time_s[-1], zero=zero, specimen=state)
-        return with_peak(self._recording, results, shear)
+        return Shear(start_s=time_s[0], end_s=time_s[-1], zero=zero, specimen=state)
 
     def _history(self) -> SpecimenHistory:
         specimen, sizer = self._plan.specimen, self._sizer

@@ -1,6 +1,6 @@
 """What each programme adds to the reduction."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,28 +10,33 @@ from soilrig.analysis import fits
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction.liquefaction import energy_ratios, height_change_pct, liquefaction
 from soilrig.analysis.reduction.many_stages import StagedSplitter, StepSplitter
+from soilrig.analysis.reduction.monotonic.curves import ShearCurves
 from soilrig.analysis.reduction.monotonic.failure import strength
 from soilrig.analysis.reduction.normalised import hardin
 from soilrig.analysis.reduction.one_stage import OneStageSplitter
 from soilrig.analysis.reduction.record_stages import Splitter
 from soilrig.analysis.reduction.reloading import counted_stages
 from soilrig.analysis.reduction.run_stages import in_phase
-from soilrig.analysis.results import After, Liquefaction, Results, Stage, representatives
+from soilrig.analysis.results import After, Liquefaction, Results, Stage, curve_cycles
 from soilrig.analysis.stress_strain import LoadedAxis, is_own, loading_series, usable
 from soilrig.config.methods.programmes import ProgrammeName
+
+_Curves = Sequence[ShearCurves]  # of each shear
+_Fields = dict[str, Any]  # of the results
 
 
 @dataclass(frozen=True)
 class Reducer:
     splitter: type[Splitter] | None  # finds the stages of a record made elsewhere
-    conclude: Callable[[Recording, Results], dict[str, Any]]  # gives further fields of the results
+    conclude: Callable[[Recording, Results, _Curves], _Fields] = lambda *_: {}
+    fit: Callable[[Results], _Fields] = lambda _: {}  # once it is known which stages are sound
     needs_cycles: bool = True
     counts_each_stage: bool = False  # an undrained one, from the stresses just before it
 
 
-def _fitted(_: Recording, results: Results) -> dict[str, Any]:
+def _fitted(results: Results) -> _Fields:
     """To G against γ, or with no Poisson's ratio to E against ε."""
-    cycles = representatives(stage for stage in results.stages if not stage.one_way)
+    cycles = curve_cycles(results.stages)
     axial = any(c.E_eq_MPa and not c.G_eq_MPa for c in cycles)
     values = [(c.gamma_sa_pct or c.eps_sa_pct, c.G_eq_MPa or c.E_eq_MPa, c.h_pct) for c in cycles]
     points = np.array(values, float).reshape(-1, 3)
@@ -39,12 +44,15 @@ def _fitted(_: Recording, results: Results) -> dict[str, Any]:
     return {"fits": {f.model: replace(f, modulus="E" if axial else "G") for f in found if f}}
 
 
-def _normalised(recording: Recording, results: Results) -> dict[str, Any]:
-    found = {"hardin": hardin(results), "stages": counted_stages(recording, results)}
-    return _fitted(recording, results) | found
+def _normalised(results: Results) -> _Fields:
+    return _fitted(results) | {"hardin": hardin(results)}
 
 
-def _counted(recording: Recording, results: Results) -> dict[str, Any]:
+def _each_counted(recording: Recording, results: Results, _: _Curves) -> _Fields:
+    return {"stages": counted_stages(recording, results)}
+
+
+def _counted(recording: Recording, results: Results, _: _Curves) -> _Fields:
     if not results.stages:
         return {"liquefaction": Liquefaction(outcome="unknown")}
     plan, columns, stage = recording.plan, usable(recording), results.stages[0]
@@ -74,13 +82,13 @@ def _after(recording: Recording, stage: Stage, found: Liquefaction) -> After | N
     return after
 
 
-def _failed(recording: Recording, results: Results) -> dict[str, Any]:
-    return {"strength": strength(recording, results)}
+def _failed(recording: Recording, results: Results, curves: _Curves) -> _Fields:
+    return {"strength": strength(recording, results, curves[-1]) if curves else None}
 
 
 REDUCERS: dict[ProgrammeName, Reducer] = {
-    "staged": Reducer(StagedSplitter, _fitted),
+    "staged": Reducer(StagedSplitter, fit=_fitted),
     "liquefaction": Reducer(OneStageSplitter, _counted),
     "monotonic": Reducer(None, _failed, needs_cycles=False),
-    "custom": Reducer(StepSplitter, _normalised, needs_cycles=False, counts_each_stage=True),
+    "custom": Reducer(StepSplitter, _each_counted, _normalised, needs_cycles=False, counts_each_stage=True),
 }

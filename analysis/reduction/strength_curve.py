@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Literal
 
 from soilrig.analysis.checks.clauses import as_printed
+from soilrig.analysis.reduction.soundness import never_carried
 from soilrig.analysis.results import (
     Check,
-    Liquefaction,
     Number,
     Outcome,
     Result,
@@ -16,6 +16,7 @@ from soilrig.analysis.results import (
     Sentence,
     Status,
     Warned,
+    in_words,
 )
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
@@ -171,27 +172,16 @@ def _member(test: Results) -> Member:
     )
 
 
-def _left_out(test: Results) -> str | None:
-    """The message that says why its stress ratio cannot be used, if it cannot."""
+def _left_out(test: Results, name: str = "") -> str | None:
+    """Why its stress ratio cannot be used, if it cannot."""
     found = test.liquefaction
     irregular = any(stage.motion or stage.control == "displacement" for stage in test.stages)
     if irregular or not (found and found.csr):
-        return "series.off_curve"
-    return "series.never_carried" if test.stages and _never_carried(test, found) else None
-
-
-def _never_carried(test: Results, found: Liquefaction) -> bool:
-    """Whether it gave way in the first cycle, so that its peaks are not the load it was given."""
-    first = test.stages[0].half_cycles[:2]
-    moved_pct = max(max(half.da_pct or 0.0, abs(half.strain_pct or 0.0)) for half in first)
-    if moved_pct < test.standard.thresholds_da_pct[0] and found.n_u95 != 1:
-        return False
-    peaks = [half.stress_kPa or 0.0 for half in first]
-    if len(peaks) == 1 and not found.target_kPa:  # there is nothing to hold its one peak against
-        return found.outcome == "collapsed"
-    carried_kPa = abs(peaks[0] - peaks[1]) / 2 if len(peaks) > 1 else abs(peaks[0])
-    wanted_kPa = found.target_kPa or max(map(abs, peaks))
-    return carried_kPa < (1 - test.standard.max_amplitude_variation) * wanted_kPa
+        return say("series.off_curve", name=name)
+    if never_carried(test):  # asked again, since an older results.json has no flaws
+        return say("series.never_carried", name=name)
+    flaws = [flaw for stage in test.stages for flaw in stage.flaws]
+    return say("flaw.left_out", name=name, flaws=in_words(flaws)) if flaws else None
 
 
 def _point(test: Results, da_pct: float | None) -> Count:
@@ -313,7 +303,7 @@ def _warnings(tests: Sequence[Results], members: list[Member], main: PowerLaw) -
     for test, member, point in zip(tests, members, main.points, strict=True):
         label = member.name or member.source
         if point.reached is None:
-            warnings.append(say(_left_out(test) or "series.off_curve", name=label))
+            warnings.append(_left_out(test, label) or say("series.off_curve", name=label))
         elif member.failed_checks:
             checks = [say("join.check", name=name) for name in member.failed_checks]
             warnings.append(say("series.fails", name=label, checks=checks))

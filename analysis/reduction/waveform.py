@@ -15,6 +15,7 @@ from soilrig.config.steps import Control
 # A wave's mean distance from its middle, over its amplitude: a square wave has 1.
 _TRIANGLE, _SINE = 0.5, 2 / np.pi
 _NAMES = ((0.42, "other"), ((_TRIANGLE + _SINE) / 2, "triangle"), (0.73, "sine"))
+_STRAIGHT = 0.08  # a sine is about this far from a triangle
 _JUDGED = 24  # half cycles
 
 
@@ -33,7 +34,20 @@ def describe(
         return control, None
     # The controlled signal is the steadier, and the nearer to a pure wave; load wins a tie.
     control = min(forms, key=lambda kind: forms[kind][1] - 0.02 * (kind == "load"))
-    return control, next((name for limit, name in _NAMES if forms[control][0] < limit), "trapezoid")
+    wave = next((name for limit, name in _NAMES if forms[control][0] < limit), "trapezoid")
+    if wave == "triangle" and _off_triangle(columns[str(signals[control])], halves) > _STRAIGHT:
+        wave = "other"  # such as a sine whose peaks were not reached
+    return control, wave
+
+
+def _off_triangle(samples: Floats, halves: Halves) -> float:
+    """The usual distance from the triangle that fits each cycle best, over its amplitude."""
+    outline = cycle_outlines(samples, halves.start, halves.stop)
+    outline = outline - outline.mean(1, keepdims=True)
+    turn = 2 * np.pi * np.arange(outline.shape[1]) / outline.shape[1]
+    ideal = 2 / np.pi * np.arcsin(np.cos(turn + np.angle(outline @ np.exp(-1j * turn))[:, None]))
+    amplitude = np.maximum((outline * ideal).sum(1) / (ideal**2).sum(1), 1e-300)
+    return float(np.median((outline / amplitude[:, None] - ideal).std(1)))
 
 
 def _form(samples: Floats, halves: Halves) -> tuple[float, float]:

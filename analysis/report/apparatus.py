@@ -1,6 +1,7 @@
 """The report's items on how the load was applied and measured, and on the equipment."""
 
 from collections.abc import Callable, Iterable
+from itertools import groupby
 
 from soilrig.analysis.report.document import Block, Cell, Fact, facts, table
 from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, plain, powers
@@ -25,10 +26,11 @@ def loading(sheet: Sheet) -> list[Block]:
         for s in stages
         if s.drained is not None
     )
-    control = _distinct(words(f"loading.{s.control}") for s in stages if s.control)
+    control = _controls(sheet)
     points = min((stage.cycles[0].samples for stage in stages if stage.cycles), default=None)
     if (check := sheet.results.check("samples_per_cycle")) and isinstance(check.measured, int):
         points = check.measured
+    moved = any(stage.control == "displacement" for stage in stages)
     return [
         facts(
             sheet.fact("loading.frequency", span),
@@ -36,8 +38,22 @@ def loading(sheet: Sheet) -> list[Block]:
             sheet.fact("check.samples_per_cycle", plain(points)),
             sheet.fact("loading.drainage", drainage, "not_given"),
             sheet.fact("loading.control", control, "not_given"),
-        )
+        ),
+        *[words.note("loading.judged")] * (moved and bool(sheet.results.check("symmetry"))),
     ]
+
+
+def _controls(sheet: Sheet) -> str:
+    """With the stages of each, if they differ."""
+    words, parts = sheet.words, []
+    known = [stage for stage in sheet.results.stages if stage.control]
+    for control, group in groupby(known, lambda stage: stage.control):
+        numbers, name = [str(stage.stage) for stage in group], words(f"loading.{control}")
+        if len(numbers) < len(known):
+            stages = _distinct([numbers[0], numbers[-1]], "–")
+            name = words("loading.in_stages", control=name, stages=stages)
+        parts.append(name)
+    return words("page.comma").join(parts)
 
 
 def _distinct(texts: Iterable[str], separator: str = ", ") -> str:

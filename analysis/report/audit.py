@@ -142,11 +142,12 @@ def _listed(sheet: Sheet, header: list[str], lines: list[list[str]], align: str)
 
 
 def stop_reason(sheet: Sheet) -> Cell:
-    reason = sheet.results.stop_reason
+    reason = sheet.results.ending
     if reason is None:
-        return sheet.words.absent("not_recorded")
+        short = Cell(sheet.words("stop.fell_short"), "bad")
+        return short if sheet.results.fell_short else sheet.words.absent("not_recorded")
     for end in facts_of(sheet.recording.events, End)[-1:] if reason == "completed" else ():
-        if getattr(end.detail, "code", "end.completed") != "end.completed":  # it may be short
+        if getattr(end.detail, "code", "end.completed") != "end.completed":
             return Cell(sheet.words.message(end.detail))
     planned = reason in ("completed", "strain_limit", "cycle_limit")  # or a warning gives the cause
     return Cell(sheet.words(f"stop.{reason}"), "plain" if planned else "bad")

@@ -128,7 +128,7 @@ def _counts(sheet: Sheet, found: Liquefaction) -> list[Fact]:
 
 
 @_of_cycles
-def cycles(sheet: Sheet, _: Stage, found: Liquefaction) -> list[Block]:
+def cycles(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
     words = sheet.words
     amplitudes = [*(figures(n.amplitude_kPa) for n in found.n_c), NOTHING]
     lines: list[list[Cell | str]] = [
@@ -137,7 +137,8 @@ def cycles(sheet: Sheet, _: Stage, found: Liquefaction) -> list[Block]:
     ]
     header = ["", words(sheet.by_axis("csr")), words("liquefaction.cycles")]
     header.append(words(sheet.by_axis("amplitude_then")))
-    return [table(header, lines, "l"), words.note("series.one")]
+    flaws = [facts(*sheet.flaw_facts(stage))] if stage.flaws else []
+    return [table(header, lines, "l"), *flaws, words.note("series.one")]
 
 
 def _growth(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
@@ -158,7 +159,8 @@ def _growth(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
     if np.isfinite(ratios).any():
         panels.append(Panel(label("ratio"), [Plot(counts, ratios, style=".-")], True, [0.95]))
     stacks = [Stack(label("cycles"), [panel], from_zero=True) for panel in panels]
-    return [sheet.charts.figure(sheet.words("liquefaction.growth"), 60, *stacks)] if stacks else []
+    caption = sheet.marked(sheet.words("liquefaction.growth"), stage)
+    return [sheet.charts.figure(caption, 60, *stacks)] if stacks else []
 
 
 def _response(sheet: Sheet, stage: Stage) -> list[Block]:
@@ -181,10 +183,10 @@ def _asked(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Fact]:
 def headline(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
     after = nonstandard.after_facts(sheet)
     if stage.motion:
-        lines = [*nonstandard.motion_facts(sheet, stage.motion, found), *after]
+        lines = [*nonstandard.motion_facts(sheet, stage.motion, found), *sheet.flaw_facts(stage), *after]
         return [facts(*lines), *_response(sheet, stage)]
     outcome = sheet.words(f"outcome.{found.outcome}", **sheet.results.outcome_figures)
-    lines = [sheet.fact("liquefaction.outcome", outcome), *_asked(sheet, stage, found)]
+    lines = [sheet.fact("liquefaction.outcome", outcome), *sheet.flaw_facts(stage), *_asked(sheet, stage, found)]
     lines.append(sheet.fact(sheet.by_axis("largest_da"), figures(found.max_da_pct, 2)))
     lines += nonstandard.one_way_facts(sheet, found)
     return [facts(*lines, *after), *_growth(sheet, stage, found)]

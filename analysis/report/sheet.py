@@ -11,7 +11,7 @@ from soilrig.analysis.reduction.monotonic.curves import ShearCurves, shear_curve
 from soilrig.analysis.report.charts import Charts
 from soilrig.analysis.report.document import Block, Cell, Fact
 from soilrig.analysis.report.words import Words, catalogue
-from soilrig.analysis.results import Results, Span
+from soilrig.analysis.results import PathResult, Results, Span, Stage
 from soilrig.analysis.rounding import decimals, significant
 from soilrig.analysis.stress_strain import Series, loading_series
 from soilrig.config.plan import Plan
@@ -38,6 +38,11 @@ def powers(text: str) -> str:
     """Write 1.5e-07 as 1.5×10⁻⁷."""
     raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
     return re.sub(r"(?<=\d)e([-+]\d+)", lambda e: "×10" + str(int(e[1])).translate(raised), text)
+
+
+def numbered(stage: Stage) -> Cell:
+    """A stage in a table. A note explains the star."""
+    return Cell(f"{stage.stage}*", "bad") if stage.flaws else Cell(str(stage.stage))
 
 
 def abridged(lines: list[list[_Shown]], most: int = _MOST_LINES) -> list[list[_Shown | str]]:
@@ -76,10 +81,26 @@ class Sheet:
         why = "not_reached" if measured else "not_measured"
         return self.words.absent(why) if cycles is None else Cell(plain(cycles))
 
+    def flaws(self, loading: Span | PathResult) -> str:
+        return ", ".join(self.words.term("name", flaw) for flaw in loading.flaws)
+
+    def marked(self, text: str, loading: Span | PathResult) -> str:
+        """A caption, with the flaws of what it shows."""
+        return self.words("flaw.marked", text=text, flaws=self.flaws(loading)) if loading.flaws else text
+
+    def flaw_facts(self, loading: Span) -> list[Fact]:
+        return [(self.words("flaw.heading"), Cell(self.flaws(loading), "bad"))] * bool(loading.flaws)
+
     def state_name(self, name: str) -> tuple[str, str]:
         """A quantity of the specimen's state as it stands within a sentence, and its unit."""
         called, _, unit = self.words(f"state_name.{name}").partition(" (")
         return called[0].lower() + called[1:], unit.removesuffix(")").replace("kPa", "kN/m²")
+
+    def starred(self, stages: Iterable[Stage]) -> list[Block]:
+        """The note under a table of these stages."""
+        words = self.words
+        named = [words("flaw.stage", stage=s.stage, flaws=self.flaws(s)) for s in stages if s.flaws]
+        return [words.note("flaw.note", "bad", stages=words("page.comma").join(named))] * bool(named)
 
     def by_axis(self, key: str) -> str:
         return worded(self.plan.apparatus.wording, key)

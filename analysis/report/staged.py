@@ -9,13 +9,14 @@ from soilrig.analysis.hardin import curve_for
 from soilrig.analysis.recording import Floats
 from soilrig.analysis.report import custom, specimen
 from soilrig.analysis.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, Panel, Plot, Stack
-from soilrig.analysis.report.document import Block, Paragraph, facts, table
+from soilrig.analysis.report.document import Block, Cell, Paragraph, facts, table
 from soilrig.analysis.report.monotonic import paths
-from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, plain
-from soilrig.analysis.results import Cycle, Stage, representatives
+from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, numbered, plain
+from soilrig.analysis.results import Cycle, Stage, representatives, sound
 from soilrig.analysis.stress_strain import Series
 from soilrig.config.errors import InputError
 
+_RED = "#b3261e"
 _MODELS = {"hardin-drnevich": ("-", GREY), "ramberg-osgood": ("--", GREEN)}
 
 
@@ -45,7 +46,7 @@ def _history(sheet: Sheet, stage: Stage) -> Block:
     time_s = series.time_s - stage.start_s
     signals = _load_and_movement(sheet, series)
     panels = [Panel(name, [Plot(time_s, y, limit=1200)]) for name, y in signals]
-    if stage.drained is False and series.excess_pore_pressure_kPa is not None:
+    if (stage.drained is False or "not_drained" in stage.flaws) and series.excess_pore_pressure_kPa is not None:
         excess = Plot(time_s, series.excess_pore_pressure_kPa, limit=400)
         panels.append(Panel("Δu (kN/m²)", [excess]))
     stacks = [Stack(label("seconds"), panels, width=1.7)]
@@ -59,6 +60,7 @@ def _history(sheet: Sheet, stage: Stage) -> Block:
     caption = sheet.words("staged.history", stage=stage.stage)
     if stage.representative:
         caption += f" ({_point(sheet, stage.representative)})"
+    caption = sheet.marked(caption, stage)
     return sheet.charts.figure(caption, 53 if len(panels) < 3 else 72, *stacks)
 
 
@@ -94,18 +96,20 @@ def moduli(sheet: Sheet) -> list[Block]:
     if not any(stage.cycles for stage in stages):
         return sheet.not_done("absent.no_cycles")
     reported = sheet.plan.standard.reported_cycles
-    lines = []
+    lines: list[list[Cell | str]] = []
+    mixed = len({stage.control for stage in stages}) > 1
     for stage in stages:
+        control = [words(f"loading.{stage.control}") if stage.control else NOTHING] * mixed
         every = [c for c in stage.cycles if not reported or reported[0] <= c.cycle <= reported[1]]
         for cycle in every if sheet.plan.report.all_cycles else _loops(stage):
             uncertainties = (cycle.modulus_uncertainty_MPa, cycle.h_uncertainty_pct)
             shown = [*_values(sheet, cycle), *(figures(value, 2) for value in uncertainties)]
-            lines.append([str(stage.stage), str(cycle.cycle), *shown])
+            lines.append([numbered(stage), *control, str(cycle.cycle), *shown])
     axis_keys = ("amplitude_short", "strain_short", "modulus_short")
-    header = [words("audit.stage"), words("staged.cycle")]
+    header = [words("audit.stage"), *[words("loading.control_short")] * mixed, words("staged.cycle")]
     header += [*(words(sheet.by_axis(key)) for key in axis_keys), "h\n(%)"]
     header += [words(sheet.by_axis("modulus_uncertainty")), "± h\n(%)"]
-    blocks: list[Block] = [table(header, lines), words.note("staged.digits"), *_by_gauge(sheet)]
+    blocks: list[Block] = [table(header, lines), *sheet.starred(stages), words.note("staged.digits"), *_by_gauge(sheet)]
     if any(stage.one_way for stage in stages):
         blocks.append(words.note("staged.one_way"))
     if any(not cycle.closed for stage in stages for cycle in _loops(stage)):
@@ -126,9 +130,9 @@ def _by_gauge(sheet: Sheet) -> list[Block]:
     header = [words("audit.stage"), *[words("staged.gauge")] * bool(gauges)]
     header += [words("staged.by_gauge", gauge=words(f"gauge.{name}")) for name in gauges]
     header += [words("torsion.strain_short"), words("torsion.modulus_short")] * sheared
-    lines = [
+    lines: list[list[Cell | str]] = [
         [
-            str(stage.stage),
+            numbered(stage),
             *([words(f"gauge.{stage.gauge}")] if gauges else []),
             *(figures(stage.gauge_moduli_MPa.get(name)) for name in gauges),
             *[figures(value, cycle.G_digits) for value in (cycle.gamma_sa_pct, cycle.G_eq_MPa)]
@@ -142,12 +146,14 @@ def _by_gauge(sheet: Sheet) -> list[Block]:
 
 def _measured(sheet: Sheet) -> tuple[Panel, Panel] | None:
     """The points of modulus and of damping against strain."""
-    stages, label = sheet.results.stages, sheet.charts.label
+    stages, label = sound(sheet.results.stages), sheet.charts.label
+    flawed = [stage.representative for stage in sheet.results.stages if stage.flaws]
     last = [stage.representative for stage in stages if stage.cycle(10) is None]
     groups = (
         ("N = 5", [stage.cycle(5) for stage in stages], "s", ORANGE),
         ("N = 10", [stage.cycle(10) for stage in stages], "o", BLUE),
         (label("last_cycle"), last, "o", PURPLE),
+        (label("unsound"), flawed, "x", _RED),
     )
     modulus, damping = [], []
     for name, found, marker, colour in groups:
@@ -181,6 +187,8 @@ def curves(sheet: Sheet) -> list[Block]:
     strains = np.concatenate([trace.x for trace in panels[0].traces])
     grid = np.geomspace(strains.min(), strains.max(), 80)
     moduli, remarks = _hardin(sheet, grid)
+    if fitted := [c.strain_pct for c in representatives(sound(sheet.results.stages)) if c.strain_pct]:
+        grid = np.geomspace(min(fitted), max(fitted), 80)  # a fit says nothing of flawed stages
     dampings = []
     converted = any(c.E_eq_MPa and c.G_eq_MPa for c in representatives(sheet.results.stages))
     # A fit to G and γ is drawn among points of E and ε.
@@ -202,7 +210,7 @@ def curves(sheet: Sheet) -> list[Block]:
 def _hardin(sheet: Sheet, strains_pct: Floats) -> tuple[list[Plot], list[Block]]:
     """Hardin's prediction, if the plan asks for it, from the stiffest modulus measured."""
     stages, state = sheet.results.stages, sheet.results.specimen.after_consolidation
-    measured = [c.G_eq_MPa for c in representatives(stages) if c.G_eq_MPa and not c.E_eq_MPa]
+    measured = [c.G_eq_MPa for c in representatives(sound(stages)) if c.G_eq_MPa and not c.E_eq_MPa]
     frequency_Hz = stages[0].frequency_Hz
     if not measured or not frequency_Hz:
         return [], []
@@ -249,13 +257,14 @@ def _estimate(sheet: Sheet, estimate: Estimate | None) -> str:
 
 def headline(sheet: Sheet) -> list[Block]:
     words, results = sheet.words, sheet.results
-    cycles = sorted(representatives(results.stages), key=lambda cycle: cycle.da_pct or 0.0)
+    cycles = sorted(representatives(sound(results.stages)), key=lambda cycle: cycle.da_pct or 0.0)
     lines = [sheet.fact("staged.stages", str(len(results.stages)))] if results.stages else []
     counted = custom.loading_facts(sheet)
     ends = {"staged.smallest": cycles[:1], "staged.largest": cycles[1:][-1:]}
     points = [sheet.fact(key, _point(sheet, cycle)) for key, end in ends.items() for cycle in end]
     lines += counted or points
-    lines += [sheet.fact("custom.tau_max", figures(shear.tau_max_kPa)) for shear in results.shears]
+    for shear in results.shears:
+        lines += [sheet.fact("custom.tau_max", figures(shear.tau_max_kPa)), *sheet.flaw_facts(shear)]
     if found := results.hardin:
         lines += custom.hardin_facts(sheet, found)
         return [facts(*lines), *custom.hardin_figure(sheet, found)]
@@ -263,6 +272,6 @@ def headline(sheet: Sheet) -> list[Block]:
     if counted:
         return [facts(*lines), *custom.loading_figure(sheet)]
     stacks = [_against_strain(sheet, panel) for panel in _measured(sheet) or ()]
-    if len(cycles) < 2 or not stacks:
+    if len(representatives(results.stages)) < 2 or not stacks:
         return [facts(*lines)] if lines else []
     return [facts(*lines), sheet.charts.figure(words("staged.measured"), 58, *stacks)]

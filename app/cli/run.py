@@ -205,7 +205,8 @@ def _conduct(session: "Session", broker: str | None, detached: bool, strict: boo
             raise typer.Exit(1) from None
         from soilrig.cli.summary import print_summary
 
-        show("", ending.detail)
+        as_planned = getattr(ending.detail, "code", "") == "end.completed"
+        show("", *[ending.detail] * (not (as_planned and test.results.fell_short)))
         print_summary(test.results)
         show(say("terminal.report", path=session.folder / "report.html"))
     if not ending.finished:

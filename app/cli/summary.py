@@ -6,7 +6,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from soilrig.analysis.reduction.monotonic.paths import worst_distances
-from soilrig.analysis.results import Check, Cycle, Liquefaction, Results, Strength
+from soilrig.analysis.results import Check, Cycle, Liquefaction, Results, Strength, left_out
 from soilrig.analysis.rounding import significant
 from soilrig.config.messages import local, say
 from soilrig.output import term
@@ -29,8 +29,7 @@ def print_summary(results: Results) -> None:
         results.specimen.name,
         results.standard.title,
         "SIMULATED" if results.simulated else "",
-        results.stop_reason
-        and local(say("summary.stop_reason", reason=term("stop." + results.stop_reason))),
+        results.ending and local(say("summary.stop_reason", reason=term(f"stop.{results.ending}"))),
     )
     console.print(Text(" | ".join(filter(None, parts)), "bold"))
     if results.rows:
@@ -45,6 +44,8 @@ def print_summary(results: Results) -> None:
         _print_liquefaction(console, results.liquefaction)
     elif results.stages:
         console.print(_stages(results))
+        for text in left_out(results.stages):
+            _line(console, say("flaw.starred", text=text), "yellow")
     _print_loadings(console, results)
     if k0 := results.consolidation and results.consolidation.k0:
         ratio, slope, strain = map(_number, (k0.ratio, k0.slope, k0.max_radial_strain_pct))
@@ -98,11 +99,15 @@ def _stages(results: Results) -> Table:
     names = ("σ_d kPa", "ε_SA %", "E_eq MPa") if axial else ("τ_d kPa", "γ_SA %", "G_eq MPa")
     gauged = any(stage.gauge for stage in results.stages)
     table = _table(_word("stage"), _word("cycle"), *names, "h %", *[_word("gauge")] * gauged)
+    if mixed := len({stage.control for stage in results.stages}) > 1:
+        table.add_column(_word("control"))
     for stage in results.stages:
         shown = {cycle.cycle: cycle for cycle in (stage.cycle(5), stage.representative) if cycle}
         gauge = [term(f"gauge.{stage.gauge}")] * gauged
+        control = [term(f"choice.{stage.control}") if stage.control else "-"] * mixed
+        number, style = (f"{stage.stage}*", "yellow") if stage.flaws else (str(stage.stage), "")
         for cycle in shown.values():
-            table.add_row(str(stage.stage), str(cycle.cycle), *_cycle(cycle), *gauge)
+            table.add_row(number, str(cycle.cycle), *_cycle(cycle), *gauge, *control, style=style)
     return table
 
 

@@ -17,13 +17,14 @@ from soilrig.config.files import load_plan, load_rig
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.console.draft import Draft
+from soilrig.console.progress import ending
 from soilrig.console.workspace import Workspace
 from soilrig.daq import store
 from soilrig.daq.record import Record
 from soilrig.running import imports
 
 IMPORTED = "imported"  # in place of a reason for stopping
-_RECORD_FILES = (store.FILE_NAME, *store.SIDE_FILES)
+_RECORD_FILES = (store.FILE_NAME, *store.SIDE_FILES, "results.json")
 _SERIES = {"envelope": "envelope", "curves": "strength"}  # by a key of series.json
 
 
@@ -35,7 +36,7 @@ class Listed:
     plan: Plan
     started: str
     simulated: bool
-    stop_reason: str | None  # None while it runs
+    stop_reason: str | None  # or "fell_short"; None while it runs
     rig: str = ""
 
     @property
@@ -151,7 +152,7 @@ def _conditions(plan: Plan) -> tuple[object, ...]:
 def _run(folder: Path, *_changed: float | None) -> Listed:
     with Record(folder) as record:
         started, rig = record.meta["started"], record.rig
-        return Listed(folder, record.plan, started, rig.simulated, record.stop_reason(), rig.name)
+        return Listed(folder, record.plan, started, rig.simulated, ending(record), rig.name)
 
 
 @lru_cache(maxsize=5000)

@@ -6,6 +6,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from soilrig.analysis.recording import ending_of
+from soilrig.analysis.results import SHORTFALLS
 from soilrig.config.errors import InputError
 from soilrig.console import processes
 from soilrig.daq import live
@@ -55,7 +57,7 @@ class InProgress:
         setups = state_folder("setup").resolve()
         tests = {folder: status for folder, status in found.items() if folder.parent != setups}
         for folder in self.tests.keys() - tests.keys():
-            self.ended = self.tests[folder], _stop_reason(folder)
+            self.ended = self.tests[folder], _ending(folder)
         if tests.keys() - self.tests.keys():
             self.ended = None
         self.latest = next(iter(tests.keys() - self.seen), self.latest)
@@ -64,7 +66,18 @@ class InProgress:
         self.tests = tests
 
 
-def _stop_reason(folder: Path) -> str:
+def ending(record: Record) -> str | None:
+    """Its reason for stopping, or "fell_short". None while it runs."""
+    if (reason := record.stop_reason()) is None:
+        return None
+    status, found = record.status(), b""
+    with suppress(OSError):  # an older run's status does not say, and nor does a resumed one's
+        found = (record.folder / "results.json").read_bytes()
+    warned = any(f'"{code}"'.encode() in found for code in SHORTFALLS)
+    return ending_of(reason, warned or (status and status.shortfall))
+
+
+def _ending(folder: Path) -> str:
     with suppress(InputError, sqlite3.Error), Record(folder) as record:
-        return record.stop_reason() or "interrupted"
+        return ending(record) or "interrupted"
     return "interrupted"

@@ -174,6 +174,7 @@ class RigStatus(BaseModel):
     cycle: int = 0
     remaining_s: float | None = None
     stop_reason: str | None = None
+    shortfall: str = ""
 
 
 class RigList:

@@ -20,6 +20,7 @@ from urllib.parse import parse_qsl, urlsplit
 from pydantic import ValidationError
 
 from soilrig.analysis.output import replacing, write_text
+from soilrig.analysis.recording import ending_of, shortfalls
 from soilrig.config.errors import InputError
 from soilrig.config.events import Alarm, End, Event
 from soilrig.config.messages import in_language, joined, said, say
@@ -150,6 +151,7 @@ class Notifier(Viewer):
         self._rig, self._specimen = rig, plan.specimen.name
         self._asked: object = None
         self._unsafe: list[str] = []
+        self._short: list[str] = []
 
     def on_status(self, status: Status) -> None:
         if status.prompt and status.prompt["id"] != self._asked:
@@ -157,11 +159,13 @@ class Notifier(Viewer):
             self._tell("waiting", said(status.prompt, "message"))
 
     def on_event(self, event: Event) -> None:
+        self._short += shortfalls([event])
         match event.facts:
             case Alarm("not_safe", message):
                 self._unsafe.append(message)
             case End(reason, detail):
-                self._tell(reason, joined([detail, *self._unsafe], "lines"))
+                lines = dict.fromkeys([detail, *self._short, *self._unsafe])
+                self._tell(str(ending_of(reason, self._short)), joined(lines, "lines"))
 
     def _tell(self, news: str, body: str) -> None:
         announce(heading(say("join.name", name=news), self._rig, self._specimen), body)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 
 from soilrig.analysis.exports.ags.file import EDITION, Groups, Row
-from soilrig.analysis.results import Results
+from soilrig.analysis.results import Results, Span, in_words
 from soilrig.analysis.rounding import decimals
 from soilrig.config.plan import Specimen
 
@@ -48,6 +48,10 @@ def listed(texts: Iterable[str], between: str = "; ") -> str:
     return between.join(dict.fromkeys(filter(None, texts)))
 
 
+def not_sound(span: Span) -> str:
+    return f"NOT SOUND: {', '.join(in_words(span.flaws))}" if span.flaws else ""
+
+
 def departures(results: Results) -> str:
     declared = [f"{name}: {why}" for name, why in results.departures.items()]
     failed = [f"{c.id} fails clause {c.clause}" for c in results.failed_checks]
@@ -60,6 +64,7 @@ def remarks(results: Results, *findings: str) -> str:
             SIMULATED * results.simulated,
             *findings,
             f"Stop reason {results.stop_reason}" if results.stop_reason else "",
+            "Fell short of its plan" * results.fell_short,
             results.specimen.observations,
             *results.warnings,
             results.checksum and f"Record SHA-256 {results.checksum}",

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from soilrig.analysis.exports.ags.common import departures, remarks, specimen_keys
+from soilrig.analysis.exports.ags.common import departures, listed, not_sound, remarks, specimen_keys
 from soilrig.analysis.exports.ags.file import Groups, Row
 from soilrig.analysis.recording import Floats, Recording
 from soilrig.analysis.results import Cycle, Results, Stage
@@ -17,10 +17,10 @@ from soilrig.config.plan import Plan
 def cyclic_groups(recording: Recording, results: Results) -> Groups:
     given = recording.plan.specimen
     specimen = specimen_keys(given, given.name)
-    numbers = [stage.stage for stage in results.stages] or [1]
+    stages = [{"CTRC_TESN": s.stage, "CTRC_REM": _about(s)} for s in results.stages]
     groups: Groups = {
         "CTRG": [specimen | _general(recording.plan, results)],
-        "CTRC": [specimen | {"CTRC_TESN": number} for number in numbers],
+        "CTRC": [specimen | row for row in stages or [{"CTRC_TESN": 1}]],
         "CTRP": [],
         "CTRD": [],
     }
@@ -32,6 +32,10 @@ def cyclic_groups(recording: Recording, results: Results) -> Groups:
             local = _local_strains(recording, cycle)
             groups["CTRD"].append(keys | _amplitudes(stage, cycle) | local)
     return groups
+
+
+def _about(stage: Stage) -> str:
+    return listed([not_sound(stage), f"{stage.control.capitalize()} control" if stage.control else ""])
 
 
 def _general(plan: Plan, results: Results) -> Row:
@@ -62,6 +66,8 @@ def _findings(results: Results) -> list[str]:
     said = []
     if found := results.liquefaction:
         said += [f"Outcome {found.outcome}"]
+        if any(stage.flaws for stage in results.stages):
+            return [*said, "NOT SOUND: no point of a strength curve"]
         said += [f"CSR {significant(found.csr, 3)}"] if found.csr else []
         said += [f"Nc {n.reported:g} at DA {n.da_pct:g} %" for n in found.n_c if n.reported]
         said += [f"Nu95 {found.n_u95}"] if found.n_u95 else []
@@ -95,12 +101,13 @@ def _consolidation(results: Results) -> Row:
 
 def _extremes(recording: Recording, results: Results, stage: Stage, cycle: Cycle) -> Row:
     series = loading_series(recording, results, stage, cycle.start_s, cycle.end_s)
-    row: Row = {"CTRP_ESEC": cycle.E_eq_MPa, "CTRP_DAMP": cycle.h_pct}
+    # A program that reads these would not read a remark, so a flawed stage gives no result.
+    row: Row = {} if stage.flaws else {"CTRP_ESEC": cycle.E_eq_MPa, "CTRP_DAMP": cycle.h_pct}
     row["CTRP_MNPP"], row["CTRP_PWPM"] = _range(series.excess_pore_pressure_kPa)
     row["CTRP_QMIN"], row["CTRP_QMAX"] = _range(series.deviator_stress_kPa)
     row["CTRP_EAMN"], row["CTRP_EAMX"] = _range(series.strain_pct)
     row["CTRP_CSS"] = cycle.amplitude_kPa and cycle.amplitude_kPa / 2
-    if results.liquefaction:
+    if results.liquefaction and not stage.flaws:
         failure_pct = results.standard.stop_da_pct
         counts = (n.exact for n in results.liquefaction.n_c if n.da_pct == failure_pct)
         row["CTRP_CYCF"] = next(counts, None)
@@ -124,8 +131,9 @@ def _range(values: Floats | None) -> tuple[float | None, float | None]:
 
 
 def _amplitudes(stage: Stage, cycle: Cycle) -> Row:
+    drained = None if {"not_drained", "not_undrained"} & {*stage.flaws} else stage.drained
     return {
-        "CTRD_COND": {True: "DRAINED", False: "UNDRAINED", None: None}[stage.drained],
+        "CTRD_COND": {True: "DRAINED", False: "UNDRAINED", None: None}[drained],
         "CTRD_FREQ": stage.frequency_Hz,
         "CTRD_CSTS": cycle.amplitude_kPa,
         "CTRD_DAVS": cycle.da_pct,

@@ -111,6 +111,7 @@ def _fitted(line: Envelope) -> Iterator[str]:
 def _data(test: _Test) -> Row:
     """What both data groups have. Sizes and densities are as mounted, where those are known."""
     found, history = test.found, test.results.specimen
+    flaws = common.not_sound(test.results.shears[-1])
     water_pct = history.water_content_pct
     row: Row = {
         "IMC": None if water_pct is None else decimals(water_pct, 1),
@@ -118,7 +119,7 @@ def _data(test: _Test) -> Row:
         "DEVF": found.deviator_stress_kPa,
         "STRN": found.strain_pct,
         "CU": found.s_u_kPa,
-        "REM": common.remarks(test.results, f"Specimen {label(test.results)}"),
+        "REM": common.remarks(test.results, flaws, f"Specimen {label(test.results)}"),
     }
     if state := history.initial or history.after_consolidation:
         row |= {

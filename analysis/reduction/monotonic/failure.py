@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from soilrig.analysis.recording import Floats, Recording
-from soilrig.analysis.reduction.monotonic.curves import ShearCurves, shear_curves
+from soilrig.analysis.reduction.monotonic.curves import ShearCurves
 from soilrig.analysis.results import Criterion, Results, Shear, Strength
 from soilrig.analysis.signal.summit import noise_worth_smoothing, running_means, summit
 from soilrig.analysis.stress_strain import LoadedAxis, usable
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
+from soilrig.config.plan import Plan
 from soilrig.config.shear_rate import suggested_rate_pct_per_min
 
 _CHANGE = 0.01  # a smaller rise or fall of the stress is none
@@ -22,26 +23,23 @@ _AGAINST = 20.0  # a stress that falls so many times further than it rose has th
 NEAR_STRAIN = 0.99  # of a chosen strain: a shear that was to end there may stop so far short
 
 
-def with_peak(recording: Recording, results: Results, shear: Shear) -> Shear:
+def with_peak(plan: Plan, shear: Shear, curves: ShearCurves) -> Shear:
     """Its greatest stress, at any strain."""
-    curves = shear_curves(recording, results, shear)
     rise = curves.stress_kPa - curves.initial_kPa
     rise = rise if rise.max() >= -rise.min() else -rise
     top = summit(rise)
     top_kPa, early = float(rise[top].mean()), rise[: max(1, int(0.9 * len(rise)))]
     level = top_kPa < (1 + _CHANGE) * early[summit(early)].mean()
     return shear.updated(
-        tau_max_kPa=top_kPa / recording.plan.apparatus.stress_per_shear or None,
+        tau_max_kPa=top_kPa / plan.apparatus.stress_per_shear or None,
         strain_at_max_pct=None if curves.strain_pct is None else curves.strain_pct[top].mean(),
         peaked=bool(level or _falls_after(curves, rise, top)),
     )
 
 
-def strength(recording: Recording, results: Results) -> Strength | None:
-    if not results.shears:
-        return None
+def strength(recording: Recording, results: Results, curves: ShearCurves) -> Strength:
+    """Of the last shear, whose curves these are."""
     plan, drainage = recording.plan, recording.plan.loading.drainage or "drained"
-    curves = shear_curves(recording, results, results.shears[-1])
     limit_pct, stress = plan.loading.failure_strain_pct, curves.direction * curves.stress_kPa
     if recording.rig is None:
         _require_one_way(recording, results, curves)

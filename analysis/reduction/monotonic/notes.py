@@ -1,11 +1,11 @@
 """What the reader of a monotonic test's results must be told."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from soilrig.analysis.recording import Recording
-from soilrig.analysis.reduction.monotonic.curves import ShearCurves, shear_curves
+from soilrig.analysis.reduction.monotonic.curves import ShearCurves
 from soilrig.analysis.reduction.monotonic.failure import NEAR_STRAIN
 from soilrig.analysis.results import Results, Shear, Strength
 from soilrig.analysis.signal.crossings import large_swings
@@ -16,25 +16,19 @@ from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.shear_rate import TOO_FAST
 
-_MOST_EXCESS, _LEAST_EXCESS_KPA = 0.05, 2.0  # of the effective stress, in a drained shear
-_MOST_DRAINED_PCT = 0.5  # in an undrained one
 _MOST_PHI_DEG = 60.0
 _OTHER_AREA = 0.02
 _MOST_SWINGS = 7  # a few loops of unloading do not make a cyclic test
 
 
-def strength_notes(recording: Recording, results: Results) -> Iterator[str]:
+def strength_notes(recording: Recording, results: Results, shears: Sequence[ShearCurves]) -> Iterator[str]:
     plan, found = recording.plan, results.strength
     if found is None:
         yield say("shear.none")
         return
-    curves = shear_curves(recording, results, results.shears[-1])
-    for end in facts_of(recording.events, PathEnd)[-1:]:
-        if end.reason in ("load_limit", "travel_limit") and not found.peaked:
-            reached_pct = 0.0 if curves.strain_pct is None else curves.strain_pct[-1]
-            yield say("shear.spent", reached_pct=reached_pct)
+    curves = shears[-1]
     yield from _criterion(plan, found)
-    yield from _drainage(plan, found, curves)
+    yield from _drainage(plan, found)
     yield from _corrections(recording, found)
     if found.lateral_stress_kPa is None and not plan.unconsolidated:
         yield say("shear.no_effective_stress")
@@ -54,19 +48,10 @@ def _criterion(plan: Plan, found: Strength) -> Iterator[str]:
         yield say("shear.short", wanted_pct=wanted_pct, reached_pct=reached_pct)
 
 
-def _drainage(plan: Plan, found: Strength, curves: ShearCurves) -> Iterator[str]:
+def _drainage(plan: Plan, found: Strength) -> Iterator[str]:
     rate, suggested = found.rate_pct_per_min, found.suggested_rate_pct_per_min
     if rate and suggested and rate > TOO_FAST * suggested:
         yield say("shear.too_fast", rate=rate, suggested=suggested)
-    excess, lateral = curves.excess_pore_pressure_kPa, curves.lateral_stress_kPa
-    if not plan.undrained and excess is not None:
-        excess_kPa = max((excess[summit(way * excess)].mean() for way in (1, -1)), key=abs)
-        share_kPa = 0.0 if lateral is None else _MOST_EXCESS * lateral[0]
-        if abs(excess_kPa) > max(_LEAST_EXCESS_KPA, share_kPa):
-            yield say("shear.not_drained", excess_kPa=excess_kPa)
-    saturated = plan.undrained and plan.specimen.state == "saturated"
-    if saturated and abs(found.volumetric_strain_pct or 0.0) > _MOST_DRAINED_PCT:
-        yield say("shear.not_undrained", strain_pct=found.volumetric_strain_pct)
     measured = found.volumetric_strain_pct is not None
     if not plan.undrained and not measured and found.area_correction_kPa is not None:
         yield say("shear.no_volume")

@@ -66,10 +66,11 @@ def _lines(sheet: Sheet, path: PathResult) -> Iterator[list[Cell | str]]:
     when = words("path.when", start=fixed(path.start_s, 0), end=fixed(path.end_s, 0))
     if path.drained is not None:
         when += words("page.comma") + words(f"loading.{'drained' if path.drained else 'undrained'}")
+    shown = Cell(sheet.marked(when, path), "bad" if path.flaws else "plain")
     names = [n for n in path.start if sheet.plan.torsional or n != "shear_stress_kPa"]
     for index, name in enumerate(names):
         values = (ends.get(name) for ends in (path.start, path.goal, path.reached, path.worst))
-        about: list[Cell | str] = [tone, when, ""]
+        about: list[Cell | str] = [tone, shown, ""]
         step = "" if index else str(path.step)
         yield [step, about[min(index, 2)], _name(sheet, name), *(_shown(name, x) for x in values)]
 

@@ -56,10 +56,10 @@ def headline(sheet: Sheet, found: Strength) -> Iterator[Block]:
         shown |= {"lateral": NOTHING, "phi": NOTHING}
         shown = {"total_lateral": fixed(found.total_lateral_stress_kPa, 1)} | shown
     drainage = sheet.fact("loading.drainage", sheet.words(f"drainage.{found.drainage}"))
-    lines = [drainage, _criterion(sheet, found), *_at_failure(sheet, found)]
+    lines = [drainage, *sheet.flaw_facts(sheet.results.shears[-1]), _criterion(sheet, found), *_at_failure(sheet, found)]
     yield facts(*lines, *_known(sheet, shown))
     if stack := _against_strain(sheet, sheet.shear_curves[-1], found):
-        caption = sheet.words("strength.curves")
+        caption = sheet.marked(sheet.words("strength.curves"), sheet.results.shears[-1])
         yield sheet.charts.figure(caption, 28 + 30 * len(stack.panels), stack)
 
 
@@ -200,11 +200,12 @@ def shears(sheet: Sheet) -> Iterator[Block]:
         yield facts(
             sheet.fact("custom.tau_max", figures(shear.tau_max_kPa)),
             sheet.fact("custom.strain_at_max", figures(shear.strain_at_max_pct)),
+            *sheet.flaw_facts(shear),
         )
         if not shear.peaked:
             yield sheet.words.note("custom.no_peak")
         if stack := _against_strain(sheet, curves, None):
             stacks = [stack, *filter(None, [_path(sheet, curves, None)])]
             yield sheet.charts.figure(
-                sheet.words("custom.curve"), 42 + 20 * len(stack.panels), *stacks
+                sheet.marked(sheet.words("custom.curve"), shear), 42 + 20 * len(stack.panels), *stacks
             )

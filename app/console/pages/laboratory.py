@@ -4,6 +4,7 @@ from functools import partial
 
 from nicegui import ui
 
+from soilrig.analysis.recording import ending_of
 from soilrig.console.language import Words, clock
 from soilrig.console.shell import Visit, box, card, redraw_on_change, simulated_badge
 from soilrig.feeds.mqtt import RigList, RigStatus
@@ -37,8 +38,8 @@ def _tiles(t: Words, rigs: dict[str, RigStatus]) -> None:
                 ui.label(t.name("state", status.state)).classes(f"badge state-{tone}")
             ui.label(status.specimen or "–").classes("name")
             ui.label(t.name("method", status.method)).classes("muted")
-            if status.stop_reason:
-                ui.label(t.name("stop", status.stop_reason))
+            if ending := ending_of(status.stop_reason, status.shortfall):
+                ui.label(t.name("stop", ending))
             elif status.online:
                 counts = [(t("run.stage"), status.stage), (t("run.cycle"), status.cycle)]
                 where = [t.name("step", status.step), *(f"{word} {n}" for word, n in counts if n)]

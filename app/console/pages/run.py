@@ -29,7 +29,7 @@ from soilrig.console.shell import REFRESH_S, Visit, box, card, redraw_on_change,
 from soilrig.daq.live import Status
 
 _HELD = ("cell_pressure", "inner_pressure", "back_pressure", "axial_stress")
-_LEVELS = {"prompt": "warning", "completed": "good", "operator": "info"}
+_LEVELS = {"prompt": "warning", "completed": "good", "fell_short": "warning", "operator": "info"}
 _News = tuple[str, list[dict[str, Any]]]  # what happened, with the alarms or the prompt
 
 
@@ -205,7 +205,7 @@ class _RunPage:
         now, status = self._now, self._now.status
         if now.stop_reason:
             since = takewhile(lambda e: not isinstance(e.facts, Resumed), reversed(now.notable))
-            grave = [a.stored() for a in facts_of(since, Alarm) if a.fatal or a.code == "not_safe"]
+            grave = [a.stored() for a in facts_of(since, Alarm) if a.fatal or a.short or a.code == "not_safe"]
             return now.stop_reason, grave[::-1]
         return ("prompt", [status.prompt]) if status and status.prompt else None
 

@@ -22,6 +22,7 @@ from soilrig.console.plots.log import Log
 from soilrig.console.plots.preparation import Preparation, Prepared
 from soilrig.console.plots.track import Track, Tracked
 from soilrig.console.plots.views import View, loading_views, planned_views
+from soilrig.console.progress import ending
 from soilrig.daq.calibration import COLUMNS
 from soilrig.daq.live import Status
 from soilrig.daq.record import Record
@@ -164,7 +165,7 @@ class Feed:
     def refresh(self) -> Snapshot:
         with self._lock, Record(self.folder) as record:
             # In this order, no sample is read before the events that give it meaning.
-            stop_reason, last = record.stop_reason(), record.last_chunk()
+            stop_reason, last = ending(record), record.last_chunk()
             for event in record.events(self._events):
                 self._note(event)
             deadline_s = time.monotonic() + _READ_FOR_S
