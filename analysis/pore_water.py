@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soilrig.analysis.recording import Columns, Floats, Recording
-from soilrig.analysis.results import Results, Span
+from soilrig.analysis.results import Consolidation, PathResult, Results, Span
 from soilrig.analysis.signal.slices import Slices
 from soilrig.analysis.stress_strain import rows, usable
 from soilrig.config.events import PHASES, Zeroed
@@ -42,7 +42,7 @@ class Leak(NamedTuple):
 class PoreWater:
     def __init__(self, recording: Recording, results: Results) -> None:
         self._recording, self._results, self._columns = recording, results, usable(recording)
-        spans = (*results.stages, *results.shears, *results.paths)
+        spans: list[Span | PathResult] = [*results.stages, *results.shears, *results.paths]
         self._starts_s = sorted(span.start_s for span in spans)
         self._saturated = recording.plan.specimen.state == "saturated"
 
@@ -75,8 +75,10 @@ class PoreWater:
         """Whether the transducer ever showed an excess with the valve open. One in the drainage
         line never does."""
         results = self._results
-        drained = [s for s in (*results.stages, *results.paths) if s.drained]
-        for span in filter(None, [results.consolidation, *drained]):
+        drained: list[Consolidation | Span | PathResult] = [*filter(None, [results.consolidation])]
+        drained += [stage for stage in results.stages if stage.drained]
+        drained += [path for path in results.paths if path.drained]
+        for span in drained:
             excess = self.excess_kPa(span.start_s, span.end_s)
             if excess is not None and abs(excess).max() > _LEAST_EXCESS_KPA:
                 return True

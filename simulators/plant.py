@@ -210,7 +210,9 @@ class Plant:
         regulators["cell"].kPa += self.settings.ram_kPa_per_mm * shortening
         if self.rig.piston:
             self._rub(shortening, self.rig.piston.friction_N)
-        specimen.step(dt_s, twist, shortening, regulators["back"].step(dt_s), self._opening * self.hurry)
+        specimen.step(
+            dt_s, twist, shortening, regulators["back"].step(dt_s), self._opening * self.hurry
+        )
         if lag_s := self.settings.pore_line_lag_s:
             behind_kPa = self._pore_line_kPa - specimen.pore_kPa
             self._pore_line_kPa = specimen.pore_kPa + behind_kPa * math.exp(-dt_s / lag_s)

@@ -45,7 +45,12 @@ def cycles_frame(recording: Recording, results: Results) -> pl.DataFrame:
             "control": [stage.control for stage in results.stages for _ in stage.cycles],
             "sound": [not stage.flaws for stage in results.stages for _ in stage.cycles],
         },
-        schema_overrides={"stage": pl.Int32, "cycle": pl.Int32, "control": pl.String, "sound": pl.Boolean},
+        schema_overrides={
+            "stage": pl.Int32,
+            "cycle": pl.Int32,
+            "control": pl.String,
+            "sound": pl.Boolean,
+        },
     ).cast({pl.Null: pl.Float64})
     # The results count each stage's pore pressure from its own start, and the samples do not.
     before_kPa = pl.Series([s.zero.pore_pressure_kPa for s in results.stages for _ in s.cycles])

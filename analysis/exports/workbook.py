@@ -73,7 +73,12 @@ def _paths(results: Results) -> Iterator[list[Any]]:
     for path in results.paths:
         for name in path.goal:
             values = (getattr(path, key).get(name) for key in of_quantity)
-            yield [*(getattr(path, key) for key in of_path), name, *values, ", ".join(path.flaws) or None]
+            yield [
+                *(getattr(path, key) for key in of_path),
+                name,
+                *values,
+                ", ".join(path.flaws) or None,
+            ]
 
 
 def _summary(results: Results) -> Iterator[tuple[str, Any]]:

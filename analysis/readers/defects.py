@@ -45,7 +45,9 @@ def drop_spurious_first_row(samples: Samples, *, cyclic: bool) -> None:
 
 def inspect_channels(samples: Samples, *, undrained: bool, cyclic: bool) -> None:
     watched = _watched(samples)
-    for quantity in [q for q in samples.mapping.channels if q not in ("time", "stage", "phase", "control")]:
+    for quantity in [
+        q for q in samples.mapping.channels if q not in ("time", "stage", "phase", "control")
+    ]:
         if quantity in samples.columns:
             _name_empty_cells(samples, quantity, watched=quantity in watched)
     for quantity in watched:

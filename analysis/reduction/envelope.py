@@ -12,8 +12,16 @@ from soilrig.analysis.reduction.strength_curve import (
     require_one_series,
     strength_series,
 )
-from soilrig.analysis.results import Number, Result, Results, Sentence, Strength, Warned
-from soilrig.analysis.results import Flaw, in_words
+from soilrig.analysis.results import (
+    Flaw,
+    Number,
+    Result,
+    Results,
+    Sentence,
+    Strength,
+    Warned,
+    in_words,
+)
 from soilrig.config.errors import InputError
 from soilrig.config.messages import at, say
 from soilrig.config.methods import METHODS, MethodName

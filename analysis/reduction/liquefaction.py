@@ -10,6 +10,7 @@ import numpy as np
 from soilrig.analysis.recording import Columns
 from soilrig.analysis.results import (
     LARGE_PEAK,
+    Cycle,
     HalfCycle,
     Liquefaction,
     Outcome,
@@ -42,16 +43,20 @@ def cycles_to(da_pct: float, curve: Sequence[tuple[float, float]]) -> float | No
     return None
 
 
+def averaged_cycles(plan: Plan, stage: Stage, fades: bool) -> Sequence[Cycle]:
+    """Those that give the amplitude: to the first threshold, or one if the stress fades."""
+    early = until(plan.standard.thresholds_da_pct[0], stage.cycles, stage.half_cycles)
+    return stage.cycles[:1] if fades or not early else early
+
+
 def liquefaction(
     axis: LoadedAxis, stage: Stage, stresses: Stresses, customary: Plan | None = None
 ) -> Liquefaction:
     """`customary` gives the thresholds, where the test's own method has none."""
     plan, halves = customary or axis.plan, stage.half_cycles
     standard, curve = plan.standard, double_amplitudes(halves)
-    early = until(standard.thresholds_da_pct[0], stage.cycles, halves) or stage.cycles[:1]
     by_strain = stage.control == "displacement"
-    if plan.loading.strain_pct or (customary and by_strain):  # the stress fades from the start
-        early = early[:1]
+    early = averaged_cycles(plan, stage, bool(plan.loading.strain_pct or (customary and by_strain)))
     amplitude = _mean(cycle.amplitude_kPa for cycle in early)
     if not stage.cycles:  # it went far enough in one half
         amplitude = _mean(h.stress_kPa and abs(h.stress_kPa) for h in halves if h.complete)

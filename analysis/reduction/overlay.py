@@ -4,7 +4,16 @@ from collections.abc import Sequence
 from typing import Literal
 
 from soilrig.analysis.reduction.envelope import label
-from soilrig.analysis.results import Cycle, Number, Result, Results, Sentence, Warned, curve_cycles, left_out
+from soilrig.analysis.results import (
+    Cycle,
+    Number,
+    Result,
+    Results,
+    Sentence,
+    Warned,
+    curve_cycles,
+    left_out,
+)
 from soilrig.config.errors import InputError
 from soilrig.config.messages import at, joined, say
 
@@ -40,7 +49,9 @@ def overlay(tests: Sequence[Results]) -> Overlay:
     for test, each in zip(tests, cycles, strict=True):
         if not (points := [point for cycle in each if (point := _point(cycle, sheared))]):
             why = "series.no_poisson" if any(c.E_eq_MPa for c in each) else "series.no_stages"
-            raise InputError(joined([say(why, source=test.source), *left_out(test.stages)], "sentences"))
+            raise InputError(
+                joined([say(why, source=test.source), *left_out(test.stages)], "sentences")
+            )
         specimens.append(
             Overlaid(
                 name=test.specimen.name,

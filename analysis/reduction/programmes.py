@@ -90,5 +90,7 @@ REDUCERS: dict[ProgrammeName, Reducer] = {
     "staged": Reducer(StagedSplitter, fit=_fitted),
     "liquefaction": Reducer(OneStageSplitter, _counted),
     "monotonic": Reducer(None, _failed, needs_cycles=False),
-    "custom": Reducer(StepSplitter, _each_counted, _normalised, needs_cycles=False, counts_each_stage=True),
+    "custom": Reducer(
+        StepSplitter, _each_counted, _normalised, needs_cycles=False, counts_each_stage=True
+    ),
 }

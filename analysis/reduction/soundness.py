@@ -14,7 +14,6 @@ from soilrig.analysis.signal.summit import summit
 from soilrig.analysis.stress_strain import loading_series
 from soilrig.config.events import PathEnd, ShearStart
 from soilrig.config.messages import say
-from soilrig.config.shear_rate import TOO_FAST
 
 _REPORTED_CYCLE = 10
 _RAN_AWAY = 2.0  # a set load whose strain grows so much has skipped a stage of the ladder
@@ -76,6 +75,7 @@ class _Judge:
         self._recording, self._results, self._plan = recording, results, recording.plan
         self._water = PoreWater(recording, results)
         self._saturated = self._plan.specimen.state == "saturated"
+        self._t100_s = results.consolidation.t100_s if results.consolidation else None
         self._usual_cycles = median_low([len(stage.cycles) for stage in results.stages] or [0])
         time_s = recording.columns["time_s"]
         self._drained_s = [time_s[r.start] for r in in_phase(recording.columns, "dissipation")]
@@ -110,10 +110,9 @@ class _Judge:
         elif flow_pct := water.late_flow_pct(stage):
             yield say("flaw.late_flow", flow_pct=abs(flow_pct))
         elif self._plan.specimen.cohesive:
-            t100_s = self._results.consolidation and self._results.consolidation.t100_s
             strain_pct = max((cycle.strain_pct or 0.0 for cycle in stage.cycles), default=0.0)
             straining = strain_pct * self._plan.apparatus.shear_per_strain > _CLAY_THRESHOLD_PCT
-            if straining and length_s < (t100_s or _CLAY_DRAINS_S):
+            if straining and length_s < (self._t100_s or _CLAY_DRAINS_S):
                 yield say("flaw.too_quick", duration_s=length_s)
 
     def _too_much(self, excess_kPa: float, start_s: float) -> str:
@@ -138,20 +137,22 @@ class _Judge:
 
     def _behind_the_valve(self, stage: Stage) -> _Found:
         water, stages = self._water, self._results.stages
-        if stage.drained is False and self._saturated:
-            if (leak := water.leak(stage)) and leak.tight is False:
-                yield "not_undrained", say("flaw.not_undrained", strain_pct=leak.change)
+        leak = water.leak(stage) if stage.drained is False and self._saturated else None
+        if leak and leak.tight is False:
+            yield "not_undrained", say("flaw.not_undrained", strain_pct=leak.change)
         # A programme of steps may well go on behind a closed valve.
         last_s = max((s.end_s for s in stages if s.end_s < stage.end_s), default=np.inf)
         opened = any(last_s < time_s < stage.start_s for time_s in self._drained_s)
-        if opened or self._plan.programme.name == "staged":
-            if too_much := self._too_much(water.left_kPa(stage.start_s), stage.start_s):
-                yield "excess_left", say("flaw.excess_left", excess=too_much)
+        too_much = self._too_much(water.left_kPa(stage.start_s), stage.start_s)
+        if too_much and (opened or self._plan.programme.name == "staged"):
+            yield "excess_left", say("flaw.excess_left", excess=too_much)
 
     def _unfinished(self, stage: Stage) -> _Found:
         count, sizes = len(stage.cycles), [half.da_pct for half in stage.half_cycles[2:]]
         early, latest = next(iter(sizes[1:]), None), max(filter(None, sizes), default=0.0)
-        grew = stage.control == "load" and not stage.unequal and latest > _RAN_AWAY * (early or np.inf)
+        grew = (
+            stage.control == "load" and not stage.unequal and latest > _RAN_AWAY * (early or np.inf)
+        )
         softened = bool(stage.liquefaction and stage.liquefaction.met_any)
         if grew or stage.end_reason in _GAVE_WAY:
             # A programme's loading to liquefaction is reported as that.
@@ -169,14 +170,14 @@ class _Judge:
         if (not plan.undrained if plan.monotonic else any(valves)) and self._saturated:
             excess = np.zeros(1) if excess is None else excess
             excess_kPa = max((excess[summit(way * excess)].mean() for way in (1, -1)), key=abs)
-            rate, suggested = (found.rate_pct_per_min, found.suggested_rate_pct_per_min) if found else (None, None)
+            hasty = plan.specimen.cohesive and shear.end_s - shear.start_s < (self._t100_s or 0.0)
             if abs(excess_kPa) > most_excess_kPa(None if lateral is None else lateral[0]):
                 yield "not_drained", say("shear.not_drained", excess_kPa=excess_kPa)
-            elif rate and suggested and rate > TOO_FAST * suggested and not self._water.is_seen:
+            elif hasty and not self._water.is_seen:
                 yield "not_drained", say("flaw.unseen")
-        if found and plan.undrained and self._saturated:
-            if abs(strain_pct := found.volumetric_strain_pct or 0.0) > _MOST_DRAINED_PCT:
-                yield "not_undrained", say("shear.not_undrained", strain_pct=strain_pct)
+        strain_pct = (found.volumetric_strain_pct if found else None) or 0.0
+        if plan.undrained and self._saturated and abs(strain_pct) > _MOST_DRAINED_PCT:
+            yield "not_undrained", say("shear.not_undrained", strain_pct=strain_pct)
         ends = [facts.reason for facts in within if isinstance(facts, PathEnd)]
         spent = bool(ends) and ends[-1] not in (*_AS_PLANNED, "failure", "operator", "stopped")
         if spent and not (found or shear).peaked:

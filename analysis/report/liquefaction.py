@@ -183,10 +183,18 @@ def _asked(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Fact]:
 def headline(sheet: Sheet, stage: Stage, found: Liquefaction) -> list[Block]:
     after = nonstandard.after_facts(sheet)
     if stage.motion:
-        lines = [*nonstandard.motion_facts(sheet, stage.motion, found), *sheet.flaw_facts(stage), *after]
+        lines = [
+            *nonstandard.motion_facts(sheet, stage.motion, found),
+            *sheet.flaw_facts(stage),
+            *after,
+        ]
         return [facts(*lines), *_response(sheet, stage)]
     outcome = sheet.words(f"outcome.{found.outcome}", **sheet.results.outcome_figures)
-    lines = [sheet.fact("liquefaction.outcome", outcome), *sheet.flaw_facts(stage), *_asked(sheet, stage, found)]
+    lines = [
+        sheet.fact("liquefaction.outcome", outcome),
+        *sheet.flaw_facts(stage),
+        *_asked(sheet, stage, found),
+    ]
     lines.append(sheet.fact(sheet.by_axis("largest_da"), figures(found.max_da_pct, 2)))
     lines += nonstandard.one_way_facts(sheet, found)
     return [facts(*lines, *after), *_growth(sheet, stage, found)]

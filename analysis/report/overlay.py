@@ -38,7 +38,13 @@ def write_overlay_report(found: Overlay, folder: Path, language: str, *, pdf: bo
     stack = Stack(charts.label(f"{wording}.single_strain"), panels, log=True)
     keys = ("summary.specimen", "series.stress", "series.stiffest", "audit.checksum")
     sections = [
-        Chapter(words("series.specimens"), [table(["", *map(words, keys)], lines, "rwrrl"), *audit.warnings(words, found.warnings)]),
+        Chapter(
+            words("series.specimens"),
+            [
+                table(["", *map(words, keys)], lines, "rwrrl"),
+                *audit.warnings(words, found.warnings),
+            ],
+        ),
         Chapter(words("item.curves"), [charts.figure(words("series.overlay"), 165, stack)]),
     ]
     whole = document(words, "overlay", "overlay", sections, simulated=found.simulated)

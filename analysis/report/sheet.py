@@ -86,10 +86,16 @@ class Sheet:
 
     def marked(self, text: str, loading: Span | PathResult) -> str:
         """A caption, with the flaws of what it shows."""
-        return self.words("flaw.marked", text=text, flaws=self.flaws(loading)) if loading.flaws else text
+        return (
+            self.words("flaw.marked", text=text, flaws=self.flaws(loading))
+            if loading.flaws
+            else text
+        )
 
     def flaw_facts(self, loading: Span) -> list[Fact]:
-        return [(self.words("flaw.heading"), Cell(self.flaws(loading), "bad"))] * bool(loading.flaws)
+        return [(self.words("flaw.heading"), Cell(self.flaws(loading), "bad"))] * bool(
+            loading.flaws
+        )
 
     def state_name(self, name: str) -> tuple[str, str]:
         """A quantity of the specimen's state as it stands within a sentence, and its unit."""
@@ -100,7 +106,9 @@ class Sheet:
         """The note under a table of these stages."""
         words = self.words
         named = [words("flaw.stage", stage=s.stage, flaws=self.flaws(s)) for s in stages if s.flaws]
-        return [words.note("flaw.note", "bad", stages=words("page.comma").join(named))] * bool(named)
+        return [words.note("flaw.note", "bad", stages=words("page.comma").join(named))] * bool(
+            named
+        )
 
     def by_axis(self, key: str) -> str:
         return worded(self.plan.apparatus.wording, key)

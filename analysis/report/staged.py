@@ -46,7 +46,9 @@ def _history(sheet: Sheet, stage: Stage) -> Block:
     time_s = series.time_s - stage.start_s
     signals = _load_and_movement(sheet, series)
     panels = [Panel(name, [Plot(time_s, y, limit=1200)]) for name, y in signals]
-    if (stage.drained is False or "not_drained" in stage.flaws) and series.excess_pore_pressure_kPa is not None:
+    if (
+        stage.drained is False or "not_drained" in stage.flaws
+    ) and series.excess_pore_pressure_kPa is not None:
         excess = Plot(time_s, series.excess_pore_pressure_kPa, limit=400)
         panels.append(Panel("Δu (kN/m²)", [excess]))
     stacks = [Stack(label("seconds"), panels, width=1.7)]
@@ -106,10 +108,19 @@ def moduli(sheet: Sheet) -> list[Block]:
             shown = [*_values(sheet, cycle), *(figures(value, 2) for value in uncertainties)]
             lines.append([numbered(stage), *control, str(cycle.cycle), *shown])
     axis_keys = ("amplitude_short", "strain_short", "modulus_short")
-    header = [words("audit.stage"), *[words("loading.control_short")] * mixed, words("staged.cycle")]
+    header = [
+        words("audit.stage"),
+        *[words("loading.control_short")] * mixed,
+        words("staged.cycle"),
+    ]
     header += [*(words(sheet.by_axis(key)) for key in axis_keys), "h\n(%)"]
     header += [words(sheet.by_axis("modulus_uncertainty")), "± h\n(%)"]
-    blocks: list[Block] = [table(header, lines), *sheet.starred(stages), words.note("staged.digits"), *_by_gauge(sheet)]
+    blocks: list[Block] = [
+        table(header, lines),
+        *sheet.starred(stages),
+        words.note("staged.digits"),
+        *_by_gauge(sheet),
+    ]
     if any(stage.one_way for stage in stages):
         blocks.append(words.note("staged.one_way"))
     if any(not cycle.closed for stage in stages for cycle in _loops(stage)):
@@ -187,7 +198,9 @@ def curves(sheet: Sheet) -> list[Block]:
     strains = np.concatenate([trace.x for trace in panels[0].traces])
     grid = np.geomspace(strains.min(), strains.max(), 80)
     moduli, remarks = _hardin(sheet, grid)
-    if fitted := [c.strain_pct for c in representatives(sound(sheet.results.stages)) if c.strain_pct]:
+    if fitted := [
+        c.strain_pct for c in representatives(sound(sheet.results.stages)) if c.strain_pct
+    ]:
         grid = np.geomspace(min(fitted), max(fitted), 80)  # a fit says nothing of flawed stages
     dampings = []
     converted = any(c.E_eq_MPa and c.G_eq_MPa for c in representatives(sheet.results.stages))
@@ -264,7 +277,10 @@ def headline(sheet: Sheet) -> list[Block]:
     points = [sheet.fact(key, _point(sheet, cycle)) for key, end in ends.items() for cycle in end]
     lines += counted or points
     for shear in results.shears:
-        lines += [sheet.fact("custom.tau_max", figures(shear.tau_max_kPa)), *sheet.flaw_facts(shear)]
+        lines += [
+            sheet.fact("custom.tau_max", figures(shear.tau_max_kPa)),
+            *sheet.flaw_facts(shear),
+        ]
     if found := results.hardin:
         lines += custom.hardin_facts(sheet, found)
         return [facts(*lines), *custom.hardin_figure(sheet, found)]

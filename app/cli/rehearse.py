@@ -27,5 +27,9 @@ def show_rehearsal(plan: Plan, rig: Rig, soil: str | None, modulus_MPa: float | 
         show(say("terminal.aside", text=note))
     for text in found.told(plan):
         show("  " + local(text))
-    show(*found.remedies or [say("rehearsal.passed")])
-    return not found.misses
+    if not found.failures:
+        show(say("rehearsal.passed"))
+    if inexact := [*found.told(plan, failures=False)]:
+        show(say("rehearsal.accuracy"), *("  " + local(text) for text in inexact))
+    show(*found.remedies)
+    return not found.failures

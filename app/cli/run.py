@@ -72,7 +72,8 @@ def check(
         ),
     ] = False,
     soil: Annotated[
-        str | None, typer.Option(help="The rehearsal's soil, as for run. The default is a sand.")
+        str | None,
+        typer.Option(help="The rehearsal's soil, as for run. The default suits the plan."),
     ] = None,
     modulus_MPa: Annotated[
         float | None,

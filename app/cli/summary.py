@@ -44,8 +44,8 @@ def print_summary(results: Results) -> None:
         _print_liquefaction(console, results.liquefaction)
     elif results.stages:
         console.print(_stages(results))
-        for text in left_out(results.stages):
-            _line(console, say("flaw.starred", text=text), "yellow")
+        for note in left_out(results.stages):
+            _line(console, say("flaw.starred", text=note), "yellow")
     _print_loadings(console, results)
     if k0 := results.consolidation and results.consolidation.k0:
         ratio, slope, strain = map(_number, (k0.ratio, k0.slope, k0.max_radial_strain_pct))

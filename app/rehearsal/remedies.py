@@ -1,30 +1,32 @@
 """Rehearse a plan, and if it would miss, look for a frequency or a first strain that would not."""
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Literal
 
+from soilrig.analysis.results import SHORTFALLS, in_words
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
+from soilrig.config.simulator import Simulator
 from soilrig.control.loop import Loop
 from soilrig.control.procedures.staged import stage_strains_pct
 from soilrig.control.stops import Trip
 from soilrig.rehearsal.model import model_of
+from soilrig.rehearsal.shorter import Shorter, changed, loaded, shortened
 from soilrig.rehearsal.trial import StageErrors, Trial, is_staged, run_trial
-from soilrig.simulators.soils.user import Factory
+from soilrig.rehearsal.truth import DAMPING_POINTS, MODULUS_PCT, PEAK_PCT
+from soilrig.simulators.plant import Plant
+from soilrig.simulators.soils import SoilLike, chosen_soil
 
-LONGEST_S = 105.0  # of the user's time; a trial that is then unfinished is given up
-_MOST_TICKS = 130_000  # in one trial, which is 20 to 40 s of work
-_LEAST_CYCLES = 5
-# What is promised on an ordinary rig. A model is never the rig, so `_CLOSE` of each is a miss.
-_PEAK_PCT, _MODULUS_PCT, _DAMPING_POINTS, _AXIAL_KPA = 2.0, 1.0, 0.3, 10.0
-_OVERSHOOT_PCT, _OVERSHOOT_KPA = 10.0, 0.1
-_CLOSE = 0.7
+LONGEST_S = 105.0  # of the processor's time; a trial that is then unfinished is given up
+_AXIAL_KPA, _OVERSHOOT_PCT, _OVERSHOOT_KPA = 10.0, 10.0, 0.1
+_CLOSE = 0.7  # of what is promised: a model is never the rig, so this much earns a note
 _LOOSE_CSR, _DENSE_CSR = 0.16, 0.3  # beyond which our medium sand would tell little
+_MOST_CONFIRMED = 3  # stages
+_OF_THE_SPECIMEN = {"masing_modulus_MPa", "dummy_modulus_MPa", "viscosity_kPa_s"}
 
 # A trial's title, and the share of it that is done.
 Progress = Callable[[str, float], None]
@@ -32,8 +34,12 @@ Progress = Callable[[str, float], None]
 
 @dataclass(frozen=True)
 class Miss:
+    """Each kind but `accuracy` would show in the run's own results."""
+
     text: str
-    stage: int | None = None
+    stage: int | None
+    kind: Literal["check", "fault", "short", "unsound", "accuracy"]
+    check: str | None = None  # the id of the one that would fail
 
 
 @dataclass
@@ -44,13 +50,17 @@ class Rehearsal:
     notes: list[str] = field(default_factory=list)
     remedies: list[str] = field(default_factory=list)
 
-    def told(self, plan: Plan) -> Iterator[str]:
-        """Each miss once, with its stages."""
+    @property
+    def failures(self) -> list[Miss]:
+        return [miss for miss in self.misses if miss.kind != "accuracy"]
+
+    def told(self, plan: Plan, failures: bool = True) -> Iterator[str]:
+        """Each failure, or else each note on accuracy, once and with its stages."""
         stages: dict[str, list[int]] = {}
-        for miss in self.misses:
+        for miss in (m for m in self.misses if (m.kind != "accuracy") == failures):
             stages.setdefault(miss.text, []).extend([miss.stage] if miss.stage else [])
         for text, numbers in stages.items():
-            where, staged = ", ".join(map(str, numbers)), numbers and is_staged(plan)
+            where, staged = ", ".join(map(str, numbers)), numbers and not plan.liquefaction
             yield say("rehearsal.in_stages", stages=where, text=text) if staged else text
 
 
@@ -61,148 +71,186 @@ class _OutOfTime(Exception):
 def rehearse(
     plan: Plan,
     rig: Rig,
-    soil: str | Factory | None = None,
+    soil: SoilLike | None = None,
     modulus_MPa: float | None = None,
     progress: Progress = lambda *_: None,
     remedies: bool = True,
 ) -> Rehearsal:
     """`modulus_MPa` asks for a Masing soil of that G₀."""
-    if "steps" in plan.programme.tables or plan.loading.motion or plan.monotonic:
-        raise InputError(say("rehearsal.custom"))
-    plan = plan.model_copy(update={"after": None})
-    model = model_of(rig)
-    if modulus_MPa and model.simulator:
-        truth = model.simulator.model_copy(update={"masing_modulus_MPa": modulus_MPa})
-        model, soil = model.model_copy(update={"simulator": truth}), "masing"
-    soil = soil or _soil_for(plan)
-    found, trials = Rehearsal(), _Trials(model, soil, progress)
-    found.notes.append(say("rehearsal.specimen", soil=soil if isinstance(soil, str) else "?"))
+    model, given = model_of(rig), rig.simulator or Simulator()
+    specimen = given.model_dump(include=_OF_THE_SPECIMEN)
+    if modulus_MPa:
+        specimen["masing_modulus_MPa"], soil = modulus_MPa, "masing"
+    model = changed(model, simulator=changed(model.simulator or Simulator(), **specimen))
+    soil = soil or (given.soil if given.soil != Simulator().soil else _soil_for(plan))
+    name = soil if isinstance(soil, str) else getattr(chosen_soil(soil), "model", "?")
+    short, trials = shortened(plan, rig), _Trials(plan, model, soil, progress)
+    found = Rehearsal(notes=[say("rehearsal.specimen", soil=name), *_savings(plan, short)])
     try:
-        short = _shortened(plan, rig)
-        if short.loading.frequency_Hz != plan.loading.frequency_Hz:
-            found.notes.append(say("rehearsal.faster", frequency_Hz=short.loading.frequency_Hz))
-        if short.loading.cycles != plan.loading.cycles:
-            found.notes.append(say("rehearsal.fewer", cycles=short.loading.cycles))
         found.misses = trials.misses(short, say("rehearsal.as_planned"), whole=True)
     except _OutOfTime:
         raise InputError(say("rehearsal.slow_pc", longest_s=LONGEST_S)) from None
-    if found.misses and remedies:
-        try:
-            for remedy in _remedies(plan, rig, found.misses, trials):
+    try:
+        if is_staged(plan) and short.faster != (1.0,):
+            found.misses = _confirmed(plan, rig, found, trials)
+        if found.misses and remedies and plan.loading.frequency_Hz and not plan.loading.motion:
+            wanted = found.failures or found.misses
+            for remedy in _remedies(plan, rig, wanted, trials):
                 found.remedies.append(remedy)
-        except _OutOfTime:
-            found.remedies.append(say("rehearsal.no_time"))
-        found.remedies = found.remedies or [say("rehearsal.no_remedy")]
+            found.remedies = found.remedies or [say("rehearsal.no_remedy")]
+    except _OutOfTime:
+        found.remedies.append(say("rehearsal.no_time"))
     return found
 
 
 def _soil_for(plan: Plan) -> str:
+    if plan.specimen.cohesive:
+        return "cam-clay" if plan.monotonic else "clay"
     csr = plan.loading.csr or _LOOSE_CSR
     return "loose-sand" if csr < _LOOSE_CSR else "dense-sand" if csr > _DENSE_CSR else "sand"
 
 
-def _changed(plan: Plan, **loading: Any) -> Plan:
-    return plan.model_copy(update={"loading": plan.loading.model_copy(update=loading)})
-
-
-def _shortened(plan: Plan, rig: Rig, keep_frequency: bool = False) -> Plan:
-    """From the consolidated specimen on. Fewer cycles come first, and then faster, harder ones."""
-    given = plan.consolidation
-    lateral_kPa, axial_kPa = given.expected_lateral_kPa or 1.0, given.axial_stress_kPa or 1.0
-    usual = {"k0": False, "vertical_stress_kPa": None, "stress_ratio": lateral_kPa / axial_kPa}
-    known = {"skip": True, "lateral_stress_kPa": lateral_kPa} | (usual if given.k0 else {})
-    consolidated = given.model_copy(update=known)
-    plan, loading = plan.model_copy(update={"consolidation": consolidated}), plan.loading
-    frequency_Hz, most_s = loading.frequency_Hz or 1.0, _MOST_TICKS * rig.timing.tick_s
-    staged = is_staged(plan)
-    stages = len(stage_strains_pct(plan)) if staged else 1
-    planned = loading.cycles if staged else plan.max_cycles or 1
-    least = min(planned, _LEAST_CYCLES if staged else 4 * _LEAST_CYCLES)
-    cycles = max(least, min(planned, math.floor(most_s * frequency_Hz / stages)))
-    if not keep_frequency:
-        frequency_Hz = max(frequency_Hz, float(f"{cycles * stages / most_s:.2g}"))
-    if not staged:
-        return _changed(plan, frequency_Hz=frequency_Hz, max_cycles=cycles)
-    return _changed(plan, frequency_Hz=frequency_Hz, cycles=cycles, rest_s=min(loading.rest_s, 1.0))
+def _savings(plan: Plan, short: Shorter) -> Iterator[str]:
+    loading = short.plan.loading
+    if short.plan.consolidation.skip and not plan.consolidation.skip:
+        yield say("rehearsal.consolidated")
+    if loading.frequency_Hz != plan.loading.frequency_Hz:
+        yield say("rehearsal.faster", frequency_Hz=loading.frequency_Hz)
+    elif max(short.faster, default=1.0) > 1 or short.plan.all_steps != plan.all_steps:
+        yield say("rehearsal.hurried")
+    if loading.cycles != plan.loading.cycles:
+        yield say("rehearsal.fewer", cycles=loading.cycles)
+    if short.plan.max_cycles != plan.max_cycles:
+        yield say("rehearsal.at_most", cycles=short.plan.max_cycles)
 
 
 class _Trials:
-    def __init__(self, model: Rig, soil: str | Factory, progress: Progress) -> None:
-        self._model, self._soil, self._progress = model, soil, progress
-        self._deadline_s = time.monotonic() + LONGEST_S
+    def __init__(self, plan: Plan, model: Rig, soil: SoilLike, progress: Progress) -> None:
+        self._plan, self._model, self._soil, self._progress = plan, model, soil, progress
+        self._deadline_s = time.process_time() + LONGEST_S
 
-    def misses(self, plan: Plan, title: str, whole: bool = False) -> list[Miss]:
+    def misses(self, short: Shorter, title: str, whole: bool = False) -> list[Miss]:
         """Unless it is `whole`, the plan is a part of the user's, and the ladder is not judged."""
-        staged, shown_s = is_staged(plan), 0.0
-        stages = len(stage_strains_pct(plan)) if staged else 1
+        shown_s = 0.0
 
-        def each_tick(loop: Loop, _: object) -> None:
+        def each_tick(loop: Loop, plant: Plant) -> None:
             nonlocal shown_s
+            plant.hurry = short.hurry(loop)
             if loop.time_s < shown_s:
                 return
             shown_s, progress = loop.time_s + 1.0, loop.progress
-            if progress.cycle:
-                self._progress(title, (loop.stage - 1 + progress.cycle / progress.cycles) / stages)
-            if time.monotonic() > self._deadline_s:
+            within = progress.cycle / progress.cycles if progress.cycles else 0.0
+            done = max(0, progress.step_index - 1) + within
+            self._progress(title, min(1.0, done / max(1, progress.step_count)))
+            if time.process_time() >= self._deadline_s:
                 raise Trip("aborted", say("rehearsal.no_time"))
 
-        trial = run_trial(plan, self._model, self._soil, each_tick=each_tick)
+        trial = run_trial(short.plan, self._model, self._soil, each_tick=each_tick)
         if trial.ending.reason == "operator":
             raise _OutOfTime
-        return list(_misses(plan, trial, whole))
+        # These would judge what the rehearsal has changed.
+        excused = {*self._plan.departures, "consolidation_pressure", "frequency"}
+        excused |= {"cycles"} if short.plan.loading.cycles != self._plan.loading.cycles else set()
+        return [miss for miss in _misses(short.plan, trial, whole) if miss.check not in excused]
 
 
 def _misses(plan: Plan, trial: Trial, whole: bool) -> Iterator[Miss]:
+    results, last = trial.results, len(trial.stages) or None
     if not trial.ending.finished:
-        yield Miss(say("rehearsal.ended", detail=trial.ending.detail), len(trial.stages) or 1)
+        yield Miss(say("rehearsal.ended", detail=trial.ending.detail), last, "fault")
+    for warning in results.warnings if trial.ending.finished else ():
+        code = getattr(warning, "code", "")
+        if code in SHORTFALLS:
+            why = getattr(warning, "params", {}).get("why", warning)
+            yield Miss(say("rehearsal.short", why=why), last if is_staged(plan) else None, "short")
+        elif code == "result.peaks_missed":
+            yield Miss(warning, None, "unsound")
+    for loading in (*results.stages, *results.shears, *results.paths):
+        flaws = getattr(loading, "flaws", ())
+        if getattr(loading, "liquefaction", None):  # a programme may mean it to give way
+            flaws = [flaw for flaw in flaws if flaw not in ("ran_away", "cut_short")]
+        if flaws:
+            text = say("rehearsal.unsound", flaws=in_words(flaws))
+            yield Miss(text, getattr(loading, "stage", None), "unsound")
     for check in trial.failed:
-        stages = [errors.stage for errors in trial.stages if check.id in errors.failed]
-        if check.id in plan.departures or check.id == "cycles" or not (whole or stages):
-            continue
-        measured = check.measured if isinstance(check.measured, str) else f"{check.measured:.3g}"
-        measured = f"{measured} {check.unit}".strip()
-        text = say("rehearsal.check", id=check.id, measured=measured, limit=check.limit)
-        first = 1 if check.id == "first_strain" else None
-        yield from [Miss(text, stage) for stage in stages] or [Miss(text, first)]
-    if trial.axial_kPa > _CLOSE * _AXIAL_KPA:
-        yield Miss(say("rehearsal.axial", error_kPa=trial.axial_kPa))
-    for errors in trial.stages:
-        yield from (Miss(text, errors.stage) for text in _inexact(plan, errors))
+        stages: list[int | None] = [each.stage for each in trial.stages if check.id in each.failed]
+        if whole or stages:
+            measured = (
+                check.measured if isinstance(check.measured, str) else f"{check.measured:.3g}"
+            )
+            measured = f"{measured} {check.unit}".strip()
+            text = say("rehearsal.check", id=check.id, measured=measured, limit=check.limit)
+            stages = stages or [1 if check.id == "first_strain" else None]
+            yield from (Miss(text, stage, "check", check.id) for stage in stages)
+    if trial.axial_kPa > _CLOSE * _AXIAL_KPA and plan.torsional and not results.paths:
+        yield Miss(say("rehearsal.axial", error_kPa=trial.axial_kPa), None, "accuracy")
+    for errors, stage in zip(trial.stages, results.stages, strict=True):
+        if not stage.flaws:
+            yield from (Miss(text, errors.stage, "accuracy") for text in _inexact(plan, errors))
 
 
 def _inexact(plan: Plan, errors: StageErrors) -> Iterator[str]:
     over = min(errors.overshoot_pct / _OVERSHOOT_PCT, errors.overshoot_kPa / _OVERSHOOT_KPA)
     if over > _CLOSE:
         yield say("rehearsal.overshoot", error_pct=errors.overshoot_pct)
-    elif not is_staged(plan) and errors.peak_pct > _CLOSE * _PEAK_PCT:
+    elif not is_staged(plan) and errors.peak_pct > _CLOSE * PEAK_PCT:
         yield say("rehearsal.peak", error_pct=errors.peak_pct)
-    if errors.modulus_pct > _CLOSE * _MODULUS_PCT:
+    if errors.modulus_pct > _CLOSE * MODULUS_PCT:
         yield say("rehearsal.modulus", error_pct=errors.modulus_pct)
-    if errors.damping_points > _CLOSE * _DAMPING_POINTS:
+    if errors.damping_points > _CLOSE * DAMPING_POINTS:
         yield say("rehearsal.damping", points=errors.damping_points)
+
+
+def _stages_of(plan: Plan, misses: list[Miss]) -> tuple[int, int] | None:
+    """The first and the last that missed, if each miss is of a stage of the ladder."""
+    stages = [miss.stage for miss in misses if miss.stage]
+    if not (is_staged(plan) and stages and len(stages) == len(misses)):
+        return None
+    count = len(stage_strains_pct(plan))
+    return min(*stages, count), min(max(stages), count)
+
+
+def _part(plan: Plan, first: int, last: int) -> Plan:
+    strains_pct = stage_strains_pct(plan)
+    return loaded(
+        plan, first_strain_pct=strains_pct[first - 1], last_strain_pct=strains_pct[last - 1]
+    )
+
+
+def _confirmed(plan: Plan, rig: Rig, found: Rehearsal, trials: _Trials) -> list[Miss]:
+    """A few stages that failed a check in haste are tried again at the plan's own frequency."""
+    hasty = [miss for miss in found.misses if miss.kind == "check" and miss.stage]
+    ends = _stages_of(plan, hasty)
+    if ends is None or ends[1] - ends[0] >= _MOST_CONFIRMED:
+        return found.misses
+    part = shortened(_part(plan, *ends), rig, keep_frequency=True)
+    title = say("rehearsal.at_frequency", frequency_Hz=plan.loading.frequency_Hz)
+    again = {miss.check for miss in trials.misses(part, title)}
+    return [miss for miss in found.misses if miss not in hasty or miss.check in again]
 
 
 def _remedies(plan: Plan, rig: Rig, misses: list[Miss], trials: _Trials) -> Iterator[str]:
     """Each is tried on the stages that missed."""
-    part, stages = plan, [miss.stage for miss in misses if miss.stage]
-    if is_staged(plan) and len(stages) == len(misses):
-        strains_pct = stage_strains_pct(plan)
-        first, last = min(stages), min(max(stages), len(strains_pct))
-        first_pct, last_pct = strains_pct[first - 1], strains_pct[last - 1]
-        part = _changed(plan, first_strain_pct=first_pct, last_strain_pct=last_pct)
-        if last <= len(strains_pct) // 2:
+    exact = misses[0].kind == "accuracy"
+
+    def passes(short: Shorter, title: str) -> bool:
+        whole = not ends and short.plan.loading.last_strain_pct == plan.loading.last_strain_pct
+        return not any(exact or m.kind != "accuracy" for m in trials.misses(short, title, whole))
+
+    part = plan
+    if ends := _stages_of(plan, misses):
+        part, strains_pct = _part(plan, *ends), stage_strains_pct(plan)
+        if (last := ends[1]) <= len(strains_pct) // 2:
             later_pct = strains_pct[last]
-            rest = _changed(plan, first_strain_pct=later_pct, last_strain_pct=later_pct)
             title = say("rehearsal.at_strain", strain_pct=later_pct)
-            if not trials.misses(_shortened(rest, rig), title):
+            if passes(shortened(_part(plan, last + 1, last + 1), rig), title):
                 yield say("rehearsal.first_strain", strain_pct=later_pct)
                 if later_pct > (most_pct := plan.standard.max_first_strain_pct):
                     yield say("rehearsal.departs", most_pct=most_pct)
-    frequency_Hz = _shortened(plan, rig).loading.frequency_Hz or 1.0
-    slowest_Hz = plan.standard.frequency_Hz[0]
+    frequency_Hz, slowest_Hz = plan.loading.frequency_Hz or 1.0, plan.standard.frequency_Hz[0]
     while frequency_Hz > slowest_Hz:
         frequency_Hz = max(slowest_Hz, float(f"{0.4 * frequency_Hz:.1g}"))
-        slower = _shortened(_changed(part, frequency_Hz=frequency_Hz), rig, keep_frequency=True)
-        if not trials.misses(slower, say("rehearsal.at_frequency", frequency_Hz=frequency_Hz)):
+        slower = shortened(loaded(part, frequency_Hz=frequency_Hz), rig, keep_frequency=True)
+        if passes(slower, say("rehearsal.at_frequency", frequency_Hz=frequency_Hz)):
             yield say("rehearsal.frequency", frequency_Hz=frequency_Hz)
             return

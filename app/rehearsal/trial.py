@@ -1,31 +1,30 @@
 """One simulated run, and how far it truly was from what was asked and from what was reported."""
 
-import math
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 
-from soilrig.analysis import geometry
 from soilrig.analysis.checks import holding, loading
-from soilrig.analysis.recording import Floats, Recording
+from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction import reduce
-from soilrig.analysis.results import Check, Results, Stage
+from soilrig.analysis.results import LARGE_PEAK, Check, Results, Stage
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
 from soilrig.control.loop import Loop
 from soilrig.control.preflight import Preflight
 from soilrig.control.stops import Ending
 from soilrig.devices import build_devices
+from soilrig.rehearsal.truth import Figure, Truth, figures, of_a_loop
 from soilrig.running.folders import load_run
 from soilrig.running.session import Session
-from soilrig.simulators.plant import CHANNELS, Plant
-from soilrig.simulators.soils.user import Factory
+from soilrig.simulators.plant import Plant
+from soilrig.simulators.soils import SoilLike
 
 _HELD_UNTIL_DA_PCT = 3.0
-_ZERO_S = 0.1  # before loading, as in the reduction
 _OF_A_STAGE = ("loading_pressure", "axial_stress", "height", "waveform", "amplitude_variation",
                "symmetry", "samples_per_cycle")  # fmt: skip
 
@@ -51,6 +50,12 @@ class Trial:
     stages: tuple[StageErrors, ...]
     axial_kPa: float  # the true axial stress's worst error, while it was held
     duration_s: float
+    figures: tuple[Figure, ...]
+
+    @property
+    def silent_errors(self) -> list[str]:
+        """The numbers that are wrong, with no warning or uncertainty that covers them."""
+        return [str(figure) for figure in self.figures if figure.is_silently_wrong]
 
 
 def is_staged(plan: Plan) -> bool:
@@ -60,24 +65,16 @@ def is_staged(plan: Plan) -> bool:
 def run_trial(
     plan: Plan,
     rig: Rig,
-    soil: str | Factory | None = None,
+    soil: SoilLike | None = None,
     seed: int = 0,
     each_tick: Callable[[Loop, Plant], None] | None = None,
 ) -> Trial:
     """`rig` must be simulated in this process."""
     plant = Plant(rig, plan, seed, soil)
-    rows: list[tuple[float, float, float, float]] = []
-    cell, force = CHANNELS.index("cell_pressure"), CHANNELS.index("axial_force")
+    truth = Truth(plan, plant)
 
     def watch(loop: Loop) -> None:
-        names = loop.axis.sensors
-        load, position = CHANNELS.index(names.load), CHANNELS.index(names.position)
-        true, target, error_kPa = plant.state(), loop.axial.load_target, 0.0
-        if target is not None:
-            force_N = plant.specimen.force_N if rig.piston else true[force]
-            error_kPa = true[cell] - loop.setpoints.cell_kPa + (force_N - target) * loop.kPa_per_N
-        carried = plant.specimen.force_N if load == force else true[load]
-        rows.append((loop.time_s, carried, true[position], error_kPa))
+        truth.watch(loop)
         if each_tick:
             each_tick(loop, plant)
 
@@ -86,14 +83,15 @@ def run_trial(
         # A rehearsal is shorter and faster than its standard allows.
         session = Session(plan, rig, devices, Path(folder), checked=Preflight(), watchers=[watch])
         ending, recording = session.run(), load_run(Path(folder))
-    results, truth = reduce(recording), np.array(rows).reshape(-1, 4).T
+    results = reduce(recording)
     return Trial(
         ending,
         results,
         tuple(_failed(recording, results)),
         tuple(_errors(recording, results, stage, truth) for stage in results.stages),
-        float(np.abs(truth[3]).max(initial=0.0)),
-        float(truth[0].max(initial=0.0)),
+        truth.axial_kPa,
+        truth.duration_s,
+        tuple(figures(plan, results, truth)),
     )
 
 
@@ -102,42 +100,27 @@ def _failed(recording: Recording, results: Results) -> Iterator[Check]:
         yield from (c for c in part.checks(recording, results) if c and c.status == "fail")
 
 
-def _errors(recording: Recording, results: Results, stage: Stage, truth: Floats) -> StageErrors:
-    assert stage.specimen
-    time_s, factors = truth[0], geometry.loading_factors(recording.plan, stage.specimen.size)
-
-    def between(start_s: float, end_s: float) -> tuple[Floats, Floats]:
-        rows = slice(*np.searchsorted(time_s, [start_s - 1e-6, end_s + 2e-3]))
-        return truth[1, rows] * factors.stress_kPa, truth[2, rows] * factors.strain_pct
-
-    zero_kPa = float(between(stage.start_s - _ZERO_S, stage.start_s)[0].mean())
+def _errors(recording: Recording, results: Results, stage: Stage, truth: Truth) -> StageErrors:
+    plan = recording.plan
     peak = over = turned_pct = 0.0
-    held, target_kPa = True, (stage.control == "load" and stage.target) or 0.0
-    for index, half in enumerate(stage.half_cycles if target_kPa else ()):
-        stress_kPa, strain_pct = between(half.start_s, half.end_s)
-        extreme = np.min if index % 2 else np.max
-        miss = abs(float(extreme(stress_kPa)) - zero_kPa) / target_kPa - 1
-        over = max(over, float(np.abs(stress_kPa - zero_kPa).max()) / target_kPa - 1)
+    held, target_kPa = True, (stage.control == "load" and not stage.unequal and stage.target) or 0.0
+    shares = stage.motion.half_cycle_peaks if stage.motion else cycle((1.0, -1.0))
+    for half, share in zip(stage.half_cycles if target_kPa else (), shares, strict=False):
+        stress_kPa, strain_pct = truth.loop_of(plan, stage, half.start_s, half.end_s)
+        extreme = np.max if share > 0 else np.min
+        over = max(over, float(np.abs(stress_kPa).max()) / target_kPa - 1)
         before_pct, turned_pct = turned_pct, float(extreme(strain_pct))
-        held &= not (index and abs(turned_pct - before_pct) >= _HELD_UNTIL_DA_PCT)
-        if held and half.complete and not stage.one_way:
-            peak = max(peak, abs(miss))
+        held &= not (half.n > 0.5 and abs(turned_pct - before_pct) >= _HELD_UNTIL_DA_PCT)
+        if held and half.complete and not stage.one_way and abs(share) > LARGE_PEAK:
+            peak = max(peak, abs(float(extreme(stress_kPa)) / share / target_kPa - 1))
     modulus = damping = 0.0
-    for cycle in (stage.cycle(5), stage.representative) if is_staged(recording.plan) else ():
-        if cycle and cycle.h_pct is not None and (modulus_MPa := cycle.G_eq_MPa or cycle.E_eq_MPa):
-            true_MPa, true_pct = _of_a_loop(*between(cycle.start_s, cycle.end_s))
-            modulus = max(modulus, abs(modulus_MPa / true_MPa - 1))
-            damping = max(damping, abs(cycle.h_pct - true_pct))
+    for each in (stage.cycle(5), stage.representative) if is_staged(plan) else ():
+        if each and each.h_pct is not None and each.modulus_MPa:
+            true_MPa, true_pct = of_a_loop(*truth.loop_of(plan, stage, each.start_s, each.end_s))
+            modulus = max(modulus, abs(each.modulus_MPa / true_MPa - 1))
+            damping = max(damping, abs(each.h_pct - true_pct))
     alone = replace(recording, events=()), results.model_copy(update={"stages": (stage,)})
     failed = tuple(check.id for check in _failed(*alone) if check.id in _OF_A_STAGE)
     return StageErrors(
         stage.stage, failed, 100 * peak, 100 * over, over * target_kPa, 100 * modulus, damping
     )
-
-
-def _of_a_loop(stress_kPa: Floats, strain_pct: Floats) -> tuple[float, float]:
-    """The secant modulus in MPa and the damping in %, from noiseless samples."""
-    stress, strain = float(np.ptp(stress_kPa)) / 2, float(np.ptp(strain_pct)) / 2
-    closed_kPa, closed_pct = (np.r_[v, v[0]] - v.mean() for v in (stress_kPa, strain_pct))
-    area = float(np.trapezoid(closed_kPa, closed_pct))
-    return stress / strain / 10, 100 * area / (math.tau * stress * strain)

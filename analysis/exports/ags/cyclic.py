@@ -4,7 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from soilrig.analysis.exports.ags.common import departures, listed, not_sound, remarks, specimen_keys
+from soilrig.analysis.exports.ags.common import (
+    departures,
+    listed,
+    not_sound,
+    remarks,
+    specimen_keys,
+)
 from soilrig.analysis.exports.ags.file import Groups, Row
 from soilrig.analysis.recording import Floats, Recording
 from soilrig.analysis.results import Cycle, Results, Stage
@@ -35,7 +41,9 @@ def cyclic_groups(recording: Recording, results: Results) -> Groups:
 
 
 def _about(stage: Stage) -> str:
-    return listed([not_sound(stage), f"{stage.control.capitalize()} control" if stage.control else ""])
+    return listed(
+        [not_sound(stage), f"{stage.control.capitalize()} control" if stage.control else ""]
+    )
 
 
 def _general(plan: Plan, results: Results) -> Row:

@@ -9,9 +9,7 @@ from soilrig.analysis.reduction.monotonic.curves import ShearCurves
 from soilrig.analysis.reduction.monotonic.failure import NEAR_STRAIN
 from soilrig.analysis.results import Results, Shear, Strength
 from soilrig.analysis.signal.crossings import large_swings
-from soilrig.analysis.signal.summit import summit
 from soilrig.analysis.stress_strain import BIASED, LoadedAxis, is_own, rows, usable
-from soilrig.config.events import PathEnd, facts_of
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.shear_rate import TOO_FAST
@@ -21,7 +19,9 @@ _OTHER_AREA = 0.02
 _MOST_SWINGS = 7  # a few loops of unloading do not make a cyclic test
 
 
-def strength_notes(recording: Recording, results: Results, shears: Sequence[ShearCurves]) -> Iterator[str]:
+def strength_notes(
+    recording: Recording, results: Results, shears: Sequence[ShearCurves]
+) -> Iterator[str]:
     plan, found = recording.plan, results.strength
     if found is None:
         yield say("shear.none")

@@ -56,7 +56,12 @@ def headline(sheet: Sheet, found: Strength) -> Iterator[Block]:
         shown |= {"lateral": NOTHING, "phi": NOTHING}
         shown = {"total_lateral": fixed(found.total_lateral_stress_kPa, 1)} | shown
     drainage = sheet.fact("loading.drainage", sheet.words(f"drainage.{found.drainage}"))
-    lines = [drainage, *sheet.flaw_facts(sheet.results.shears[-1]), _criterion(sheet, found), *_at_failure(sheet, found)]
+    lines = [
+        drainage,
+        *sheet.flaw_facts(sheet.results.shears[-1]),
+        _criterion(sheet, found),
+        *_at_failure(sheet, found),
+    ]
     yield facts(*lines, *_known(sheet, shown))
     if stack := _against_strain(sheet, sheet.shear_curves[-1], found):
         caption = sheet.marked(sheet.words("strength.curves"), sheet.results.shears[-1])
@@ -207,5 +212,7 @@ def shears(sheet: Sheet) -> Iterator[Block]:
         if stack := _against_strain(sheet, curves, None):
             stacks = [stack, *filter(None, [_path(sheet, curves, None)])]
             yield sheet.charts.figure(
-                sheet.marked(sheet.words("custom.curve"), shear), 42 + 20 * len(stack.panels), *stacks
+                sheet.marked(sheet.words("custom.curve"), shear),
+                42 + 20 * len(stack.panels),
+                *stacks,
             )

@@ -126,10 +126,13 @@ def qualify(line: Line, rig_file: str, options: dict[str, Any]) -> None:
 class Rehearsed:
     notes: list[str]
     misses: list[str]
+    inexact: list[str]
     remedies: list[str]
 
 
-def rehearse(line: Line, rig_file: str, plan: Plan, modulus_MPa: float | None) -> None:
+def rehearse(
+    line: Line, rig_file: str, plan: Plan, soil: str | None, modulus_MPa: float | None
+) -> None:
     from soilrig.rehearsal import remedies
 
     dismissed = threading.Event()
@@ -141,8 +144,9 @@ def rehearse(line: Line, rig_file: str, plan: Plan, modulus_MPa: float | None) -
         line.tell("doing", title)
         line.tell("share", share)
 
-    found = remedies.rehearse(plan, load_rig(rig_file), None, modulus_MPa, advance)
-    line.tell("result", Rehearsed(found.notes, list(found.told(plan)), found.remedies))
+    found = remedies.rehearse(plan, load_rig(rig_file), soil, modulus_MPa, advance)
+    told = [*found.told(plan)], [*found.told(plan, failures=False)]
+    line.tell("result", Rehearsed(found.notes, *told, found.remedies))
 
 
 def emulate(line: Line, truth: Path, plan: Plan, soil: str | None) -> None:

@@ -205,7 +205,11 @@ class _RunPage:
         now, status = self._now, self._now.status
         if now.stop_reason:
             since = takewhile(lambda e: not isinstance(e.facts, Resumed), reversed(now.notable))
-            grave = [a.stored() for a in facts_of(since, Alarm) if a.fatal or a.short or a.code == "not_safe"]
+            grave = [
+                a.stored()
+                for a in facts_of(since, Alarm)
+                if a.fatal or a.short or a.code == "not_safe"
+            ]
             return now.stop_reason, grave[::-1]
         return ("prompt", [status.prompt]) if status and status.prompt else None
 

@@ -12,6 +12,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.files import load_plan, load_rig
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
+from soilrig.config.simulator.soils import SOILS
 from soilrig.console.bench import workers
 from soilrig.console.entries import as_typed, number
 from soilrig.console.language import Words
@@ -114,25 +115,26 @@ def _qualified(t: Words, path: Path, found: workers.Qualified) -> None:
 def rehearse(visit: Visit, path: Path) -> None:
     t, workspace = visit.t, visit.workspace
 
-    def launch(source: str, modulus_MPa: float | None) -> None:
+    def launch(source: str, soil: str, modulus_MPa: float | None) -> None:
         plan = load_plan(Path(source)) if source else workspace.draft.validate()
         if not isinstance(plan, Plan):
             raise InputError(t("rehearse.no_form"))
-        if plan.loading.motion or plan.steps:
-            raise InputError(t("rehearse.cannot"))
         rig = load_rig(path)
         preflight(plan, rig, real_devices(rig)).require(t("table.plan"))
         workspace.require_idle()
-        workspace.bench.start(str(path), workers.rehearse, plan, modulus_MPa)
+        workspace.bench.start(str(path), workers.rehearse, plan, soil or None, modulus_MPa)
 
     async def start() -> None:
-        await run.io_bound(launch, source.value, modulus())
+        await run.io_bound(launch, source.value, soil.value, modulus())
 
     def result(found: workers.Rehearsed) -> None:
         sentences(t, found.misses, "notice error")
-        sentences(t, found.remedies)
         if not found.misses:
             ui.label(t.message(say("rehearsal.passed"))).classes("notice good")
+        if found.inexact:
+            ui.label(t.message(say("rehearsal.accuracy")))
+        sentences(t, found.inexact)
+        sentences(t, found.remedies)
         sentences(t, found.notes, "muted")
 
     with card(t("rig.rehearse")) as heading:
@@ -142,6 +144,8 @@ def rehearse(visit: Visit, path: Path) -> None:
         plans = {"": t("rehearse.form")} | plan_choices(visit)
         with box("choices"):
             source = ui.select(plans, label=t("table.plan"), value="")
+            soils = {"": t("rehearse.suited")} | {name: t.name("soil", name) for name in SOILS}
+            soil = ui.select(soils, label=t("rehearse.soil"), value="")
             modulus = _figure(t, "modulus")
         with box("row-of"):
             visit.button(t("rehearse.start"), start, "play_arrow", main=True)
