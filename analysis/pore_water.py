@@ -12,7 +12,8 @@ from soilrig.analysis.stress_strain import rows, usable
 from soilrig.config.events import PHASES, Zeroed
 
 _MOST_EXCESS, _LEAST_EXCESS_KPA = 0.05, 2.0  # of the effective stress, and what a transducer tells
-_BEFORE_S = 0.5
+_BEFORE_S, _QUIET_S = 0.5, 20.0
+_SIGMAS = 6.0  # of slow noise: the furthest that it strays from a reading of its own
 _MEANS, _MEAN_S = 400, 0.05  # so that no sample's noise counts
 _LEAST_DRAINAGE_PCT, _LEAST_FLOW_PCT = 0.01, 0.003
 _STEPS = 8  # of a burette's resolution: a smaller change may be its noise
@@ -116,14 +117,25 @@ class PoreWater:
             limit = min(limit, max(_LEAST_DRAINAGE_PCT, _STEPS * step_pct))
         moved = volume - np.median(volume[: max(1, len(volume) // 100)])
         change = float(moved[abs(moved).argmax()])
-        if abs(change) <= limit or len(moved) < 4:
-            return Leak(change, limit, abs(change) <= limit)
-        # Water goes one way, as the excess pore pressure does. Noise goes both ways.
-        x = np.linspace(0, 1, len(moved))
-        course = np.polynomial.Polynomial.fit(x, moved, 3)(x)
-        hidden = min(4 * float(np.std(moved - course)), limit)
-        hidden += self._drift_pct(span, span.end_s - span.start_s)
-        return Leak(change, limit, False if abs(change) - hidden > limit else None)
+        hidden = min(self._wander_pct(span), limit) + self._drift_pct(
+            span, span.end_s - span.start_s
+        )
+        tight = True if abs(change) <= limit else False if abs(change) > limit + hidden else None
+        return Leak(change, limit, tight)
+
+    def _wander_pct(self, span: Span) -> float:
+        """How far the burette strays at rest: as it was qualified, or just before this loading."""
+        rig, found = self._recording.rig, 0.0
+        seen = (
+            rig.qualification.channels.get("volume_change") if rig and rig.qualification else None
+        )
+        if seen and span.specimen:
+            found = 100 * _SIGMAS * seen.slow_noise / span.specimen.volume_mm3
+        quiet = self._volume_pct(span, span.start_s - _QUIET_S, span.start_s)
+        if quiet is not None and len(quiet) > 3:
+            x = np.arange(len(quiet))
+            found = max(found, float(np.ptp(quiet - np.polynomial.Polynomial.fit(x, quiet, 1)(x))))
+        return found
 
     def _volume_pct(self, span: Span, start_s: float, end_s: float) -> Floats | None:
         values = rows(self._columns, start_s, end_s).get("volume_change_mm3")

@@ -19,7 +19,7 @@ from soilrig.analysis.readers.samples import Samples, load_samples
 from soilrig.analysis.readers.table import MAX_FILES, RawTable
 from soilrig.analysis.readers.timing import settle_time
 from soilrig.analysis.recording import Columns, Floats, Recording, Rows
-from soilrig.analysis.reduction.doubts import rises_in_steps
+from soilrig.analysis.reduction.judging.doubts import rises_in_steps
 from soilrig.analysis.signal.crossings import large_swings, staged_swings
 from soilrig.analysis.signal.slices import bridged
 from soilrig.analysis.stress_strain import add_local_strain

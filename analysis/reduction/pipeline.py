@@ -8,17 +8,17 @@ from soilrig.analysis.checks import run_checks
 from soilrig.analysis.checks.verdict import missing_items, verdict
 from soilrig.analysis.recording import CONTROLS, Columns, Recording
 from soilrig.analysis.reduction import run_stages, specimen_state, waveform
-from soilrig.analysis.reduction.doubts import doubts, runs_against_the_load
 from soilrig.analysis.reduction.gauges import StageMeter
+from soilrig.analysis.reduction.judging.doubts import doubts, runs_against_the_load
+from soilrig.analysis.reduction.judging.notes import notes
+from soilrig.analysis.reduction.judging.soundness import with_flaws
 from soilrig.analysis.reduction.monotonic.curves import shear_curves
 from soilrig.analysis.reduction.monotonic.failure import with_peak
 from soilrig.analysis.reduction.monotonic.k0 import k0
 from soilrig.analysis.reduction.monotonic.paths import path_results
 from soilrig.analysis.reduction.monotonic.record_shear import record_phases
-from soilrig.analysis.reduction.notes import notes
 from soilrig.analysis.reduction.programmes import REDUCERS
 from soilrig.analysis.reduction.run_stages import FoundStage
-from soilrig.analysis.reduction.soundness import with_flaws
 from soilrig.analysis.reduction.specimen_state import Readings, Sizer
 from soilrig.analysis.results import (
     Consolidation,

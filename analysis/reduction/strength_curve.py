@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from soilrig.analysis.checks.clauses import as_printed
-from soilrig.analysis.reduction.soundness import never_carried
+from soilrig.analysis.reduction.judging.soundness import never_carried
 from soilrig.analysis.results import (
     Check,
     Number,

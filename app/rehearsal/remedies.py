@@ -149,7 +149,7 @@ class _Trials:
         if trial.ending.reason == "operator":
             raise _OutOfTime
         # These would judge what the rehearsal has changed.
-        excused = {*self._plan.departures, "consolidation_pressure", "frequency"}
+        excused = {"consolidation_pressure", "frequency"}
         excused |= {"cycles"} if short.plan.loading.cycles != self._plan.loading.cycles else set()
         return [miss for miss in _misses(short.plan, trial, whole) if miss.check not in excused]
 

@@ -14,9 +14,9 @@ from soilrig.control.procedures.sequence import steps_of
 from soilrig.control.procedures.staged import stage_strains_pct
 
 T = TypeVar("T", bound=Table)
-_MOST_TICKS, _LONGEST_TICK_S = 80_000, 0.01  # of cycles, in one trial
+_MOST_TICKS, _LONGEST_TICK_S = 60_000, 0.01  # of cycles, in one trial
 _LEAST_CYCLES, _LEAST_TO_LIQUEFY = 5, 20
-_REST_S, _RAMP_S, _MOVE_S = 10.0, 120.0, 180.0
+_REST_S, _RAMP_S, _MOVE_S = 10.0, 120.0, 600.0  # a quicker move would need the fast tick
 _MOST_REPEATS = 3
 _AT_ONCE = 1000.0  # times as fast: a clay then drains as a sand does
 _DOUBLING_S = 3.0  # so that a valve's opening is still met at the soil's own pace

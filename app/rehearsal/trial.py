@@ -96,8 +96,11 @@ def run_trial(
 
 
 def _failed(recording: Recording, results: Results) -> Iterator[Check]:
-    for part in (holding, loading):
-        yield from (c for c in part.checks(recording, results) if c and c.status == "fail")
+    """Of those that apply to the test, and from which it declares no departure."""
+    failing = {check.id for check in results.failed_checks}
+    for part in (holding, loading) if failing else ():
+        checks = filter(None, part.checks(recording, results))
+        yield from (check for check in checks if check.status == "fail" and check.id in failing)
 
 
 def _errors(recording: Recording, results: Results, stage: Stage, truth: Truth) -> StageErrors:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from soilrig.analysis.checks.loading import NEAR_LAST_STRAIN, largest_strain_da_pct
 from soilrig.analysis.recording import Recording, shortfalls
-from soilrig.analysis.reduction.doubts import listed
+from soilrig.analysis.reduction.judging.doubts import listed
 from soilrig.analysis.reduction.monotonic.curves import ShearCurves
 from soilrig.analysis.reduction.monotonic.k0 import MOST_RADIAL_PCT
 from soilrig.analysis.reduction.monotonic.notes import strength_notes
