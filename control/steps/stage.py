@@ -26,6 +26,7 @@ _OVERRUN = 1.5  # of the last strain
 _RUNAWAY = 2.0  # of the strain that a stage aims at
 _HARMLESS_PCT = 0.05
 _NOISY_PCT = 0.005  # below it, noise adds much to a peak and no soil softens
+_CLEAR_SIGMAS = 50.0
 _LEAST_RATIO = 1.6
 _MOST_ADDED = 6  # stages, beyond those that doubling would need
 _NEAR = (0.96, 1.04)  # of `times_last`
@@ -119,7 +120,9 @@ class LoadingStage(Step[steps.AimedStage]):
         model, learned = self.model, loop.learned
         if model.control != "auto":
             return model.control
-        learned.by_displacement |= not load_fixes_strain(history, self._aim_pct(loop))
+        strain_pct = self._aim_pct(loop)
+        lost = _load_is_lost_in_noise(loop, predict_stress_kPa(history, strain_pct), strain_pct)
+        learned.by_displacement |= lost or not load_fixes_strain(history, strain_pct)
         return "displacement" if learned.by_displacement else "load"
 
     def _cap_pct(self, strain_pct: float) -> float:
@@ -183,6 +186,13 @@ class LoadingStage(Step[steps.AimedStage]):
 def reaches(strain_pct: float, asked: steps.AimedStage | Loading) -> bool:
     """Whether this is the test's last strain, as nearly as its control can give it."""
     return strain_pct >= (0.92 if asked.control == "load" else 0.95) * (asked.last_strain_pct or 0)
+
+
+def _load_is_lost_in_noise(loop: Loop, stress_kPa: float, strain_pct: float) -> bool:
+    """As on a soft specimen, whose movement is measured much better."""
+    noise, factors = loop.axis.facts.noise, loop.factors()
+    load_sigmas = stress_kPa / factors.stress_kPa / noise.load
+    return load_sigmas < min(_CLEAR_SIGMAS, strain_pct / factors.strain_pct / noise.position / 1.5)
 
 
 def _measured(loop: Loop) -> dict[int, Point]:
