@@ -117,11 +117,17 @@ class PoreWater:
             limit = min(limit, max(_LEAST_DRAINAGE_PCT, _STEPS * step_pct))
         moved = volume - np.median(volume[: max(1, len(volume) // 100)])
         change = float(moved[abs(moved).argmax()])
-        hidden = min(self._wander_pct(span), limit) + self._drift_pct(
-            span, span.end_s - span.start_s
+        wander = min(self._wander_pct(span), limit)
+        hidden = wander + self._drift_pct(span, span.end_s - span.start_s)
+        if abs(change) <= limit or abs(change) > limit + hidden:
+            return Leak(change, limit, abs(change) <= limit)
+        # A leak quickens as the pore pressure rises, and then leaves its chord by a quarter.
+        bend = float(abs(moved - np.linspace(moved[0], moved[-1], len(moved))).max())
+        excess = self.excess_kPa(span.start_s, span.end_s)
+        rose = excess is not None and np.ptp(excess) > 4 * most_excess_kPa(
+            self.effective_kPa(span.start_s)
         )
-        tight = True if abs(change) <= limit else False if abs(change) > limit + hidden else None
-        return Leak(change, limit, tight)
+        return Leak(change, limit, True if rose and bend < wander + limit / 4 else None)
 
     def _wander_pct(self, span: Span) -> float:
         """How far the burette strays at rest: as it was qualified, or just before this loading."""

@@ -191,9 +191,11 @@ def _drainage(recording: Recording, results: Results, spans: list[Span]) -> Chec
     if not leaks:
         return judged(recording.plan, "drainage", "ΔV = 0", None, None, "%")
     change, limit, tight = max(
-        leaks, key=lambda leak: (leak.tight is False, abs(leak.change) / leak.limit)
+        leaks,
+        key=lambda leak: ((True, None, False).index(leak.tight), abs(leak.change) / leak.limit),
     )
-    return judged(recording.plan, "drainage", f"±{limit:.3g} %", change, tight, "%")
+    drifted = " + drift" if tight is not False and abs(change) > limit else ""
+    return judged(recording.plan, "drainage", f"±{limit:.3g} %{drifted}", change, tight, "%")
 
 
 def _drift(values: Floats, factor: float, limit: float) -> Iterator[Worst]:

@@ -5,13 +5,26 @@ from typer.testing import CliRunner
 
 from soilrig.cli.main import app
 from soilrig.config.errors import InputError
-from soilrig.config.files import BUNDLED, load_rig
+from soilrig.config.files import BUNDLED, load_plan, load_rig
+from soilrig.control.preflight import preflight
+from soilrig.control.procedures.sequence import steps_of
 from soilrig.rehearsal import remedies
 from soilrig.rehearsal.model import model_of
+from soilrig.rehearsal.shorter import changed, shortened
 from soilrig.rehearsal.trial import run_trial
+from soilrig.simulators.plant import Plant
 from support.emulation import toml_of
 from support.ordinary import qualified
-from support.runs import make_plan, make_rig
+from support.runs import (
+    LONG_HOLDS,
+    RUNNABLE,
+    holding,
+    make_plan,
+    make_rig,
+    once,
+    programme,
+    short_plan,
+)
 
 FAST = {"frequency_Hz": 1.0, "last_strain_pct": 0.0008}
 
@@ -24,7 +37,7 @@ def check(folder, plan, rig, *options):
 
 
 def test_a_plan_that_the_rig_can_run_passes(tmp_path):
-    result = check(tmp_path, make_plan("staged", loading=FAST), make_rig(), "--modulus-MPa", "200")
+    result = check(tmp_path, short_plan(loading=FAST), make_rig(), "--modulus-MPa", "200")
     assert result.exit_code == 0, result.output
     assert "(simulated)" in result.output
     assert "Every check of the loading would pass" in result.output
@@ -59,15 +72,49 @@ def test_a_real_rig_file_is_refused_until_qualified_and_then_has_a_model(name):
     assert ending.reason == "cycle_limit", ending.detail
 
 
-def test_a_slow_plan_is_shortened_and_a_slow_pc_gives_up(tmp_path, monkeypatch):
+def test_a_slow_plan_is_shortened_and_a_slow_pc_gives_up(monkeypatch):
     plan = make_plan("staged", loading={"frequency_Hz": 0.05})
-    short = remedies._shortened(plan, make_rig()).loading
-    assert 9 * short.cycles / short.frequency_Hz < 700
+    short = shortened(plan, make_rig())
+    assert sum(step.duration_s for step in steps_of(short.plan)[1:]) < 1000
+    assert short.faster == (short.plan.loading.frequency_Hz / 0.05,)
     monkeypatch.setattr(remedies, "LONGEST_S", 0.0)
     with pytest.raises(InputError, match="could not finish"):
         remedies.rehearse(plan, make_rig())
 
 
-def test_a_custom_programme_is_refused():
-    with pytest.raises(InputError, match="custom programme"):
-        remedies.rehearse(make_plan("hardin-rising"), make_rig())
+@pytest.mark.parametrize("name", RUNNABLE)
+def test_every_example_is_cut_to_a_trial_that_the_rig_can_run(name):
+    plan = load_plan(BUNDLED / "plans" / f"{name}.toml")
+    short = shortened(plan, make_rig()).plan
+    checked = preflight(short, make_rig())
+    assert [problem for problem in checked.problems if not problem.departure] == []
+    assert checked.duration_s < 3600
+    assert bool(short.after) == bool(plan.after)
+
+
+def test_a_day_on_a_clay_is_rehearsed_in_seconds_and_its_flaw_is_foretold():
+    wave = {"type": "cycles", "count": 3, "strain_pct": 0.4, "frequency_Hz": 1, "waveform": "sine"}
+    plan = programme(wave, holding(86_400))
+    plan = changed(plan, specimen=changed(plan.specimen, cohesive=True))
+    found = remedies.rehearse(plan, make_rig(**LONG_HOLDS))
+    assert "(clay)" in found.notes[0]
+    assert "stage 1: the loading would not be sound: not drained." in found.told(plan)
+
+
+def test_a_shear_beyond_the_rigs_load_is_foretold_to_fall_short():
+    loading = {"drainage": "drained", "last_strain_pct": 2, "rate_pct_per_min": 0.01}
+    plan = make_plan("triaxial-shear", consolidation={"skip": True}, loading=loading)
+    rig = make_rig(limits={"axial_force_N": 100})
+    found = remedies.rehearse(plan, rig, {"model": "toyoura-sand", "void_ratio": 0.7})
+    assert "short" in {miss.kind for miss in found.failures}
+
+
+def test_a_wrong_calibration_is_a_silent_error():
+    plan = short_plan(loading=FAST | {"cycles": 2})
+
+    def stretch(loop, plant):
+        plant.sensed = lambda: (1.05 * plant.specimen.torque_Nm, *Plant.sensed(plant)[1:])
+
+    assert run_trial(plan, make_rig(), "masing").silent_errors == []
+    (error,) = run_trial(plan, make_rig(), "masing", each_tick=once(bool, stretch)).silent_errors
+    assert error.startswith("stage 1, G of cycle 2")

@@ -9,7 +9,7 @@ from soilrig.analysis.reduction.monotonic.curves import ShearCurves
 from soilrig.analysis.reduction.monotonic.k0 import MOST_RADIAL_PCT
 from soilrig.analysis.reduction.monotonic.notes import strength_notes
 from soilrig.analysis.reduction.programmes import REDUCERS
-from soilrig.analysis.results import Liquefaction, Results, Stage
+from soilrig.analysis.results import Liquefaction, Results, Stage, sound
 from soilrig.analysis.slips import slips
 from soilrig.analysis.stress_strain import BIASED, is_own
 from soilrig.config.events import End, Resumed, facts_of
@@ -49,11 +49,19 @@ def notes(recording: Recording, results: Results, shears: Sequence[ShearCurves])
             yield say("result.gaps", stage=stage.stage, cycles=listed(lost))
         if recording.rig and stage.control == "load" and not stage.flaws:
             yield from _missed(plan, stage, results.liquefaction)
+    if recording.rig and not plan.liquefaction and (bedded := _across_the_ends(results)):
+        yield say("result.bedding", stage=bedded)
     wanted_pct, reached_pct = plan.loading.last_strain_pct, largest_strain_da_pct(results.stages)
     if wanted_pct and reached_pct and reached_pct / 2 < NEAR_LAST_STRAIN * wanted_pct:
         yield say("result.short_of_last", wanted_pct=wanted_pct, reached_pct=reached_pct / 2)
     if results.liquefaction:
         yield from _liquefaction(plan, results.liquefaction, results)
+
+
+def _across_the_ends(results: Results) -> list[int]:
+    """The stages whose E includes the give of the specimen's ends against its platens."""
+    cycles = ((s, s.representative) for s in sound(results.stages) if s.gauge != "local")
+    return [stage.stage for stage, cycle in cycles if cycle and cycle.E_eq_MPa]
 
 
 def _missed(plan: Plan, stage: Stage, found: Liquefaction | None) -> Iterator[str]:
