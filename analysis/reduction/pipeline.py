@@ -35,6 +35,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.events import ConsolidationEnd, facts_of
 from soilrig.config.messages import at, joined, say
 from soilrig.config.methods import monotonic_method
+from soilrig.config.steps import Control
 
 _MOVEMENTS = ("volume_change_mm3", "axial_displacement_mm")
 
@@ -86,7 +87,7 @@ class _Reduction:
             method=plan.method,
             simulated=recording.simulated,
             stop_reason=recording.stop_reason,
-            stages=tuple(map(self._stage, self._loadings)),
+            stages=tuple(map(self._stage, self._loadings, self._controls())),
             specimen=self._history(),
             b_values=specimen_state.b_values(self._columns, recording.events),
             consolidation=self._consolidation(),
@@ -182,7 +183,21 @@ class _Reduction:
         volume_mm3 += specimen_state.saturation_water_mm3(early, self._initial)
         return Sizer(specimen, volume_mm3, displacement_mm)
 
-    def _stage(self, loading: FoundStage) -> Stage:
+    def _controls(self) -> list[Control]:
+        """Where a stage does not show its own, a test keeps to one, unless it is to change over."""
+        found: list[Control] = []
+        for loading in reversed(self._loadings):
+            control, halves = loading.asked.control, loading.halves
+            if "control" in self._columns:  # an export of ours, whose stages differ
+                control = CONTROLS[self._columns["control"][halves.stop[0] - 1]] or control
+            if control is None:
+                axis = LoadedAxis.of(self._plan, self._columns, self._sizer.size(loading.before))
+                control = waveform.controlled(self._columns, axis, halves)
+            as_later = found and self._plan.loading.fixed_control
+            found.append(control or (found[-1] if as_later else "load"))
+        return found[::-1]
+
+    def _stage(self, loading: FoundStage, control: Control) -> Stage:
         asked, halves, size = loading.asked, loading.halves, self._sizer.size(loading.before)
         meter = StageMeter(self._plan, self._columns, loading, size, self._stresses)
         gauge, chosen, half_cycles, cycles = meter.measure(self._columns, halves)
@@ -190,10 +205,7 @@ class _Reduction:
         if held_pct := self._plan.standard.amplitude_held_until_da_pct:
             held = until(held_pct, half_cycles, half_cycles)
             halves = halves[: len(held)]
-        control = asked.control
-        if "control" in self._columns:  # an export of ours, whose stages differ
-            control = CONTROLS[self._columns["control"][loading.halves.stop[0] - 1]] or control
-        control, wave = waveform.describe(self._columns, axis, halves, control)
+        wave = waveform.name_of(self._columns, axis, halves, control)
         following = (row for row in self._starts if row > loading.halves.start[0])
         after = self._at(next(following, len(self._columns["time_s"])))
         factor = axis.factors.stress_kPa if control == "load" else axis.factors.strain_pct

@@ -16,49 +16,57 @@ from soilrig.config.steps import Control
 _TRIANGLE, _SINE = 0.5, 2 / np.pi
 _NAMES = ((0.42, "other"), ((_TRIANGLE + _SINE) / 2, "triangle"), (0.73, "sine"))
 _STRAIGHT = 0.08  # a sine is about this far from a triangle
+_ALIKE = 0.02  # of the amplitude
 _JUDGED = 24  # half cycles
 
 
-def describe(
-    columns: Columns, axis: LoadedAxis, halves: Halves, control: Control | None
-) -> tuple[Control | None, str | None]:
-    """What was controlled, if that is not known, and the name of its wave."""
-    halves = halves[: min(int(np.r_[halves.complete, False].argmin()), _JUDGED)]
-    signals: dict[Control, str | None] = {"load": axis.load, "displacement": axis.position}
-    forms = {
-        kind: _form(columns[name], halves)
-        for kind, name in signals.items()
-        if name and control in (None, kind) and len(halves) > 1
-    }
-    if not forms:
-        return control, None
-    # The controlled signal is the steadier, and the nearer to a pure wave; load wins a tie.
-    control = min(forms, key=lambda kind: forms[kind][1] - 0.02 * (kind == "load"))
-    wave = next((name for limit, name in _NAMES if forms[control][0] < limit), "trapezoid")
-    if wave == "triangle" and _off_triangle(columns[str(signals[control])], halves) > _STRAIGHT:
-        wave = "other"  # such as a sine whose peaks were not reached
-    return control, wave
+def controlled(columns: Columns, axis: LoadedAxis, halves: Halves) -> Control | None:
+    """The signal that is the steadier, and the nearer to a pure wave. None if the two are alike,
+    as they are at small strain."""
+    if len(halves := _judged(halves)) < 2 or axis.position is None:
+        return None
+    load, moved = (
+        _impurity(_outlines(columns[name], halves)) for name in (axis.load, axis.position)
+    )
+    return None if abs(load - moved) < _ALIKE else "load" if load < moved else "displacement"
 
 
-def _off_triangle(samples: Floats, halves: Halves) -> float:
-    """The usual distance from the triangle that fits each cycle best, over its amplitude."""
-    outline = cycle_outlines(samples, halves.start, halves.stop)
-    outline = outline - outline.mean(1, keepdims=True)
-    turn = 2 * np.pi * np.arange(outline.shape[1]) / outline.shape[1]
-    ideal = 2 / np.pi * np.arcsin(np.cos(turn + np.angle(outline @ np.exp(-1j * turn))[:, None]))
-    amplitude = np.maximum((outline * ideal).sum(1) / (ideal**2).sum(1), 1e-300)
-    return float(np.median((outline / amplitude[:, None] - ideal).std(1)))
-
-
-def _form(samples: Floats, halves: Halves) -> tuple[float, float]:
-    """The form factor, and how unlike a steady pure wave the signal is."""
-    outline = cycle_outlines(samples, halves.start, halves.stop)
+def name_of(columns: Columns, axis: LoadedAxis, halves: Halves, control: Control) -> str | None:
+    """Of the controlled signal's wave."""
+    name = axis.load if control == "load" else axis.position
+    if len(halves := _judged(halves)) < 2 or name is None:
+        return None
+    outline = _outlines(columns[name], halves)
     high, low = outline.max(1), outline.min(1)
     swing = np.maximum(high - low, 1e-300)
     form = float(np.median(abs(2 * outline - (high + low)[:, None]).mean(1) / swing))
-    # Forty means miss the tips of a triangle by a twentieth.
-    impurity = min(abs(form - 1.03 * _TRIANGLE), abs(form - _SINE))
-    return form, impurity + float(np.ptp(swing) / swing.mean())
+    wave = next((name for limit, name in _NAMES if form < limit), "trapezoid")
+    # A sine whose peaks were not reached may have a triangle's form factor.
+    return "other" if wave == "triangle" and _distances(outline)[1] > _STRAIGHT else wave
+
+
+def _judged(halves: Halves) -> Halves:
+    return halves[: min(int(np.r_[halves.complete, False].argmin()), _JUDGED)]
+
+
+def _outlines(samples: Floats, halves: Halves) -> Floats:
+    return cycle_outlines(samples, halves.start, halves.stop)
+
+
+def _impurity(outline: Floats) -> float:
+    swing = np.maximum(np.ptp(outline, axis=1), 1e-300)
+    return min(_distances(outline)) + float(np.ptp(swing) / swing.mean())
+
+
+def _distances(outline: Floats) -> list[float]:
+    """How far a cycle usually is from the sine, and from the triangle, that fit it best."""
+    outline = outline - outline.mean(1, keepdims=True)
+    turn = 2 * np.pi * np.arange(outline.shape[1]) / outline.shape[1]
+    sine, found = np.cos(turn + np.angle(outline @ np.exp(-1j * turn))[:, None]), []
+    for ideal in (sine, 2 / np.pi * np.arcsin(sine)):
+        amplitude = np.maximum((outline * ideal).sum(1) / (ideal**2).sum(1), 1e-100)
+        found.append(float(np.median((outline / amplitude[:, None] - ideal).std(1))))
+    return found
 
 
 def frequency_Hz(cycles: Sequence[Cycle]) -> float | None:

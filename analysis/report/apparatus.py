@@ -9,7 +9,7 @@ from soilrig.config.qualification import Qualification
 from soilrig.config.rig import UNITS, Channel, ChannelName
 
 Matters = list[tuple[str, str]]  # the key of each one's name, and its text
-_OF_ANY_AXIS = ("mains_Hz", "spikes_per_s")
+_OF_ANY_AXIS = ("mains_Hz", "tone_Hz", "spikes_per_s")
 
 
 def loading(sheet: Sheet) -> list[Block]:

@@ -31,6 +31,9 @@ TURNS = np.arange(LOADED * POINTS) / POINTS
 def exported(drainage, *, strains_pct=STRAINS_PCT, controls=None, specimen=None, **more):
     """As a run exports it, at 1 Hz. Each of `more` gives a column from the stage and the time
     since that stage began, which runs on through the rest after it."""
+    loading = {"drainage": drainage, "frequency_Hz": 1.0} | (
+        {"control": "auto"} if controls else {}
+    )
     controls = controls or ["displacement"] * len(strains_pct)
     loaded = [loops.masing(TURNS, g, control=c) for g, c in zip(strains_pct, controls, strict=True)]
     stress, strain = np.hstack([np.pad(each, ((0, 0), (0, REST * POINTS))) for each in loaded])
@@ -50,7 +53,7 @@ def exported(drainage, *, strains_pct=STRAINS_PCT, controls=None, specimen=None,
         method="torsion-deformation",
         specimen=loops.HOLLOW | (specimen or {}),
         consolidation={"lateral_stress_kPa": 100},
-        loading={"drainage": drainage, "frequency_Hz": 1.0},
+        loading=loading,
     )
     return Recording(plan, columns, "A-1.csv")
 
@@ -224,10 +227,10 @@ def test_drainage_is_told_from_a_burettes_drift(volume_pct, status):
 
 def test_a_sine_whose_peaks_one_way_are_not_reached_is_no_triangle():
     def stress_kPa(t):
-        turns = np.maximum(t - 3, 0) / 10
-        return 20 * np.where(
-            turns % 1 < 0.5, np.minimum(2.4 * (turns % 1), 0.8) ** 2 * 1.25, loops.wave(turns)
-        )
+        """The specimen flows under the first quarter of each cycle, and the load comes late."""
+        turns = np.maximum(t - 3, 0) / 10 % 1
+        flowing = np.interp(turns, [0, 0.12, 0.38, 0.5], [0, 0.25, 0.8, 0])
+        return 20 * np.where(turns < 0.5, flowing, loops.wave(turns))
 
     results = liquefied([0.1] * 12, 20.0, shear_stress_kPa=stress_kPa)
     assert results.stages[0].waveform == "other"

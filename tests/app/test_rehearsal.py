@@ -27,6 +27,7 @@ from support.runs import (
 )
 
 FAST = {"frequency_Hz": 1.0, "last_strain_pct": 0.0008}
+BRIEF = {"loading": FAST | {"cycles": 4}, "departures": {"cycles": "a test"}}
 
 
 def check(folder, plan, rig, *options):
@@ -37,7 +38,7 @@ def check(folder, plan, rig, *options):
 
 
 def test_a_plan_that_the_rig_can_run_passes(tmp_path):
-    result = check(tmp_path, short_plan(loading=FAST), make_rig(), "--modulus-MPa", "200")
+    result = check(tmp_path, short_plan(**BRIEF), make_rig(), "--modulus-MPa", "200")
     assert result.exit_code == 0, result.output
     assert "(simulated)" in result.output
     assert "Every check of the loading would pass" in result.output
@@ -45,7 +46,7 @@ def test_a_plan_that_the_rig_can_run_passes(tmp_path):
 
 def test_a_miss_is_foretold_from_the_qualification_alone(tmp_path):
     rig = qualified("backlash")
-    plan = make_plan("staged", consolidation={"skip": True}, loading=FAST)
+    plan = short_plan(**BRIEF)
     truly = {check.id for check in run_trial(plan, rig).failed}
     result = check(
         tmp_path, plan, type(rig)(**rig.model_dump(exclude={"simulator"}, exclude_none=True))
@@ -105,7 +106,7 @@ def test_a_shear_beyond_the_rigs_load_is_foretold_to_fall_short():
     loading = {"drainage": "drained", "last_strain_pct": 2, "rate_pct_per_min": 0.01}
     plan = make_plan("triaxial-shear", consolidation={"skip": True}, loading=loading)
     rig = make_rig(limits={"axial_force_N": 100})
-    found = remedies.rehearse(plan, rig, {"model": "toyoura-sand", "void_ratio": 0.7})
+    found = remedies.rehearse(plan, rig, {"model": "toyoura-sand", "critical_ratio": 1.3})
     assert "short" in {miss.kind for miss in found.failures}
 
 
