@@ -26,6 +26,8 @@ def loading(sheet: Sheet) -> list[Block]:
         for s in stages
         if s.drained is not None
     )
+    if flawed := [str(s.stage) for s in stages if {"not_drained", "not_undrained"} & {*s.flaws}]:
+        drainage = words("loading.but_not", drainage=drainage, stages=", ".join(flawed))
     control = _controls(sheet)
     points = min((stage.cycles[0].samples for stage in stages if stage.cycles), default=None)
     if (check := sheet.results.check("samples_per_cycle")) and isinstance(check.measured, int):

@@ -29,7 +29,7 @@ def print_summary(results: Results) -> None:
         results.specimen.name,
         results.standard.title,
         "SIMULATED" if results.simulated else "",
-        results.ending and local(say("summary.stop_reason", reason=term(f"stop.{results.ending}"))),
+        _ending(results),
     )
     console.print(Text(" | ".join(filter(None, parts)), "bold"))
     if results.rows:
@@ -76,6 +76,13 @@ def print_summary(results: Results) -> None:
         _line(console, say("summary.verdict", verdict=verdict), "bold")
     for warning in results.warnings:
         console.print(Text(local(say("terminal.warning", text=warning)), "yellow"), soft_wrap=True)
+
+
+def _ending(results: Results) -> str:
+    if results.fell_short and results.ending in (None, "fell_short"):
+        return _word("fell_short")
+    ending = results.ending and say("summary.stop_reason", reason=term(f"stop.{results.ending}"))
+    return local(ending or "")
 
 
 def _line(console: Console, message: str, style: str = "") -> None:

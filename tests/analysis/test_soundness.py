@@ -12,9 +12,12 @@ from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction import reduce
 from soilrig.analysis.reduction.overlay import overlay
 from soilrig.analysis.reduction.strength_curve import strength_series
+from soilrig.analysis.reduction.waveform import name_of
 from soilrig.analysis.report.document import Facts, Figure, Paragraph, TableBlock
 from soilrig.analysis.report.outline import compose
 from soilrig.analysis.results import Results
+from soilrig.analysis.signal.halves import Halves
+from soilrig.analysis.stress_strain import LoadedAxis
 from soilrig.cli.summary import print_summary
 from soilrig.config.events import PHASES, Alarm, End
 from soilrig.config.messages import say
@@ -226,14 +229,18 @@ def test_drainage_is_told_from_a_burettes_drift(volume_pct, status):
 
 
 def test_a_sine_whose_peaks_one_way_are_not_reached_is_no_triangle():
-    def stress_kPa(t):
-        """The specimen flows under the first quarter of each cycle, and the load comes late."""
-        turns = np.maximum(t - 3, 0) / 10 % 1
-        flowing = np.interp(turns, [0, 0.12, 0.38, 0.5], [0, 0.25, 0.8, 0])
-        return 20 * np.where(turns < 0.5, flowing, loops.wave(turns))
-
-    results = liquefied([0.1] * 12, 20.0, shear_stress_kPa=stress_kPa)
-    assert results.stages[0].waveform == "other"
+    turns = np.arange(601) / 100
+    flowing = np.interp(turns % 1, [0, 0.12, 0.27, 0.4, 0.43, 0.5], [0, 0.07, 0.68, 0.8, 0.45, 0])
+    halves = Halves(np.arange(0, 600, 50), np.arange(50, 601, 50), np.ones(12, bool))
+    axis = LoadedAxis(Plan(method="torsion-liquefaction"), None, "shear_stress_kPa", None)
+    waves = (
+        np.where(
+            turns % 1 < 0.5, flowing, loops.wave(turns, "triangle") / 2 + loops.wave(turns) / 2
+        ),
+        loops.wave(turns, "triangle"),
+    )
+    names = [name_of({axis.load: wave}, axis, halves, "load") for wave in waves]
+    assert names == ["other", "triangle"]
 
 
 @pytest.mark.parametrize(
