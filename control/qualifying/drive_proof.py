@@ -102,7 +102,7 @@ def _stray(bench: Bench, drive: Drive, response: Mapping[str, float]) -> str | N
     own = abs(response[drive.sensors.load]) / drive.sensors.max_load
     for other in bench.drives:
         load, position = other.sensors.load, other.sensors.position
-        moved = abs(response[position]) > _LEAST_STEPS * _grain(bench, other)
+        moved = abs(response[position]) > _clear(bench, other, _LEAST_STEPS)
         if moved and abs(response[load]) / other.sensors.max_load > max(_TINY_LOAD, 2 * own):
             return load
     return None
@@ -201,10 +201,10 @@ def _grain(bench: Bench, drive: Drive) -> float:
     return max(bench.rig.channels[name].resolution, noise)
 
 
-def _clear(bench: Bench, drive: Drive) -> float:
+def _clear(bench: Bench, drive: Drive, steps: int = _CLEAR_STEPS) -> float:
     """A movement that neither noise nor a tone can give."""
     wavering = bench.wavering[drive.sensors.position]
-    return max(_CLEAR_STEPS * _grain(bench, drive), _CLEAR_WAVERINGS * wavering)
+    return max(steps * _grain(bench, drive), _CLEAR_WAVERINGS * wavering)
 
 
 def require_positive(responses: Mapping[str, float]) -> None:

@@ -1,129 +1,195 @@
 """The law for an actuator that is commanded in load: an air cylinder or a coil."""
 
 import math
+from dataclasses import dataclass
 
 from soilrig.control.servo.base import AxisFacts, Servo
+from soilrig.control.servo.cylinder import Cylinder
 from soilrig.control.servo.reference import Pursuit, pursue
+from soilrig.control.servo.signals import beyond
 from soilrig.control.waves import Reference
 
-_FIRST_MPa = 5.0
-_SOFTEST_MPa = 0.1
-_SPRING_MPa = 3.0  # holds a position where the specimen has no stiffness to do it
-_SPRING_TICK_S = 0.015  # longer ticks need a weaker spring
-_TRIM_PER_CYCLE = 0.3  # in amplitudes; a faster error is the specimen flowing, not a bias
-# Over the delay, this is how far beyond the peak the force may go, for each unit that the load is
-# short of it. A flowing sand takes about so long to stiffen.
-_STIFFENING_S = 0.05
-_CHORD = 10  # in standard deviations of the noise
+_FIRST_MPa, _SOFTEST_MPa = 15.0, 0.02
+_CHORD_SIGMAS = 6.0
+_FINENESS, _FINENESS_KPA = 0.01, 0.3  # an error that matters: of an amplitude, and otherwise
+_STILL_KPA = 0.05  # a hold leaves so small an error alone
+_DRAG_MET, _DRAG_HELD = 0.95, 0.6  # the shares of the drag that a wave and a hold make up
+# Waves of load. Shares are of the amplitude.
+_NEAR = 0.004  # this close to a peak, more waiting would only flatten it
+_MOST_BEYOND = 3.0  # how far past the peak the force may go, for each unit that the load is short
+_MARGIN = 0.017  # that a stiffening specimen may add
+_MOST_SHORT = 0.03  # that one half cycle teaches the next
+_FLAT = 0.03  # a load that changes less in one delay is a flowing specimen's viscous stress
+_GROW, _FADE = 0.15, 0.7  # of the margin that takes such a load on to the peak, in one delay
+# Positions.
+_CATCH_UP, _BRAKE = 0.5, 0.8  # of an error, and of the travel to a peak, in one delay
+_DAMPING = 0.5
+_SURE_TO_BEAR, _LEAST_KPA = 0.15, 5.0  # of the effective stress, which counts as at least this
+
+
+@dataclass
+class _Half:
+    """A half cycle: where it began, and what the one before it did."""
+
+    load: float
+    position: float
+    last_swing: float = 0.0
+    last_reach: float = 0.0
+    whole: bool = False  # it began at a peak
+    short: float = math.inf  # of its peak, at the nearest
+    margin: float = 0.0  # of the amplitude, added while it waits for that
+
+
+class _Chords:
+    """The specimen's stiffness. Too low a one is the safe error, so it rises only by steps."""
+
+    def __init__(self, facts: AxisFacts, load: float, position: float) -> None:
+        self._facts, self._mark, self._fresh = facts, (load, position), False
+        self.tangent = self.unloading = _FIRST_MPa * facts.stiffness_per_MPa
+
+    def reverse(self, load: float, position: float) -> None:
+        self.tangent, self._mark, self._fresh = self.unloading, (load, position), True
+
+    def update(self, load: float, position: float) -> None:
+        facts = self._facts
+        rise, travel = abs(load - self._mark[0]), abs(position - self._mark[1])
+        blur, load_blur = _CHORD_SIGMAS * facts.noise_at(position), _CHORD_SIGMAS * facts.noise.load
+        # A rise that fails to come is evidence too, and so is a movement.
+        if travel > blur and max(rise, travel * self.tangent / 3) > load_blur:
+            chord = max(rise / travel, _SOFTEST_MPa * facts.stiffness_per_MPa)
+            self.tangent, self._mark = min(chord, 2 * self.tangent), (load, position)
+            if self._fresh:
+                self.unloading, self._fresh = min(chord, 2 * self.unloading), False
+        elif rise > load_blur:
+            self.tangent = max(self.tangent, rise / (travel + blur))
 
 
 class ForceServo(Servo):
-    """Commands the load that is wanted, and integrates away friction, uplift and scale errors.
+    """Decides what force should reach the specimen. `Cylinder` gets it there."""
 
-    A position is followed through the specimen's stiffness. Here too low an estimate is the safe
-    one, so it starts low and falls at once.
-    """
+    _cylinder: Cylinder
+    _chords: _Chords
 
     def __init__(self, facts: AxisFacts) -> None:
-        self._facts = facts
-        self._delay_s = facts.actuator.lag_s + 1.5 * facts.tick_s
-        self._stiffness = _FIRST_MPa * facts.stiffness_per_MPa
-        self._load = self._position = self._drag = 0.0
-        self._force = 0.0  # that the actuator gives by now, during a wave of load
-        self._mark: tuple[float, float] | None = None
-        self._output = facts.found_command or 0.0
-        self._aim: float | None = None  # the load that `_output` is meant to give
-        self._miss: float | None = None  # the last error of position
+        self._facts, self._started = facts, False
+        self._load = self._position = 0.0
+        self._half = _Half(0.0, 0.0)
+        self._held: float | None = None  # the position asked for on the last tick
         self._pursuit: Pursuit | None = None
 
     def observe(self, load: float, position: float, dt_s: float) -> None:
-        facts = self._facts
+        if not self._started:
+            self._cylinder = Cylinder(self._facts, load, position)
+            self._chords, self._started = _Chords(self._facts, load, position), True
         self._load, self._position = load, position
-        if self._mark is None:
-            self._mark = (load, position)
-            if facts.found_command is None:
-                self._output = load
-        rise, travel = abs(load - self._mark[0]), abs(position - self._mark[1])
-        if travel > _CHORD * facts.noise_at(position) and (
-            max(rise, travel * self._stiffness / 4) > _CHORD * facts.noise.load
-        ):
-            chord = min(rise / travel, 2 * self._stiffness)
-            self._stiffness = max(chord, _SOFTEST_MPa * facts.stiffness_per_MPa)
-            self._mark = (load, position)
+        self._cylinder.observe(load, position, dt_s)
+        self._chords.update(load, position)
 
     def hold_load(self, target: float, dt_s: float) -> float:
-        if self._pursuit or self._aim is None:
-            self._pursuit, self._aim = None, self._load
-        error = self._aim - self._load
-        return self._aim_at(target, self._gain(dt_s) * error)
+        per_kPa, cylinder = self._facts.load_per_kPa, self._cylinder
+        self._pursuit = self._held = None
+        cylinder.learn(_FINENESS_KPA * per_kPa, dt_s, ignored=_STILL_KPA * per_kPa)
+        return cylinder.give(target + _DRAG_HELD * cylinder.drag * cylinder.clear_speed, dt_s)
 
     def hold_position(self, target: float, dt_s: float) -> float:
-        self._pursuit = None
-        return self._push(self._pull(target - self._position, self._stiffness, dt_s))
+        facts, cylinder = self._facts, self._cylinder
+        speed = 0.0 if self._held is None else (target - self._held) / dt_s
+        self._pursuit, self._held = None, target
+        error = beyond(target - self._position, facts.noise_at(self._position))
+        cylinder.learn(_FINENESS_KPA * facts.load_per_kPa, dt_s)
+        return self._move(speed + _CATCH_UP * error / cylinder.delay_s(dt_s), 0.0, dt_s)
 
     def follow_load(self, wave: Reference, time_s: float) -> float:
-        facts, tick_s = self._facts, self._facts.tick_s
-        pursuit, now, then = self._pursue(wave, time_s, self._load)
-        error = pursuit.value(max(0.0, time_s - tick_s / 2 - facts.load_delay_s)) - self._load
-        most = _TRIM_PER_CYCLE * pursuit.amplitude * wave.frequency_Hz * tick_s
-        trim = max(-most, min(self._gain(tick_s) * error, most))
-        way, lag_ticks = pursuit.direction, facts.actuator.lag_s / tick_s
-        # The actuator's own friction takes load from a specimen that flows. That is made up.
-        left = max(0.0, way * (pursuit.peak - self._load))
-        self._drag = max(0.0, min(self._drag + way * error * tick_s / (2 * self._delay_s), left))
-        boost = min(lag_ticks / 4, 1.5) * error  # only a lag leaves room for proportional action
-        aim = (now + then) / 2 + lag_ticks * (then - now) + boost + way * self._drag
-        # Should the specimen stop dead it gets the whole force, which must then fall in time.
-        farthest = pursuit.peak + way * left * _STIFFENING_S / self._delay_s
-        share = 1 - math.exp(-1 / lag_ticks) if lag_ticks else 1.0
-        aim = way * min(way * aim, way * (self._force + (farthest - self._force) / share))
-        self._force += share * (aim - self._force)
-        return self._aim_at(aim, trim)
+        facts, cylinder, tick_s = self._facts, self._cylinder, self._facts.tick_s
+        delay_s, ahead_s = cylinder.delay_s(tick_s), time_s + cylinder.lead_s + tick_s / 2
+        pursuit = self._pursue(wave, time_s, by_load=True)
+        reached = self._load + cylinder.sureness * cylinder.coming
+        reached += pursuit.direction * _NEAR * pursuit.amplitude
+        self._turn(pursuit, reached, ahead_s - cylinder.lag_s / 2)
+        half, way, amplitude = self._half, pursuit.direction, pursuit.amplitude
+        cylinder.learn(_FINENESS * amplitude + facts.noise.load, tick_s, cycling=True)
+
+        # From here on, all counts in the direction of this half cycle.
+        peak, load = way * pursuit.peak, way * self._load
+        half.short = min(half.short, peak - load)
+        due = way * pursuit.value(max(0.0, time_s - tick_s / 2 - facts.load_delay_s))
+        reach = max(abs(self._position - half.position), half.last_reach, facts.noise.position)
+        # The time that the load takes to follow the force, in delays, if the specimen stiffens.
+        softness = cylinder.drag / max(self._chords.tangent, amplitude / reach) / delay_s
+        wanted = max(way * pursuit.value(ahead_s), way * half.load)
+        wanted += min(softness, 1.0) * (due - load)
+        wanted += _DRAG_MET * cylinder.drag * max(0.0, way * cylinder.clear_speed)
+
+        # A specimen that stiffens gets the whole force, which must then fall in time.
+        left = peak - load - way * cylinder.load_rate * delay_s
+        room = max(1.0, min(softness, _MOST_BEYOND)) * left
+        room = max(room + softness * (_MARGIN + half.margin) * amplitude, left / 2)
+        if wanted > peak + room and abs(cylinder.load_rate) * delay_s < _FLAT * amplitude:
+            half.margin = max(0.0, half.margin + _GROW * left / amplitude * tick_s / delay_s)
+        else:
+            half.margin *= 1 - _FADE * tick_s / delay_s
+        return cylinder.give(way * min(wanted, peak + room), tick_s)
 
     def follow_position(self, wave: Reference, time_s: float) -> float:
-        facts, stiffness = self._facts, self._stiffness
-        pursuit, now, then = self._pursue(wave, time_s + facts.actuator.lag_s, self._position)
-        error = pursuit.value(max(0.0, time_s - facts.tick_s / 2)) - self._position
-        if error * pursuit.direction < 0:  # going back unloads, which is stiffer than yielding
-            stiffness = max(stiffness, abs(self._load) / pursuit.amplitude)
-        pull = self._pull(error, stiffness, facts.tick_s)
-        return self._push(self._stiffness * (then - now) + pull)
+        facts, cylinder, tick_s = self._facts, self._cylinder, self._facts.tick_s
+        delay_s, pursuit = cylinder.delay_s(tick_s), self._pursue(wave, time_s, by_load=False)
+        self._turn(pursuit, self._position, ahead_s := time_s + delay_s / 2)
+        cylinder.learn(_FINENESS_KPA * facts.load_per_kPa, tick_s, cycling=True)
+        way = pursuit.direction
+        due = pursuit.value(max(0.0, time_s - tick_s / 2 - facts.position_delay_s))
+        speed = (pursuit.value(ahead_s + tick_s) - pursuit.value(ahead_s)) / tick_s
+        speed += _CATCH_UP * (due - self._position) / delay_s
+        left = way * (pursuit.peak - self._position - cylinder.speed * delay_s / 2)
+        known_rate = math.pi * wave.frequency_Hz * self._half.last_swing
+        return self._move(way * min(way * speed, _BRAKE * left / delay_s), known_rate, tick_s)
+
+    def estimates(self) -> dict[str, float]:
+        if not self._started:
+            return {}
+        facts, cylinder = self._facts, self._cylinder
+        return {
+            "friction_kPa": cylinder.friction / facts.load_per_kPa,
+            "drag_kPa_s": 1000 * cylinder.drag / facts.stiffness_per_MPa,
+            "force_lost_pct": 100 * cylinder.scale_error,
+            "unloading_MPa": self._chords.unloading / facts.stiffness_per_MPa,
+        }
 
     def idle(self) -> float:
         self._pursuit = None
-        return self._output
+        return self.pause(self._facts.tick_s)
 
     def pause(self, dt_s: float) -> float:
-        return self._output
+        return self._cylinder.stay() if self._started else self._facts.found_command or 0.0
 
-    def _gain(self, dt_s: float) -> float:
-        return min(0.3, 1 - math.exp(-0.3 * dt_s / self._delay_s))
-
-    def _pursue(
-        self, wave: Reference, time_s: float, reached: float
-    ) -> tuple[Pursuit, float, float]:
-        ahead_s = time_s + self._facts.tick_s
+    def _pursue(self, wave: Reference, time_s: float, by_load: bool) -> Pursuit:
         if self._pursuit is None or not self._pursuit.follows(wave, time_s):
-            self._pursuit, self._force, self._drag = pursue(wave, time_s), self._load, 0.0
-        pursuit = self._pursuit
-        pursuit.turn(reached, ahead_s)
-        return pursuit, pursuit.value(ahead_s), pursuit.value(ahead_s + self._facts.tick_s)
+            self._pursuit, self._held = pursue(wave, time_s), None
+            self._half = _Half(self._load, self._position)
+            # Where the seals now stand in their friction is not sure.
+            self._cylinder.lean(self._pursuit.direction, by_load * self._pursuit.amplitude / 3)
+        return self._pursuit
 
-    def _pull(self, error: float, stiffness: float, dt_s: float) -> float:
-        """The change of load that a position's error asks for, by proportion and integral."""
-        change = 0.0 if self._miss is None else error - self._miss
-        self._miss, self._aim = error, None
-        spring = _SPRING_MPa * self._facts.stiffness_per_MPa * min(1.0, _SPRING_TICK_S / dt_s)
-        proportional = spring + stiffness * min(1.0, self._facts.actuator.lag_s / dt_s / 2)
-        return proportional * change + (stiffness + spring / 2) * self._gain(dt_s) * error
+    def _turn(self, pursuit: Pursuit, reached: float, time_s: float) -> None:
+        half, way, most_short = self._half, pursuit.direction, _MOST_SHORT * pursuit.amplitude
+        if not pursuit.turn(reached, time_s):
+            return
+        swing, reach = abs(self._load - half.load), abs(self._position - half.position)
+        short = min(half.short, most_short) if half.short < math.inf else 0.0
+        self._cylinder.slipped(way, swing * half.whole, short)
+        self._cylinder.lean(pursuit.direction)
+        self._chords.reverse(self._load, self._position)
+        self._half = _Half(self._load, self._position, swing, reach, whole=True)
 
-    def _aim_at(self, load: float, trim: float) -> float:
-        change = 0.0 if self._aim is None else load - self._aim
-        self._aim, self._miss = load, None
-        return self._push(change + trim)
+    def _move(self, speed: float, known_rate: float, dt_s: float) -> float:
+        """The load that the specimen now takes, and as much more as gives this speed.
 
-    def _push(self, change: float) -> float:
-        limit = self._facts.actuator.max_command
-        low, high = self._facts.bounds
-        self._output = max(-limit, low, min(self._output + change, limit, high))
-        return self._output
+        So nothing winds up when it yields. What is added is what any soil can bear in one delay,
+        or what this one bore at `known_rate` in the last half cycle.
+        """
+        cylinder, load, delay_s = self._cylinder, self._load, self._cylinder.delay_s(dt_s)
+        confined = max(self.effective_kPa, _LEAST_KPA) * self._facts.load_per_kPa
+        most = _SURE_TO_BEAR * (confined + abs(load)) + known_rate * delay_s
+        most += abs(load) / 2 * (speed * load < 0)
+        elastic = max(-most, min(self._chords.tangent * delay_s * speed, most))
+        viscous = cylinder.drag * (speed + _DAMPING * (speed - cylinder.speed))
+        return cylinder.give(load + elastic + viscous, dt_s)

@@ -4,13 +4,15 @@ import math
 
 from soilrig.config.messages import say
 from soilrig.control.loop import Loop
-from soilrig.control.setpoints import Follow, Position
+from soilrig.control.setpoints import Follow, Load, Position
 from soilrig.control.steps.actions import move_load, resting_load
 from soilrig.control.stops import Trip
 from soilrig.control.waves import Wave
 
 PROBE_HZ = 0.05  # for a step with no frequency, or as much faster as the rig allows
 _TAKING_UP_S = 20.0
+_PRESS_KPA_PER_S = 0.3
+_SOFTENED = 0.5  # an excess pore pressure, over the effective stress
 _PROBE_PCT = 0.001
 _ELASTIC_PCT = 0.005  # below this no soil builds pore pressure or remembers
 
@@ -20,7 +22,8 @@ async def meet_specimen(loop: Loop, frequency_Hz: float) -> None:
     step, facts = loop.rig.channels[loop.axis.sensors.position].resolution, loop.axis.facts
     strain_pct = max(_PROBE_PCT, 4 * step * loop.factors().strain_pct)
     resolved = strain_pct <= _ELASTIC_PCT and (facts.inside or not facts.response.free_play)
-    if resolved and not loop.learned.met:
+    softened = loop.excess_pore_kPa > _SOFTENED * loop.setpoints.lateral_kPa
+    if resolved and not (loop.learned.met or softened):
         await probe(loop, strain_pct, max(frequency_Hz, min(0.5, 0.01 / loop.tick_s)))
 
 
@@ -29,11 +32,25 @@ async def probe(loop: Loop, strain_pct: float, frequency_Hz: float) -> float:
 
     Returns that stiffness in kPa for each percent, and teaches it to the control law.
     """
+    axis = loop.axis
+    # Noise can hide a soft specimen's load, so a larger strain is tried before any blame.
+    for tried_pct in (strain_pct, max(strain_pct, min(4 * strain_pct, _ELASTIC_PCT))):
+        loop.set(phase="probing")
+        if (stiffness := await _cycle(loop, tried_pct, frequency_Hz)) > 0:
+            break
+    else:
+        message = say("trip.no_stiffness", load=axis.sensors.load, position=axis.sensors.position)
+        raise Trip("no_stiffness", message)
+    await move_load(loop, axis, resting_load(loop), 0.5)
+    loop.set(phase="rest")
+    loop.learned.met = True
+    return stiffness
+
+
+async def _cycle(loop: Loop, strain_pct: float, frequency_Hz: float) -> float:
     axis, factors = loop.axis, loop.factors()
-    loop.set(phase="probing")
-    wave = Wave(
-        "sine", strain_pct / factors.strain_pct, frequency_Hz, (await zero_readings(loop))[1]
-    )
+    zero_load, zero_position = await zero_readings(loop)
+    wave = Wave("sine", strain_pct / factors.strain_pct, frequency_Hz, zero_position)
     config, seen = axis.actuator.config, []
     leash = 4 * (wave.amplitude + axis.facts.lost_motion) if config.kind == "speed" else math.inf
     leash += config.step * loop.tick_s + 6 * axis.facts.noise.position
@@ -44,10 +61,13 @@ async def probe(loop: Loop, strain_pct: float, frequency_Hz: float) -> float:
             message = say("trip.probe_ran_away", axis=axis.name, position=axis.sensors.position)
             raise Trip("reversed_sign", message)
 
-    # First through any backlash, which may be many times this amplitude.
+    # First through any backlash or friction, which may be many times this amplitude.
     loop.aim(axis, Position(wave.centre + wave.amplitude))
-    deadline_s, moved = loop.time_s + _TAKING_UP_S, 0.0
-    while moved < wave.amplitude / 3 and loop.time_s < deadline_s:
+    start_s, moved = loop.time_s, 0.0
+    while moved < wave.amplitude / 3 and loop.time_s < start_s + _TAKING_UP_S:
+        if config.kind == "force":
+            pressed = _PRESS_KPA_PER_S * (loop.time_s - start_s) / factors.stress_kPa
+            loop.aim(axis, Load(zero_load + pressed, steady=False))
         await tick()
         moved += (axis.position - wave.centre - moved) * min(1.0, loop.tick_s / 0.05)
     loop.aim(axis, Follow(wave, "displacement", start_s := loop.time_s))
@@ -57,12 +77,6 @@ async def probe(loop: Loop, strain_pct: float, frequency_Hz: float) -> float:
     mean_position, mean_load = (sum(column) / len(seen) for column in zip(*seen, strict=True))
     product = sum((position - mean_position) * (load - mean_load) for position, load in seen)
     stiffness = product / (sum((position - mean_position) ** 2 for position, _ in seen) or 1.0)
-    if stiffness <= 0:
-        message = say("trip.no_stiffness", load=axis.sensors.load, position=axis.sensors.position)
-        raise Trip("no_stiffness", message)
-    await move_load(loop, axis, resting_load(loop), 0.5)
-    loop.set(phase="rest")
-    loop.learned.met = True
     return stiffness * factors.stress_kPa / factors.strain_pct
 
 
