@@ -172,7 +172,8 @@ class Loop:
         for axis in self.axes.values():
             commands.append(axis.drive(self.time_s, dt_s, stale))
         for name, regulator in self.regulators.items():
-            commands.append(regulator.update(self.sensors[name], dt_s))
+            ram_mm = self.axial.position if name == "cell_pressure" else 0.0
+            commands.append(regulator.update(self.sensors[name], dt_s, ram_mm))
         block = await self._acquisition.next_block(count)
 
         self._tagged = self._tagged or self._tag()

@@ -6,11 +6,12 @@ from soilrig.control.servo.base import AxisFacts
 from soilrig.control.servo.signals import Trail, beyond
 
 _MOST_HASTE = 4.0  # times quicker than its own lag
+_USUAL_LATENCY_S = 0.015  # foretells an unmeasured actuator, though its gains allow for the worst
 _SMOOTHING_S = 0.02
 _GAIN = 0.5  # over the delay, with which a loss is made up
 # Drag is counted as the modulus of a viscous specimen would be.
 _LEAST_DRAG_KPA_S, _FIRST_DRAG_KPA_S = 10.0, 60.0
-_FIRST_DOUBT_KPA_S, _LEAST_DOUBT_KPA_S, _DRAG_DOUBT = 300.0, 100.0, 0.5
+_DOUBT_KPA_S, _DRAG_DOUBT = 250.0, 0.5  # how far it may be out: this, and a share of itself
 _FALL = 4.0  # times faster than the drag rises, since too low a one is the safe error
 _TOP_SPEED_S = 2.0  # for which a speed is remembered
 _FRICTION_DOUBT_KPA, _SCALE_DOUBT = 1.5, 0.04  # how far each may be from what was qualified
@@ -29,14 +30,14 @@ class Cylinder:
     def __init__(self, facts: AxisFacts, load: float, position: float) -> None:
         self._facts = facts
         response, lag_s = facts.response, facts.actuator.lag_s
-        self._latency_s, self.lag_s = response.latency_s, lag_s
+        self._latency_s, self.lag_s = _USUAL_LATENCY_S, lag_s
         if facts.qualified:  # a lag that is known can be shortened, by overdriving it
+            self._latency_s = response.latency_s
             self.lag_s = max(lag_s / _MOST_HASTE, min(lag_s, response.latency_s))
         self.lead_s = self._latency_s + self.lag_s
         self.friction, self.scale_error = response.friction, 0.0
         self._per_kPa_s = facts.stiffness_per_MPa / 1000
         self.drag = _FIRST_DRAG_KPA_S * self._per_kPa_s  # load for each unit of speed
-        self._drag_doubt = _FIRST_DOUBT_KPA_S * self._per_kPa_s
         found = load / response.gain if facts.found_command is None else facts.found_command
         self.speed = self.clear_speed = self._top_speed = self.load_rate = 0.0
         self.coming = 0.0  # force that is ordered, but not yet in the readings
@@ -47,12 +48,13 @@ class Cylinder:
         self._loss = self._lost = response.gain * found - load
         self._side = 0.0  # where the seals are between slipping back, -1, and forward, 1
         self._time_s = self._surplus = self._surprise = 0.0
+        self._has_slipped = False
         self._nets = Trail()
         self._nets.add(0.0, load)
 
     def delay_s(self, dt_s: float) -> float:
         """From an order until the readings show it."""
-        return self.lead_s + self._facts.load_delay_s + dt_s
+        return self._facts.response.latency_s + self.lag_s + self._facts.load_delay_s + dt_s
 
     def observe(self, load: float, position: float, dt_s: float) -> None:
         self._time_s += dt_s
@@ -77,7 +79,8 @@ class Cylinder:
         speed = self.clear_speed
         missing = beyond(self._surplus - self.drag * self.speed, ignored)
         share = _GAIN * dt_s / (self.delay_s(dt_s) + _SMOOTHING_S)
-        self.sureness = 1 / (1 + (self._drag_doubt * speed / fineness) ** 2)
+        doubt = _DOUBT_KPA_S * self._per_kPa_s + _DRAG_DOUBT * self.drag
+        self.sureness = 1 / (1 + (doubt * speed / fineness) ** 2)
         change = share * (self.sureness * missing - (1 - self.sureness) * self._surprise)
         self._loss += change
         self._surprise = (self._surprise + change) * cycling
@@ -89,19 +92,22 @@ class Cylinder:
             least = _LEAST_DRAG_KPA_S * self._per_kPa_s
             change = share * missing / self.speed
             self.drag = max(least, self.drag + min(change, _FALL * change))
-            doubt = _DRAG_DOUBT * self.drag + _LEAST_DOUBT_KPA_S * self._per_kPa_s
-            self._drag_doubt += share / 2 * (doubt - self._drag_doubt)
 
-    def lean(self, way: int, most: float = math.inf) -> None:
-        """Cross the friction, or this much of it, so as to slip this way."""
+    def lean(self, way: int, harmless: float) -> None:
+        """Cross the friction, so as to slip this way.
+
+        Until the seals have been seen to slip, their place in it is a guess. Then no more of it is
+        crossed than is `harmless`.
+        """
         if self.friction:
-            crossed = min((1 - way * self._side) * self.friction, most)
+            crossed = (1 - way * self._side) * self.friction
+            crossed = crossed if self._has_slipped else min(crossed, harmless)
             self._loss += way * crossed
             self._side += way * crossed / self.friction
 
     def slipped(self, way: int, swing: float, short: float) -> None:
         """A half cycle has ended, `short` of its peak. A whole `swing` corrects the figures."""
-        change = _LEARNED * (1 - self.sureness) * way * short
+        change = _LEARNED * way * min(short, (1 - self.sureness) * short)
         self._loss += change
         self._surprise += change
         if swing:
@@ -111,7 +117,7 @@ class Cylinder:
             self.friction = max(0.0, self.friction + share * surprise / 2)
             error = self.scale_error + (1 - share) * surprise / swing
             self.scale_error = max(-_MOST_SCALE_ERROR, min(error, _MOST_SCALE_ERROR))
-        self._side, self._surprise = way, 0.0
+        self._side, self._surprise, self._has_slipped = way, 0.0, True
 
     def stay(self) -> float:
         """The command that keeps the force as it is. The last may have been overdriving it."""

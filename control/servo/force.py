@@ -10,15 +10,15 @@ from soilrig.control.servo.signals import beyond
 from soilrig.control.waves import Reference
 
 _FIRST_MPa, _SOFTEST_MPa = 15.0, 0.02
-_CHORD_SIGMAS = 6.0
+_CHORD_SIGMAS, _MOVED_SIGMAS = 9.0, 5.0
 _FINENESS, _FINENESS_KPA = 0.01, 0.3  # an error that matters: of an amplitude, and otherwise
 _STILL_KPA = 0.05  # a hold leaves so small an error alone
 _DRAG_MET, _DRAG_HELD = 0.95, 0.6  # the shares of the drag that a wave and a hold make up
+_MOST_SHORT, _MOST_OVER = 0.015, 0.05  # of its swing, that one half cycle teaches the next
 # Waves of load. Shares are of the amplitude.
 _NEAR = 0.004  # this close to a peak, more waiting would only flatten it
 _MOST_BEYOND = 3.0  # how far past the peak the force may go, for each unit that the load is short
 _MARGIN = 0.017  # that a stiffening specimen may add
-_MOST_SHORT = 0.03  # that one half cycle teaches the next
 _FLAT = 0.03  # a load that changes less in one delay is a flowing specimen's viscous stress
 _GROW, _FADE = 0.15, 0.7  # of the margin that takes such a load on to the peak, in one delay
 # Positions.
@@ -36,7 +36,7 @@ class _Half:
     last_swing: float = 0.0
     last_reach: float = 0.0
     whole: bool = False  # it began at a peak
-    short: float = math.inf  # of its peak, at the nearest
+    short: float = math.inf  # of its peak at the nearest, as a force
     margin: float = 0.0  # of the amplitude, added while it waits for that
 
 
@@ -47,7 +47,10 @@ class _Chords:
         self._facts, self._mark, self._fresh = facts, (load, position), False
         self.tangent = self.unloading = _FIRST_MPa * facts.stiffness_per_MPa
 
-    def reverse(self, load: float, position: float) -> None:
+    def reverse(self, load: float, position: float, swing: float, reach: float) -> None:
+        """Unloading is at least as stiff as the half cycle that has just ended."""
+        secant = swing / (reach + 2 * self._facts.noise_at(position))
+        self.unloading = max(self.unloading, secant)
         self.tangent, self._mark, self._fresh = self.unloading, (load, position), True
 
     def update(self, load: float, position: float) -> None:
@@ -134,12 +137,15 @@ class ForceServo(Servo):
         facts, cylinder, tick_s = self._facts, self._cylinder, self._facts.tick_s
         delay_s, pursuit = cylinder.delay_s(tick_s), self._pursue(wave, time_s, by_load=False)
         self._turn(pursuit, self._position, ahead_s := time_s + delay_s / 2)
-        cylinder.learn(_FINENESS_KPA * facts.load_per_kPa, tick_s, cycling=True)
+        fineness = _FINENESS_KPA * facts.load_per_kPa + _FINENESS * self._half.last_swing
+        cylinder.learn(fineness, tick_s, cycling=True)
         way = pursuit.direction
         due = pursuit.value(max(0.0, time_s - tick_s / 2 - facts.position_delay_s))
         speed = (pursuit.value(ahead_s + tick_s) - pursuit.value(ahead_s)) / tick_s
         speed += _CATCH_UP * (due - self._position) / delay_s
         left = way * (pursuit.peak - self._position - cylinder.speed * delay_s / 2)
+        pull = _BRAKE * (self._chords.tangent + cylinder.drag / delay_s)
+        self._half.short = min(self._half.short, pull * way * (pursuit.peak - self._position))
         known_rate = math.pi * wave.frequency_Hz * self._half.last_swing
         return self._move(way * min(way * speed, _BRAKE * left / delay_s), known_rate, tick_s)
 
@@ -165,19 +171,20 @@ class ForceServo(Servo):
         if self._pursuit is None or not self._pursuit.follows(wave, time_s):
             self._pursuit, self._held = pursue(wave, time_s), None
             self._half = _Half(self._load, self._position)
-            # Where the seals now stand in their friction is not sure.
             self._cylinder.lean(self._pursuit.direction, by_load * self._pursuit.amplitude / 3)
         return self._pursuit
 
     def _turn(self, pursuit: Pursuit, reached: float, time_s: float) -> None:
-        half, way, most_short = self._half, pursuit.direction, _MOST_SHORT * pursuit.amplitude
+        half, way = self._half, pursuit.direction
         if not pursuit.turn(reached, time_s):
             return
         swing, reach = abs(self._load - half.load), abs(self._position - half.position)
-        short = min(half.short, most_short) if half.short < math.inf else 0.0
-        self._cylinder.slipped(way, swing * half.whole, short)
-        self._cylinder.lean(pursuit.direction)
-        self._chords.reverse(self._load, self._position)
+        short = max(-_MOST_OVER * swing, min(half.short, _MOST_SHORT * swing))
+        noise = self._facts.noise
+        if swing > _MOVED_SIGMAS * noise.load or reach > _MOVED_SIGMAS * noise.coarse_position:
+            self._cylinder.slipped(way, swing * half.whole, short)
+        self._cylinder.lean(pursuit.direction, 0.0)
+        self._chords.reverse(self._load, self._position, swing, reach)
         self._half = _Half(self._load, self._position, swing, reach, whole=True)
 
     def _move(self, speed: float, known_rate: float, dt_s: float) -> float:

@@ -11,7 +11,7 @@ from soilrig.control.waves import Wave
 
 PROBE_HZ = 0.05  # for a step with no frequency, or as much faster as the rig allows
 _TAKING_UP_S = 20.0
-_PRESS_KPA_PER_S = 0.3
+_PRESS_KPA_PER_S, _CLEAR_SIGMAS = 0.3, 8.0
 _SOFTENED = 0.5  # an excess pore pressure, over the effective stress
 _PROBE_PCT = 0.001
 _ELASTIC_PCT = 0.005  # below this no soil builds pore pressure or remembers
@@ -33,6 +33,9 @@ async def probe(loop: Loop, strain_pct: float, frequency_Hz: float) -> float:
     Returns that stiffness in kPa for each percent, and teaches it to the control law.
     """
     axis = loop.axis
+    if axis.facts.actuator.kind == "force":  # which finds a position only by its sensor
+        clear_pct = _CLEAR_SIGMAS * axis.facts.noise.position * loop.factors().strain_pct
+        strain_pct = max(strain_pct, min(clear_pct, _PROBE_PCT))
     # Noise can hide a soft specimen's load, so a larger strain is tried before any blame.
     for tried_pct in (strain_pct, max(strain_pct, min(4 * strain_pct, _ELASTIC_PCT))):
         loop.set(phase="probing")

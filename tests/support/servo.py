@@ -126,8 +126,9 @@ def _rig(axis, truth, actuator, tick_s):
     for response in data["qualification"]["drives"].values():
         response["latency_s"] = tick_s - 0.0005  # the simulated board takes a tick
     data["actuators"][axis] |= actuator
-    if actuator.get("kind") == "clutch":
+    if "kind" in actuator:
         data["qualification"]["drives"][axis] = {"scale": actuator["scale"], "latency_s": tick_s}
+    if actuator.get("kind") == "clutch":
         for switch in ("engage", "direction"):
             data["actuators"][axis][switch] = {"device": "daq", "port": switch}
     del data["pressures"]  # set by hand, they stay exact with no regulator
