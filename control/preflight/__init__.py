@@ -9,6 +9,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.messages import at, joined, say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
+from soilrig.control.preflight.force_limits import force_problems
 from soilrig.control.preflight.plan_rules import contradictions, departures, missing_keys
 from soilrig.control.preflight.rig_limits import absent_parts, advice, range_problems
 from soilrig.control.preflight.speed_limits import abilities, speed_problems, stroke_advice
@@ -59,6 +60,7 @@ def step_problems(
                 found.append(demand)
             else:
                 found += range_problems(plan, rig, demand)
+                found += force_problems(plan, rig, demand)
                 found += speed_problems(plan, rig, devices, demand)
         kinds = {p: (p.key, getattr(p.message, "code", p.message)) for p in found}
         yield from (p for p in kinds if kinds[p] not in said and not p.is_declared(plan))

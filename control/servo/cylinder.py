@@ -15,6 +15,7 @@ _DOUBT_KPA_S, _DRAG_DOUBT = 250.0, 0.5  # how far it may be out: this, and a sha
 _FALL = 4.0  # times faster than the drag rises, since too low a one is the safe error
 _TOP_SPEED_S = 2.0  # for which a speed is remembered
 _FRICTION_DOUBT_KPA, _SCALE_DOUBT = 1.5, 0.04  # how far each may be from what was qualified
+_DARED_KPA = 0.5
 _MOST_SCALE_ERROR = 0.3
 _LEARNED = 0.6  # of a half cycle's surprise
 
@@ -48,7 +49,7 @@ class Cylinder:
         self._loss = self._lost = response.gain * found - load
         self._side = 0.0  # where the seals are between slipping back, -1, and forward, 1
         self._time_s = self._surplus = self._surprise = 0.0
-        self._has_slipped = False
+        self._dared = 0.0
         self._nets = Trail()
         self._nets.add(0.0, load)
 
@@ -93,15 +94,15 @@ class Cylinder:
             change = share * missing / self.speed
             self.drag = max(least, self.drag + min(change, _FALL * change))
 
-    def lean(self, way: int, harmless: float) -> None:
+    def lean(self, way: int, harmless: float = 0.0) -> None:
         """Cross the friction, so as to slip this way.
 
-        Until the seals have been seen to slip, their place in it is a guess. Then no more of it is
-        crossed than is `harmless`.
+        Until the seals have been seen to slip, their place in it is a guess. Then it goes as far
+        as is `harmless`, and a little farther each time.
         """
+        self._dared = max(self._dared + _DARED_KPA * self._facts.load_per_kPa, harmless)
         if self.friction:
-            crossed = (1 - way * self._side) * self.friction
-            crossed = crossed if self._has_slipped else min(crossed, harmless)
+            crossed = max(0.0, min(self._dared, self.friction) - way * self._side * self.friction)
             self._loss += way * crossed
             self._side += way * crossed / self.friction
 
@@ -117,7 +118,7 @@ class Cylinder:
             self.friction = max(0.0, self.friction + share * surprise / 2)
             error = self.scale_error + (1 - share) * surprise / swing
             self.scale_error = max(-_MOST_SCALE_ERROR, min(error, _MOST_SCALE_ERROR))
-        self._side, self._surprise, self._has_slipped = way, 0.0, True
+        self._side, self._surprise, self._dared = way, 0.0, math.inf
 
     def stay(self) -> float:
         """The command that keeps the force as it is. The last may have been overdriving it."""

@@ -170,7 +170,7 @@ class ForceServo(Servo):
     def _pursue(self, wave: Reference, time_s: float, by_load: bool) -> Pursuit:
         if self._pursuit is None or not self._pursuit.follows(wave, time_s):
             self._pursuit, self._held = pursue(wave, time_s), None
-            self._half = _Half(self._load, self._position)
+            self._half = _Half(self._load, self._position if by_load else wave.value(time_s))
             self._cylinder.lean(self._pursuit.direction, by_load * self._pursuit.amplitude / 3)
         return self._pursuit
 
@@ -180,10 +180,10 @@ class ForceServo(Servo):
             return
         swing, reach = abs(self._load - half.load), abs(self._position - half.position)
         short = max(-_MOST_OVER * swing, min(half.short, _MOST_SHORT * swing))
-        noise = self._facts.noise
-        if swing > _MOVED_SIGMAS * noise.load or reach > _MOVED_SIGMAS * noise.coarse_position:
+        facts = self._facts
+        if max(swing / facts.noise.load, reach / facts.noise_at(self._position)) > _MOVED_SIGMAS:
             self._cylinder.slipped(way, swing * half.whole, short)
-        self._cylinder.lean(pursuit.direction, 0.0)
+        self._cylinder.lean(pursuit.direction)
         self._chords.reverse(self._load, self._position, swing, reach)
         self._half = _Half(self._load, self._position, swing, reach, whole=True)
 

@@ -11,7 +11,8 @@ from soilrig.control.waves import Wave
 
 PROBE_HZ = 0.05  # for a step with no frequency, or as much faster as the rig allows
 _TAKING_UP_S = 20.0
-_PRESS_KPA_PER_S, _CLEAR_SIGMAS = 0.3, 8.0
+_PRESS_KPA, _PRESS_S = 1.5, 4.0  # a force actuator's first press grows by this in about so long
+_CLEAR_SIGMAS = 8.0
 _SOFTENED = 0.5  # an excess pore pressure, over the effective stress
 _PROBE_PCT = 0.001
 _ELASTIC_PCT = 0.005  # below this no soil builds pore pressure or remembers
@@ -67,9 +68,12 @@ async def _cycle(loop: Loop, strain_pct: float, frequency_Hz: float) -> float:
     # First through any backlash or friction, which may be many times this amplitude.
     loop.aim(axis, Position(wave.centre + wave.amplitude))
     start_s, moved = loop.time_s, 0.0
-    while moved < wave.amplitude / 3 and loop.time_s < start_s + _TAKING_UP_S:
+    enough = wave.amplitude * (0.7 if config.kind == "force" else 1 / 3)
+    while moved < enough and loop.time_s < start_s + _TAKING_UP_S:
         if config.kind == "force":
-            pressed = _PRESS_KPA_PER_S * (loop.time_s - start_s) / factors.stress_kPa
+            pressed = (
+                _PRESS_KPA * math.expm1((loop.time_s - start_s) / _PRESS_S) / factors.stress_kPa
+            )
             loop.aim(axis, Load(zero_load + pressed, steady=False))
         await tick()
         moved += (axis.position - wave.centre - moved) * min(1.0, loop.tick_s / 0.05)
