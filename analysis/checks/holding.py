@@ -12,7 +12,7 @@ from soilrig.analysis.checks.clauses import judged, within
 from soilrig.analysis.pore_water import PoreWater
 from soilrig.analysis.recording import Columns, Floats, Recording
 from soilrig.analysis.results import Check, Results, Span, SpecimenState
-from soilrig.config.events import PHASES, Excursion, LoadingEnd, facts_of
+from soilrig.config.events import PHASES, Excursion, LoadingEnd, PathEnd, facts_of
 from soilrig.config.methods.standard import PressureTolerance
 from soilrig.config.plan import Plan
 
@@ -22,6 +22,7 @@ _PRESSURES = {
     "back_pressure": "back_target_kPa",
 }
 _BEFORE_LOADING = ("setup", "saturation", "b_check", "consolidation")
+_AFTER_LOADING = ("unloading", "rest", "dissipation")
 # Judged as means, so that a sample's noise fails nothing. No regulator is faster.
 _MEAN_S = 0.01
 _PATH_MEAN = 5  # samples, since those of a path are not evenly spaced
@@ -93,10 +94,14 @@ def _logged(
     """The supervisor sees every tick, of which a hold's samples are only means."""
     ends_s = (event.time_s for event in recording.events if isinstance(event.facts, LoadingEnd))
     loaded_s = max(ends_s, default=math.inf)
+    ends_s = (e.time_s for e in recording.events if isinstance(e.facts, LoadingEnd | PathEnd))
+    ended_s = max(ends_s, default=math.inf)
     for excursion in facts_of(recording.events, Excursion):
         wanted = quantities is None or excursion.quantity in quantities
         if recording.plan.after and excursion.start_s > loaded_s:
             continue  # what follows the cycles lies outside the standard
+        if excursion.start_s >= ended_s and excursion.phase in _AFTER_LOADING:
+            continue  # it can no longer change a result, and the report still lists it
         if wanted and (excursion.phase in _BEFORE_LOADING) == early:
             yield Worst(excursion.worst, excursion.limit)
 

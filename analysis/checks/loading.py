@@ -3,21 +3,23 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
-from statistics import fmean, median_low
+from statistics import median_low
 
 import numpy as np
 
+from soilrig.analysis import geometry
 from soilrig.analysis.checks.clauses import at_least, at_most, between, judged
+from soilrig.analysis.pore_water import means
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.results import Check, Cycle, Results, Stage, representatives, until
-from soilrig.analysis.stress_strain import loading_series
+from soilrig.analysis.stress_strain import loading_series, rows
 from soilrig.config.events import LoadingStart, facts_of
 from soilrig.config.methods.programmes import ProgrammeName
-from soilrig.config.plan import Plan
 
 # "About double": nearer to twice the last strain than to the same or to four times it.
 _DOUBLING = (math.sqrt(2), math.sqrt(8))
 _TIMING = 1e-3
+_AT_REST_S = 0.5  # before each loading
 NEAR_LAST_STRAIN = 0.9  # a set load gives its strain no more closely
 
 
@@ -30,7 +32,7 @@ def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
     odd = [wave for wave in waves if wave not in standard.waveforms]
     shown = next(iter(odd + waves), None)
     yield judged(plan, "waveform", ", ".join(standard.waveforms), shown, not odd)
-    yield from _steadiness(plan, stages)
+    yield from _steadiness(recording, stages)
     counts = [_samples(stage.cycles) for stage in stages if stage.cycles]
     for start in facts_of(recording.events if counts else (), LoadingStart):
         if interval_s := start.reading_interval_s:  # the samples between are interpolated
@@ -64,27 +66,75 @@ def _samples(cycles: Sequence[Cycle]) -> int:
     return min([usual, *(cycle.samples for cycle in cycles if cycle.samples < usual / 2)])
 
 
-def _steadiness(plan: Plan, stages: Sequence[Stage]) -> Iterator[Check | None]:
-    standard, variations, ratios = plan.standard, [], []
+def _on_evidence(check: Check | None, surely_failed: bool) -> Check | None:
+    """A miss that the sensors' own noise could have made is no failure."""
+    undecided = check and check.status == "fail" and not surely_failed
+    return check.updated(status="not_checked") if check and undecided else check
+
+
+def _steadiness(recording: Recording, stages: Sequence[Stage]) -> Iterator[Check | None]:
+    plan, standard = recording.plan, recording.plan.standard
+    variations, ratios, unsteady, lopsided = [], [], False, False
+    limit, (low, high) = standard.max_amplitude_variation, standard.symmetry
     for stage in stages:
         pairs = list(_single_amplitudes(stage, standard.amplitude_held_until_da_pct))
-        if len(sums := [up + down for up, down in pairs]) > 1 and fmean(sums):
-            variations.append(100 * (max(sums) - min(sums)) / fmean(sums))
-        ratios += [up / down for up, down in pairs if down]
-    limit = 100 * standard.max_amplitude_variation
-    yield at_most(plan, "amplitude_variation", limit, max(variations, default=None), "%")
-    yield between(plan, "symmetry", standard.symmetry, ratios)
+        up, down, doubt = np.array(pairs).reshape(-1, 3).T
+        wander, of_zero = _wander(recording, stage)
+        sums, doubt = up + down, np.hypot(doubt, wander)
+        if len(sums) > 1 and sums.mean():
+            variations.append(float(100 * np.ptp(sums) / sums.mean()))
+            unsteady |= bool((sums - doubt).max() - (sums + doubt).min() > limit * sums.mean())
+        ratios += (up[down != 0] / down[down != 0]).tolist()
+        shift = doubt / 2 + of_zero  # of a cycle's middle
+        lopsided |= bool(
+            ((up - shift > high * (down + shift)) | (up + shift < low * (down - shift))).any()
+        )
+    most = max(variations, default=None)
+    yield _on_evidence(at_most(plan, "amplitude_variation", 100 * limit, most, "%"), unsteady)
+    yield _on_evidence(between(plan, "symmetry", standard.symmetry, ratios), lopsided)
 
 
-def _single_amplitudes(stage: Stage, until_da_pct: float | None) -> Iterator[tuple[float, float]]:
-    """Of whichever is controlled: each cycle's positive peak and its negative one, as sizes."""
+def _single_amplitudes(stage: Stage, until_da_pct: float | None) -> Iterator[tuple[float, ...]]:
+    """Of whichever is controlled: each cycle's positive peak and its negative one, as sizes, and
+    the uncertainty of their sum."""
     halves = stage.half_cycles
     held = until(until_da_pct, halves, halves) if until_da_pct else halves
-    by_strain = stage.control == "displacement"
-    values = [half.strain_pct if by_strain else half.load for half in held if half.complete]
-    for one, other in zip(values[::2], values[1::2], strict=False):
+    values = [
+        (half.strain_pct, half.strain_uncertainty_pct)
+        if stage.control == "displacement"
+        else (half.stress_kPa, half.stress_uncertainty_kPa)
+        for half in held
+        if half.complete
+    ]
+    for (one, doubt), (other, others) in zip(values[::2], values[1::2], strict=False):
         if one is not None and other is not None:
-            yield max(one, other), -min(one, other)
+            yield max(one, other), -min(one, other), math.hypot(doubt or 0.0, others or 0.0)
+
+
+def _wander(recording: Recording, stage: Stage) -> tuple[float, float]:
+    """What slow noise may add to a swing of the controlled signal, which its peaks' own
+    uncertainties cannot show, and how far off its zero may be. In kPa or percent."""
+    rig, used, moved = recording.rig, recording.plan.apparatus, stage.control == "displacement"
+    if rig is None or stage.size is None:
+        return 0.0, 0.0
+    factors = geometry.loading_factors(recording.plan, stage.size)
+    quantity, factor = (
+        (used.movement, factors.strain_pct) if moved else (used.load, factors.stress_kPa)
+    )
+    seen = rig.qualification.channels.get(quantity.name) if rig.qualification else None
+    slow = 2 * seen.slow_noise if seen else 0.0
+    rest = rows(recording.columns, stage.start_s - _AT_REST_S, stage.start_s)[quantity.column]
+    strays = float(np.ptp(means(rest, _AT_REST_S / 2))) if len(rest) > 2 else 0.0
+    return factor * math.sqrt(2) * slow, factor * max(slow, strays)
+
+
+def _strain_range_pct(stage: Stage) -> tuple[float, float] | None:
+    """The least and the most that its representative cycle's strain may be."""
+    if not ((cycle := stage.representative) and cycle.strain_pct):
+        return None
+    halves = (half for half in stage.half_cycles if math.ceil(half.n) == cycle.cycle)
+    doubt_pct = math.hypot(*(half.strain_uncertainty_pct or 0.0 for half in halves)) / 2
+    return cycle.strain_pct - doubt_pct, cycle.strain_pct + doubt_pct
 
 
 def _liquefied(recording: Recording, results: Results) -> Iterator[Check | None]:
@@ -122,11 +172,15 @@ def _staging(recording: Recording, results: Results) -> Iterator[Check | None]:
     strains = [c.strain_pct if (c := stage.representative) else None for stage in stages]
     first = strains[0] if strains else None
     limit = standard.max_first_strain_pct
-    yield judged(plan, "first_strain", f"≤ {limit:g} %", first, (first or 0.0) <= limit, "%")
+    ranges = [_strain_range_pct(stage) for stage in stages]
+    check = judged(plan, "first_strain", f"≤ {limit:g} %", first, (first or 0.0) <= limit, "%")
+    yield _on_evidence(check, any(each[0] > limit for each in ranges[:1] if each))
 
     ratios = [strain / last for last, strain in pairwise(strains) if last and strain]
     if len(stages) != 1:
-        yield between(plan, "strain_doubling", _DOUBLING, ratios)
+        pairs = ((last, this) for last, this in pairwise(ranges) if last and this)
+        odd = any(b[0] > _DOUBLING[1] * a[1] or b[1] < _DOUBLING[0] * a[0] for a, b in pairs)
+        yield _on_evidence(between(plan, "strain_doubling", _DOUBLING, ratios), odd)
 
     wanted = NEAR_LAST_STRAIN * (plan.loading.last_strain_pct or standard.min_last_strain_pct)
     least = float(f"{min(wanted, stop_pct / 2):.3g}")

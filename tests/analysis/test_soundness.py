@@ -19,7 +19,7 @@ from soilrig.analysis.results import Results
 from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.stress_strain import LoadedAxis
 from soilrig.cli.summary import print_summary
-from soilrig.config.events import PHASES, Alarm, End
+from soilrig.config.events import PHASES, Alarm, End, Excursion, LoadingEnd
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from support import loops
@@ -268,3 +268,22 @@ def test_a_record_that_lacks_its_last_strain_fell_short():
     text = shown(recording, reduce(recording), "ja")
     assert "計画の途中で終了" in text
     assert "計画どおり完了" not in text
+
+
+@pytest.mark.parametrize(("drift", "status"), [(0.0, "not_checked"), (0.5, "fail")])
+def test_a_noisy_stage_fails_for_an_unsteady_load_and_not_for_its_noise(drift, status):
+    recording = exported("drained", strains_pct=(0.001,), controls=["load"], control=lambda n, t: 1)
+    columns = recording.columns | {"control": recording.columns["control"].astype(np.int8)}
+    torque = columns["torque_Nm"] * (1 + drift * columns["time_s"] / LOADED)
+    noise = 0.1 * torque.max() * np.random.default_rng(0).standard_normal(len(torque))
+    results = reduce(replace(recording, columns=columns | {"torque_Nm": torque + noise}))
+    assert results.check("amplitude_variation").status == status
+
+
+@pytest.mark.parametrize(("start_s", "failed"), [(5.0, True), (12.5, False)])
+def test_an_excursion_after_the_last_loading_fails_no_check(start_s, failed):
+    phase = "loading" if failed else "unloading"
+    excursion = Excursion("cell_pressure", start_s, 1.0, 9.0, 3.0, "kPa", phase, 1)
+    events = (LoadingEnd(1, "completed").at(12.0), excursion.at(start_s + 1))
+    results = reduce(replace(exported("drained", strains_pct=(0.001,)), events=events))
+    assert (results.check("loading_pressure").status == "fail") == failed
