@@ -1,8 +1,9 @@
-"""How a test ends, and the two ways in which a procedure is cut short."""
+"""How a test ends, and the ways in which a procedure is cut short."""
 
 from dataclasses import dataclass
 
-from soilrig.config.events import StopReason
+from soilrig.config.events import LoadingEndReason, StopReason
+from soilrig.config.rig import AxisName
 
 
 @dataclass(frozen=True)
@@ -31,3 +32,16 @@ class Stop(Exception):
     ) -> None:
         super().__init__(detail)
         self.reason, self.code, self.traceback = reason, code, traceback
+
+
+class Limit(Stop):
+    """The specimen or the rig can give no more. Nothing is at fault, and it ends only the step.
+
+    `axis` is one that flowed, or ran out of travel.
+    """
+
+    def __init__(
+        self, ending: LoadingEndReason, alarm: str, detail: str, axis: AxisName | None = None
+    ) -> None:
+        super().__init__("strain_limit" if ending == "failure" else "completed", detail)
+        self.ending, self.alarm, self.axis, self.detail = ending, alarm, axis, detail

@@ -7,18 +7,12 @@ from functools import partial
 
 from soilrig.config.events import LoadingEndReason
 from soilrig.config.messages import say
-from soilrig.control.axis import Axis
 from soilrig.control.loop import Loop
 from soilrig.control.paths import freedoms as fr
 from soilrig.control.paths.line import Line
 from soilrig.control.paths.steering import LEAST_LATERAL_KPA, Steering
-from soilrig.control.safety.near_limits import (
-    near_end_of_travel,
-    near_full_burette,
-    near_least_pore_pressure,
-    near_most_load,
-)
 from soilrig.control.setpoints import Load, Position
+from soilrig.control.stops import Limit
 from soilrig.control.until import Until
 
 # A path that moves a stress slows down when one lags by this, and all but stops at 1.5 times it.
@@ -31,8 +25,7 @@ _QUICK_PER_S = {fr.Q: 3.0, fr.TAU: 3.0, fr.AXIAL_STRAIN: 0.05, fr.SHEAR_STRAIN: 
 _QUICK_PATH_S = 20.0
 _LOOK_S, _STAYS_QUICK_S = 0.2, 2.0
 _ARRIVED_KPA, _ARRIVING_S, _ARRIVING_DELAYS = 0.25, 30.0, 30.0
-_FLOWED_PCT, _YIELDED_PCT = 15.0, 0.05
-_FALL_SHARE = 0.4  # of the guard's margin
+_STOPPING_DELAYS = 2.0
 _UNDRAINED_SHARE, _UNDRAINED_KPA = 0.1, 3.0  # of the effective stress, and the least
 
 
@@ -60,15 +53,14 @@ class Journey:
         self._easing_s, self._paced_s = min(_EASING_S, line.duration_s / 10), loop.time_s
         self._leniency = _ALONE if len(moving) == 1 and not follows else 1.0
         self.share, self._pace, self._dt_s = 0.0, float(self.steady), 0.0
-        self._from = self._seen = loop.state()
+        self._seen = loop.state()
         self._held, self._seen_s = loop.setpoints, loop.time_s
         quick = line.duration_s < _QUICK_PATH_S and not governor
         self._quick_until_s = math.inf if quick else loop.time_s + _STAYS_QUICK_S * bool(moving)
-        self._borne_kPa: dict[str, tuple[float, float]] = {}
-        self._ending: LoadingEndReason | None = None
         self._warned = governor is not None or loop.valve_open is False
 
     async def go(self, until: Until | None = None) -> LoadingEndReason:
+        """Raises Limit where the specimen or the rig can go no further."""
         loop, line = self._loop, self._line
         if not self.steady:
             loop.supervisor.close()
@@ -83,11 +75,11 @@ class Journey:
             loop.progress.step_ends_s += (1 - pace) * self._dt_s * (not self._governor)
             if until and until.met():
                 return "until"
-            if self._ending or loop.operator.end_stage:
-                return self._ending or "operator"
+            if loop.operator.end_stage:
+                return "operator"
         await self._arrive()
         await loop.tick(slow=True)  # so what is read next is a mean, with little noise
-        return self._ending or "completed"
+        return "completed"
 
     async def tick(self) -> None:
         loop, before_s = self._loop, self._loop.time_s
@@ -124,7 +116,8 @@ class Journey:
             target = getattr(held, name)
             on_its_way = changed[name] or isinstance(target, Position) or ending == "failure"
             if ending != "completed" and on_its_way:
-                loop.aim(axis, Position(axis.position, parked=True))
+                overrun = _STOPPING_DELAYS * axis.guard.position.rise
+                loop.aim(axis, Position(axis.position, abs(overrun), parked=True))
             elif isinstance(target, Load):
                 loop.aim(axis, Load(target.value))
         loop.note_parked_stresses()
@@ -136,7 +129,7 @@ class Journey:
         delay_s = loop.axis.facts.loop_delay_s(loop.tick_s)
         deadline_s = loop.time_s + (_ARRIVING_DELAYS * delay_s if self.steady else _ARRIVING_S)
         by_burette = {fr.RADIAL, fr.VOLUMETRIC} & self._line.goal.keys()
-        while loop.time_s < deadline_s and not self._ending:
+        while loop.time_s < deadline_s:
             there = self.steady or max(map(abs, self._steering.lags_kPa().values())) < _ARRIVED_KPA
             for axis in loop.axes.values():
                 if axis.position_target is not None:
@@ -154,46 +147,14 @@ class Journey:
             allowed = max(_LEAST_PACE, min(3 - 2 * max(lags) / self._leniency, 1.0))
             self._pace = min(allowed, self._pace + (loop.time_s - self._paced_s) / self._easing_s)
             self._paced_s = loop.time_s
-        for axis in loop.axes.values():
-            stress, name = fr.OF_AXIS[axis.name]
-            if self._gave_way(axis, lags_kPa[axis.name]):
-                self._end("failure", "gave_way", say("path.gave_way", axis=axis.name))
-            elif near_end_of_travel(loop, axis, self._dt_s) and self._nears(name):
-                self._end("travel_limit", "travel_limit", say("alarm.travel", axis=axis.name))
-            elif near_most_load(axis) and self._nears(stress):
-                self._end("load_limit", "travel_limit", say("path.most_load", axis=axis.name))
         lateral_kPa = loop.setpoints.lateral_kPa
         if self._steering.at_pressure_limit and lateral_kPa < 2 * LEAST_LATERAL_KPA:
-            self._end("failure", "gave_way", say("path.unconfined"))
-        elif self._steering.at_pressure_limit:
-            self._end("load_limit", "travel_limit", say("path.pressure", lateral_kPa=lateral_kPa))
-        if near_full_burette(loop) and self._nears(fr.VOLUMETRIC):
-            self._end("travel_limit", "travel_limit", say("path.burette"))
-        if near_least_pore_pressure(loop, self._from.get("pore_pressure_kPa", 0.0)):
-            self._end("load_limit", "travel_limit", say("path.suction"))
+            raise Limit("failure", "gave_way", say("path.unconfined"))
+        if self._steering.at_pressure_limit:
+            raise Limit("load_limit", "travel_limit", say("path.pressure", lateral_kPa=lateral_kPa))
         if not self._warned and abs(loop.excess_pore_kPa) > most_excess_kPa(lateral_kPa):
             self._warned = True
             loop.alarm("not_drained", say("path.not_drained", excess_kPa=loop.excess_pore_kPa))
-
-    def _gave_way(self, axis: Axis, lag_kPa: float) -> bool:
-        """Under a set stress. A collapse is caught before the guard would take it for a fault."""
-        state, (stress, strain) = self._loop.state(), fr.OF_AXIS[axis.name]
-        least_kPa, most_kPa = self._borne_kPa.get(stress, (state[stress], state[stress]))
-        self._borne_kPa[stress] = min(least_kPa, state[stress]), max(most_kPa, state[stress])
-        way = (lag_kPa > 0) - (lag_kPa < 0)
-        fall_kPa = min(abs(lag_kPa), abs(state[stress] - (most_kPa if way > 0 else least_kPa)))
-        fell = fall_kPa * axis.facts.load_per_kPa > _FALL_SHARE * axis.guard.load_margin()
-        return way * (state[strain] - self._from[strain]) > (_YIELDED_PCT if fell else _FLOWED_PCT)
-
-    def _nears(self, name: str) -> bool:
-        """A path may start at a limit, and lead away from it."""
-        start = self._from[name]
-        return abs(self._loop.state()[name]) > 1.005 * abs(start)
-
-    def _end(self, ending: LoadingEndReason, code: str, message: str) -> None:
-        if not self._ending:
-            self._ending = ending
-            self._loop.alarm(code, message)
 
     def _choose_tick(self) -> None:
         loop, state, seen = self._loop, self._loop.state(), self._seen

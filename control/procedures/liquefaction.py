@@ -15,11 +15,18 @@ from soilrig.control.stops import Ending
 async def procedure(bench: Bench) -> Ending:
     plan, after = bench.plan, bench.plan.after
     done = await bench.do(plan.loading.kind(**_settings(plan)))
+    then = None
     if after and after.step == "shear":
-        await bench.do(after.model_dump(include=set(steps.Shear.model_fields)) | {"type": "shear"})
+        keys = after.model_dump(include=set(steps.Shear.model_fields))
+        then = await bench.do(keys | {"type": "shear"})
     elif after:
         await bench.do(steps.Reconsolidate(return_to=after.return_to))
-    return _ending(plan, done.ending)
+    if done.detail:
+        return Ending("strain_limit" if done.ending == "failure" else "completed", done.detail)
+    ending = _ending(plan, done.ending)
+    if then and then.detail:
+        return Ending(ending.reason, say("limit.then", first=ending.detail, then=then.detail))
+    return ending
 
 
 def _settings(plan: Plan) -> dict[str, Any]:
@@ -39,8 +46,6 @@ def _ending(plan: Plan, reason: LoadingEndReason) -> Ending:
             return Ending("strain_limit", say("end.strain_reached", stop_da_pct=plan.stop_da_pct))
         case "one_way_limit":
             return Ending("strain_limit", say("end.one_way", stop_pct=plan.stop_strain_pct))
-        case "load_limit":
-            return Ending("completed", say("end.rig_limit", number=1))
         case "operator":
             return Ending("operator", say("end.loading_ended"))
         case "completed" if plan.loading.kind is steps.GroundMotion:

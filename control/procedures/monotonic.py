@@ -22,13 +22,13 @@ async def procedure(bench: Bench) -> Ending | None:
         until_strain_pct=loading.last_strain_pct,
         until={"drop_from_peak_pct": drop_pct} if drop_pct else {},
     )
-    match (await bench.do(shear)).ending:
+    match (done := await bench.do(shear)).ending:
         case "until":
             return Ending("completed", say("end.dropped", drop_pct=drop_pct))
         case "operator":
             return Ending("operator", say("end.loading_ended"))
         case "load_limit" | "travel_limit":
-            return Ending("completed", say("end.shear_limit"))
+            return Ending("completed", say("end.shear_limit", why=done.detail))
         case "failure":
             return Ending("strain_limit", say("path.failed"))
     return None

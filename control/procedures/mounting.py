@@ -23,7 +23,7 @@ from typing import Any
 from soilrig.config.messages import say
 from soilrig.control.loop import Loop
 from soilrig.control.procedures.jogging import MAX_JOG, Drive, towards
-from soilrig.control.steps.actions import average, hold, set_valve
+from soilrig.control.steps.actions import average, hold, turn_valve
 from soilrig.control.steps.saturation import step_for_b
 from soilrig.control.stops import Stop
 
@@ -116,7 +116,7 @@ class _Hands:
     async def _turn_valve(self, is_open: bool) -> None:
         if is_open:
             self._keep_confined(self._lowest_cell_kPa(), self._highest_back_kPa())
-        await set_valve(self._loop, is_open)
+        await turn_valve(self._loop, is_open)
 
     async def _alone(self, phase: str, work: Callable[[], Awaitable[None]]) -> None:
         self._halt()

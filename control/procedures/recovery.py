@@ -1,23 +1,22 @@
 """Take over a run that was cut short, from what its record says."""
 
 from collections.abc import Collection, Sequence
-from typing import get_args
+from typing import Any, get_args
 
 from soilrig.config import events as ev
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.control.loop import Loop
 from soilrig.control.paths.freedoms import OF_AXIS, eased_kPa
-from soilrig.control.procedures.jogging import small_load
 from soilrig.control.runner import in_good_order
 from soilrig.control.setpoints import Load, Position
-from soilrig.control.steps.actions import move_load, ramp, resting_load, take_load_off
-from soilrig.control.steps.base import StepResult
-from soilrig.control.stops import Stop, Trip
+from soilrig.control.steps.actions import ramp
+from soilrig.control.steps.base import Step, StepResult, step_class_named
+from soilrig.control.steps.resting import back_off, come_to_rest, take_load_off
+from soilrig.control.steps.stage import reaches
+from soilrig.control.stops import Limit, Stop
 
-_UNLOADING_S = 120.0
-_PREPARING = ("saturation", "consolidation", "stress_state", "confinement")
-_RESTING = 0.2  # of a small load
+_UNLOADING_S = 2.0
 
 
 def done_steps(past: Sequence[ev.Event]) -> list[StepResult]:
@@ -31,8 +30,8 @@ def done_steps(past: Sequence[ev.Event]) -> list[StepResult]:
                 done.append(StepResult("stopped"))
             case ev.PathEnd(reason=reason) if reason != "stopped":
                 done.append(StepResult(reason))
-            case ev.LoadingEnd(reason=reason) if done:
-                done[-1] = StepResult(reason)
+            case ev.LoadingEnd() as end if done:
+                done[-1] = StepResult(end.reason, end.strain_pct, end.stress_kPa)
     return done
 
 
@@ -54,8 +53,12 @@ def can_go_on(plan: Plan, past: Sequence[ev.Event], step_count: int, has_procedu
 
     A record cannot name code, so a user's procedure must be given again.
     """
-    spent = any(end.reason in get_args(ev.Spent) for end in ev.facts_of(past, ev.LoadingEnd))
-    left = len(done_steps(past)) < step_count and not ev.facts_of(past, ev.ProcedureSource)
+    ends = ev.facts_of(past, ev.LoadingEnd)
+    spent = any(end.reason in get_args(ev.Spent) and end.reason != "strain_cap" for end in ends)
+    left = len(done_steps(past)) < step_count
+    if plan.programme.name == "staged" and ends and ends[-1].strain_pct:
+        left |= not reaches(ends[-1].strain_pct, plan.loading)  # it adds stages until then
+    left &= not ev.facts_of(past, ev.ProcedureSource)
     return (left or has_procedure) and (not spent or plan.after is not None)
 
 
@@ -73,14 +76,17 @@ async def recover(
     if loop.valve_open is None and loop.valve and (turns := ev.facts_of(past, ev.ValveTurned)):
         loop.valve_turned(turns[-1].open)
     goes_on = can_go_on(loop.plan, past, step_count, has_procedure)
-    preparing = not began or began[0].name in _PREPARING
-    if goes_on and preparing:
+    cut = step_class_named(began[0].name) if began else None
+    if goes_on and (cut is None or cut.prepares):
         loop.set(torsion=Load(0.0))
         return
     for ended in ev.facts_of(past, ev.ConsolidationEnd):
         loop.learned.t100_s = ended.t100_s
     path = _unfinished_path(past)
-    if goes_on and (path or began[0].name == "path"):  # unloading would take it off its path
+    if goes_on and (
+        path or (cut and cut.leaves_stresses and cut.takes_parked)
+    ):
+        # Unloading would take it off its path.
         if len(done_steps(past)) < step_count:
             loop.learned.unfinished_path = path
         if loop.axis is not loop.axial:
@@ -89,24 +95,39 @@ async def recover(
         return
     if goes_on:
         loop.set(shear_kPa=began[0].shear_kPa or 0.0)
-    held = loop.setpoints.stresses  # as found, after a ramp that will not be done again
-    if began and began[0].name == "path":
-        held["deviator_kPa"] = eased_kPa(held["deviator_kPa"], began[0].stresses["deviator_kPa"])
-    elif not (preparing or (began[0].name == "ramp" and ev.facts_of(past, ev.ProcedureSource))):
-        held = began[0].stresses
+    by_user = bool(ev.facts_of(past, ev.ProcedureSource))
+    held = _stresses_to_return_to(loop, cut, began[0], by_user) if cut else loop.setpoints.stresses
     if loadings and loop.plan.holds_height:
         loop.set(axial=Position(loop.axial.position))
     elif loop.axis is loop.axial:
         loop.set(deviator_kPa=held["deviator_kPa"])
     async with in_good_order(loop, take_load_off):
-        await _unload(loop)
+        try:
+            with loop.supervisor.limits.watching():
+                await come_to_rest(loop, _UNLOADING_S)
+        except Limit as limit:
+            loop.fall_short(limit.alarm, limit.detail)
+            await back_off(loop, limit)
+            await come_to_rest(loop)
+            held["deviator_kPa"] = loop.setpoints.deviator_kPa
     if not goes_on:
         raise Stop("interrupted", say("end.cut_short"))
-    if loop.plan.after and loadings:  # it is undrained, and its next step knows what to do
-        lines_kPa = loop.setpoints.lines_at(held["cell_kPa"], held["back_kPa"])
-        loop.set(pressures_kPa=lines_kPa, deviator_kPa=held["deviator_kPa"])
+    if loop.plan.after and loadings:  # its next step knows what to do with the axial load
+        await ramp(loop, cell_kPa=held["cell_kPa"], back_kPa=held["back_kPa"])
+        loop.set(deviator_kPa=held["deviator_kPa"])
     else:
         await ramp(loop, **held)
+
+
+def _stresses_to_return_to(
+    loop: Loop, cut: type[Step[Any]], began: ev.StepStart, by_user: bool
+) -> ev.HeldStresses:
+    """Those from which the step began, unless it was moving them and will not be done again."""
+    found = loop.setpoints.stresses
+    if cut.leaves_stresses and cut.takes_parked:
+        found["deviator_kPa"] = eased_kPa(found["deviator_kPa"], began.stresses["deviator_kPa"])
+        return found
+    return found if cut.prepares or (cut.leaves_stresses and by_user) else began.stresses.copy()
 
 
 def _hold_driven_strains(loop: Loop, followed: Collection[str], began: ev.StepStart) -> None:
@@ -117,21 +138,3 @@ def _hold_driven_strains(loop: Loop, followed: Collection[str], began: ev.StepSt
             loop.learned.met |= axis is loop.axis
             if axis is loop.axial:  # to which a shear unloads
                 loop.set(deviator_kPa=began.stresses["deviator_kPa"])
-
-
-async def _unload(loop: Loop) -> None:
-    """A law that has not met the specimen is slow, so the load is watched until it is off."""
-    axis, target = loop.axis, resting_load(loop)
-    small = max(small_load(axis.name, loop.initial), 4 * axis.facts.noise.load)
-    loop.set(phase="unloading")
-    deadline_s = loop.time_s + _UNLOADING_S
-    await move_load(loop, axis, target, 2.0)
-    left = axis.load - target
-    while True:
-        await move_load(loop, axis, target, loop.tick_s)
-        before, left = left, axis.load - target
-        if max(abs(before), abs(left)) < _RESTING * small or loop.time_s > deadline_s:
-            break
-    if abs(left) > small:
-        raise Trip("still_loaded", say("manual.still_loaded", axis=axis.name))
-    loop.set(phase="rest")

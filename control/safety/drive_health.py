@@ -10,6 +10,7 @@ from soilrig.control.stops import Trip
 from soilrig.daq.calibration import Calibration
 
 _NOISE_SIGMAS = 6.0
+_SOFTEST_RIG = 1e-4  # rad for each N·m, or mm for each N
 
 
 class DriveHealth:
@@ -30,6 +31,8 @@ class DriveHealth:
         self._paired = axis.sensors.travel != axis.sensors.position
         self._commanded = self._moved = self._top_speed = 0.0
         self._astray_s = self._apart_s = 0.0
+        self._load, self._loaded = axis.load, 0.0
+        self._compliance = max(facts.compliance, _SOFTEST_RIG)
 
     def check(self, sensors: Mapping[str, float], dt_s: float) -> None:
         axis = self._axis
@@ -41,9 +44,14 @@ class DriveHealth:
         in_flight = self._top_speed * (self._latency_s + dt_s)
         self._commanded = fade * self._commanded + speed * dt_s
         self._moved = fade * self._moved + axis.speed * dt_s
-        noise = _NOISE_SIGMAS * axis.facts.noise_at(axis.position)
-        allowed = self._slack + noise + in_flight + 0.6 * abs(self._commanded)
-        astray = abs(self._commanded - self._moved) > allowed
+        self._loaded, self._load = fade * self._loaded + axis.load - self._load, axis.load
+        missing = self._commanded - self._moved
+        allowed = self._slack + in_flight + 0.6 * abs(self._commanded)
+        if astray := abs(missing) > allowed:
+            allowed += _NOISE_SIGMAS * axis.facts.noise_at(axis.position)
+            if missing * self._loaded > 0:  # against a stiff specimen, a drive winds up its rig
+                allowed += self._compliance * abs(self._loaded)
+            astray = abs(missing) > allowed
         self._astray_s = self._astray_s + dt_s if astray else 0.0
         if self._astray_s > max(self._PATIENCE_S, 1.5 * dt_s):
             message = say("trip.not_following", axis=axis.name, position=axis.sensors.position)
@@ -74,14 +82,18 @@ class SignCheck:
             50 * rig.channels[axis.sensors.load].resolution,
         )
         self._load = 1.5 * abs(axis.load) + load * (1 if config.kind == "speed" else 3)
-        self._start = axis.position
+        self._start, self._first_load, self._proved = axis.position, axis.load, False
         self._movement = 0.002 / factors.strain_pct + 2 * min(
             config.backlash, 0.001 / factors.strain_pct
         )
 
     def check(self) -> None:
         axis = self._axis
-        if axis.load_target is None or abs(axis.load - axis.load_target) <= self._load:
+        if self._proved or (target := axis.load_target) is None:
+            return
+        if (error := abs(axis.load - target)) <= self._load:
+            # A load that has followed its target so far has the right sign.
+            self._proved = abs(target - self._first_load) > self._load + 3 * error
             return
         noise = _NOISE_SIGMAS * axis.facts.noise_at(axis.position)
         if abs(axis.position - self._start) > self._movement + noise:

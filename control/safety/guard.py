@@ -16,8 +16,11 @@ _MARGIN = {"torsion": (0.05, 3.0), "axial": (0.25, 10.0)}
 _MARGIN_PCT = {"torsion": 0.01, "axial": 0.1}
 _OVERSHOOT = 0.5  # of a wave's amplitude
 _CREEP = 0.001  # of full speed, which gets any drive out of its dead band
+_NOISE_SIGMAS = 6.0
+_OVERRUN = 2.0  # times what a command moves the drive in one delay
 _STIFFENING = 0.1  # of the room that is left, in one delay
 _MEMORY_S = 2.0
+_IDLE_S = 2.0  # for a drive that does not follow a specimen which moves away
 _PATIENCE_S = 0.25  # for a law that asks far more than it is allowed
 
 
@@ -58,6 +61,8 @@ class Guard:
         self._period_s, self._was_inside = 0.0, True
         self._force = load if facts.found_command is None else facts.found_command  # by now
         self._refused_s, self._inside = 0.0, (True, True)
+        self._sent = [0.0, 0.0]  # the most that lately went to the drive, down and up
+        self._left_at, self._outside_s = position, 0.0  # since the load left its envelope
 
     def allow_load(self, low: float, high: float, period_s: float = 0.0) -> None:
         self._allow(self.load, low, high, self.load_margin(), period_s)
@@ -71,13 +76,17 @@ class Guard:
         forget = min(1.0, dt_s / max(_MEMORY_S, 2 * self._period_s))
         pace = (forget, dt_s / self._facts.loop_delay_s(dt_s))
         self._inside = self.load.update(load, *pace), self.position.update(position, *pace)
+        if self._inside[0]:
+            self._left_at, self._outside_s = position, 0.0
+        else:
+            self._outside_s += dt_s
 
     def check(self) -> None:
         """It takes two ticks outside, so that one wild sample ends no test."""
         was_inside, self._was_inside = self._was_inside, all(self._inside)
         if self._refused_s > _PATIENCE_S:
             raise Trip("beyond_envelope", say("guard.refused", axis=self._name))
-        if was_inside or self._was_inside:
+        if was_inside or self._was_inside or (self._inside[1] and self._by_the_soil()):
             return
         facts, kind = self._facts, "strain" if self._inside[0] else "stress"
         watched = self.position if self._inside[0] else self.load
@@ -85,6 +94,21 @@ class Guard:
         found, low, high = (value / unit for value in (watched.value, watched.low, watched.high))
         message = say(f"guard.{kind}", axis=self._name, found=found, low=low, high=high)
         raise Trip("beyond_envelope", message)
+
+    def _by_the_soil(self) -> bool:
+        """Whether the specimen took a held load out of its envelope, by settling, dilating or
+        flowing. The drive then moves after it, or no further than it was last allowed to."""
+        facts, load, position = self._facts, self.load, self.position
+        if self._period_s:
+            return False
+        way = 1 if load.value > load.high else -1
+        noise = _NOISE_SIGMAS * facts.noise_at(position.value)
+        outwards = way * (position.value - self._left_at)
+        if self._outside_s > _IDLE_S:
+            return outwards < -noise
+        sent = 0.0 if facts.actuator.kind == "force" else self._sent[way > 0]
+        in_flight = _OVERRUN * sent * facts.loop_delay_s(facts.tick_s)
+        return outwards <= in_flight + noise
 
     def bounds(self, dt_s: float) -> tuple[float, float]:
         """The lowest and the highest command for the next tick."""
@@ -103,8 +127,9 @@ class Guard:
             if (rise := way * load.rise) > _STIFFENING * room:
                 travel = min(travel, abs(position.rise) * room / rise)
             travel = min(travel + room / facts.stiffest, max(0.0, way * (edge - position.value)))
-            speed = 0.0 if way * (load.value - load_edge) + rise > 0 else (travel + slack) / delay_s
-            rooms.append(way * (speed + _CREEP * facts.actuator.max_command))
+            beyond = way * (load.value - load_edge)
+            speed = 0.0 if beyond + rise > 0 else (travel + slack) / delay_s
+            rooms.append(way * (speed + _CREEP * facts.actuator.max_command * (beyond <= 0)))
         return rooms[0], rooms[1]
 
     def bounded(self, command: float, bounds: tuple[float, float], dt_s: float) -> float:
@@ -112,7 +137,11 @@ class Guard:
         allowed = low if command < low else high if command > high else command
         refused = abs(command - allowed) > (high - low) / 2
         self._refused_s = max(0.0, self._refused_s + (dt_s if refused else -dt_s / 4))
-        self._force += (allowed - self._force) * dt_s / self._facts.loop_delay_s(dt_s)
+        delays = dt_s / self._facts.loop_delay_s(dt_s)
+        self._force += (allowed - self._force) * delays
+        if not self._outside_s:
+            down, up = self._sent
+            self._sent = [max(-allowed, down * (1 - delays)), max(allowed, up * (1 - delays))]
         return allowed
 
     def load_margin(self) -> float:

@@ -14,6 +14,7 @@ from soilrig.daq.calibration import HANDOVER, Calibration
 _FROZEN_SAMPLES = 40
 _JUDGED_SAMPLES, _SETTLED = 200, 10
 _LIVELY_SHARE = 0.6  # of samples that differ from the last, as with 0.7 steps of noise
+_JUMP = 0.1  # of the range, in a tick
 _MAX_GAP_S = 2.0
 _NOISE_PERIOD_S = 0.1
 _NOISE_STRIKES = 5
@@ -86,6 +87,7 @@ class SensorHealth:
         self._names = list(calibration.channels)
         self._handed_over = {fine for fine, coarse in HANDS_OVER.items() if coarse in self._names}
         self._previous = [math.nan] * len(self._names)
+        self._before: Mapping[str, float] = {}
         self._repeats = [0] * len(self._names)
         self._missing_s = dict.fromkeys(self._names, 0.0)
         self._bounds = []
@@ -109,20 +111,20 @@ class SensorHealth:
         block: NDArray[np.float64],
         sensors: Mapping[str, float],
         dt_s: float,
-        may_be_low: str | None = None,
+        *,
+        undrained: bool = False,
     ) -> None:
         latest = block[:, -1].tolist()
         for row, name, low, high in self._bounds:
-            if name == may_be_low and sensors[name] <= low:
-                continue
             if not low < sensors[name] < high:
-                self._out_of_range(name, sensors[name], dt_s)
+                if not self._ran_out(name, sensors[name], low, high, undrained):
+                    self._out_of_range(name, sensors[name], dt_s)
             elif latest[row] == self._previous[row]:
                 self._repeated(row, block[row].tolist(), sensors[name])
             else:
                 self._repeats[row] = 0
                 self._missing_s[name] = 0.0
-        self._previous = latest
+        self._previous, self._before = latest, sensors
         self._since_noise_s += dt_s
         self._noise.add(block)
         if self._since_noise_s >= _NOISE_PERIOD_S - 1e-9:
@@ -130,6 +132,14 @@ class SensorHealth:
             self._noise.judge_next()
             if block.shape[1] > 2:
                 self._check_noise(block)
+
+    def _ran_out(self, name: str, value: float, low: float, high: float, undrained: bool) -> bool:
+        """Soil fills a burette, or draws its water into suction, by degrees. A fault jumps."""
+        if not (
+            name == "volume_change" or (name == "pore_pressure" and undrained and value <= low)
+        ):
+            return False
+        return abs(value - self._before.get(name, math.inf)) < _JUMP * (high - low)
 
     def _out_of_range(self, name: str, value: float, dt_s: float) -> None:
         if math.isnan(value):

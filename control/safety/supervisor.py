@@ -13,6 +13,7 @@ from soilrig.config.plan import Plan
 from soilrig.config.rig import LOCAL_GAUGES, Rig
 from soilrig.control.rig_state import RigState
 from soilrig.control.safety.drive_health import DriveHealth, SignCheck
+from soilrig.control.safety.limit_watch import LimitWatch
 from soilrig.control.safety.pressure_guard import PressureGuard
 from soilrig.control.safety.sensor_health import SensorHealth
 from soilrig.control.safety.tolerance import Tolerances
@@ -22,6 +23,7 @@ from soilrig.daq.calibration import Calibration
 _LOST_TOLERANCES = 8  # this far out, a pressure is lost rather than drifting
 _LOST_S = 1.0
 _BEFORE_LOADING = ("setup", "saturation", "b_check", "consolidation", "rest")
+_SHEARING = ("hold", "shear", "path", "unloading")
 _RECOVERED = 0.8  # of the tolerance, so that noise at its edge is one excursion and not many
 
 
@@ -49,14 +51,14 @@ class Supervisor:
         self._drives = [DriveHealth(a, calibration, delays_s[a.sensors.position]) for a in axes]
         self._signs = [SignCheck(axis, size, rig) for axis in axes]
         self.pressures = PressureGuard(state, plan, rig)
+        self.limits = LimitWatch(state, rig)
         self._log, self._backed_off = log, dict.fromkeys(state.axes, 0)
         self._lost_s = dict.fromkeys(state.regulators, 0.0)
 
     def check(self, block: NDArray[np.float64], dt_s: float) -> None:
         state, held = self._state, self._state.setpoints
-        # Unloading a dilated specimen draws its water into suction, and steers nothing by it.
-        sucks = state.valve_open is False and held.phase in ("unloading", "rest")
-        self._sensors.check(block, state.sensors, dt_s, "pore_pressure" if sucks else None)
+        undrained = state.valve_open is False or held.phase == "dissipation"
+        self._sensors.check(block, state.sensors, dt_s, undrained=undrained)
         for axis in state.axes.values():
             limits = axis.sensors
             if abs(axis.load) > limits.max_load:
@@ -67,7 +69,9 @@ class Supervisor:
             travel = state.sensors[limits.travel]
             if travel < limits.travel_range[0] or travel > limits.travel_range[1]:
                 raise Trip("overtravel", say("trip.overtravel", axis=axis.name))
-        if held.stage == 0 and held.phase in _BEFORE_LOADING:
+        if held.stage or held.phase in _SHEARING:  # from now on, it is the soil that runs away
+            self._signs = []
+        elif held.phase in _BEFORE_LOADING:
             for sign in self._signs:
                 sign.check()
         for drive in self._drives:
@@ -84,6 +88,7 @@ class Supervisor:
             elif quantity in tolerances.open and abs(error) < _RECOVERED * limit:
                 tolerances.close(quantity, state.time_s)
         self.pressures.check(dt_s)
+        self.limits.check()
 
     def errors(self) -> Iterator[tuple[str, float, float, str]]:
         """Each held quantity, with how far it is from its target, its tolerance and its unit."""

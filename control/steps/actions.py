@@ -1,22 +1,32 @@
-"""The small things that steps share: hold, ramp, ask, turn the valve, come to rest."""
+"""The small things that steps share: hold, ramp, ask, and turn the valve."""
 
 import math
 from collections.abc import Awaitable, Callable
+from functools import partial
 from statistics import fmean
 
 from soilrig.config.events import Answer, Prompt
 from soilrig.config.messages import joined, say
-from soilrig.control.axis import Axis
-from soilrig.control.loop import Loop
+from soilrig.control.loop import USABLE_PRESSURE, Loop, most_pressure_kPa
 from soilrig.control.setpoints import Load, Position
+from soilrig.control.steps.resting import move_load as move_load
+from soilrig.control.steps.resting import resting_load as resting_load
 from soilrig.control.stops import Stop
 from soilrig.daq.live import Command
 
-FIRST_RUSH_S = 8.0  # a softened specimen settles too fast at first for the slow tick
+DISSIPATED_KPA = 2.0
+_FIRST_RUSH_S = 8.0  # a softened specimen settles too fast at first for the slow tick
 _SETTLE_S = 60.0
 _WARN_AFTER_S, _ASK_AFTER_S = 30.0, 600.0
 _LEAK_TEST_S = 8.0
-_LEAK_RISE_KPA = 1.0
+_STEADY_KPA = 1.0  # in that time
+_LEAK_SHARE, _LEAK_KPA = 0.1, 3.0  # of the effective stress, and the least
+_MEETING_KPA_PER_S = 10.0
+_LEAST_EFFECTIVE_KPA = 3.0
+_SOFTENED = 0.25  # of the effective stress, as excess pore pressure
+_LEAST_PACE = 0.1
+# With nobody there, these leave the run to be resumed. The rig is not at fault.
+_ABOUT_THE_SOIL = ("consolidation_unfinished", "low_b_value")
 
 
 async def hold(loop: Loop, duration_s: float, slow: bool = True) -> None:
@@ -63,7 +73,8 @@ async def ask(
         operator.prompt = prompt
         while operator.answer is None:
             if not operator.attended:
-                raise Stop("fault", say("end.unanswered", message=message), code)
+                detail = say("end.unanswered", message=message)
+                raise Stop("interrupted" if code in _ABOUT_THE_SOIL else "fault", detail, code)
             each_tick()
             await loop.wait()
     finally:
@@ -82,6 +93,56 @@ async def wait_while_paused(loop: Loop) -> None:
 
 
 async def set_valve(loop: Loop, is_open: bool) -> None:
+    """Opened on a large excess pressure, a sand settles faster than the axial stress can be held.
+    So the two sides of the valve are first brought together, and then taken back slowly."""
+    # A hand's valve is not known after a break, but cycles may have left it closed.
+    closed = loop.valve_open is False or (loop.valve_open is None and loop.learned.loadings)
+    if not (is_open and closed and abs(loop.excess_pore_kPa) > DISSIPATED_KPA):
+        return await turn_valve(loop, is_open)
+    held, pore_kPa = loop.setpoints, (await average(loop, 0.5, loop.tick))["pore_pressure_kPa"]
+    if abs(pore_kPa - held.back_kPa) > _SOFTENED * held.lateral_kPa:
+        loop.learned.met = False  # its stiffness will change, which the law must learn again
+    loop.set(phase="dissipation")
+    cell_kPa, back_kPa = _pressures_that_meet(loop, pore_kPa)
+    if change_kPa := abs(cell_kPa - held.cell_kPa) + abs(back_kPa - held.back_kPa):
+        duration_s = change_kPa / _MEETING_KPA_PER_S
+        await ramp(loop, cell_kPa=cell_kPa, back_kPa=back_kPa, duration_s=duration_s)
+    await turn_valve(loop, True)
+    if change_kPa:
+        loop.progress.step_ends_s += 60 * change_kPa / loop.plan.consolidation.rate_kPa_per_min
+        back = partial(ramp, loop, cell_kPa=held.cell_kPa, back_kPa=held.back_kPa)
+        await back(governor=partial(_pace_of_the_hold, loop), in_tolerance=True)
+    else:
+        await hold(loop, _FIRST_RUSH_S, slow=False)
+    loop.set(phase=held.phase)
+    return None
+
+
+def _pressures_that_meet(loop: Loop, pore_kPa: float) -> tuple[float, float]:
+    """The cell and back pressure at which no water will flow, as far as regulators can give them.
+
+    Behind a closed valve the pore pressure follows the cell, so either may be moved.
+    """
+    held = loop.setpoints
+    driven = {name for name, regulator in loop.regulators.items() if regulator.controller}
+    pore_kPa = min(pore_kPa, held.cell_kPa - _LEAST_EFFECTIVE_KPA)
+    if "back_pressure" in driven:
+        most_kPa = USABLE_PRESSURE * most_pressure_kPa(loop.rig, "back")
+        least_kPa = min(held.back_kPa, 2 * _LEAST_EFFECTIVE_KPA)
+        return held.cell_kPa, max(least_kPa, min(pore_kPa, most_kPa))
+    if driven >= loop.regulators.keys() - {"back_pressure"}:
+        most_kPa = USABLE_PRESSURE * most_pressure_kPa(loop.rig, "cell")
+        return min(held.cell_kPa + held.back_kPa - pore_kPa, most_kPa), held.back_kPa
+    return held.cell_kPa, held.back_kPa
+
+
+def _pace_of_the_hold(loop: Loop, _dt_s: float) -> float:
+    """Slower while the axial drive is behind the settling specimen."""
+    return _LEAST_PACE if "axial_stress" in loop.supervisor.outside(0.5) else 1.0
+
+
+async def turn_valve(loop: Loop, is_open: bool) -> None:
+    """At once, whatever the pressures are."""
     if loop.valve_open == is_open:
         return
     if loop.valve:
@@ -95,16 +156,22 @@ async def set_valve(loop: Loop, is_open: bool) -> None:
 
 
 async def close_valve_for_loading(loop: Loop) -> None:
-    """Behind a closed valve and with no load, only a leak raises the pore pressure."""
+    """Behind a closed valve and with no load, creep raises the pore pressure a little and ever
+    more slowly. A leak goes on raising it."""
     await set_valve(loop, False)
     if "pore_pressure_kPa" not in loop.readings:
         return
-    before = await average(loop, 1.0)
-    await hold(loop, _LEAK_TEST_S - 1.0)
-    rise_kPa = (await average(loop, 1.0))["pore_pressure_kPa"] - before["pore_pressure_kPa"]
-    if rise_kPa > _LEAK_RISE_KPA:
-        message = say("ask.pore_rose", rise_kPa=rise_kPa, duration_s=_LEAK_TEST_S)
-        await ask(loop, "membrane_leak", message)
+    start_s, first = loop.time_s, await average(loop, 1.0)
+    rise_kPa, most_kPa = 0.0, max(_LEAK_KPA, _LEAK_SHARE * loop.setpoints.lateral_kPa)
+    while rise_kPa < most_kPa:
+        await hold(loop, _LEAK_TEST_S - 1.0)
+        now = await average(loop, 1.0)
+        pore_kPa, cell_kPa = (now[n] - first[n] for n in ("pore_pressure_kPa", "cell_pressure_kPa"))
+        before_kPa, rise_kPa = rise_kPa, pore_kPa - max(0.0, cell_kPa)
+        if rise_kPa - before_kPa < _STEADY_KPA:
+            return
+    message = say("ask.pore_rose", rise_kPa=rise_kPa, duration_s=loop.time_s - start_s)
+    await ask(loop, "membrane_leak", message)
 
 
 async def ramp(
@@ -137,14 +204,15 @@ async def ramp(
         largest_kPa = max(abs(b - a) for a, b in zip(start, end, strict=True))
         duration_s = 60 * largest_kPa / loop.plan.consolidation.rate_kPa_per_min
     share, dt_s = 0.0, loop.tick_s
-    slow_from_s = loop.time_s + (FIRST_RUSH_S if in_tolerance else 0.0)
+    slow_from_s = loop.time_s + (_FIRST_RUSH_S if in_tolerance else 0.0)
     while share < 1:
         if loop.supervisor.pressures.astray:
             await _await_pressures(loop, lambda: loop.supervisor.pressures.astray)
         share = min(1.0, share + governor(dt_s) * dt_s / max(duration_s, 1e-9))
         cell, back, deviator = (b + (a - b) * (1 - share) for a, b in zip(start, end, strict=True))
         loop.set(pressures_kPa=held.lines_at(cell, back))
-        loop.hold_deviator(deviator)
+        if deviator_kPa is not None or isinstance(held.axial, Load):  # a held height stays
+            loop.hold_deviator(deviator)
         dt_s = await loop.tick(slow=loop.time_s >= slow_from_s)
         if ended():
             break
@@ -193,35 +261,25 @@ async def _set_by_hand(loop: Loop, cell_kPa: float, back_kPa: float) -> None:
     loop.set(pressures_kPa={**loop.setpoints.pressures_kPa, **wanted})
 
 
-async def confirm_stresses(loop: Loop) -> None:
-    """Go on only once every held stress is within its tolerance, and from then on enforce it."""
+async def confirm_stresses(loop: Loop, patience_s: float = _SETTLE_S) -> None:
+    """Go on once every held stress is within its tolerance, and from then on enforce it.
+
+    Soil that is still moving may keep the axial stress out. With nobody to ask, the test then goes
+    on, and the excursion fails its check.
+    """
     supervisor = loop.supervisor
     while True:
-        deadline_s = loop.time_s + _SETTLE_S
+        deadline_s = loop.time_s + patience_s
         settled_s = 0.0
         while settled_s < 1.0 and loop.time_s < deadline_s:
             dt_s = await loop.tick(slow=True)
             settled_s = 0.0 if supervisor.outside(0.5) else settled_s + dt_s
-        if not (outside := supervisor.outside()):
+        outside = supervisor.outside()
+        if not outside or not (loop.operator.attended or loop.regulators.keys() & outside):
             loop.set(holding=True)
             return
-        await ask_about_tolerance(loop, outside)
-
-
-async def ask_about_tolerance(loop: Loop, quantities: list[str]) -> None:
-    names = joined((say("join.name", name=name) for name in quantities), "and")
-    await ask(loop, "out_of_tolerance", say("ask.tolerance", names=names))
-
-
-async def move_load(loop: Loop, axis: Axis, target: float, duration_s: float) -> None:
-    start, start_s = axis.load, loop.time_s
-    while (share := (loop.time_s - start_s) / duration_s) < 1:
-        loop.aim(axis, Load(start + (target - start) * share, steady=False))
-        await loop.tick()
-    loop.aim(axis, Load(target, steady=False))
-    while loop.time_s < start_s + duration_s + 0.5:
-        await loop.tick()
-    loop.aim(axis, Load(target))
+        names = joined((say("join.name", name=name) for name in outside), "and")
+        await ask(loop, "out_of_tolerance", say("ask.tolerance", names=names))
 
 
 async def move_position(loop: Loop, target: float, duration_s: float) -> None:
@@ -231,13 +289,6 @@ async def move_position(loop: Loop, target: float, duration_s: float) -> None:
         await loop.tick()
 
 
-def resting_load(loop: Loop) -> float:
-    held = loop.setpoints
-    if loop.axis is loop.axial:
-        return (held.deviator_kPa + held.static_kPa) / loop.kPa_per_N
-    return (held.shear_kPa + held.static_kPa) / loop.factors().stress_kPa
-
-
 def hold_parked_stresses(loop: Loop) -> None:
     """A strain that a path left held gives way to its stress."""
     for axis in loop.note_parked_stresses():
@@ -245,18 +296,3 @@ def hold_parked_stresses(loop: Loop) -> None:
             loop.hold_deviator()
         else:
             loop.aim(axis, Load(resting_load(loop)))
-
-
-async def come_to_rest(loop: Loop, duration_s: float = 0.5) -> None:
-    """Take the cyclic load off the specimen."""
-    loop.set(phase="unloading")
-    loop.progress.cycle = 0
-    await move_load(loop, loop.axis, resting_load(loop), duration_s)
-    loop.set(phase="rest")
-
-
-async def take_load_off(loop: Loop) -> None:
-    """Come to rest with no static load either, unless that is how the specimen is held."""
-    loop.set(static_kPa=0.0, shear_kPa=0.0)
-    if getattr(loop.setpoints, loop.axis.name) != Load(resting_load(loop)):
-        await come_to_rest(loop)

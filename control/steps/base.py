@@ -1,5 +1,7 @@
 """What every step knows: its demands on the rig, its duration, how it runs and winds down."""
 
+import inspect
+import math
 import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
@@ -22,11 +24,13 @@ from soilrig.control.motion import Course
 from soilrig.control.paths.freedoms import RADIAL, SHARE_OF_Q, VOLUMETRIC
 from soilrig.control.problem import Problem
 from soilrig.control.setpoints import Setpoints
-from soilrig.control.steps.actions import take_load_off
+from soilrig.control.steps.resting import take_load_off
+from soilrig.control.stops import Stop
 
 M = TypeVar("M", bound=Table)
 StepLike = Table | Mapping[str, Any]
 _CLASSES: dict[type[Table], type["Step[Any]"]] = {}
+_STRONG_DEG = 40.0  # a dense sand's angle of friction
 _SHOWN_BY = {
     RADIAL: "volume_change",
     VOLUMETRIC: "volume_change",
@@ -66,6 +70,7 @@ class StepResult:
     ending: LoadingEndReason = "completed"
     strain_pct: float | None = None
     stress_kPa: float | None = None
+    detail: str = ""  # why, if the specimen or the rig's reach ended it
 
 
 class Step(ABC, Generic[M]):
@@ -73,6 +78,10 @@ class Step(ABC, Generic[M]):
 
     is_stage = False  # whether it takes the next stage's number
     takes_parked = False  # whether it starts from a strain that a path has left held
+    prepares = False  # whether it comes before any loading, and is simply done again after a break
+    leaves_stresses = False  # whether the stresses that it moves to are the next step's
+    follows_failure = False  # whether it is still done once the specimen can take no more load
+    restores = False  # whether such a specimen may be loaded again after it
 
     def __init_subclass__(cls) -> None:
         if isinstance(model := get_args(cls.__orig_bases__[0])[0], type):  # type: ignore[attr-defined]
@@ -103,6 +112,11 @@ class Step(ABC, Generic[M]):
         return float(dict(self.model)["duration_s"])
 
     @property
+    def drains(self) -> bool:
+        """Whether it waits for the soil to drain. Its `duration_s` is then a sand's."""
+        return False
+
+    @property
     def after(self) -> Setpoints:
         """The stresses and the stage that it leaves, if all goes as planned."""
         return self.before._replace(stage=self.before.stage + self.is_stage)
@@ -118,6 +132,8 @@ class Step(ABC, Generic[M]):
                 yield replace(demand, key=self.place or demand.key)
             else:
                 yield replace(demand, place=self.place)
+        if self.drains and self.plan.specimen.cohesive:
+            yield Problem("specimen", say("limit.slow_drainage"), advisory=True)
 
     def _until_demands(self) -> Iterator[Demand | Problem]:
         """What ends it must be measured."""
@@ -134,6 +150,12 @@ class Step(ABC, Generic[M]):
     @abstractmethod
     async def run(self, loop: Loop) -> StepResult | None: ...
 
+    def ends_test(self, outcome: StepResult) -> Stop | None:
+        """Why no more load may follow this outcome, if that is so."""
+        if not outcome.detail:
+            return None
+        return Stop("strain_limit" if outcome.ending == "failure" else "completed", outcome.detail)
+
     async def wind_down(self, loop: Loop) -> None:
         """After `run` was stopped in good order, at any tick."""
         await take_load_off(loop)
@@ -142,6 +164,16 @@ class Step(ABC, Generic[M]):
         """What the loaded axis then carries, with the stress that is held."""
         held_kPa = self.before.shear_kPa if self.plan.torsional else self.before.deviator_kPa
         return tuple(held_kPa + stress_kPa for stress_kPa in stresses_kPa)
+
+
+def strength_advice(held: Setpoints) -> Iterator[Problem]:
+    radius_kPa = math.hypot(held.deviator_kPa / 2, held.shear_kPa)
+    centre_kPa = max(held.lateral_kPa + held.deviator_kPa / 2, radius_kPa, 1e-9)
+    if (
+        held.drained
+        and (angle_deg := math.degrees(math.asin(radius_kPa / centre_kPa))) > _STRONG_DEG
+    ):
+        yield Problem("", say("limit.beyond_strength", angle_deg=angle_deg), advisory=True)
 
 
 def _as_written(value: Any) -> str:
@@ -170,6 +202,15 @@ def step_for(given: StepLike, plan: Plan, before: Setpoints, place: str = "") ->
             raise InputError(say("preflight.no_such_step", place=place, names=sorted(models)))
         given = validate(models[given["type"]], given, place)
     return classes[type(given)](given, plan, before, place)
+
+
+def step_class_named(name: str) -> type[Step[Any]] | None:
+    """By the name that a record has."""
+    for model, step in step_classes().items():
+        own = inspect.getattr_static(step, "name")
+        if name == (own if isinstance(own, str) else type_of(model)):
+            return step
+    return None
 
 
 def step_classes() -> dict[type[Table], type[Step[Any]]]:

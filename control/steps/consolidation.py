@@ -16,18 +16,18 @@ from soilrig.control.paths.journey import Journey, most_excess_kPa
 from soilrig.control.paths.line import Line
 from soilrig.control.problem import Problem
 from soilrig.control.setpoints import Load, Position, Setpoints
-from soilrig.control.steps import actions
+from soilrig.control.steps import actions, resting
 from soilrig.control.steps.base import Demand, M, Step
 from soilrig.control.steps.saturation import ask_about_b, measure_b
 from soilrig.control.steps.settlement import Settlement
-from soilrig.control.stops import Stop
 from soilrig.daq.calibration import COLUMNS
 
 DISSIPATION_S = 45.0  # as a sand takes
 _MIN_WATCH_S = 30.0
 _MIN_LEAK_WATCH_S = 240.0
-_DISSIPATED_KPA = 2.0
-_MEETING_KPA_PER_S = 10.0
+_DRIFT_PER_S = 1e-6  # of a gauge's range: four steps of 16 bits in a minute
+_SLOW_WATCH_S = 600.0
+_STEADY_KPA = 0.5
 _RETURN_PCT_PER_S = 0.25
 _SAME_KPA = 0.5
 
@@ -39,6 +39,8 @@ def min_consolidation_s(plan: Plan) -> float:
 
 
 class _ToPlannedStresses(Step[M]):
+    prepares = True
+
     @property
     def stresses(self) -> str:
         lateral_kPa, axial_kPa = self._effective_kPa
@@ -112,6 +114,10 @@ class Consolidating(_ToPlannedStresses[steps.Consolidate]):
             return say("step.k0", axial_kPa=self._effective_kPa[1])
         return say("step.consolidate", stresses=self.stresses)
 
+    @property
+    def drains(self) -> bool:
+        return True
+
     def demands(self) -> Iterator[Demand]:
         yield from super().demands()
         if self.plan.consolidation.k0:
@@ -163,6 +169,11 @@ class Consolidating(_ToPlannedStresses[steps.Consolidate]):
 
 class Reconsolidating(Step[steps.Reconsolidate]):
     name, duration_s = "reconsolidation", 3 * DISSIPATION_S
+    follows_failure = restores = True
+
+    @property
+    def drains(self) -> bool:
+        return True
 
     @property
     def description(self) -> str:
@@ -182,7 +193,7 @@ class Reconsolidating(Step[steps.Reconsolidate]):
             strain_pct = abs(start - loop.axis.position) * loop.factors().strain_pct
             loop.set(phase="unloading")
             await actions.move_position(loop, start, 1 + strain_pct / _RETURN_PCT_PER_S)
-            await actions.come_to_rest(loop, 2.0)
+            await resting.come_to_rest(loop, 2.0)
         if isinstance(loop.setpoints.axial, Position):
             # With its height held it has shed its deviator, and cannot take that back at once.
             loop.hold_deviator(loop.axial.load * loop.kPa_per_N)
@@ -198,29 +209,20 @@ def undrained_demands(plan: Plan, if_dry: Problem) -> Iterator[Demand | Problem]
 
 
 async def dissipate(loop: Loop) -> None:
-    """Opened on a large excess pressure, a sand settles faster than the axial stress can be
-    held. So the back pressure goes up to meet the pore pressure, and the two come down together.
-    """
     loop.set(phase="dissipation")
-    held, regulator = loop.setpoints, loop.regulators.get("back_pressure")
-    back_kPa, now = held.back_kPa, await actions.average(loop, 0.5, loop.tick)
-    pore_kPa = min(now["pore_pressure_kPa"], held.cell_kPa - 3)
-    if regulator and regulator.controller and abs(pore_kPa - back_kPa) > _DISSIPATED_KPA:
-        await actions.ramp(
-            loop, back_kPa=pore_kPa, duration_s=abs(pore_kPa - back_kPa) / _MEETING_KPA_PER_S
-        )
-        await actions.set_valve(loop, True)
-        await actions.ramp(loop, back_kPa=back_kPa, in_tolerance=True)
-    else:
-        await actions.set_valve(loop, True)
-        await actions.hold(loop, actions.FIRST_RUSH_S, slow=False)
+    await actions.set_valve(loop, True)
     await await_drainage(loop)
 
 
 async def await_drainage(loop: Loop, ramp_s: float = 0.0) -> None:
     """After a change of stress that took so long."""
-    if (await _drain(loop, 0.0, ramp_s, loop.whole_readings))[0] is None:
+    if (await _drain(loop, 0.0, ramp_s, loop.whole_readings, _still_after_s(loop)))[0] is None:
         await actions.ask(loop, "consolidation_unfinished", say("ask.undissipated"))
+
+
+def _still_after_s(loop: Loop) -> float:
+    """When a specimen that is as still as its gauge can show may be taken to have drained."""
+    return loop.learned.t100_s or (_SLOW_WATCH_S if loop.plan.specimen.cohesive else 0.0)
 
 
 async def _raise_back_pressure(loop: Loop) -> None:
@@ -250,15 +252,17 @@ async def _load_with_no_radial_strain(loop: Loop) -> Journey:
         return min(by_strain(dt_s), max(0.0, 1 - abs(loop.excess_pore_kPa) / most_kPa))
 
     journey = Journey(loop, freedoms, line, governor)
-    while (ending := await journey.go()) == "operator":
+    while await journey.go() == "operator":
         pass  # there is no stage to end
-    if ending != "completed":
-        raise Stop("fault", say("path.k0_failed"))
     return journey
 
 
 async def _drain(
-    loop: Loop, at_least_s: float, ramp_s: float, before: Mapping[str, float]
+    loop: Loop,
+    at_least_s: float,
+    ramp_s: float,
+    before: Mapping[str, float],
+    still_after_s: float = math.inf,
 ) -> tuple[float | None, float | None]:
     """Hold until primary consolidation ends, after a ramp that began with these readings.
 
@@ -267,9 +271,11 @@ async def _drain(
     by_volume = "volume_change_mm3" in loop.readings and loop.plan.specimen.state == "saturated"
     channel: ChannelName = "volume_change" if by_volume else "axial_displacement"
     pct_per_unit = 100 / (loop.initial.volume_mm3 if by_volume else loop.initial.height_mm)
-    step_pct = pct_per_unit * loop.rig.channels[channel].resolution
-    settlement = Settlement(ramp_s, step_pct, clay=loop.plan.specimen.cohesive)
-    start_s, back_kPa = loop.time_s, loop.setpoints.back_kPa
+    gauge = loop.rig.channels[channel]
+    drift = _DRIFT_PER_S * pct_per_unit * (gauge.range[1] - gauge.range[0])
+    clay = loop.plan.specimen.cohesive
+    settlement = Settlement(ramp_s, pct_per_unit * gauge.resolution, drift, clay=clay)
+    start_s, excesses = loop.time_s, Settlement()
     primary_s: float | None = None
     warned = told = False
     while (elapsed_s := loop.time_s - start_s) <= at_least_s or primary_s is None:
@@ -278,17 +284,22 @@ async def _drain(
         now = await actions.average(loop, 1.0)
         elapsed_s = loop.time_s - start_s
         strain_pct = pct_per_unit * now[COLUMNS[channel]]
+        back_kPa = now.get("back_pressure_kPa", 0.0)
+        excess_kPa = now.get("pore_pressure_kPa", back_kPa) - back_kPa
+        excesses.add(elapsed_s, excess_kPa)
         if not settlement.add(elapsed_s, strain_pct) or elapsed_s < _MIN_WATCH_S:
             continue
         if isinstance(loop.setpoints.axial, Load):
             loop.hold_deviator()  # the area has changed
-        excess_kPa = now.get("pore_pressure_kPa", back_kPa) - back_kPa
-        drained = not by_volume or abs(excess_kPa) < max(_DISSIPATED_KPA, 0.01 * back_kPa)
-        cause = "" if told or drained else loop.supervisor.pressures.disagreement()
-        if cause and settlement.primary_ended():  # so no water is on its way
+        drained = not by_volume or abs(excess_kPa) < max(actions.DISSIPATED_KPA, 0.01 * back_kPa)
+        cause = "" if drained else loop.supervisor.pressures.disagreement()
+        if not (drained or cause) and elapsed_s > _SLOW_WATCH_S:
+            drained = excesses.latest_gain() < _STEADY_KPA  # two transducers' zeros differ
+        if cause and not told and settlement.primary_ended():  # so no water is on its way
             told = True
             loop.alarm("pressures_disagree", say("guard.waiting", cause=cause))
-        if primary_s is None and drained and settlement.primary_ended():
+        still = elapsed_s > still_after_s and settlement.is_still()
+        if primary_s is None and drained and (still or settlement.primary_ended()):
             primary_s = elapsed_s
         elif primary_s is not None and settlement.has_resumed():
             primary_s = None

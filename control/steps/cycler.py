@@ -13,17 +13,18 @@ from soilrig.config.messages import say
 from soilrig.config.steps import Control, Waveform
 from soilrig.control.loop import Loop
 from soilrig.control.safety.cap_slip import SlipWatch
-from soilrig.control.safety.near_limits import near_end_of_travel, near_most_load
 from soilrig.control.setpoints import Follow
-from soilrig.control.steps import actions
+from soilrig.control.steps import actions, resting
 from soilrig.control.steps.base import StepResult
 from soilrig.control.steps.probing import zero_readings
-from soilrig.control.stops import Stop, Trip
+from soilrig.control.stops import Limit, Trip
 from soilrig.control.until import Until
 from soilrig.control.waves import Irregular, Wave
 
 W = TypeVar("W", Wave, Irregular)
 _PAST, _FAR_PAST = 1.003, 1.5  # of a one-way limit: when the half cycle ends, and at once
+_UNMOVED_PCT = 0.01
+_RECOVERY_S = 10.0  # for a pressure, once the load is off
 _SURE_SHARE, _SURE_SIGMAS = 0.9995, 5.0
 
 
@@ -34,7 +35,6 @@ class Limits:
     stop_da_pct: float | None = None
     stop_strain_pct: float | None = None  # either way from the start
     cap_da_pct: float = math.inf  # ends it at once, and not when the half cycle is over
-    ends_at_load_limit: bool = False  # in good order, before the supervisor would trip
     ends_at_failure: bool = True  # or else loads on through it, to `stop_da_pct`
     expected_strain_pct: float | None = None  # single; far more is a failure or a slip
     carried_kPa: float = 0.0  # a stress that the specimen is known to carry
@@ -51,6 +51,7 @@ class Cycler(ABC, Generic[W]):
         self._positions: deque[float] = deque([0.0], maxlen=2)
         self._loads: deque[float] = deque([0.0], maxlen=2)
         self._end = LoadingEnd(loop.stage, "stopped")
+        self._excused: set[str] = set()  # pressures that only the cycles take out of tolerance
 
     async def run(self, until: Mapping[str, float]) -> StepResult:
         """Load, and come to rest."""
@@ -60,20 +61,29 @@ class Cycler(ABC, Generic[W]):
         self._until = Until(loop, until)
         loop.log(start := self._facts())
         loop.progress.cycles, ending = start.cycles, self._end.reason
+        limit: Limit | None = None
         try:
             ending = await self._load(self._start(0.0))
+        except Limit as met:
+            limit, ending = met, self._planned_end() or met.ending
         finally:
             loop.set(static_kPa=0.0)  # a softened specimen would flow under it
             loop.log(end := replace(self._end, reason=ending))
             loop.learned.loadings.append(end)
-        if ending == "travel_limit":
-            loop.alarm("travel_limit", say("alarm.travel", axis=axis.name))
-        await actions.come_to_rest(loop)
-        if ending == "travel_limit":
-            if self._double_amplitude_pct() < (self._limits.stop_da_pct or math.inf):
-                raise Stop("fault", say("end.travel", axis=axis.name), "overtravel")
-            ending = "strain_limit"
-        return StepResult(ending, end.strain_pct, end.stress_kPa)
+        detail = limit.detail if limit and ending == limit.ending else ""
+        if limit:
+            (loop.fall_short if detail else loop.alarm)(limit.alarm, limit.detail)
+            await resting.back_off(loop, limit)
+        await resting.come_to_rest(loop)
+        loop.supervisor.limits.start()
+        return StepResult(ending, end.strain_pct, end.stress_kPa, detail)
+
+    def _planned_end(self) -> LoadingEndReason | None:
+        """A specimen that flows may pass the plan's limit on its way to the rig's."""
+        if self._double_amplitude_pct() >= (self._limits.stop_da_pct or math.inf):
+            return "strain_limit"
+        passed = self._furthest_pct >= (self._limits.stop_strain_pct or math.inf)
+        return "one_way_limit" if passed else None
 
     @abstractmethod
     def _facts(self) -> LoadingStart: ...
@@ -164,16 +174,14 @@ class Cycler(ABC, Generic[W]):
                 peak = max(peak, sign * (axis.load - self._zero_load))
                 swing_pct = (reach - sign * turned_at) * factors.strain_pct
                 gave_way = self._slip.gave_way(swing_pct, peak * factors.stress_kPa)
+                if self._slip.suspects:
+                    await self._examine_cap()
                 if gave_way and self._limits.ends_at_failure:
                     ending = "failure"
-                elif near_end_of_travel(loop, axis, loop.tick_s):
-                    ending = "travel_limit"
                 elif self._furthest_pct >= flowed_pct:
                     ending = "one_way_limit"
                 elif swing_pct >= self._limits.cap_da_pct:
                     ending = "strain_cap"
-                elif self._limits.ends_at_load_limit and near_most_load(axis):
-                    ending = "load_limit"
                 elif self._until.met(cycling=True):
                     ending = "until"
         finally:
@@ -183,6 +191,13 @@ class Cycler(ABC, Generic[W]):
             loop.log(HalfCycleEnd(loop.stage, index, start_s, min(end_s, loop.time_s), complete))
         return ending
 
+    async def _examine_cap(self) -> None:
+        loop, axis = self._loop, self._loop.axis
+        target = getattr(loop.setpoints, axis.name)
+        await resting.stand_still(loop, axis)
+        await self._slip.verdict()
+        loop.aim(axis, target)
+
     def _is_over(self, end_s: float) -> bool:
         return self._loop.time_s >= end_s - 1e-9
 
@@ -191,7 +206,7 @@ class Cycler(ABC, Generic[W]):
 
     def _require_movement(self, done: float, asked: float) -> None:
         """A specimen that gives way moves far. Neither load nor movement is the drive's fault."""
-        if done < 0.15 * asked and self._double_amplitude_pct() < 0.1:
+        if done < 0.15 * asked and self._double_amplitude_pct() < _UNMOVED_PCT:
             raise Trip("drive_not_following", say("trip.unmoved", axis=self._loop.axis.name))
 
 
@@ -206,6 +221,8 @@ class RegularCycler(Cycler[Wave]):
             if ending := await self._half_cycle(index, sign, *self._begin(index, origin_s)):
                 return ending
             self._judge_half_cycle(index)
+            if self._slip.suspects:
+                await self._examine_cap()
             if ending := self._limit_reached(index):
                 return ending
             if index % 2 or index == 2 * self._wave.cycles:
@@ -242,15 +259,16 @@ class RegularCycler(Cycler[Wave]):
             await actions.move_position(self._loop, self._wave.centre, 1.0)
 
     async def _pause_if_needed(self) -> bool:
+        """A pause harms the stage, so it is only for a pressure that a person could put right."""
         loop = self._loop
         lasting = loop.supervisor.tolerances.lasting(loop.time_s, loop.rig.limits.excursion_s)
-        if not (lasting or loop.operator.pause):
+        pressures = (loop.regulators.keys() & lasting) - self._excused
+        if not (pressures or loop.operator.pause):
             return False
-        await actions.come_to_rest(loop)
-        if lasting:
-            await actions.ask_about_tolerance(loop, lasting)
+        await resting.come_to_rest(loop)
+        self._excused |= pressures - {*loop.supervisor.outside()}
         await actions.wait_while_paused(loop)
-        await actions.confirm_stresses(loop)
+        await actions.confirm_stresses(loop, _RECOVERY_S)
         await self._return_to_centre()
         await actions.hold(loop, 0.2, slow=False)
         return True

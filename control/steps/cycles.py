@@ -56,17 +56,20 @@ class Cycling(Step[steps.Cycles]):
         )
         limits = Limits(
             self.plan.stop_da_pct,
-            ends_at_load_limit=bool(model.rate_pct_per_min),
             # An end on a strain expects the specimen to give way.
             ends_at_failure=not any(name.endswith("_pct") for name in model.until),
         )
         cycler = RegularCycler(loop, "load" if by_load else "displacement", wave, limits)
         if model.rate_pct_per_min:
             cycler = _AtOneSpeed(loop, wave, limits, model)
-        outcome = await cycler.run(model.until)
-        if outcome.ending in ("strain_limit", "failure"):
-            raise Stop("strain_limit", say("end.gave_way", stage=loop.stage))
-        return outcome
+        return await cycler.run(model.until)
+
+    def ends_test(self, outcome: StepResult) -> Stop | None:
+        if outcome.ending == "load_limit":  # the specimen is sound, and back at its stresses
+            return None
+        if outcome.ending in ("strain_limit", "failure") and not outcome.detail:
+            return Stop("strain_limit", say("end.gave_way", stage=self.after.stage))
+        return super().ends_test(outcome)
 
 
 class _Leg(NamedTuple):

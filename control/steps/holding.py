@@ -1,14 +1,15 @@
 """The steps that change or keep the stresses: ramp, hold, rest, and the valve."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from soilrig.config import steps
 from soilrig.config.messages import say
 from soilrig.control.loop import Loop
 from soilrig.control.problem import Problem
 from soilrig.control.setpoints import Load, Setpoints
-from soilrig.control.steps import actions
-from soilrig.control.steps.base import Demand, Step, StepResult
+from soilrig.control.steps import actions, resting
+from soilrig.control.steps.base import Demand, Step, StepResult, strength_advice
 from soilrig.control.steps.probing import PROBE_HZ, meet_specimen
 from soilrig.control.until import Until
 
@@ -17,6 +18,8 @@ _STATIC_LOADING_S = 2.0
 
 
 class Ramping(Step[steps.Ramp]):
+    leaves_stresses = True
+
     @property
     def after(self) -> Setpoints:
         model, before = self.model, self.before
@@ -30,6 +33,7 @@ class Ramping(Step[steps.Ramp]):
 
     def demands(self) -> Iterator[Demand | Problem]:
         yield Demand(stresses=self.after)
+        yield from strength_advice(self.after)
         if self.model.back_pressure_kPa:
             dry = self.plan.specimen.state == "dry"
             yield Problem("", say("preflight.dry_ramp")) if dry else Demand(channel="back_pressure")
@@ -42,24 +46,29 @@ class Ramping(Step[steps.Ramp]):
 
 
 class Holding(Step[steps.Hold]):
-    def demands(self) -> Iterator[Demand]:
+    def demands(self) -> Iterator[Demand | Problem]:
         if stress_kPa := self.model.stress_kPa:
             yield Demand(finest_kPa=abs(stress_kPa), peaks_kPa=self.on_top_kPa(stress_kPa))
+            name = "shear_kPa" if self.plan.torsional else "deviator_kPa"
+            loaded: dict[str, Any] = {name: self.on_top_kPa(stress_kPa)[0]}
+            yield from strength_advice(self.before._replace(**loaded))
 
     async def run(self, loop: Loop) -> StepResult:
         if stress_kPa := self.model.stress_kPa:
             await meet_specimen(loop, PROBE_HZ)
         loop.set(phase="hold")
         if stress_kPa:
-            load = actions.resting_load(loop) + stress_kPa / loop.factors().stress_kPa
-            await actions.move_load(loop, loop.axis, load, _STATIC_LOADING_S)
+            load = resting.resting_load(loop) + stress_kPa / loop.factors().stress_kPa
+            await resting.move_load(loop, loop.axis, load, _STATIC_LOADING_S)
         outcome = await _wait(loop, self.model, stress_kPa)
         if stress_kPa:
-            await actions.come_to_rest(loop, _STATIC_LOADING_S)
+            await resting.come_to_rest(loop, _STATIC_LOADING_S)
         return outcome
 
 
 class Resting(Step[steps.Rest]):
+    follows_failure = True
+
     async def run(self, loop: Loop) -> StepResult:
         loop.set(phase="rest")
         return await _wait(loop, self.model)
@@ -77,7 +86,7 @@ async def _wait(loop: Loop, model: steps.Hold | steps.Rest, stress_kPa: float = 
             resize_s, loop.kPa_per_N = loop.time_s + _RESIZE_S, 1000 / loop.size().area_mm2
             loads = {"axial": loop.setpoints.deviator_kPa / loop.kPa_per_N}
             extra = stress_kPa / loop.factors().stress_kPa
-            loads[loop.axis.name] = actions.resting_load(loop) + extra
+            loads[loop.axis.name] = resting.resting_load(loop) + extra
             for name, axis in loop.axes.items():
                 step = _RESIZE_KPA * axis.facts.load_per_kPa
                 if axis.load_target is not None and abs(loads[name] - axis.load_target) > step:
@@ -86,7 +95,7 @@ async def _wait(loop: Loop, model: steps.Hold | steps.Rest, stress_kPa: float = 
 
 
 class TurningValve(Step[steps.SetValve]):
-    duration_s = 1.0
+    duration_s, follows_failure = 1.0, True
 
     @property
     def after(self) -> Setpoints:

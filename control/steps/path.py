@@ -10,7 +10,6 @@ from soilrig.config import steps
 from soilrig.config.events import LoadingEndReason, PathEnd, PathStart
 from soilrig.config.messages import say
 from soilrig.config.state_names import OF_TORSION
-from soilrig.control.axis import Axis
 from soilrig.control.loop import Loop
 from soilrig.control.paths import freedoms as fr
 from soilrig.control.paths.journey import Journey
@@ -18,10 +17,10 @@ from soilrig.control.paths.line import Line
 from soilrig.control.paths.steering import LEAST_LATERAL_KPA, pore_offset_kPa
 from soilrig.control.problem import Problem
 from soilrig.control.setpoints import Position, Setpoints
-from soilrig.control.steps import actions
-from soilrig.control.steps.base import Demand, Step, StepResult
+from soilrig.control.steps import actions, resting
+from soilrig.control.steps.base import Demand, Step, StepResult, strength_advice
 from soilrig.control.steps.probing import PROBE_HZ, meet_specimen
-from soilrig.control.stops import Stop
+from soilrig.control.stops import Limit, Stop
 from soilrig.control.until import Until
 
 M = TypeVar("M", bound=steps.Timed)
@@ -29,7 +28,6 @@ _POINTS = 37  # of a line, that are checked. It is a curve in stress when the di
 _LEAST_TANGENT = 0.1
 _MEETING_S = 5.0
 _UNLOADING_KPA_PER_S, _UNLOADING_S = 50.0, 2.0
-_UNLOADED_KPA, _SLOWEST_UNLOADING_S = 1.0, 120.0
 
 
 class AlongPath(Step[M]):
@@ -93,6 +91,7 @@ class AlongPath(Step[M]):
         if (least_kPa := min(each.lateral_kPa for each in held)) < LEAST_LATERAL_KPA:
             yield Problem("", say("path.no_confinement", lateral_kPa=least_kPa))
         yield from (Demand(stresses=each) for each in held)
+        yield from strength_advice(held[-1])
         yield Demand(regulated=freedoms.lateral in line.moving or fr.follows(freedoms.lateral))
         if self.plan.torsional:
             yield Demand(peaks_kPa=tuple(each.shear_kPa for each in held))
@@ -152,6 +151,9 @@ class AlongPath(Step[M]):
         ending: LoadingEndReason = "stopped"
         try:
             ending = await journey.go(_until(loop, path.until, line))
+        except Limit as limit:
+            ending = limit.ending
+            raise
         finally:
             loop.log(PathEnd(ending, journey.share))
             journey.halt(ending)
@@ -166,15 +168,9 @@ class AlongPath(Step[M]):
         largest_kPa = max(abs(held.deviator_kPa - deviator_kPa), abs(held.shear_kPa))
         duration_s = max(_UNLOADING_S, largest_kPa / _UNLOADING_KPA_PER_S)
         loop.set(deviator_kPa=deviator_kPa, shear_kPa=0.0)
-        await actions.come_to_rest(loop, duration_s)
-        if loop.axis is not loop.axial and not self._keeps_height:
-            loop.set(phase="unloading")
-            await actions.move_load(loop, loop.axial, deviator_kPa / loop.kPa_per_N, duration_s)
-        loop.set(phase="unloading")
-        deadline_s = loop.time_s + _SLOWEST_UNLOADING_S  # of a law that has not met the specimen
-        while any(map(_still_loaded, loop.axes.values())) and loop.time_s < deadline_s:
-            await loop.tick()
-        loop.set(phase="rest")
+        if self._keeps_height and isinstance(held.axial, Position):
+            loop.set(axial=held.axial._replace(parked=False))
+        await resting.come_to_rest(loop, duration_s)
 
     @property
     def _keeps_height(self) -> bool:
@@ -183,6 +179,8 @@ class AlongPath(Step[M]):
 
 
 class Following(AlongPath[steps.StressPath]):
+    leaves_stresses = True
+
     @property
     def path(self) -> steps.StressPath:
         return self.model
@@ -190,18 +188,20 @@ class Following(AlongPath[steps.StressPath]):
     async def run(self, loop: Loop) -> StepResult:
         if self._freedoms.torsion != fr.TAU or fr.TAU in self._planned.moving:
             await meet_specimen(loop, PROBE_HZ)
-        ending = await self.follow(loop, "path", self.model)
-        # A plan that gave an `until` expects to go on from wherever the path ends.
-        if ending == "failure" and not self.model.until:
-            raise Stop("strain_limit", say("path.failed"))
-        if ending in ("load_limit", "travel_limit") and not self.model.until:
-            raise Stop("fault", say("path.beyond_rig"))
-        return StepResult(ending)
+        try:
+            return StepResult(await self.follow(loop, "path", self.model))
+        except Limit as limit:
+            if not self.model.until:
+                raise
+            # A plan that gave an `until` expects to go on from wherever the path ends.
+            tell = loop.alarm if limit.ending == "failure" else loop.fall_short
+            tell(limit.alarm, limit.detail)
+            return StepResult(limit.ending)
 
-
-def _still_loaded(axis: Axis) -> bool:
-    near = max(_UNLOADED_KPA * axis.facts.load_per_kPa, 4 * axis.facts.noise.load)
-    return axis.load_target is not None and abs(axis.load - axis.load_target) > near
+    def ends_test(self, outcome: StepResult) -> Stop | None:
+        if outcome.ending == "failure" and outcome.detail:
+            return Stop("strain_limit", say("path.failed"))
+        return super().ends_test(outcome)
 
 
 async def _meet_pore_transducer(loop: Loop) -> None:

@@ -8,7 +8,7 @@ from soilrig.config import steps
 from soilrig.config.events import BMeasured, When
 from soilrig.config.messages import say
 from soilrig.control.loop import Loop, most_pressure_kPa
-from soilrig.control.steps.actions import ask, average, hold, ramp, set_valve
+from soilrig.control.steps.actions import ask, average, hold, ramp, set_valve, turn_valve
 from soilrig.control.steps.base import Demand, Step
 
 _MIN_INCREMENT_KPA = 10.0
@@ -23,6 +23,7 @@ class Saturating(Step[steps.Saturate]):
     """Raise the back pressure to the plan's, then on in steps until B is high enough."""
 
     name = "saturation"
+    prepares = True
 
     @property
     def description(self) -> str:
@@ -94,7 +95,7 @@ async def measure_b(loop: Loop, increment_kPa: float, when: When) -> float:
     if b_value > _IMPOSSIBLE_B:
         message = say("ask.impossible_b", b_value=b_value)
         await ask(loop, "membrane_leak", message)
-    await set_valve(loop, True)
+    await turn_valve(loop, True)
     return b_value
 
 

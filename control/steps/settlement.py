@@ -17,17 +17,26 @@ _SLOWEST_T90_S = 86400.0
 _LEAK_PCT = 0.05
 _QUICK_S = 8.0
 _HALVING_SHARE = 0.358  # of t₁₀₀: late in Terzaghi's curve, what is left halves in this time
+_LONGEST_DRIFT_S = 1200.0  # it follows the room's temperature, and so turns back
 _DRIFT_WATCH_S, _CLAY_DRIFT_WATCH_S = 600.0, 4 * 3600.0  # before a steady rate is put down to that
 
 
 class Settlement:
     """Takes strain against the time since the stress last changed. Keeps a few hundred means.
 
-    `ramp_s` is how long that change took, and `step_pct` the resolution of a reading.
+    `ramp_s` is how long that change took, and `step_pct` the resolution of a reading. The gauge
+    may drift by `drift_pct_per_s`.
     """
 
-    def __init__(self, ramp_s: float = 0.0, step_pct: float = 0.0, *, clay: bool = False) -> None:
-        self._ramp_s, self._step_pct = ramp_s, step_pct
+    def __init__(
+        self,
+        ramp_s: float = 0.0,
+        step_pct: float = 0.0,
+        drift_pct_per_s: float = 0.0,
+        *,
+        clay: bool = False,
+    ) -> None:
+        self._ramp_s, self._step_pct, self._drift_pct_per_s = ramp_s, step_pct, drift_pct_per_s
         self._drift_after_s = max(_CLAY_DRIFT_WATCH_S if clay else _DRIFT_WATCH_S, 8 * ramp_s)
         self._times_s: list[float] = []
         self._strains_pct: list[float] = []
@@ -56,17 +65,28 @@ class Settlement:
         unseen = max(gains[:2]) < 2 * doubt and self._could_hide(latest + doubt) < _NEGLIGIBLE_PCT
         return creeps or unseen or self._past_3t_line(doubt)
 
+    def latest_gain(self) -> float:
+        """In the last doubling of time."""
+        return self._gains(1)[0]
+
+    def is_still(self) -> bool:
+        """Whether the gauge's own drift and noise could explain all that has lately happened."""
+        if len(self._times_s) < 10:
+            return False
+        drift_pct = self._drift_pct_per_s * min(self._times_s[-1] / 2, _LONGEST_DRIFT_S)
+        return self.latest_gain() < drift_pct + _SIGMAS * self._noise_pct()
+
     def has_resumed(self) -> bool:
         """Whether a slower settlement, and no slight one, has come out from behind the first."""
         latest, earlier = self._gains(2)
         doubt = _SIGMAS * self._noise_pct()
         speeding = latest > 1.1 * earlier + doubt and not self._only_drifts(latest, earlier, doubt)
-        return speeding and self._could_hide(latest) > _NEGLIGIBLE_PCT / 5
+        return speeding and self._could_hide(latest) > _NEGLIGIBLE_PCT / 5 and not self.is_still()
 
     def leaking(self) -> bool:
         """Consolidation slows down. A flow that keeps its rate is coming through the membrane."""
         latest, earlier = self._gains(2)
-        return latest > _LEAK_PCT and latest > 1.94 * earlier
+        return latest > _LEAK_PCT and latest > 1.94 * earlier and not self.is_still()
 
     def t100_s(self, before_pct: float, primary_s: float | None) -> float | None:
         """From the time to half of the primary settlement, which began at `before_pct`.

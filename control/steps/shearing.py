@@ -1,16 +1,22 @@
 """Monotonic shear: a path of the loaded axis's strain, after which the load comes off."""
 
+from collections.abc import Iterator
+
 from soilrig.config import steps
 from soilrig.config.events import ShearStart
 from soilrig.config.messages import say
 from soilrig.config.shear_rate import FASTEST_PCT_PER_MIN, TOO_FAST, suggested_rate_pct_per_min
 from soilrig.control.loop import Loop
 from soilrig.control.paths.freedoms import AXIAL_STRAIN
+from soilrig.control.problem import Problem
 from soilrig.control.setpoints import Setpoints
 from soilrig.control.steps.actions import hold
-from soilrig.control.steps.base import StepResult
+from soilrig.control.steps.base import Demand, StepResult
 from soilrig.control.steps.path import AlongPath
 from soilrig.control.steps.probing import PROBE_HZ, meet_specimen
+from soilrig.control.stops import Stop
+
+_LITTLE_BACK_KPA = 100.0
 
 
 class Shearing(AlongPath[steps.Shear]):
@@ -48,6 +54,17 @@ class Shearing(AlongPath[steps.Shear]):
     @property
     def _fastest(self) -> float:
         return FASTEST_PCT_PER_MIN[self._drainage]
+
+    def demands(self) -> Iterator[Demand | Problem]:
+        yield from super().demands()
+        saturated, back_kPa = self.plan.specimen.state == "saturated", self.before.back_kPa
+        if saturated and self._drainage == "undrained" and back_kPa < _LITTLE_BACK_KPA:
+            message = say("limit.may_dilate", back_kPa=back_kPa)
+            yield Problem("consolidation.back_pressure_kPa", message, advisory=True)
+
+    def ends_test(self, outcome: StepResult) -> Stop | None:
+        """It unloads wherever it ends, so the next step starts as planned."""
+        return None
 
     async def run(self, loop: Loop) -> StepResult:
         suggested = suggested_rate_pct_per_min(loop.learned.t100_s, self._drainage)

@@ -40,6 +40,10 @@ class LoadingStage(Step[steps.AimedStage]):
         return self.model.drainage == "undrained"
 
     @property
+    def drains(self) -> bool:
+        return self._undrained
+
+    @property
     def description(self) -> str:
         model, symbol = self.model, self.plan.apparatus.strain.symbol
         return say(
@@ -147,7 +151,6 @@ class LoadingStage(Step[steps.AimedStage]):
         limits = Limits(
             stop_da_pct=self.plan.stop_da_pct,
             cap_da_pct=2 * (cap_pct + bedding_pct),
-            ends_at_load_limit=not by_load,
             expected_strain_pct=strain_pct,
             carried_kPa=history[-1].stress_kPa,
         )
@@ -161,13 +164,13 @@ class LoadingStage(Step[steps.AimedStage]):
         model, plan, number = self.model, self.plan, loop.stage
         reached = _measured(loop).get(number)
         reached_pct = reached.strain_pct if reached else None
+        if outcome.detail:  # a limit of the soil or the rig, which ends the test
+            return outcome
         match outcome.ending:
             case "strain_limit":
                 symbol, da_pct = plan.apparatus.strain.symbol, plan.stop_da_pct
                 detail = say("end.stage_strain", symbol=symbol, stop_da_pct=da_pct, number=number)
                 raise Stop("strain_limit", detail)
-            case "load_limit":
-                raise _short(loop, "rig_limit", say("end.rig_limit", number=number))
             case "failure":
                 raise Stop("strain_limit", say("end.failed", number=number))
             case "strain_cap":

@@ -15,7 +15,8 @@ from soilrig.control.steps.base import Demand, Step, StepResult
 from soilrig.control.steps.consolidation import DISSIPATION_S, await_drainage, undrained_demands
 from soilrig.control.steps.cycler import Cycler, Limits, RegularCycler
 from soilrig.control.steps.probing import meet_specimen
-from soilrig.control.stops import Stop
+from soilrig.control.steps.resting import resting_load
+from soilrig.control.stops import Limit, Stop
 from soilrig.control.waves import Wave
 
 M = TypeVar("M", bound=steps.Undrained)
@@ -31,6 +32,7 @@ class UndrainedLoading(Step[M]):
     """Applies any static shear, closes the valve, and loads in the way of its kind."""
 
     name, is_stage = "liquefaction", True
+    _cycled = False
 
     @abstractmethod
     def extent(self) -> Extent: ...
@@ -57,6 +59,10 @@ class UndrainedLoading(Step[M]):
     def duration_s(self) -> float:
         static_s = self._static_s + DISSIPATION_S if self.model.static_ratio else 0.0
         return self.extent().longest_s + static_s
+
+    @property
+    def drains(self) -> bool:
+        return bool(self.model.static_ratio)
 
     @property
     def after(self) -> Setpoints:
@@ -89,9 +95,14 @@ class UndrainedLoading(Step[M]):
         elif drift := self.plan.standard.max_axial_stress_drift:
             axial_kPa = self.before.lateral_kPa + self.before.deviator_kPa
             loop.set(axial_tolerance_kPa=drift * axial_kPa)
+        self._cycled = True
         outcome = await self.cycler(loop).run(self.model.until)
         await actions.hold(loop, 1.0, slow=False)
         return outcome
+
+    def ends_test(self, outcome: StepResult) -> Stop | None:
+        """Its cycles are meant to spend the specimen, and what follows them expects that."""
+        return None if self._cycled else super().ends_test(outcome)
 
     async def _apply_static_shear(self, loop: Loop) -> None:
         """Drained, at the rate of consolidation."""
@@ -99,14 +110,15 @@ class UndrainedLoading(Step[M]):
         most_pct = getattr(self.model, "stop_strain_pct", None) or self.plan.stop_da_pct or math.inf
         await actions.set_valve(loop, True)
         loop.set(phase="ramp", holding=False)
-        start_s, strain_pct = loop.time_s, loop.factors().strain_pct
-        while loop.setpoints.static_kPa != static_kPa:
-            now_kPa = static_kPa * min(1.0, (loop.time_s - start_s) / self._static_s)
-            loop.set(static_kPa=now_kPa)
-            loop.aim(loop.axis, Load(actions.resting_load(loop)))
-            await loop.tick()
+        share, dt_s, strain_pct = 0.0, 0.0, loop.factors().strain_pct
+        while share < 1:
+            share = min(1.0, share + dt_s / self._static_s)
+            loop.set(static_kPa=share * static_kPa)
+            loop.aim(loop.axis, Load(resting_load(loop)))
+            dt_s = await loop.tick()
             if abs(loop.axis.position - start) * strain_pct > most_pct:
-                raise Stop("strain_limit", say("end.static_failure", stress_kPa=now_kPa))
+                message = say("end.static_failure", stress_kPa=share * static_kPa)
+                raise Limit("failure", "gave_way", message)
         await actions.confirm_stresses(loop)
         await await_drainage(loop, self._static_s)
         loop.set(phase="rest")
@@ -161,5 +173,5 @@ class AtConstantStrain(UndrainedLoading[steps.ConstantStrain]):
         model = self.model
         movement = model.strain_pct / loop.factors().strain_pct
         wave = Wave(model.waveform, movement, model.frequency_Hz, cycles=model.max_cycles)
-        limits = Limits(ends_at_load_limit=True, ends_at_failure=False)
+        limits = Limits(ends_at_failure=False)
         return RegularCycler(loop, "displacement", wave, limits)

@@ -113,7 +113,7 @@ def test_the_load_is_truly_off_when_resuming_says_so(tmp_path, name, stress, cyc
 
 def test_a_load_that_does_not_come_off_is_not_called_at_rest(tmp_path, monkeypatch):
     run = broken_off_at_a_peak(tmp_path, "torsion-liquefaction", 2)
-    monkeypatch.setattr("soilrig.control.procedures.recovery._UNLOADING_S", 0.0)
+    monkeypatch.setattr("soilrig.control.steps.resting._LONGEST_S", 0.0)
     assert "does not come off" in resumed_on_the_same_specimen(tmp_path, run).run().detail
     with Record(tmp_path) as record:
         assert prospect(record) == "unload"
