@@ -83,9 +83,7 @@ async def recover(
     for ended in ev.facts_of(past, ev.ConsolidationEnd):
         loop.learned.t100_s = ended.t100_s
     path = _unfinished_path(past)
-    if goes_on and (
-        path or (cut and cut.leaves_stresses and cut.takes_parked)
-    ):
+    if goes_on and (path or (cut and cut.leaves_stresses and cut.takes_parked)):
         # Unloading would take it off its path.
         if len(done_steps(past)) < step_count:
             loop.learned.unfinished_path = path

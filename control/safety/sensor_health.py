@@ -22,22 +22,30 @@ _NOISE_FACTOR = 12
 
 
 def _roughness(block: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The mean squares of each row's first and second differences."""
+    """Each row's first and second differences."""
     first = block[:, 1:] - block[:, :-1]
-    second = first[:, 1:] - first[:, :-1]
-    return np.vecdot(first, first) / first.shape[1], np.vecdot(second, second) / second.shape[1]
+    return first, first[:, 1:] - first[:, :-1]
 
 
-def _liveliness(samples: NDArray[np.float64], resolution: float) -> bool | None:
-    """Whether it has the noise never to repeat itself for long, or None if it is moving.
+def _mean_squares(rows: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.asarray(np.vecdot(rows, rows) / rows.shape[1])
+
+
+def _is_lively(samples: NDArray[np.float64], resolution: float, was: bool) -> bool:
+    """Whether it has the noise never to repeat itself for long. While it moves, that is as it was.
 
     A counter has not, nor has a reading that only flickers between two steps.
     """
     steps = samples[1:] - samples[:-1]
+    count, path = len(steps), np.add.reduce(abs(steps))
+    if math.isnan(path):
+        return was
+    if np.count_nonzero(steps) < _LIVELY_SHARE * count or path < 0.8 * resolution * count:
+        return was and not np.count_nonzero(steps[-_SETTLED:])  # it may have just stuck
+    if was:
+        return True
     ways = steps[steps != 0] > 0
-    if len(ways) < _LIVELY_SHARE * len(steps) or abs(steps).sum() < 0.8 * resolution * len(steps):
-        return False if steps[-_SETTLED:].any() else None  # or else it may have just stuck
-    return True if np.count_nonzero(ways[1:] != ways[:-1]) > len(steps) / 4 else None
+    return bool(np.count_nonzero(ways[1:] != ways[:-1]) > count / 4)
 
 
 class _Noise:
@@ -54,20 +62,21 @@ class _Noise:
             self.judge_next()
 
     def add(self, block: NDArray[np.float64]) -> None:
-        block, kept = block[:, -self._kept :], self._kept
-        if self._used + block.shape[1] > 2 * kept:
+        count, kept = block.shape[1], self._kept
+        if count > kept:
+            block, count = block[:, -kept:], kept
+        if self._used + count > 2 * kept:
             self._samples[:, :kept] = self._samples[:, self._used - kept : self._used]
             self._used = kept
-        self._samples[:, self._used : self._used + block.shape[1]] = block
-        self._used += block.shape[1]
+        self._samples[:, self._used : self._used + count] = block
+        self._used += count
 
     def judge_next(self) -> None:
         """One channel at a time, so that no tick is long."""
         row = self._turn = (self._turn + 1) % len(self.lively)
         samples = self._samples[row, : self._used : self._strides[row]][-_JUDGED_SAMPLES:]
-        if len(samples) >= _FROZEN_SAMPLES and not np.isnan(samples).any():
-            verdict = _liveliness(samples, self._steps[row])
-            self.lively[row] = self.lively[row] if verdict is None else verdict
+        if len(samples) >= _FROZEN_SAMPLES:
+            self.lively[row] = _is_lively(samples, self._steps[row], self.lively[row])
 
 
 class SensorHealth:
@@ -100,7 +109,7 @@ class SensorHealth:
                 self._bounds.append((row, name, floor, high - margin))
         steps = calibration.raw_resolutions()
         self._strides, self._noise = strides, _Noise(quiet, strides, steps.tolist())
-        at_rest = _roughness(quiet)[1] if quiet.shape[1] > 2 else 0.0
+        at_rest = _mean_squares(_roughness(quiet)[1]) if quiet.shape[1] > 2 else 0.0
         self._noise_limit = _NOISE_FACTOR**2 * np.fmax(at_rest, 6 * steps**2)
         self._noise_limit[[name not in watched for name in self._names]] = math.inf
         self._strikes = np.zeros(len(self._names), dtype=int)
@@ -153,7 +162,7 @@ class SensorHealth:
         name = self._names[row]
         self._missing_s[name] = 0.0
         unused = name in HANDS_OVER and self._calibration.fine_share(name, value) > HANDOVER[1]
-        if self._noise.lively[row] and not unused and min(samples) == max(samples):
+        if self._noise.lively[row] and not unused and samples.count(samples[0]) == len(samples):
             self._repeats[row] += len(samples)
             if self._repeats[row] >= _FROZEN_SAMPLES * self._strides[row]:
                 raise Trip("sensor_stuck", say("trip.stuck", name=name, value=value))
@@ -162,10 +171,11 @@ class SensorHealth:
 
     def _check_noise(self, block: NDArray[np.float64]) -> None:
         first, second = _roughness(block)
-        # A fast signal has large differences too, but its second are smaller than its first.
-        noisy = second > np.maximum(self._noise_limit, first)
-        if not (noisy.any() or self._strikes.any()):
+        second = _mean_squares(second)
+        if not (np.count_nonzero(second > self._noise_limit) or np.count_nonzero(self._strikes)):
             return
+        # A fast signal has large differences too, but its second are smaller than its first.
+        noisy = second > np.maximum(self._noise_limit, _mean_squares(first))
         self._strikes = np.maximum(self._strikes + 2 * noisy - 1, 0)
         if self._strikes.max() >= _NOISE_STRIKES:
             name = self._names[int(self._strikes.argmax())]

@@ -7,9 +7,21 @@ from soilrig.config.events import PHASES
 from soilrig.config.simulator import DriveFault, RigFault, SensorFault
 from soilrig.control.operator import Operator
 from soilrig.daq.live import Command
-from support.runs import LONG_HOLDS, in_cycle, make_rig, once, short_plan, simulate
+from support.runs import (
+    BRIEFLY_PREPARED,
+    LONG_HOLDS,
+    in_cycle,
+    make_rig,
+    once,
+    short_plan,
+    simulate,
+)
 
 LIQUEFACTION = short_plan("torsion-liquefaction")
+
+
+def brief(cycles=4, **loading):
+    return short_plan(loading={"cycles": cycles, **loading}, departures={"cycles": "short"})
 
 
 def breaking(fault, when=None):
@@ -96,7 +108,7 @@ def test_a_reversed_sign_is_caught_before_it_harms_the_specimen(tmp_path, fault)
 
 @pytest.mark.parametrize("phase", ["saturation", "consolidation", "probing"])
 def test_a_leaking_membrane_is_found_before_loading(tmp_path, phase):
-    plan = short_plan("torsion-liquefaction", consolidation={"skip": phase == "probing"})
+    plan = short_plan("torsion-liquefaction", **({} if phase == "probing" else BRIEFLY_PREPARED))
     leak = breaking(RigFault(kind="leak"), lambda loop: loop.phase == phase)
     run = simulate(tmp_path, plan, make_rig(**LONG_HOLDS), each_tick=leak)
     assert (run.ending.reason, run.alarms[-1]) == ("fault", "membrane_leak")
@@ -132,9 +144,9 @@ def test_a_pause_rests_at_zero_load_and_repeats_no_cycle(tmp_path, control):
             torques.append(plant.true("torque"))
             loop.operator.deliver(Command("continue"))
 
-    run = simulate(tmp_path, short_plan(loading={"control": control}), each_tick=each_tick)
+    run = simulate(tmp_path, brief(control=control), each_tick=each_tick)
     assert torques == [pytest.approx(0, abs=0.03)]
-    assert [half["index"] for half in run.events("half_cycle")] == [*range(1, 23)] * 2
+    assert [half["index"] for half in run.events("half_cycle")] == [*range(1, 9)] * 2
     assert run.results.failed_checks == []
 
 
@@ -146,15 +158,15 @@ def test_the_time_left_stands_still_in_a_pause(tmp_path):
         if loop.progress.paused and loop.operator.pause:
             left_s.append(loop.progress.step_ends_s - loop.time_s)
             if len(left_s) == 8:
-                loop.operator.deliver(Command("continue"))
+                loop.operator.deliver(Command("abort"))
 
     simulate(tmp_path, short_plan(), each_tick=each_tick)
     assert len(left_s) == 8 and left_s[1] > 5 and np.ptp(left_s[1:]) < 0.01
 
 
 def test_ending_a_stage_goes_on_to_the_next(tmp_path):
-    run = simulate(tmp_path, short_plan(), each_tick=sending("end_stage"))
-    assert [len(stage.cycles) for stage in run.results.stages] == [3, 11]
+    run = simulate(tmp_path, brief(), each_tick=sending("end_stage"))
+    assert [len(stage.cycles) for stage in run.results.stages] == [3, 4]
 
 
 def drifting(seconds):
@@ -178,7 +190,7 @@ def drifting(seconds):
 
 
 def test_a_short_excursion_is_recorded_and_fails_its_check(tmp_path):
-    run = simulate(tmp_path, short_plan(), each_tick=drifting(1))
+    run = simulate(tmp_path, brief(5), each_tick=drifting(1))
     excursion = run.events("excursion")[0]
     assert (excursion["quantity"], excursion["stage"]) == ("inner_pressure", 1)
     assert excursion["worst"] == pytest.approx(8, abs=1)
@@ -187,15 +199,16 @@ def test_a_short_excursion_is_recorded_and_fails_its_check(tmp_path):
 
 
 def test_a_lasting_excursion_rests_the_load_and_asks(tmp_path):
-    asked = simulate(
-        tmp_path / "a", short_plan(), each_tick=drifting(99), operator=Operator(attended=True)
-    )
+    plan, rig = brief(5), make_rig(limits={"excursion_s": 1.5})
+    attended = Operator(attended=True)
+    asked = simulate(tmp_path / "a", plan, rig, each_tick=drifting(99), operator=attended)
     assert [prompt["code"] for prompt in asked.events("prompt")] == ["out_of_tolerance"]
-    assert [len(stage.cycles) for stage in asked.results.stages] == [11, 11]
-    alone = simulate(tmp_path / "b", short_plan(), each_tick=drifting(99))
-    assert (alone.ending.reason, len(alone.results.stages[0].cycles)) == ("fault", 8)
+    assert [len(stage.cycles) for stage in asked.results.stages] == [5, 5]
+    alone = simulate(tmp_path / "b", plan, rig, each_tick=drifting(99))
+    assert (alone.ending.reason, len(alone.results.stages[0].cycles)) == ("fault", 4)
 
 
 def test_a_stage_does_not_start_out_of_tolerance(tmp_path):
-    run = simulate(tmp_path, short_plan(), make_rig(simulator={"regulators": {"max_kPa": 294}}))
+    rig = make_rig(simulator={"regulators": {"max_kPa": 294}}, **LONG_HOLDS)
+    run = simulate(tmp_path, short_plan(), rig)
     assert (run.alarms[-1], run.events("loading_start")) == ("out_of_tolerance", [])

@@ -14,7 +14,16 @@ from soilrig.config.events import PHASES
 from soilrig.control.preflight import preflight
 from support.loops import closed_form
 from support.needs import shared
-from support.runs import cycles, failed, make_plan, make_rig, programme, short_plan, simulate
+from support.runs import (
+    LONG_HOLDS,
+    cycles,
+    failed,
+    make_plan,
+    make_rig,
+    programme,
+    short_plan,
+    simulate,
+)
 
 NM_PER_KPA = 2e-6 * np.pi * (50**3 - 30**3) / 3  # of uniform stress
 NO_WAVE = {"frequency_Hz": None, "waveform": None, "max_cycles": None, "stop_da_pct": None}
@@ -69,9 +78,8 @@ def test_static_shear_goes_on_drained_and_flow_one_way_stops_the_test(tmp_path, 
     loading = {"static_ratio": ratio, "csr": 0.3, "stop_strain_pct": 1, "frequency_Hz": 0.5}
     after = {"step": "shear", "rate_pct_per_min": 20, "until_strain_pct": 1}
     consolidation = {"rate_kPa_per_min": 200}
-    run = simulate(
-        tmp_path, short_plan(name, loading=loading, after=after, consolidation=consolidation)
-    )
+    plan = short_plan(name, loading=loading, after=after, consolidation=consolidation)
+    run = simulate(tmp_path, plan, make_rig(**LONG_HOLDS))
     found, (stage,) = run.results.liquefaction, run.results.stages
     assert (run.ending.reason, stage.end_reason) == ("strain_limit", "one_way_limit")
     assert (found.outcome, found.reverses) == ("accumulated", True)
@@ -86,7 +94,8 @@ def test_static_shear_goes_on_drained_and_flow_one_way_stops_the_test(tmp_path, 
 
 
 def test_constant_strain_and_then_reconsolidation(tmp_path):
-    plan = short_plan("constant-strain", loading={"max_cycles": 5, "frequency_Hz": 0.5})
+    loading, quickly = {"max_cycles": 5, "frequency_Hz": 0.5}, {"rate_kPa_per_min": 300}
+    plan = short_plan("constant-strain", loading=loading, consolidation=quickly)
     run = simulate(tmp_path, plan)
     results, (stage,) = run.results, run.results.stages
     assert run.ending.reason == "cycle_limit"

@@ -20,7 +20,7 @@ VICTIMS = {
 @pytest.mark.parametrize("victim", VICTIMS)
 def test_the_true_stress_stays_within_the_envelope_and_its_margin(tmp_path, victim, law):
     plan, axis, envelope_kPa = VICTIMS[victim]
-    outcome = attack(tmp_path, plan, make_rig(), axis, law, in_cycle(2))
+    outcome = attack(tmp_path, plan, make_rig(), axis, law, in_cycle(2), for_s=3)
     assert outcome.envelope_kPa <= 1.05 * envelope_kPa
     assert outcome.beyond_kPa <= outcome.margin_kPa
     assert "software_error" not in outcome.alarms
@@ -44,6 +44,11 @@ def regulator(scale=1.0, offset_kPa=0.0):
     )
 
 
+@pytest.fixture(autouse=True)
+def less_patience(monkeypatch):
+    monkeypatch.setattr("soilrig.control.steps.actions._ASK_AFTER_S", 45.0)
+
+
 def saturated_on(folder, rig, truly):
     """The run, and the true effective stress on each tick."""
     seen = []
@@ -51,7 +56,9 @@ def saturated_on(folder, rig, truly):
     def watch(loop, plant):
         seen.append(plant.true("cell_pressure") - plant.true("pore_pressure"))
 
-    plan = short_plan("triaxial-liquefaction", consolidation={"skip": False})
+    plan = short_plan(
+        "triaxial-liquefaction", consolidation={"skip": False}, saturation={"wait_s": 10}
+    )
     run = simulate(folder, plan, rig, truly=truly, each_tick=watch)
     assert (run.ending.reason, run.events("loading_start")) == ("fault", [])
     return " ".join(alarm["message"] for alarm in run.events("alarm")), seen

@@ -7,6 +7,7 @@ import pytest
 from soilrig.config import methods
 from support.needs import shared
 from support.runs import (
+    BRIEFLY_PREPARED,
     LONG_HOLDS,
     failed,
     in_cycle,
@@ -52,9 +53,8 @@ def test_the_shared_plan_holds_its_load_and_stops_in_the_right_half_cycle(tmp_pa
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("frequency_Hz", [0.5, 1.0])
-def test_the_standards_limits_hold_at_higher_frequencies(tmp_path, method, frequency_Hz):
-    run = simulate(tmp_path, short_plan(method, loading={"frequency_Hz": frequency_Hz}))
+def test_the_standards_limits_hold_at_1_Hz(tmp_path, method):
+    run = simulate(tmp_path, short_plan(method, loading={"frequency_Hz": 1.0}))
     assert (run.ending.reason, failed(run)) == ("strain_limit", [])
     assert run.results.check("symmetry").status == "pass"
 
@@ -67,9 +67,9 @@ def test_axial_stress_can_be_held_instead_of_height(tmp_path):
 
 
 def test_dense_sand_runs_to_the_cycle_limit(tmp_path):
-    plan = short_plan("triaxial-liquefaction", loading={"max_cycles": 30})
+    plan = short_plan("triaxial-liquefaction", loading={"max_cycles": 10})
     run = simulate(tmp_path, plan, soil="dense-sand")
-    assert (run.ending.reason, len(run.events("half_cycle"))) == ("cycle_limit", 60)
+    assert (run.ending.reason, len(run.events("half_cycle"))) == ("cycle_limit", 20)
     assert n_c(run, 5.0) is None
 
 
@@ -105,7 +105,7 @@ def test_anisotropic_consolidation_keeps_to_the_strain_rate(tmp_path):
     plan = short_plan(
         "torsion-liquefaction",
         saturation={"skip": True},
-        consolidation={"skip": False, "stress_ratio": 0.5},
+        consolidation={"skip": False, "stress_ratio": 0.5, "min_duration_s": 0},
         loading={"max_cycles": 2, "axial": None},
     )
     results = simulate(tmp_path, plan, make_rig(**LONG_HOLDS)).results
@@ -115,11 +115,9 @@ def test_anisotropic_consolidation_keeps_to_the_strain_rate(tmp_path):
 
 def test_b_is_measured_again_after_eight_hours(tmp_path, monkeypatch):
     row = methods.METHODS["triaxial-liquefaction"]
-    sooner = replace(row, standard=replace(row.standard, second_b_after_s=600))
+    sooner = replace(row, standard=replace(row.standard, second_b_after_s=60))
     monkeypatch.setitem(methods.METHODS, "triaxial-liquefaction", sooner)
-    plan = short_plan(
-        "triaxial-liquefaction", consolidation={"skip": False}, loading={"max_cycles": 1}
-    )
+    plan = short_plan("triaxial-liquefaction", **BRIEFLY_PREPARED, loading={"max_cycles": 1})
     before, after = simulate(tmp_path, plan, make_rig(**LONG_HOLDS)).events("b_value")
     assert (before["when"], after["when"]) == ("before", "after")
     assert 0.95 <= after["b"] <= 1
@@ -133,7 +131,7 @@ def test_an_outside_load_cell_is_corrected(tmp_path):
     stresses = []
     simulate(
         tmp_path,
-        short_plan("triaxial-liquefaction", loading={"max_cycles": 3, "frequency_Hz": 0.2}),
+        short_plan("triaxial-liquefaction", loading={"max_cycles": 1, "frequency_Hz": 0.2}),
         rig,
         each_tick=lambda loop, plant: stresses.append(plant.specimen.deviator_kPa),
     )

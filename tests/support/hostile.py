@@ -23,8 +23,8 @@ class Attack:
     margin_kPa: float  # as docs/safety.md states it
 
 
-def attack(folder, plan, rig, name, law, when, soil=None):
-    """The law of the axis `name` turns hostile once `when(loop)`, for ten seconds at most."""
+def attack(folder, plan, rig, name, law, when, soil=None, for_s=10):
+    """The law of the axis `name` turns hostile once `when(loop)`, for `for_s` at most."""
     seen = {}
 
     def servo(facts):
@@ -54,7 +54,7 @@ def attack(folder, plan, rig, name, law, when, soil=None):
         seen["axis"] = loop.axes[name]
         if "since_s" in seen or when(loop):
             seen.setdefault("stiffness", stiffness_of(plant))
-            if loop.time_s > seen.setdefault("since_s", loop.time_s) + 10:
+            if loop.time_s > seen.setdefault("since_s", loop.time_s) + for_s:
                 loop.operator.deliver(Command("abort"))
             measure(plant)
 
