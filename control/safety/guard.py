@@ -20,7 +20,7 @@ _NOISE_SIGMAS = 6.0
 _OVERRUN = 2.0  # times what a command moves the drive in one delay
 _STIFFENING = 0.1  # of the room that is left, in one delay
 _MEMORY_S = 2.0
-_IDLE_S = 2.0  # for a drive that does not follow a specimen which moves away
+_IDLE_DELAYS, _IDLE_S = 6.0, 2.0  # until the drive must be bringing the load back; a hold is slower
 _PATIENCE_S = 0.25  # for a law that asks far more than it is allowed
 
 
@@ -61,6 +61,7 @@ class Guard:
         self._period_s, self._was_inside = 0.0, True
         self._force = load if facts.found_command is None else facts.found_command  # by now
         self._refused_s, self._inside = 0.0, (True, True)
+        self._delay_s = facts.loop_delay_s(facts.tick_s)
         self._sent = [0.0, 0.0]  # the most that lately went to the drive, down and up
         self._left_at, self._outside_s = position, 0.0  # since the load left its envelope
 
@@ -74,7 +75,8 @@ class Guard:
 
     def observe(self, load: float, position: float, dt_s: float) -> None:
         forget = min(1.0, dt_s / max(_MEMORY_S, 2 * self._period_s))
-        pace = (forget, dt_s / self._facts.loop_delay_s(dt_s))
+        self._delay_s = self._facts.loop_delay_s(dt_s)
+        pace = (forget, dt_s / self._delay_s)
         self._inside = self.load.update(load, *pace), self.position.update(position, *pace)
         if self._inside[0]:
             self._left_at, self._outside_s = position, 0.0
@@ -96,19 +98,22 @@ class Guard:
         raise Trip("beyond_envelope", message)
 
     def _by_the_soil(self) -> bool:
-        """Whether the specimen took a held load out of its envelope, by settling, dilating or
+        """Whether the specimen took the load out of its envelope, by settling, stiffening or
         flowing. The drive then moves after it, or no further than it was last allowed to."""
         facts, load, position = self._facts, self.load, self.position
-        if self._period_s:
+        if self._period_s and self._refused_s > _PATIENCE_S / 8:  # the law asked for it
             return False
         way = 1 if load.value > load.high else -1
         noise = _NOISE_SIGMAS * facts.noise_at(position.value)
         outwards = way * (position.value - self._left_at)
-        if self._outside_s > _IDLE_S:
-            return outwards < -noise
-        sent = 0.0 if facts.actuator.kind == "force" else self._sent[way > 0]
-        in_flight = _OVERRUN * sent * facts.loop_delay_s(facts.tick_s)
-        return outwards <= in_flight + noise
+        delay_s = self._delay_s
+        if self._outside_s > _IDLE_DELAYS * delay_s + (0.0 if self._period_s else _IDLE_S):
+            return outwards < -noise or way * load.rise < -_NOISE_SIGMAS * facts.noise.load
+        if facts.actuator.kind != "force":
+            return outwards <= _OVERRUN * self._sent[way > 0] * delay_s + noise
+        beyond = max(load.value - load.high, load.low - load.value)
+        lagging = self._outside_s < 2 * _OVERRUN * delay_s and beyond < self.load_margin()
+        return lagging or outwards <= noise
 
     def bounds(self, dt_s: float) -> tuple[float, float]:
         """The lowest and the highest command for the next tick."""

@@ -13,7 +13,7 @@ from soilrig.control.stops import Limit
 
 # Of the supervisor's limits, which leaves room to stop. A set load cannot overrun as far.
 _IN_GOOD_TIME, _SET_LOAD = 0.97, 0.995
-_STOPPING_DELAYS, _LOAD_DELAYS = 2.5, 1.5
+_STOPPING_DELAYS, _LOAD_DELAYS = 2.0, 1.5
 _PORE_KPA = 5.0
 _LEAST_CARRIED_KPA = 1.0
 _FALL_SHARE = 0.4  # of the guard's margin

@@ -17,6 +17,8 @@ _LIVELY_SHARE = 0.6  # of samples that differ from the last, as with 0.7 steps o
 _JUMP = 0.1  # of the range, in a tick
 _MAX_GAP_S = 2.0
 _NOISE_PERIOD_S = 0.1
+_JUDGED_TICKS = 8  # of a hold, from one channel's turn to the next
+_HINT = 0.08  # of the noise limit. Three in four of a noisy sensor's squared bends are above it
 _NOISE_STRIKES = 5
 _NOISE_FACTOR = 12
 
@@ -113,7 +115,8 @@ class SensorHealth:
         self._noise_limit = _NOISE_FACTOR**2 * np.fmax(at_rest, 6 * steps**2)
         self._noise_limit[[name not in watched for name in self._names]] = math.inf
         self._strikes = np.zeros(len(self._names), dtype=int)
-        self._since_noise_s = 0.0
+        self._hints = np.sqrt(_HINT * self._noise_limit).tolist()
+        self._since_noise_s, self._ticks, self._struck = 0.0, 0, False
 
     def check(
         self,
@@ -136,10 +139,13 @@ class SensorHealth:
         self._previous, self._before = latest, sensors
         self._since_noise_s += dt_s
         self._noise.add(block)
+        self._ticks += 1
         if self._since_noise_s >= _NOISE_PERIOD_S - 1e-9:
             self._since_noise_s = 0.0
-            self._noise.judge_next()
-            if block.shape[1] > 2:
+            if due := self._ticks >= _JUDGED_TICKS or dt_s < _NOISE_PERIOD_S / 2:
+                self._ticks = 0
+                self._noise.judge_next()
+            if block.shape[1] > 2 and (due or self._struck or self._may_be_noisy(block)):
                 self._check_noise(block)
 
     def _ran_out(self, name: str, value: float, low: float, high: float, undrained: bool) -> bool:
@@ -149,6 +155,13 @@ class SensorHealth:
         ):
             return False
         return abs(value - self._before.get(name, math.inf)) < _JUMP * (high - low)
+
+    def _may_be_noisy(self, block: NDArray[np.float64]) -> bool:
+        """By the last three samples, which spares most ticks of a hold the whole check."""
+        for (a, b, c), hint in zip(block[:, -3:].tolist(), self._hints, strict=True):
+            if abs(a - 2 * b + c) > hint:
+                return True
+        return False
 
     def _out_of_range(self, name: str, value: float, dt_s: float) -> None:
         if math.isnan(value):
@@ -172,11 +185,12 @@ class SensorHealth:
     def _check_noise(self, block: NDArray[np.float64]) -> None:
         first, second = _roughness(block)
         second = _mean_squares(second)
-        if not (np.count_nonzero(second > self._noise_limit) or np.count_nonzero(self._strikes)):
+        if not (np.count_nonzero(second > self._noise_limit) or self._struck):
             return
         # A fast signal has large differences too, but its second are smaller than its first.
         noisy = second > np.maximum(self._noise_limit, _mean_squares(first))
         self._strikes = np.maximum(self._strikes + 2 * noisy - 1, 0)
+        self._struck = bool(self._strikes.any())
         if self._strikes.max() >= _NOISE_STRIKES:
             name = self._names[int(self._strikes.argmax())]
             raise Trip("sensor_noisy", say("trip.noisy", name=name))

@@ -108,6 +108,11 @@ class Supervisor:
         """The quantities that are not within this share of their tolerance."""
         return [name for name, error, limit, _ in self.errors() if not abs(error) <= share * limit]
 
+    @property
+    def axial_lags(self) -> bool:
+        """Whether a held axial stress is more than half way to its tolerance."""
+        return "axial_stress" in self.outside(0.5)
+
     def close(self) -> None:
         """End the excursions that are open, so that each is in the record."""
         for quantity in list(self.tolerances.open):

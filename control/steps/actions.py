@@ -3,12 +3,12 @@
 import math
 from collections.abc import Awaitable, Callable
 from functools import partial
-from statistics import fmean
 
 from soilrig.config.events import Answer, Prompt
 from soilrig.config.messages import joined, say
 from soilrig.control.loop import USABLE_PRESSURE, Loop, most_pressure_kPa
 from soilrig.control.setpoints import Load, Position
+from soilrig.control.steps.resting import LEAST_PACE
 from soilrig.control.steps.resting import move_load as move_load
 from soilrig.control.steps.resting import resting_load as resting_load
 from soilrig.control.stops import Stop
@@ -24,7 +24,6 @@ _LEAK_SHARE, _LEAK_KPA = 0.1, 3.0  # of the effective stress, and the least
 _MEETING_KPA_PER_S = 10.0
 _LEAST_EFFECTIVE_KPA = 3.0
 _SOFTENED = 0.25  # of the effective stress, as excess pore pressure
-_LEAST_PACE = 0.1
 # With nobody there, these leave the run to be resumed. The rig is not at fault.
 _ABOUT_THE_SOIL = ("consolidation_unfinished", "low_b_value")
 
@@ -45,7 +44,7 @@ async def average(
         await (tick() if tick else loop.tick(slow=True))
         if not math.isnan(sum(loop.readings.values())):
             seen.append(loop.readings)
-    return {name: fmean(readings[name] for readings in seen) for name in seen[0]}
+    return {name: sum([each[name] for each in seen]) / len(seen) for name in seen[0]}
 
 
 async def ask(
@@ -138,7 +137,7 @@ def _pressures_that_meet(loop: Loop, pore_kPa: float) -> tuple[float, float]:
 
 def _pace_of_the_hold(loop: Loop, _dt_s: float) -> float:
     """Slower while the axial drive is behind the settling specimen."""
-    return _LEAST_PACE if "axial_stress" in loop.supervisor.outside(0.5) else 1.0
+    return LEAST_PACE if loop.supervisor.axial_lags else 1.0
 
 
 async def turn_valve(loop: Loop, is_open: bool) -> None:

@@ -9,12 +9,13 @@ from soilrig.control.safety.limit_watch import gave_way
 from soilrig.control.setpoints import Load, Position, Push
 from soilrig.control.stops import Limit, Trip
 
-_LOOK_S, _STALLED_S, _LONGEST_S = 0.25, 10.0, 120.0
+_LOOK_S, _STILL_S, _STUCK_S, _PATIENCE_S, _LONGEST_S = 0.25, 0.6, 3.0, 20.0, 120.0
 _THERE_KPA = {"torsion": 0.2, "axial": 1.0}
 _NEAR = 5.0  # times that, for a load that comes no nearer
 _LIMP_SHARE = 0.05  # of its last swing: a law does not chase a liquefied specimen for less
 _UNLOADING_KPA_PER_S = 50.0
 _STOPPING_DELAYS = 3.0
+LEAST_PACE = 0.1  # of a ramp, while the axial hold is behind the specimen
 
 
 def resting_load(loop: Loop, axis: Axis | None = None) -> float:
@@ -31,29 +32,38 @@ async def move_load(loop: Loop, axis: Axis, target: float, duration_s: float) ->
     start, start_s, limp = axis.load, loop.time_s, _LIMP_SHARE * axis.guard.load.swing
     while (share := (loop.time_s - start_s) / duration_s) < 1:
         loop.aim(axis, Load(start + (target - start) * share, steady=False))
-        await loop.tick()
+        dt_s = await loop.tick()
+        if axis is not loop.axial and loop.supervisor.axial_lags:  # twisting drags it
+            start_s += (1 - LEAST_PACE) * dt_s
     loop.aim(axis, Load(target, steady=False))
     there = max(_THERE_KPA[axis.name] * axis.facts.load_per_kPa, 2 * axis.facts.noise.load)
-    near, deadline_s = max(_NEAR * there, limp), loop.time_s + _LONGEST_S
-    least, gained_s, left = math.inf, loop.time_s, math.inf
+    deadline_s, least, gained_s, left = loop.time_s + _LONGEST_S, math.inf, loop.time_s, math.inf
     while True:
         before, left = left, await _distance(loop, axis, target)
-        if left < 0.99 * least:
-            least, gained_s = left, loop.time_s
-        stalled_s = loop.time_s - gained_s
-        enough = near if stalled_s < _STALLED_S else near + axis.guard.load_margin()
-        arrived = max(before, left) < (enough if stalled_s else there)
+        overshooting = left * before < 0 or abs(left) > 1.02 * abs(before)
+        if overshooting or abs(left) < 0.98 * least:
+            least, gained_s = abs(left), loop.time_s
+        enough, stalled_s = there, loop.time_s - gained_s
+        if stalled_s > _STILL_S:
+            enough = max(there, limp)
+        # Friction may keep it hunting, so that it is never still.
+        if stalled_s > _STUCK_S or loop.time_s > start_s + duration_s + _PATIENCE_S:
+            enough = max(_NEAR * there, limp)
+        if deadline_s - _LONGEST_S / 2 < loop.time_s < deadline_s:
+            enough += axis.guard.load_margin()
+        arrived = max(abs(before), abs(left)) < enough
         if arrived or loop.time_s > deadline_s:
             loop.aim(axis, Load(target))
             return arrived
 
 
 async def _distance(loop: Loop, axis: Axis, target: float) -> float:
+    """Its mean size, with the sign that it mostly has."""
     end_s, errors = loop.time_s + _LOOK_S - 1e-9, []
     while loop.time_s < end_s:
         await loop.tick()
-        errors.append(abs(axis.load - target))
-    return sum(errors) / len(errors)
+        errors.append(axis.load - target)
+    return math.copysign(sum(map(abs, errors)) / len(errors), sum(errors))
 
 
 async def come_to_rest(loop: Loop, duration_s: float = 0.5) -> None:

@@ -15,7 +15,7 @@ from soilrig.control.steps.base import Demand, Step, StepResult
 from soilrig.control.steps.consolidation import DISSIPATION_S, await_drainage, undrained_demands
 from soilrig.control.steps.cycler import Cycler, Limits, RegularCycler
 from soilrig.control.steps.probing import meet_specimen
-from soilrig.control.steps.resting import resting_load
+from soilrig.control.steps.resting import move_load, resting_load
 from soilrig.control.stops import Limit, Stop
 from soilrig.control.waves import Wave
 
@@ -119,6 +119,7 @@ class UndrainedLoading(Step[M]):
             if abs(loop.axis.position - start) * strain_pct > most_pct:
                 message = say("end.static_failure", stress_kPa=share * static_kPa)
                 raise Limit("failure", "gave_way", message)
+        await move_load(loop, loop.axis, resting_load(loop), loop.tick_s)  # before the tick slows
         await actions.confirm_stresses(loop)
         await await_drainage(loop, self._static_s)
         loop.set(phase="rest")

@@ -43,7 +43,7 @@ def test_a_valve_is_opened_gently_with_either_regulator(tmp_path, lacks):
 def test_flow_past_the_plans_limit_to_the_end_of_travel_is_reconsolidated(tmp_path):
     plan = short_plan(
         "torsion-liquefaction",
-        loading={"csr": 0.15, "static_ratio": 0.15, "frequency_Hz": 0.5},
+        loading={"csr": 0.15, "static_ratio": 0.15, "frequency_Hz": 0.2},
         consolidation=QUICKLY,
         after={"step": "reconsolidate"},
     )

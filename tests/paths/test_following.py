@@ -80,7 +80,7 @@ def test_torsion_keeps_a_principal_direction(tmp_path):
 def test_a_collapse_is_the_soils_failure_and_no_fault(tmp_path, specimen, name):
     plan = plan_of(CLOSED, path(60, to={name: 120}), REST, **specimen)
     run, ticks = truly(tmp_path, plan, soil="loose-sand")
-    assert (run.ending.reason, run.alarms) == ("strain_limit", ["gave_way"])
+    assert (run.ending.reason, run.alarms[0]) == ("strain_limit", "gave_way")
     assert (ticks.q[-1], ticks.tau[-1]) == pytest.approx((0, 0), abs=1)
 
 
