@@ -28,6 +28,7 @@ from soilrig.rehearsal.trial import Trial, is_staged, run_trial
 
 Row = dict[str, Any]
 _PLANS_A_RIG = 3
+_OF_THE_WAVE = ("amplitude_variation", "symmetry", "first_strain", "strain_doubling")
 _RATIOS, _REACHED, _AIR_PEAK_PCT, _AIR_HZ = (1.6, 2.5), 0.95, 2.0, 0.5
 
 
@@ -47,8 +48,8 @@ def one(seed: int, options: argparse.Namespace) -> Row:
     row = {"seed": seed} | _about(drawn, rig) | _found(drawn, trial)
     row["cpu_s"] = round(time.process_time() - start_s)
     if options.rehearse:
-        misses = rehearse(drawn.plan, rig, drawn.guessed_soil, remedies=False).misses
-        row["foretold"] = sorted({str(miss.text) for miss in misses})
+        misses = rehearse(drawn.plan, rig, drawn.guessed_soil, remedies=False).failures
+        row["foretold"] = sorted({miss.check or miss.kind for miss in misses})
     if options.show:
         print(tomlkit.dumps(drawn.tables), drawn.soil, *trial.stages, sep="\n")
         print(*trial.results.warnings, sep="\n")
@@ -68,12 +69,24 @@ def _about(drawn: Drawn, rig: Rig) -> Row:
 
 
 def _found(drawn: Drawn, trial: Trial) -> Row:
-    plan, stages = drawn.plan, trial.results.stages
+    plan, results, stages = drawn.plan, trial.results, trial.results.stages
     row: Row = {
         "reason": trial.ending.reason,
         "detail": str(trial.ending.detail),
-        "failed": {check.id: check.measured for check in trial.failed},
-        "silent": list(map(str, getattr(trial, "silent_errors", ()))),
+        "failed": {
+            check.id: f"{check.measured:.4}"
+            if isinstance(check.measured, float)
+            else check.measured
+            for check in trial.failed
+        },
+        "undecided": [
+            c.id
+            for c in results.checks
+            if c.id in _OF_THE_WAVE and c.measured is not None and c.status == "not_checked"
+        ],
+        "silent": trial.silent_errors,
+        "short": bool(results.fell_short),
+        "unsound": any(each.flaws for each in (*stages, *results.shears)),
     }
     if is_staged(plan):
         strains = [c.strain_pct if (c := stage.representative) else None for stage in stages]
@@ -96,9 +109,19 @@ def summary(rows: list[Row]) -> None:
     tell("Wrong with no warning", rows, [row for row in rows if row["silent"]])
     tell("Failed a loading check", rows, failed := [row for row in rows if row["failed"]])
     if all("foretold" in row for row in rows):
-        tell("  and not foretold", failed, [row for row in failed if not row["foretold"]])
-        passed = [row for row in rows if not row["failed"]]
-        tell("Warned of needlessly", passed, [row for row in passed if row["foretold"]])
+        tell(
+            "  with no warning from the rehearsal", failed, [r for r in failed if not r["foretold"]]
+        )
+        unnamed = [row for row in failed if not set(row["failed"]) & set(row["foretold"])]
+        tell("  with none of those checks named by it", failed, unnamed)
+        clean = [r for r in rows if not any(r[key] for key in ("failed", "short", "unsound"))]
+        tell("Warned of needlessly", clean, [row for row in clean if row["foretold"]])
+    for Hz in sorted({row["Hz"] or 0 for row in rows}):
+        among = [row for row in rows if (row["Hz"] or 0) == Hz]
+        tell(f"  failed at {Hz or 'no one'} Hz", among, [row for row in among if row["failed"]])
+    print("  by check:", dict(Counter(name for row in failed for name in row["failed"])))
+    tell("Had a check that noise left undecided", rows, [row for row in rows if row["undecided"]])
+    tell("Fell short, and said so", rows, [row for row in rows if row["short"]])
     auto = [row for row in rows if row["control"] == "auto"]
     tell("auto, short of its last strain", auto, [row for row in auto if row["reached"] < _REACHED])
     odd = [row for row in auto if row["ratios"][0] < _RATIOS[0] or row["ratios"][1] > _RATIOS[1]]

@@ -195,6 +195,8 @@ def _load_is_lost_in_noise(loop: Loop, stress_kPa: float, strain_pct: float) -> 
     """As on a soft specimen, whose movement is measured much better."""
     noise, factors = loop.axis.facts.noise, loop.factors()
     load_sigmas = stress_kPa / factors.stress_kPa / noise.load
+    if loop.axis.facts.actuator.kind == "force":  # it follows a small movement still worse
+        return False
     return load_sigmas < min(_CLEAR_SIGMAS, strain_pct / factors.strain_pct / noise.position / 1.5)
 
 

@@ -45,7 +45,7 @@ def test_the_shared_plan_is_the_test_that_the_demo_runs():
 
 @pytest.mark.parametrize(
     ("control", "waveform", "doubling"),
-    [("load", "sine", (1.7, 2.3)), ("displacement", "triangle", (1.95, 2.05))],
+    [("load", "sine", (1.7, 2.3)), ("auto", "triangle", (1.9, 2.1))],
 )
 def test_masing_soil_gives_its_closed_form_through_the_rig(tmp_path, control, waveform, doubling):
     loading = {"control": control, "waveform": waveform, "last_strain_pct": 0.4}
