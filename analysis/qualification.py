@@ -17,7 +17,7 @@ NOTABLE_H_PCT = 0.1
 _NOISE_PIECE_S = 0.25
 _MAX_LAG_S = 2.0
 _STEADY_S = 0.005
-_SIGMAS = 3.0  # by which a figure must stand clear of the noise
+_SIGMAS = 4.0  # by which a figure must stand clear of the noise
 
 
 @dataclass(frozen=True)
@@ -207,7 +207,7 @@ class AxisResult:
         """By how much the later sensor's declared delay must grow, if that would show at 1 Hz."""
         damping = self.damping
         size_s = abs(damping.clear_delay_s)
-        sure = damping.steady and size_s > _SIGMAS * damping.wander_s
+        sure = damping.steady and size_s > 3 * damping.wander_s
         if not (sure and 100 * math.pi * size_s > NOTABLE_H_PCT):
             return {}
         return {self.load if damping.delay_s > 0 else self.position: size_s}

@@ -12,6 +12,7 @@ from soilrig.control.problem import Problem
 from soilrig.control.steps.base import Demand
 
 _USUAL_MPA = 80.0  # a soil's shear modulus at small strain
+_PAST_PEAK_PCT = 0.5
 _FASTEST_HZ, _LARGE_PCT = 0.5, 0.1  # beyond both, a softening specimen outruns it
 
 
@@ -36,6 +37,8 @@ def force_problems(plan: Plan, rig: Rig, demand: Demand) -> Iterator[Problem]:
     if response and finest_kPa and (load := finest_kPa / per_load) < response.friction:
         message = say("force.friction", load=load, friction=response.friction, unit=unit)
         yield demand.problem(message, advisory=True)
+    if demand.pct_per_s and (demand.furthest_pct or 0) > _PAST_PEAK_PCT:
+        yield demand.problem(say("force.softening"), advisory=True)
     if (demand.frequency_Hz or 0) > _FASTEST_HZ and (demand.furthest_pct or 0) > _LARGE_PCT:
         message = say("force.too_fast", most_Hz=_FASTEST_HZ)
         yield demand.problem(message, "loading.frequency_Hz", advisory=True)

@@ -16,6 +16,7 @@ from soilrig.daq.polling import PollTiming
 
 # By share of the top frequency. The first cycle of each is a lead-in.
 _CYCLES = {0.1: 2, 0.25: 3, 0.5: 4, 1.0: 4}
+_NOISY_CYCLES, _NOISY = {0.1: 3, 0.25: 3, 0.5: 6, 1.0: 24}, 0.005  # for this noise, over the stroke
 _SMALL_CYCLES, _SMALL_SHARE = {0.25: 2, 1.0: 4}, 0.15  # of the load; they show a force's friction
 _TOP_HZ, _LEAST_TOP_HZ = 2.0, 0.5
 _TICKS_A_CYCLE = 20
@@ -57,7 +58,8 @@ def qualify(
         load = load_share * drive.sensors.max_load
         drive.max_load_change += 1.5 * load
         drive.hold(flexibility := _trial(bench, drive, load / 3, roughs[drive]))
-        cycles = _cycles(bench, drive, load, flexibility, _CYCLES)
+        noisy = bench.noise(drive.sensors.position) > _NOISY * load * flexibility
+        cycles = _cycles(bench, drive, load, flexibility, _NOISY_CYCLES if noisy else _CYCLES)
         polls[drive.name] = {name: p.timing() for name, p in bench.acquisition.pollers.items()}
         response, small = None, {}
         if drive.config.kind == "force":

@@ -9,11 +9,11 @@ from soilrig.control.servo.reference import Pursuit, pursue
 from soilrig.control.servo.signals import beyond
 from soilrig.control.waves import Reference
 
-_FIRST_MPa, _SOFTEST_MPa = 15.0, 0.02
+_FIRST_MPa, _SOFTEST_MPa, _HELD_MPa = 15.0, 0.02, 60.0
 _CHORD_SIGMAS, _MOVED_SIGMAS = 9.0, 5.0
 _FINENESS, _FINENESS_KPA = 0.01, 0.3  # an error that matters: of an amplitude, and otherwise
 _STILL_KPA = 0.05  # a hold leaves so small an error alone
-_DRAG_MET, _DRAG_HELD = 0.95, 0.6  # the shares of the drag that a wave and a hold make up
+_DRAG_MET, _DRAG_HELD = 0.95, 0.8  # the shares of the drag that a wave and a hold make up
 _MOST_SHORT, _MOST_OVER = 0.015, 0.05  # of its swing, that one half cycle teaches the next
 # Waves of load. Shares are of the amplitude.
 _NEAR = 0.004  # this close to a peak, more waiting would only flatten it
@@ -92,12 +92,18 @@ class ForceServo(Servo):
         per_kPa, cylinder = self._facts.load_per_kPa, self._cylinder
         self._pursuit = self._held = None
         cylinder.learn(_FINENESS_KPA * per_kPa, dt_s, ignored=_STILL_KPA * per_kPa)
-        return cylinder.give(target + _DRAG_HELD * cylinder.drag * cylinder.clear_speed, dt_s)
+        # A ram that is running is pushed on, and the load then says by how much.
+        push = (1 - cylinder.sureness) * (target - self._load)
+        return cylinder.give(
+            target + push + _DRAG_HELD * cylinder.drag * cylinder.clear_speed, dt_s
+        )
 
     def hold_position(self, target: float, dt_s: float) -> float:
         facts, cylinder = self._facts, self._cylinder
         speed = 0.0 if self._held is None else (target - self._held) / dt_s
         self._pursuit, self._held = None, target
+        if not speed:  # the load then changes by itself, which passes for a great stiffness
+            self._chords.tangent = min(self._chords.tangent, _HELD_MPa * facts.stiffness_per_MPa)
         error = beyond(target - self._position, facts.noise_at(self._position))
         cylinder.learn(_FINENESS_KPA * facts.load_per_kPa, dt_s)
         return self._move(speed + _CATCH_UP * error / cylinder.delay_s(dt_s), 0.0, dt_s)

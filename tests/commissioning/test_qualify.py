@@ -131,11 +131,14 @@ def test_a_wandering_delay_is_neither_corrected_nor_taken_for_hysteresis(watched
 def test_a_lone_outside_sensor_needs_the_dummys_stiffness_for_its_compliance():
     # The sensor's true scale is the dummy's flexibility over that of dummy and rig together.
     rig = torsion_rig(
+        {"kind": "reversed-drive"},
+        actuator={"scale": -0.1},  # the mend that a reversed drive is told to make
         channels={"rotation_coarse": None, "rotation": {"position": "outside"}},
         simulator={"sensors": {"rotation": {"per_volt": 0.0005 / (1 + 2e-5 * DUMMY)}}},
     )
     findings = qualify_rig(rig, drift_s=2, dummy_stiffness={"torsion": DUMMY})
     assert findings.entries()["channels.rotation"]["compliance"] == pytest.approx(2e-5, rel=0.01)
+    assert findings.axes["torsion"].drive.gain > 0.9
     unknown = type(findings)(rig, findings.axes, {}, findings.proof)
     assert unknown.entries()["qualification"]["compliance_rad_per_Nm"] is None
     assert "--dummy-Nm-per-rad" in "".join(unknown.lines())
@@ -225,11 +228,6 @@ def test_a_miswired_rig_is_stopped_at_a_small_load(watched, fault, message, most
         qualify_rig(torsion_rig(fault), drift_s=2)
     assert watched["torque"] <= most_Nm
     assert not watched["plant"].drives["torsion"].enabled
-
-
-def test_the_mend_for_a_reversed_drive_works():
-    rig = torsion_rig({"kind": "reversed-drive"}, actuator={"scale": -0.1})
-    assert qualify_rig(rig, drift_s=2).axes["torsion"].drive.gain > 0.9
 
 
 def test_ctrl_c_stops_the_drive_and_leaves_the_pressures(watched):

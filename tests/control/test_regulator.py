@@ -1,3 +1,4 @@
+import math
 from types import SimpleNamespace
 
 import pytest
@@ -28,3 +29,14 @@ def test_it_takes_over_the_command_that_it_finds_if_that_explains_the_pressure()
     assert regulator(300, found_kPa=0).update(300, 0.1) == pytest.approx(300)
     resumed = regulator(300, last_command_kPa=230, usual_trim_kPa=-68)
     assert resumed.update(300, 0.1) == pytest.approx(230)
+
+
+def test_it_learns_to_let_out_what_the_ram_pumps_in():
+    held, excess_kPa, ram_mm, worst_kPa = regulator(300), 0.0, 0.0, 0.0
+    for tick in range(2000):  # ±3 mm at 0.5 Hz and 1 kPa/mm, which alone would give ±2.06 kPa
+        command_kPa = held.update(300 + excess_kPa, 0.005, ram_mm)
+        moved_mm = 3 * math.sin(math.pi * 0.005 * tick) - ram_mm
+        excess_kPa += moved_mm + (command_kPa - 300 - excess_kPa) * 0.005 / 0.3
+        ram_mm += moved_mm
+        worst_kPa = max(worst_kPa, abs(excess_kPa)) * (tick > 1200)
+    assert worst_kPa < 0.8

@@ -10,7 +10,7 @@ CLUTCH = {"kind": "clutch", "max_command": 0.1, "scale": 0.01, "step": 3e-6}
 
 
 def test_a_force_actuator_holds_the_peaks_through_liquefaction():
-    stress, strain = Bench("sand", actuator=FORCE).follow("load", 32, 0.1, 10, stop_da_pct=4)
+    stress, strain = Bench("sand", actuator=FORCE).follow("load", 32, 0.2, 10, stop_da_pct=4)
     assert np.ptp(strain) > 4
     assert np.abs(peak_errors_pct(stress, 32)[:-1]).max() < 5
 
