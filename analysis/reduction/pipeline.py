@@ -11,6 +11,7 @@ from soilrig.analysis.reduction import run_stages, specimen_state, waveform
 from soilrig.analysis.reduction.gauges import StageMeter
 from soilrig.analysis.reduction.judging.doubts import doubts, runs_against_the_load
 from soilrig.analysis.reduction.judging.notes import notes
+from soilrig.analysis.reduction.judging.scatter import with_scatter
 from soilrig.analysis.reduction.judging.soundness import with_flaws
 from soilrig.analysis.reduction.monotonic.curves import shear_curves
 from soilrig.analysis.reduction.monotonic.failure import with_peak
@@ -230,7 +231,7 @@ class _Reduction:
             unequal=asked.unequal,
             target=asked.target if asked.amplitude is None else asked.amplitude * factor,
             end_reason=asked.end_reason,
-            cycles=() if asked.motion else tuple(cycles),
+            cycles=() if asked.motion else with_scatter(cycles),
             half_cycles=tuple(half_cycles),
             **_moved(loading.before, after),
         )

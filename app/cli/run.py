@@ -174,8 +174,13 @@ def _outline(plan: "Plan", rig: "Rig", checked: "Preflight") -> None:
     )
     show(say("terminal.simulated", text=heading) if rig.simulated else heading)
     for number, step in enumerate(checked.steps, 1):
-        show(f"{number:>4}  {duration_text(step.duration_s):>8}  {local(step.description)}")
-    show(say("terminal.duration", duration=duration_text(checked.duration_s)))
+        took = duration_text(step.duration_s) + ("+" if step.drains else " ")
+        show(f"{number:>4}  {took:>9} {local(step.description)}")
+    duration, waits = duration_text(checked.duration_s), sum(s.drains for s in checked.steps)
+    if waits:
+        show(say("terminal.at_least", duration=duration, count=waits))
+    else:
+        show(say("terminal.duration", duration=duration))
     for line in checked.abilities:
         show(line)
     for note in checked.notes:

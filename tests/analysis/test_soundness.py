@@ -20,7 +20,7 @@ from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.stress_strain import LoadedAxis
 from soilrig.cli.summary import print_summary
 from soilrig.config.events import PHASES, Alarm, End, Excursion, LoadingEnd
-from soilrig.config.messages import say
+from soilrig.config.messages import revived
 from soilrig.config.plan import Plan
 from support import loops
 from support.deliverables import ags_tables
@@ -246,8 +246,10 @@ def test_a_sine_whose_peaks_one_way_are_not_reached_is_no_triangle():
 @pytest.mark.parametrize(
     "facts",
     [
-        Alarm("burette_full", say("end.rig_limit", number=2), short=True),
-        End("completed", say("end.rig_limit", number=2)),  # as an older run has it
+        Alarm("burette_full", "The burette is full.", short=True),
+        End(
+            "completed", revived("At the limit.", {"code": "end.rig_limit", "params": {}})
+        ),  # as an older run has it
     ],
 )
 def test_a_run_that_fell_short_is_never_called_complete(facts, capsys):
@@ -287,3 +289,25 @@ def test_an_excursion_after_the_last_loading_fails_no_check(start_s, failed):
     events = (LoadingEnd(1, "completed").at(12.0), excursion.at(start_s + 1))
     results = reduce(replace(exported("drained", strains_pct=(0.001,)), events=events))
     assert (results.check("loading_pressure").status == "fail") == failed
+
+
+def test_the_uncertainty_of_h_covers_slow_noise():
+    recording = exported("drained", strains_pct=(0.01,))
+    columns = recording.columns
+    waves = np.sin(2 * np.pi * np.outer((0.73, 1.21, 1.37), columns["time_s"])).sum(0)
+    torque = columns["torque_Nm"] + 0.02 * columns["torque_Nm"].max() * waves
+    cycles = reduce(replace(recording, columns=columns | {"torque_Nm": torque})).stages[0].cycles
+    errors = np.array([abs(cycle.h_pct - loops.closed_form(0.01)[1]) for cycle in cycles[1:]])
+    assert errors.max() > 0.5
+    assert np.mean(errors < [cycle.h_uncertainty_pct for cycle in cycles[1:]]) >= 0.9
+
+
+def test_a_flow_under_static_shear_meets_its_one_way_limit():
+    record = loops.liquefying_record([0.1, 0.1, 0.1, 0.1, 9.0], peaks_kPa=15.0)
+    last = slice(-50, None)
+    record["shear_strain_pct"][last] = np.linspace(0, 6, 50)
+    record["shear_stress_kPa"] += 15
+    loading = {"csr": 0.15, "static_ratio": 0.15, "stop_strain_pct": 5}
+    results = reduce(Recording(Plan(**loops.liquefaction_plan(loading=loading)), record))
+    assert results.liquefaction.outcome == "collapsed"
+    assert results.check("stop_condition").status == "pass"

@@ -33,16 +33,24 @@ def steps(t: Words, plan: Plan, checked: Preflight) -> None:
             ui.label(str(number)).classes("muted")
             ui.label(t.name("step", step.name))
             ui.label(detail).classes("muted")
-            ui.label(clock(step.duration_s)).classes("number")
+            ui.label(clock(step.duration_s) + " +" * step.drains).classes("number")
     if (more := len(checked.steps) - _MOST_LISTED) > 0:
         ui.label(t("prepare.more_steps", count=more)).classes("muted")
     with box("row-of total"):
         ui.label(t("prepare.duration")).classes("grow")
-        ui.label(clock(checked.duration_s)).classes("value")
+        ui.label(_duration(checked)).classes("value")
     may_end_early = plan.max_cycles and not plan.loading.motion
     ui.label(t("prepare.longest" if may_end_early else "prepare.estimate")).classes("muted")
+    if any(step.drains for step in checked.steps):
+        ui.label(t("prepare.drains")).classes(
+            "notice warning" if plan.specimen.cohesive else "muted"
+        )
     sentences(t, checked.abilities, "muted")
     sentences(t, (*checked.queries, *checked.notes))
+
+
+def _duration(checked: Preflight) -> str:
+    return clock(checked.duration_s) + " +" * any(step.drains for step in checked.steps)
 
 
 def _details(t: Words, plan: Plan, checked: Preflight) -> Iterator[str]:
@@ -133,7 +141,7 @@ def summary(t: Words, plan: Plan, checked: Preflight) -> dict[str, list[tuple[st
         "loading": [
             *given(*(f"loading.{key}" for key in _loading_keys(plan))),
             *_extent(t, plan, names),
-            (t("prepare.duration"), clock(checked.duration_s)),
+            (t("prepare.duration"), _duration(checked)),
         ],
     }
 
