@@ -1,7 +1,7 @@
 """Each half cycle's peaks and each cycle's modulus and damping, live or afterwards."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from soilrig.analysis.recording import Columns, Floats
 from soilrig.analysis.results import Cycle, HalfCycle, Zero
 from soilrig.analysis.rounding import digits_for
 from soilrig.analysis.signal.halves import Halves
+from soilrig.analysis.signal.noise import Rest, SlowNoise, slow_noise
 from soilrig.analysis.signal.peaks import Peaks, peaks
 from soilrig.analysis.signal.secant import secants
 from soilrig.analysis.signal.slices import Indices, Slices, Summed, extremes, span
@@ -25,6 +26,8 @@ _FEW_SAMPLES = 100  # in a half cycle
 _RIPPLE_TURNS = 24  # in a cycle: with more, the means hide it
 _SHARP = 1e-3  # tips that give the modulus this well need no help
 _AGREEMENT = 5.0  # in standard deviations
+_REST_S, _REST_ALLOWS = 0.56, 5.0  # so short a rest may show only a fifth of the slow variance
+_SLOW_ENDS = 1.25  # slow noise also parts a loop's ends, and draws loops of its own
 _OPEN_TWO_WAY, _OPEN_ONE_WAY = 0.2, 0.25  # of the movement's swing, and of the loop's area
 
 
@@ -36,9 +39,18 @@ class CycleMeter:
     zero: Zero
     confining_kPa: float | None
     one_way: bool = False
+    rest: Rest | None = None
+
+    def after_rest(self, columns: Columns, start: int) -> "CycleMeter":
+        """Knowing its signals just before this row, which bound their slow noise."""
+        time_s, load, position = columns["time_s"], self.axis.load, self.axis.position
+        if position is None or position not in columns:
+            return self
+        rows = slice(time_s.searchsorted(time_s[start] - _REST_S - 1e-7), start)
+        return replace(self, rest=Rest(columns[load][rows], columns[position][rows]))
 
     def measure(self, columns: Columns, halves: Halves) -> tuple[list[HalfCycle], list[Cycle]]:
-        """A cycle's result rests on its own samples and the cycle before, and on nothing else."""
+        """A cycle's result rests on its own samples and the cycle before, and on `rest`."""
         half_cycles: list[HalfCycle] = []
         cycles: list[Cycle] = []
         so_far, static_kPa = 0.0, self._static_kPa(columns, halves)
@@ -196,7 +208,13 @@ class _Batch:
         closed = ~(gap > self._widest_gap(area, load, position))
         elastic = np.pi / 2 * load.value * position.value  # 2πW
         h_pct = np.where(closed, 100 * area / elastic, np.nan)
-        load_factor, position_factor, spread = self._sharpened(load, position)
+        stiffness = load.value / position.value
+        white = np.hypot(load.noise, stiffness * position.noise)
+        at_rest = self._meter.rest.wavering(stiffness) if self._meter.rest else 0 * white
+        slow = slow_noise(*self._loops(), stiffness, white, _REST_ALLOWS * at_rest)
+        load_factor, position_factor, spread = self._sharpened(load, position, slow)
+        slow_area = _SLOW_ENDS * np.pi / 2 * position.value * np.sqrt(slow.of_the_wave)
+        area_uncertainty = np.hypot(area_uncertainty, slow_area)
         h_uncertainty = np.hypot(100 * area_uncertainty / elastic, h_pct * spread)
 
         strain_pct = position_factor * half["da_pct"][second] / 2
@@ -256,21 +274,32 @@ class _Batch:
             widest = _OPEN_ONE_WAY * 2 * abs(area) / load.value
         return np.asarray(widest + 4 * position.noise)
 
-    def _sharpened(self, load: Peaks, position: Peaks) -> tuple[Floats, Floats, Floats]:
+    def _loops(self) -> tuple[Slices, Slices]:
+        """Each cycle's load and position."""
+        bounds = self._start[self._first], self._stop[self._second]
+        return Slices(self._load, *bounds), Slices(self._position, *bounds)
+
+    def _sharpened(
+        self, load: Peaks, position: Peaks, slow: SlowNoise
+    ) -> tuple[Floats, Floats, Floats]:
         """What to multiply the two swings by, and the uncertainty of their ratio as a share.
 
         The tips and the whole loop each give that ratio, and are weighed by their variances.
         """
         of_load, of_position = ((s.uncertainty / s.value) ** 2 for s in (load, position))
+        # Slow noise scatters both tips, and raises them about as much. It goes with the white.
+        slowly = 4 * slow.at_a_moment / load.value**2
+        whites = (load.noise / load.value) ** 2, (position.noise / position.value) ** 2
+        on_load = slowly * np.nan_to_num(whites[0] / sum(whites))
+        of_load, of_position = of_load + on_load, of_position + slowly - on_load
         of_tips, ones = of_load + of_position, np.ones_like(of_load)
         if self._meter.one_way or not (of_tips > _SHARP**2).any():
             return ones, ones, np.sqrt(of_tips)
-        bounds = self._start[self._first], self._stop[self._second]
         slope, share = secants(
-            Slices(self._load, *bounds),
-            Slices(self._position, *bounds),
+            *self._loops(),
             np.column_stack([position.index, self._positions.index[self._second]]),
             (load.noise, position.noise),
+            slow,
         )
         gap, total = np.log(slope * position.value / load.value), of_tips + share**2
         agree = (of_tips > _SHARP**2) & (gap**2 < _AGREEMENT**2 * total)

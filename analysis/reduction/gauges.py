@@ -45,7 +45,8 @@ class StageMeter:
         self._meters: dict[str | None, CycleMeter] = {}
         for name in [*self._fine, "outside" if plan.apparatus.gauges else None]:
             axis = LoadedAxis.of(plan, columns, size, name)
-            self._meters[name] = CycleMeter(axis, zero_of(axis, stage.before), mean_kPa, one_way)
+            meter = CycleMeter(axis, zero_of(axis, stage.before), mean_kPa, one_way)
+            self._meters[name] = meter.after_rest(columns, int(stage.halves.start[0]))
         self._missing: Counter[str | None] = Counter()
         self._seen, self._seen_until_s = 0, -math.inf
         self._compared: dict[str, Cycle | None] = {}  # each one's representative cycle

@@ -1,4 +1,9 @@
-"""The standard deviation of one sample, from fourth differences, which a smooth wave hardly has."""
+"""The standard deviation of one sample, from fourth differences, which a smooth wave hardly has.
+
+Also the slow noise that those cannot see.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -7,6 +12,18 @@ from soilrig.analysis.signal.slices import Indices, Slices, Summed
 
 _BINS = 128
 _HEAD = 4000  # samples
+_NEAR = slice(2, 10)  # harmonics of a cycle
+_PLAIN = 2.2  # times the power of the white noise, which passes this once in 300 cycles
+_DROOP = 1.3  # the power at the cycle's own frequency, over that at its harmonics
+_REST_BINS, _REST_PLAIN = 14, 3.5  # white noise passes this once in 30,000 rests
+_MOST_SLOW = 6.0  # times the white noise. With more, the signal is not at rest
+
+
+class SlowNoise(NamedTuple):
+    """Of each cycle, as variances in the load's unit. Zero where white noise explains all."""
+
+    at_a_moment: Floats
+    of_the_wave: Floats  # of its amplitude, in phase or out of phase
 
 
 def noise_of(samples: Floats) -> float:
@@ -34,6 +51,52 @@ def ripple_of(slices: Slices, noise: Floats) -> Floats:
         seen, size = _scatter(slices, bins)[0], np.maximum((slices.stop - slices.start) // bins, 1)
         found = np.maximum(found, (seen**2 - 2 * noise**2) / size)
     return np.sqrt(found)
+
+
+class Rest:
+    """The load and the position just before a stage."""
+
+    def __init__(self, load: Floats, position: Floats) -> None:
+        self._size = size = len(load) // _REST_BINS
+        self._left, self._whites = np.zeros((_REST_BINS, 2)), (0.0, 0.0)
+        if size >= 5 and np.isfinite(load + position).all():
+            means = np.c_[load, position][-size * _REST_BINS :].reshape(-1, size, 2).mean(1)
+            line = np.vander(np.arange(_REST_BINS), 2)
+            self._left = means - line @ np.linalg.lstsq(line, means)[0]
+            self._whites = noise_of(load) ** 2, noise_of(position) ** 2
+
+    def wavering(self, stiffness: Floats) -> Floats:
+        """The variance of the load less its elastic part, where white noise cannot explain it."""
+        load, position = self._left.T
+        seen = ((load - stiffness[:, None] * position) ** 2).sum(1) / (_REST_BINS - 2)
+        white = self._whites[0] + stiffness**2 * self._whites[1]
+        plain = seen > _REST_PLAIN * white / max(self._size, 1)
+        return np.where(plain & (seen < _MOST_SLOW**2 * white), seen, 0.0)
+
+
+def slow_noise(
+    load: Slices, position: Slices, stiffness: Floats, noise: Floats, most: Floats
+) -> SlowNoise:
+    """Noise as slow as the wave itself passes for stiffness and damping, and no cycle can show it.
+    But it is about as strong at the next few harmonics, where a loop repeats the one before.
+
+    It is sought in the load less its elastic part, whose white `noise` is given. That leaves out
+    whatever the drive truly did. The first cycle has only its even harmonics to go by. Beyond a
+    variance of `most`, it is the specimen that has changed.
+    """
+    length, bins = load.stop - load.start, _BINS // 2
+    (y, _), (x, _) = load.outline(bins), position.outline(bins)
+    if x.shape[1] < bins or not most.any():
+        return SlowNoise(*np.zeros((2, len(length))))
+    waves = np.fft.rfft(np.nan_to_num(y - stiffness[:, None] * x))[:, :-1] * 2 / bins
+    first = waves[0, np.arange(bins // 2) // 2 * 2]
+    power = np.vstack([abs(first) ** 2, abs(np.diff(waves, axis=0)) ** 2 / 2])
+    white = 4 * noise**2 / length
+    near = power[:, _NEAR].mean(1)
+    whole = np.maximum((power[:, 2:] - white[:, None]).sum(1), 2 * near) / 2
+    share = ((length >= bins) & (near > _PLAIN * white)) * np.minimum(1, most / whole)
+    near = _DROOP * near - white
+    return SlowNoise(np.nan_to_num(share * whole), np.nan_to_num(share * near / 2))
 
 
 def _in_slices(slices: Slices, beside: Summed | None = None) -> Floats:
