@@ -19,7 +19,8 @@ from soilrig.daq.interference import CLEAR_SIGMAS, MAINS_HZ, Block, smooth_terms
 _SHIFT = 0.04  # the most that a machine's frequency lies from the qualified one
 _GLIDE, _WANDER = 0.002, 0.1  # the shares by which its frequency and its phasor change in a second
 _LOUDER, _FAINT = 3.0, 4.0  # times the qualified amplitude or so many steps; more is the specimen
-_SHORTEST_S, _NEXT_S, _STALE_S = 0.2, 0.4, 1.0
+_SHORTEST_S, _RECENT_S, _STALE_S = 0.2, 0.6, 1.0
+_BUSY = 10.0  # times the variance of a quiet window
 _BAND_HZ = 45.0  # above the tone. What else lies below there is the noise that it must clear
 _GRID_HZ = 0.05  # of the fits that are kept ready
 _CLEAR = CLEAR_SIGMAS**2 / 2  # for a phasor's square, over the variance of both its parts
@@ -75,16 +76,18 @@ class Tone:
         return waves
 
     def _tune(self, seen: list[tuple[complex, float]], passed_s: float) -> None:
-        """From how far the phasors have turned since the last window."""
+        """From how far the phasors have turned lately."""
         most_Hz = _SHIFT * self._qualified_Hz
         glide = (_GLIDE * self.Hz) ** 2 * passed_s
         self._Hz_variance = min(self._Hz_variance + glide, (most_Hz / 2) ** 2)
-        turned = sum(row.turned(*each) for row, each in zip(self._rows, seen, strict=True))
-        if not 0 < passed_s < _NEXT_S or abs(turned) < _CLEAR / 2:
+        votes = [
+            row.mistuning(*each, self.Hz, self._middle_s)
+            for row, each in zip(self._rows, seen, strict=True)
+        ]
+        if not (weight := sum(weight for _, weight in votes)):
             return
-        rad_per_Hz = math.tau * passed_s
-        error_Hz = cmath.phase(turned * cmath.exp(-1j * rad_per_Hz * self.Hz)) / rad_per_Hz
-        share = self._Hz_variance / (self._Hz_variance + 0.5 / abs(turned) / rad_per_Hz**2)
+        error_Hz = sum(error_Hz * each for error_Hz, each in votes) / weight
+        share = self._Hz_variance / (self._Hz_variance + 1 / weight)
         shift_Hz = self.Hz + share * error_Hz - self._qualified_Hz
         self.Hz = self._qualified_Hz + max(-most_Hz, min(shift_Hz, most_Hz))
         self._Hz_variance *= 1 - share
@@ -95,17 +98,26 @@ class _Row:
         self._usual = max(amplitude, _FAINT * resolution)
         self.rounding = resolution**2 / 12 + 1e-30
         self.phasor, self._variance, self.clear = 0j, self._usual**2, False
-        self._last = (0j, math.inf)
+        self._last = (0j, math.inf, -math.inf)
 
-    def turned(self, seen: complex, variance: float) -> complex:
-        """Its angle is the turn since the last window, and its size how sure that is."""
-        last, last_variance = self._last
-        if max(abs(seen), abs(last)) > _LOUDER * self._usual:
-            return 0j
-        return seen * last.conjugate() / (variance + last_variance)
+    def mistuning(
+        self, seen: complex, variance: float, Hz: float, time_s: float
+    ) -> tuple[float, float]:
+        """How far the tone is above `Hz`, by its turn since the last quiet window, and the inverse
+        of that figure's variance."""
+        last, last_variance, last_s = self._last
+        recent = 0 < time_s - last_s < _RECENT_S
+        if not recent or variance < _BUSY * last_variance:
+            self._last = (seen, variance, time_s)
+        turned = seen * last.conjugate() / (variance + last_variance)
+        if not recent or abs(turned) < _CLEAR / 2 or abs(seen) > _LOUDER * self._usual:
+            return 0.0, 0.0
+        rad_per_Hz = math.tau * (time_s - last_s)
+        error_Hz = cmath.phase(turned * cmath.exp(-1j * rad_per_Hz * Hz)) / rad_per_Hz
+        return error_Hz, 2 * abs(turned) * rad_per_Hz**2
 
     def correct(self, turn: complex, change: float, seen: complex, variance: float) -> None:
-        expected, self._last = self.phasor * turn, (seen, variance)
+        expected = self.phasor * turn
         size = max(abs(expected), self._usual / 10)
         doubt = self._variance + min(change, 4.0) * size**2 + self.rounding / 1e6
         if abs(seen - expected) ** 2 > _CLEAR * (doubt + variance):
