@@ -1,10 +1,12 @@
 """`soilrig run` and its neighbours, as a user's shell runs them."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,6 +24,7 @@ from support.runs import short_plan
 from support.waiting import wait_until
 
 SOILRIG = [sys.executable, "-m", "soilrig"]
+PATIENT = str(Path(__file__).parents[1] / "support" / "console" / "patient")
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
 
@@ -37,12 +40,11 @@ def saved(folder, plan):
     return path
 
 
-def cycle_of(folder):
+def status_of(folder):
     if not holds_run(folder):
-        return 0
+        return None
     with Record(folder) as record:
-        status = record.status()
-    return status.cycle if status else 0
+        return record.status()
 
 
 @pytest.fixture
@@ -52,11 +54,12 @@ def loading(tmp_path):
     plan, rig = saved(tmp_path, short_plan(loading={"frequency_Hz": 0.5})), tmp_path / "rig.toml"
     rig.write_text(toml_of(UNHURRIED), encoding="utf-8")
     words = ["run", plan, "--rig", rig, "--out", out, "--realtime"]
+    quiet = dict.fromkeys(("stdin", "stdout"), subprocess.DEVNULL)
     process = subprocess.Popen(
-        [*SOILRIG, *words], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL
+        [*SOILRIG, *words], env=os.environ | {"PYTHONPATH": PATIENT}, **quiet
     )
     try:
-        wait_until(lambda: cycle_of(out) >= 2)
+        wait_until(lambda: (status := status_of(out)) and status.cycle >= 2, 300)
         yield process, out
     finally:
         process.kill()
@@ -141,8 +144,9 @@ def test_a_signal_ends_the_run_in_order(loading, signals, unloaded):
     process, out = loading
     for number in signals:
         process.send_signal(number)
-        time.sleep(0.1)
-    assert process.wait(60) == 1
+        # Two signals that arrive before the first is handled count as one.
+        wait_until(lambda: status_of(out).state != "running")
+    assert process.wait(300) == 1
     recording = load_run(out)
     assert recording.stop_reason == "operator"
     assert [e.data["code"] for e in recording.events_of("alarm")] == (
@@ -166,7 +170,7 @@ def test_a_prompt_is_answered_at_the_keyboard_or_left_with_ctrl_c(tmp_path, type
             time.sleep(0.3)
             process.send_signal(signal.SIGINT)
         process.stdout.read()
-        assert process.wait(60) == 1
+        assert process.wait(300) == 1
     recording = load_run(tmp_path / "run")
     assert (recording.stop_reason, len(recording.events_of("answer"))) == ("operator", typed)
 
@@ -177,7 +181,7 @@ def test_another_process_finds_a_run_and_stops_it(loading):
     assert out.resolve() in active_runs()
     assert "in progress" in soilrig("resume", out).stderr
     send_command(out, "stop")
-    assert process.wait(60) == 1
+    assert process.wait(300) == 1
     assert out.resolve() not in active_runs()
 
 

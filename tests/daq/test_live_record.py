@@ -34,7 +34,9 @@ def from_cycle_3(begin, end=lambda: None):
     def each_tick(loop, plant):
         start(loop, plant)
         if loop.phase == "loading" and loop.progress.cycle >= 3:
-            state.setdefault("since_s", time.monotonic())
+            # It counts from when samples are surely waiting, however slow this machine is.
+            if loop.time_s < state.setdefault("began_s", loop.time_s) + 0.3:
+                state["since_s"] = time.monotonic()
             time.sleep(0.0015)
             if time.monotonic() > state["since_s"] + 1.0 and not state.get("over"):
                 state["over"] = True

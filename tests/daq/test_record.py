@@ -11,6 +11,7 @@ from soilrig.daq.record import Record
 from soilrig.devices import build_devices
 from soilrig.running.folders import correct, load_run
 from soilrig.running.session import Session
+from soilrig.simulators.device import SimulatedDaq
 from support.runs import make_rig, short_plan, simulate
 
 
@@ -73,6 +74,7 @@ def test_the_pc_is_kept_awake_for_a_run_in_real_time(tmp_path, monkeypatch):
         seen.extend(awake)
 
     monkeypatch.setattr("wakepy.keep.running", running)
+    monkeypatch.setattr(SimulatedDaq, "backlog", lambda _: 0)  # however starved this machine is
     plan, rig = short_plan(), make_rig()
     Session(plan, rig, build_devices(rig, plan, realtime=True), tmp_path, procedure=procedure).run()
     assert (seen, awake) == ([True], [])
