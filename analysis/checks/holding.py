@@ -100,7 +100,7 @@ def _logged(
         wanted = quantities is None or excursion.quantity in quantities
         if recording.plan.after and excursion.start_s > loaded_s:
             continue  # what follows the cycles lies outside the standard
-        if excursion.phase in _AFTER_LOADING and excursion.start_s >= ended_s:
+        if excursion.phase in _AFTER_LOADING and (excursion.start_s or 0.0) >= ended_s:
             continue  # it can no longer change a result, and the report still lists it
         if wanted and (excursion.phase in _BEFORE_LOADING) == early:
             yield Worst(excursion.worst, excursion.limit)
