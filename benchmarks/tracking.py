@@ -56,12 +56,14 @@ class Pid(SpeedServo):
 
     def follow_load(self, wave: Wave, time_s: float) -> float:
         facts, (proportional, integral, derivative) = self._facts, self._gains
-        error = (wave.value(time_s) - self._load) / (100 * facts.stiffness_per_MPa)
+        error = (wave.value(time_s) - self._drive.load) / (100 * facts.stiffness_per_MPa)
         slope, self._error = (error - self._error) / facts.tick_s, error
         speed = proportional * error + integral * self._integral + derivative * slope
         if abs(speed) < facts.actuator.max_command:  # against wind-up
             self._integral += error * facts.tick_s
-        return self._drive.move(1 if speed > 0 else -1, abs(speed) * facts.tick_s, facts.tick_s)
+        return self._drive.move(
+            1 if speed > 0 else -1, abs(speed) * facts.tick_s, 0.0, facts.tick_s
+        )
 
 
 @dataclass

@@ -9,6 +9,7 @@ from soilrig.config.methods.programmes import ProgrammeName
 from soilrig.config.plan import Plan
 from soilrig.control.bench import Bench, Walk
 from soilrig.control.bench.live import LiveBench
+from soilrig.control.estimates import EstimateLog
 from soilrig.control.loop import Loop
 from soilrig.control.problem import Problem
 from soilrig.control.procedures import custom, liquefaction, monotonic, recovery, staged
@@ -64,6 +65,7 @@ async def run_plan(
 ) -> Ending | None:
     """`past` holds the events of a run that is being resumed. `then` follows the plan's steps."""
     planned = steps_of(loop.plan)
+    loop.watchers.append(EstimateLog(loop))
     bench = LiveBench(loop, planned, recovery.done_steps(past))
     if past:
         await recovery.recover(loop, past, len(planned), has_procedure=then is not None)

@@ -52,6 +52,11 @@ class AxisFacts:
         return self.stiffness_per_MPa * self.position_per_pct / 10
 
     @cached_property
+    def damping_per_kPa_s(self) -> float:
+        """Load for each unit of speed, for a viscosity in shear of 1 kPa·s."""
+        return self.stiffest / STIFFEST_MPa / 1000
+
+    @cached_property
     def lost_motion(self) -> float:
         return self.actuator.backlash + self.response.free_play
 
@@ -60,9 +65,13 @@ class AxisFacts:
         """From a command to the movement. One that is late holds up the next, hence the scatter."""
         return self.response.latency_s + self.response.scatter_s / 2 + self.actuator.lag_s
 
+    @cached_property
+    def _round_trip_s(self) -> float:
+        return self.drive_delay_s + max(self.load_delay_s, self.position_delay_s)
+
     def loop_delay_s(self, dt_s: float) -> float:
         """Around the whole loop, with ticks of this length."""
-        return self.drive_delay_s + max(self.load_delay_s, self.position_delay_s) + dt_s
+        return self._round_trip_s + dt_s
 
     def noise_at(self, position: float) -> float:
         return (
@@ -77,11 +86,11 @@ class Servo(ABC):
     drive_delay_s = 0.0  # after which that is felt
     effective_kPa = 100.0  # on the specimen, which the loop keeps up to date
     backed_off = 0  # how often a hold has oscillated
-    _twister: "Servo | None" = None
+    _torsion_servo: "Servo | None" = None
 
-    def beside(self, twister: "Servo") -> None:
+    def beside(self, torsion_servo: "Servo") -> None:
         """Name the servo that twists the same specimen, and is asked first on each tick."""
-        self._twister = twister
+        self._torsion_servo = torsion_servo
 
     @abstractmethod
     def observe(self, load: float, position: float, dt_s: float) -> None:

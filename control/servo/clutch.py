@@ -18,12 +18,12 @@ class ClutchServo(SpeedServo):
 
     def hold_load(self, target: float, dt_s: float) -> float:
         band = max(_DEAD_BAND_KPA * self._facts.load_per_kPa, 5 * self._facts.noise.load)
-        if self._engaged(target - self._load, band):
+        if self._engaged(target - self._drive.load, band):
             return super().hold_load(target, dt_s)
         return self.idle()
 
     def hold_position(self, target: float, dt_s: float) -> float:
-        if self._engaged(target - self._position, 7 * self._facts.noise_at(target)):
+        if self._engaged(target - self._drive.position, 7 * self._facts.noise_at(target)):
             return super().hold_position(target, dt_s)
         return self.idle()
 
@@ -35,7 +35,7 @@ class ClutchServo(SpeedServo):
         return self._drive.release()
 
     def _advance(self, way: int, step: float, allowance: float) -> float:
-        if step > 0 or (allowance > 0 and self._drive.slack.possible[way]):
+        if step > 0 or (allowance > 0 and self._drive.backlash.possible[way]):
             return super()._advance(way, step, allowance)
         return self._drive.release()
 

@@ -1,15 +1,19 @@
-"""Holding a load for hours on a specimen that may be stiff, consolidating or liquefied."""
+"""Holding a load or a position for hours, on soil that is stiff, consolidating or liquefied."""
 
 import math
 
 from soilrig.control.servo.base import AxisFacts
-from soilrig.control.servo.settling import Settling, Twist
+from soilrig.control.servo.drive import LONGEST_SMOOTHING_S, Drive, Move, Smoothed
+from soilrig.control.servo.settling import STILL, Settling, Twist
 from soilrig.control.servo.signals import beyond
 
 GAIN_MARGIN = 3.0  # the specimen may be this much stiffer than is thought
 _CREEP_SHARE = 0.25  # of the bandwidth; a quarter damps the loop critically
 _SMOOTHING = 0.25  # of the loop's delay
 _BAND_SIGMAS = 3.0
+_BOLDNESS = 8.0  # waiting in the backlash costs more, the faster that the specimen moves
+_QUICK_S = 3.0  # after a twist, for which the specimen may still move fast
+_MAX_PCT_PER_S = 10.0
 _SWING_BANDS = 4.0  # a smaller swing is noise
 _SWING_DELAYS = 8.0  # an unstable loop swings in about two delays, and backlash slows it
 
@@ -45,31 +49,28 @@ class LoadHold:
     """Action in proportion to the error, plus the speed at which the specimen is seen to creep."""
 
     def __init__(
-        self, facts: AxisFacts, load: float, seen: float, target: float, twister_delay_s: float
+        self, facts: AxisFacts, drive: Drive, target: float, torsion_delay_s: float
     ) -> None:
-        self._facts = facts
-        self.settling = Settling(facts.drive_delay_s, facts.load_delay_s, twister_delay_s)
+        self._facts, self._drive = facts, drive
+        self.settling = Settling(facts.drive_delay_s, facts.load_delay_s, torsion_delay_s)
         self._swings = _Swings()
-        self._load, self._seen, self._target = load, seen, target
-        self._creep = 0.0
+        self._load, self._seen, self._target = drive.load, drive.seen(facts.load_delay_s), target
+        self.creep = self._coming = self._quick_s = 0.0
         self.error = self.band = 0.0  # the first is what lies beyond the second
         self.oscillating = False
 
     def step(
         self,
         target: float,
-        reading: tuple[float, float],
         stiffness: float,
         least_band: float,
-        in_contact: bool,
+        limpness: float,
         twist: Twist,
         dt_s: float,
     ) -> float:
-        """The travel for the next tick.
-
-        `reading` is the load, and the travel that it should show.
-        """
-        facts, (load, seen) = self._facts, reading
+        """The travel for the next tick."""
+        facts, drive = self._facts, self._drive
+        load, seen = drive.load, drive.seen(facts.load_delay_s)
         delay_s = facts.loop_delay_s(dt_s)
         share = dt_s / (dt_s + _SMOOTHING * delay_s)
         rise, travel = share * (load - self._load), share * (seen - self._seen)
@@ -79,15 +80,20 @@ class LoadHold:
         self.error = error = beyond(target - self._load, self.band)
         gain = 1 - math.exp(-bandwidth_per_s(delay_s) * dt_s)
         # Creep is the movement that neither the load nor the twisting explains.
-        crept = (travel if in_contact else 0.0) - rise / stiffness
-        crept = self.settling.unexplained(crept, share, dt_s)
-        self._creep += _CREEP_SHARE * gain * (crept / dt_s - self._creep)
-        if error * self._creep <= 0:  # or it would drive a limp specimen on for ever
-            self._creep *= 1 - _CREEP_SHARE * gain
+        crept = (0.0 if drive.backlash.loose else travel) - rise / stiffness
+        crept = self.settling.unexplained(crept, share, limpness, dt_s)
+        self.creep += _CREEP_SHARE * gain * (crept / dt_s - self.creep)
+        if error * self.creep <= 0:  # or it would drive a limp specimen on for ever
+            self.creep *= 1 - max(_CREEP_SHARE, limpness) * gain
         ramp, self._target = target - self._target, target
         if abs(ramp) > gain * abs(error) + self.band:  # a step, which the error will deal with
             ramp = 0.0
-        step = self._creep * dt_s + ((1 - _CREEP_SHARE) * gain * error + ramp) / stiffness
+        push = (1 - _CREEP_SHARE) * gain * error
+        self._quick_s = self._quick_s - dt_s if twist is STILL else _QUICK_S
+        if self._quick_s > 0:  # counting the load that is on its way allows a higher gain
+            push = (1 - math.exp(-dt_s / delay_s)) * (error - self._coming)
+        self._coming += push - self._coming * dt_s / delay_s
+        step = self.creep * dt_s + (push + ramp) / stiffness
         step += self.settling.step(twist, dt_s)
         # A specimen that settles in step with a fast wave swings the load too, but not the drive.
         own = error if error * step > 0 else 0.0
@@ -95,3 +101,39 @@ class LoadHold:
             own, _SWING_BANDS * self.band, _SWING_DELAYS * delay_s, dt_s
         )
         return step
+
+    def move(self, step: float, stiffness: float, twist: Twist, dt_s: float) -> Move:
+        """That step, and how boldly to cross any backlash on the way."""
+        facts, way, within = self._facts, 1 if step > 0 else -1, self.band / stiffness
+        allowance = within if way * self.error > 0 else 0.0
+        if twist.yielding_pct_per_s and way * self.error >= 0:
+            # The specimen moves away as the backlash is crossed.
+            speed = way * step / dt_s + _BOLDNESS * self.settling.briskness
+            allowance += speed * facts.loop_delay_s(dt_s)
+        elif twist is STILL and not self.error:
+            needed = self.settling.way(within)
+            if self._drive.backlash.sure[needed]:  # wait at the side where the drive is needed
+                return needed, 0.0, within
+        return way, min(way * step, _MAX_PCT_PER_S * facts.position_per_pct * dt_s), allowance
+
+
+class PositionHold:
+    def __init__(self, facts: AxisFacts, drive: Drive, target: float) -> None:
+        self._facts, self._drive, self._target, self.ramp = facts, drive, target, 0.0
+        self._smoothed = Smoothed(drive, drive.position, facts.position_delay_s)
+
+    def move(self, target: float, dt_s: float) -> Move:
+        facts, drive = self._facts, self._drive
+        share, noise = dt_s / (dt_s + LONGEST_SMOOTHING_S), facts.noise_at(drive.position)
+        position = self._smoothed.update(drive.position, 1.0, noise, share)
+        ramp, self._target = target - self._target, target
+        band = _BAND_SIGMAS * noise * math.sqrt(share / (2 - share))
+        error = beyond(target - position - (drive.ordered - self._smoothed.seen), band)
+        step = error * (1 - math.exp(-bandwidth_per_s(facts.loop_delay_s(dt_s)) * dt_s))
+        if ramp * self.ramp > 0:  # it is no step, so its speed is known
+            step += min(ramp, self.ramp, key=abs)
+        self.ramp = ramp
+        if ramp * step < 0:  # going back would cut a loop into a steady shear
+            step = 0.0
+        way = 1 if step > 0 else -1
+        return way, way * step, error and abs(error) + band

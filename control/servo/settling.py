@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 from soilrig.control.servo.signals import Trail
 
-_PARTS = 10  # of a half cycle
-_MEMORY_S = 0.3  # of the ratio for the whole, which serves until a part has its own
-_PART_KEPT = 0.25  # of what was learned, each time that a half cycle passes
-_RESTING_MEMORY_S = 20.0
-_LEAST_PCT = 0.002  # less twist says little
+_PARTS = 16  # of a half cycle
+_LEARNED = 0.7  # of a part's error, each time that a half cycle passes it
+_FADING = 0.1  # of what a part has learned, likewise
+_FASTER = 3.0  # than a part has met, which covers a doubled amplitude
+_BRISK_S, _RESTING_MEMORY_S = 0.5, 20.0
+_LEAST_PCT = 0.004  # less twist in a half cycle says little
 
 
 class Twist(NamedTuple):
@@ -18,27 +19,33 @@ class Twist(NamedTuple):
     half_cycles: float = 0.0  # of its wave, so that a whole number is a reversal
 
 
-STILL = Twist()
+STILL, STEADY = Twist(), Twist()  # the second is a shear with no wave, which foretells nothing
 
 
 class Settling:
-    """The movement for each percent of plastic twist, for each part of a half cycle."""
+    """The movement for each percent of plastic twist: for a whole half cycle, and for each part."""
 
-    def __init__(self, drive_delay_s: float, sensor_delay_s: float, twister_delay_s: float) -> None:
-        self._seen_after_s = twister_delay_s + sensor_delay_s
-        self._lead_s = drive_delay_s - twister_delay_s
+    def __init__(self, drive_delay_s: float, sensor_delay_s: float, torsion_delay_s: float) -> None:
+        self._seen_after_s = torsion_delay_s + sensor_delay_s
+        self._lead_s = drive_delay_s - torsion_delay_s
         self._twists, self._phases = Trail(), Trail()
         self._twists.add(0.0, 0.0)
         self._time_s = self._ordered_pct = self._seen_pct = self._speed = self._rested_s = 0.0
-        self._moved = self._twisted_pct = self._phase = 0.0
-        self._parts = [[0.0, 0.0] for _ in range(_PARTS + 1)]  # moved, and twisted
+        self._recent_pct = self._phase = 0.0  # the first is about a half cycle's twist
+        self.briskness = 0.0  # the recent mean speed, whichever its way
+        self._whole, self._parts = 0.0, [0.0] * (_PARTS + 1)
+        self._rates = [0.0] * (_PARTS + 1)  # of the twist that each part has met
 
     def way(self, least: float) -> int:
         """In which twisting has lately moved the specimen by more than `least`, or else 0."""
-        return 1 if self._moved > least else -1 if self._moved < -least else 0
+        moved = (self._whole + self._parts[_PARTS // 2]) * self._recent_pct
+        return 1 if moved > least else -1 if moved < -least else 0
 
-    def unexplained(self, movement: float, share: float, dt_s: float) -> float:
-        """`movement` has been smoothed, by this share on each tick."""
+    def unexplained(self, movement: float, share: float, limpness: float, dt_s: float) -> float:
+        """`movement` has been smoothed, by this share on each tick.
+
+        A limp specimen goes wherever it is led, which proves nothing, so then this forgets.
+        """
         if not self._ordered_pct:
             return movement
         then_s = self._time_s - dt_s / 2 - self._seen_after_s
@@ -46,24 +53,28 @@ class Settling:
         self._seen_pct += twisted_pct
         phase = self._phases.at(then_s - dt_s * (1 - share) / share)
         passed, self._phase = phase - self._phase, phase
-        expected = self._ratio(phase) * twisted_pct
-        if 0 < passed < 1:
-            keep = _MEMORY_S / (_MEMORY_S + dt_s)
-            self._moved = keep * self._moved + movement
-            self._twisted_pct = keep * self._twisted_pct + twisted_pct
-            for part, weight in self._beside(phase):
-                keep = _PART_KEPT ** (weight * passed * _PARTS)
-                part[0] = keep * part[0] + weight * movement
-                part[1] = keep * part[1] + weight * twisted_pct
+        miss = movement - self._expected(phase, twisted_pct / dt_s) * dt_s
+        if 0 < passed < 0.2 and twisted_pct:
             self._rested_s = 0.0
+            self._recent_pct += twisted_pct - passed * self._recent_pct
+            slight_pct = passed * (_LEAST_PCT + self._recent_pct / 3)
+            error = miss * twisted_pct / (twisted_pct**2 + slight_pct**2)
+            self._whole += passed * error
+            index = int(place := phase % 1 * _PARTS)
+            parts, rates, step = self._parts, self._rates, min(passed * _PARTS, 1.0)
+            mean = (parts[index] + parts[index + 1]) / 2
+            for part, weight in ((index, index + 1 - place), (index + 1, place - index)):
+                # Drawing neighbours together keeps quick swings, which no drive follows, out.
+                change = _LEARNED * error + mean - parts[part] - _FADING * parts[part]
+                parts[part] += weight * step * change
+                rates[part] += weight * step * (twisted_pct / dt_s - rates[part])
+            if limpness > 0:
+                self._forget(passed * limpness)
         else:
             self._rested_s += dt_s
             if self._rested_s > _RESTING_MEMORY_S:  # a specimen that has drained no longer flows
-                keep = _RESTING_MEMORY_S / (_RESTING_MEMORY_S + 2 * dt_s)
-                self._moved *= keep
-                for part in self._parts:
-                    part[0] *= keep
-        return movement - expected
+                self._forget(2 * dt_s / (_RESTING_MEMORY_S + 2 * dt_s))
+        return miss
 
     def step(self, twist: Twist, dt_s: float) -> float:
         """The travel that meets the twist just ordered, though the two drives' delays differ."""
@@ -74,18 +85,20 @@ class Settling:
         self._ordered_pct += rate * dt_s
         self._twists.add(self._time_s, self._ordered_pct)
         self._phases.add(self._time_s, phase)
-        speed = self._ratio(phase) * rate
+        speed = self._expected(phase, rate)
         change = (speed - self._speed) * dt_s / (dt_s + abs(self._lead_s) / 2)
         self._speed += change
+        self.briskness += (abs(speed) - self.briskness) * dt_s / (dt_s + _BRISK_S)
         return speed * dt_s + self._lead_s * change
 
-    def _ratio(self, phase: float) -> float:
-        whole = self._moved / (self._twisted_pct + _LEAST_PCT)
-        prior_pct = _LEAST_PCT + self._twisted_pct / _PARTS / 4
-        (first, near), (second, far) = self._beside(phase)
-        moved = near * first[0] + far * second[0] + prior_pct * whole
-        return moved / (near * first[1] + far * second[1] + prior_pct)
+    def _expected(self, phase: float, rate: float) -> float:
+        """The speed. A part says nothing of a twist far faster than it has met."""
+        index = int(place := phase % 1 * _PARTS)
+        parts, rates, beyond = self._parts, self._rates, place - index
+        first = parts[index] * min(rate, _FASTER * rates[index])
+        second = parts[index + 1] * min(rate, _FASTER * rates[index + 1])
+        return self._whole * rate + first + beyond * (second - first)
 
-    def _beside(self, phase: float) -> tuple[tuple[list[float], float], ...]:
-        index, beyond = divmod(phase % 1 * _PARTS, 1)
-        return (self._parts[int(index)], 1 - beyond), (self._parts[int(index) + 1], beyond)
+    def _forget(self, share: float) -> None:
+        self._whole *= 1 - share
+        self._parts = [ratio * (1 - share) for ratio in self._parts]

@@ -30,19 +30,3 @@ class Trail:
             return values[after and -1]
         share = (time_s - times_s[after - 1]) / (times_s[after] - times_s[after - 1])
         return values[after - 1] + share * (values[after] - values[after - 1])
-
-
-class Estimate:
-    """A reading with less noise and no more delay: it is foretold, and then corrected a little."""
-
-    _SURPRISE = 3.5  # in standard deviations; what lies beyond is believed at once
-
-    def __init__(self, value: float) -> None:
-        self.value = value
-
-    def update(self, reading: float, expected_change: float, noise: float, share: float) -> float:
-        miss = reading - self.value - expected_change
-        self.value += (
-            expected_change + share * miss + (1 - share) * beyond(miss, self._SURPRISE * noise)
-        )
-        return self.value

@@ -11,7 +11,7 @@ from soilrig.control.steps.actions import hold
 _RISE_KPA, _RISE_SIGMAS = 0.6, 20.0
 _OVERRUN_KPA = 2.5  # on the stiffest specimen, in the time that it takes to stop
 _MOST_PCT = 0.004  # no soil remembers this strain
-_CHORD_SIGMAS = 10.0
+_CHORD_SIGMAS, _MOVED_SIGMAS = 10.0, 5.0
 _STEADYING_S, _SMOOTHING_S = 5.0, 0.1
 _YIELDING_KPA, _FIRST_PRESS, _RELEASE_S = 5.0, 1.5, 10.0
 _ORDINARY_BACKLASH_MM = 0.02
@@ -40,8 +40,9 @@ async def _press(loop: Loop, target: float, wanted: float, again: bool = True) -
     delay_s = facts.loop_delay_s(loop.tick_s)
     speed = _OVERRUN_KPA * facts.load_per_kPa / facts.stiffest / delay_s
     most = _MOST_PCT * facts.position_per_pct + 1.2 * facts.response.free_play
-    slack = 1.2 * facts.lost_motion if facts.qualified else _ORDINARY_BACKLASH_MM
-    slack += speed * (delay_s + 2 * _SMOOTHING_S)  # by which the movement is seen late
+    most += _MOVED_SIGMAS * facts.noise_at(axis.position)  # slow noise looks like movement
+    lost = 1.2 * facts.lost_motion if facts.qualified else _ORDINARY_BACKLASH_MM
+    lost += speed * (delay_s + 2 * _SMOOTHING_S)  # by which the movement is seen late
     # The load of a specimen that is settling falls by itself.
     loop.aim(axis, Push(0.0))
     leash = math.inf if facts.qualified else wanted
@@ -59,9 +60,7 @@ async def _press(loop: Loop, target: float, wanted: float, again: bool = True) -
     loop.aim(axis, Push(speed))
     seen: deque[tuple[float, float]] = deque()
     lowest = rise = moved = 0.0
-    while (
-        rise - lowest < wanted and moved < most and (loop.time_s - start_s) * speed < most + slack
-    ):
+    while rise - lowest < wanted and moved < most and (loop.time_s - start_s) * speed < most + lost:
         await loop.tick()
         rise = axis.load - still - drift * (loop.time_s - start_s)
         lowest = min(lowest, rise + 3 * facts.noise.load)

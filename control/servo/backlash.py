@@ -1,4 +1,4 @@
-"""Where the motor is within its backlash, which no sensor shows."""
+"""Where the motor is within its backlash and any free play, which no sensor shows."""
 
 import math
 
@@ -10,9 +10,10 @@ _CREEP_STEPS = 0.15  # how well a measured offset is cancelled, in steps of the 
 _SCATTER_SHARE = 8.0  # of the backlash, for each second of scatter: 3σ of a crossing's error
 _JOLT = 0.2  # of the worst that scatter can do, as most of it cancels
 _LEAST_TICKS = 3
+_LOADED_SIGMAS, _UNLOADED_SIGMAS = 5.0, 2.0
 
 
-class Slack:
+class Backlash:
     """Bounds, by dead reckoning, on the travel each way before the specimen is touched.
 
     What is `sure` may be crossed at speed. Only free play lets a reading raise it, and by no more
@@ -34,6 +35,7 @@ class Slack:
         self._free_play, self._loop_s = facts.response.free_play, facts.loop_delay_s(facts.tick_s)
         self.in_free_play = bool(self._free_play)
         self._unloaded_s = 0.0  # for which readings still show the time before it
+        self._facts, self._loaded_way = facts, 0
 
     @property
     def loose(self) -> bool:
@@ -87,15 +89,24 @@ class Slack:
             self.sure[way] = min(self.sure[way], since)
             self.possible[way] = min(self.possible[way], since)
 
-    def unloaded(self, way: int, crossed: float) -> None:
-        """The load is about to change sign, and a loose coupling to let go of what is left."""
-        self.sure[way] += max(0.0, (1 - self._doubt) * self._free_play - crossed)
-        self.possible[way] += (1 + self._doubt) * self._free_play
-        self.in_free_play, self._unloaded_s = True, 2 * self._loop_s
-
-    def loaded(self, way: int) -> None:
-        """The specimen is clearly loaded this way."""
-        if self._unloaded_s <= 0:
+    def see_load(self, load: float) -> None:
+        """A loose coupling has no play while the specimen is clearly loaded."""
+        way = 1 if load > 0 else -1
+        if way * load <= _LOADED_SIGMAS * self._facts.noise.load:
+            return
+        if self.in_free_play and self._unloaded_s <= 0:
             self.in_free_play = False
             self.touched(way)
             self.sure[-way] = min(self.sure[-way], self._least)
+        if not self.in_free_play:
+            self._loaded_way = way
+
+    def expect_load(self, way: int, load: float, lost: float) -> None:
+        """A loose coupling lets go as the load changes sign. `lost` has been crossed already."""
+        if self._loaded_way != -way or way * load <= -_UNLOADED_SIGMAS * self._facts.noise.load:
+            return
+        # A sensor on the drive's side cannot show what is lost, so nothing is sure there.
+        if self._facts.inside:
+            self.sure[way] += max(0.0, (1 - self._doubt) * self._free_play - max(lost, 0.0))
+        self.possible[way] += (1 + self._doubt) * self._free_play
+        self.in_free_play, self._unloaded_s, self._loaded_way = True, 2 * self._loop_s, 0
