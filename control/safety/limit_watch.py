@@ -17,10 +17,9 @@ _STOPPING_DELAYS, _LOAD_DELAYS = 2.0, 1.5
 _PORE_KPA = 5.0
 _LEAST_CARRIED_KPA = 1.0
 _FALL_SHARE = 0.4  # of the guard's margin
-# The strain of a specimen that has lost load: at rest, and while it is twisted or drained, when a
-# hold may lag. The last is of one that never reaches its load.
-_YIELDED_PCT, _SHAKEN_PCT, _FLOWED_PCT = 0.05, 1.0, 15.0
-_SETTLING = ("loading", "unloading", "dissipation")
+# The strain of a specimen that has lost load, which is more than a lagging hold explains. The second
+# is of one that never reaches its load.
+_YIELDED_PCT, _FLOWED_PCT = 1.0, 15.0
 
 
 class _Range:
@@ -70,10 +69,9 @@ class _AxisWatch:
         self._borne, phase = max(self._borne, load), self._state.setpoints.phase
         if min(self._borne, way * target) - load < _FALL_SHARE * axis.guard.load_margin():
             self._carried_at = position
-        most_pct = _SHAKEN_PCT if phase in _SETTLING else _YIELDED_PCT
         flowed_pct = math.inf if phase == "consolidation" else _FLOWED_PCT  # as a soft clay may
         if (
-            position - self._carried_at > most_pct * facts.position_per_pct
+            position - self._carried_at > _YIELDED_PCT * facts.position_per_pct
             or position - self._start > flowed_pct * facts.position_per_pct
         ):
             raise gave_way(axis)
