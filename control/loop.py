@@ -29,11 +29,11 @@ from soilrig.control.status import Progress, status_of
 from soilrig.control.ticker import Ticker
 from soilrig.daq.acquisition import Acquisition
 from soilrig.daq.calibration import Calibration
-from soilrig.daq.cleaner import Cleaner, level_of
+from soilrig.daq.cleaning.cleaner import Cleaner, level_of
+from soilrig.daq.cleaning.tone import Tone
 from soilrig.daq.conditioning import channel_delays_s
 from soilrig.daq.live import Status
 from soilrig.daq.samples import Chunk, Chunker, Segment, Tag
-from soilrig.daq.tone import Tone
 from soilrig.drivers.roles import Actuator, PressureController, Valve
 
 ServoFactory = Callable[[AxisFacts], Servo]
@@ -99,7 +99,7 @@ class Loop:
         self._rate_Hz = found.segment.sample_rate_Hz
         self._first = acquisition.count
         self._ticker = Ticker(rig.timing, acquisition, self.alarm)
-        self.tick_s = self._ticker.tick_s
+        self.tick_s = self.dt_s = self._ticker.tick_s  # the quick one, and the latest
         self._chunker = Chunker(self._rate_Hz)
         self._status_due = self._yield_due = 0.0
         self._blind_since_s: float | None = None
@@ -166,8 +166,8 @@ class Loop:
 
     async def tick(self, slow: bool = False) -> float:
         """Command, await the next samples, record and supervise them. Returns the time taken."""
-        count, stale = self._ticker.next_tick(slow)
-        dt_s = count / self._rate_Hz
+        count, stale = self._ticker.next_tick(slow and not self.axial.servo.hurried)
+        self.dt_s = dt_s = count / self._rate_Hz
         commands = []
         for axis in self.axes.values():
             commands.append(axis.drive(self.time_s, dt_s, stale))

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from soilrig.config.rig import Rig
 from soilrig.daq.calibration import Calibration
-from soilrig.daq.interference import Block, Removed, clean
+from soilrig.daq.cleaning.interference import Block, Removed, clean
+from soilrig.daq.cleaning.tone import Tone
 from soilrig.daq.samples import Chunk, Segment, Tag
-from soilrig.daq.tone import Tone
 
 Columns = dict[str, NDArray[Any]]
 MOST_STAGES = np.iinfo(np.int16).max

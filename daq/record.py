@@ -20,8 +20,8 @@ from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
 from soilrig.daq import store
 from soilrig.daq.claims import is_running
+from soilrig.daq.cleaning.interference import Removed
 from soilrig.daq.conditioning import Columns, Conditioner
-from soilrig.daq.interference import Removed
 from soilrig.daq.live import Status
 from soilrig.daq.opening import open_for_reading, with_rescued
 from soilrig.daq.salvage import is_whole, salvaged

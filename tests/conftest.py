@@ -1,6 +1,7 @@
 import gc
 import os
 from contextlib import ExitStack, nullcontext, suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -52,7 +53,7 @@ def pytest_collection_modifyitems(items):
     workers take the rest meanwhile, a file at a time."""
 
     def turn(item):
-        folder = item.path.parent.name
+        folder = item.path.relative_to(Path(__file__).parent).parts[0]
         rank = FOLDERS.index(folder) if folder in FOLDERS else len(FOLDERS)
         return not item.get_closest_marker("realtime"), rank
 

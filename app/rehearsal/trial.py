@@ -18,7 +18,7 @@ from soilrig.control.loop import Loop
 from soilrig.control.preflight import Preflight
 from soilrig.control.stops import Ending
 from soilrig.devices import build_devices
-from soilrig.rehearsal.truth import Figure, Truth, figures, of_a_loop
+from soilrig.rehearsal.truth import Figure, Truth, figures
 from soilrig.running.folders import load_run
 from soilrig.running.session import Session
 from soilrig.simulators.plant import Plant
@@ -119,7 +119,7 @@ def _errors(recording: Recording, results: Results, stage: Stage, truth: Truth) 
     modulus = damping = 0.0
     for each in (stage.cycle(5), stage.representative) if is_staged(plan) else ():
         if each and each.h_pct is not None and each.modulus_MPa:
-            true_MPa, true_pct = of_a_loop(*truth.loop_of(plan, stage, each.start_s, each.end_s))
+            true_MPa, true_pct = truth.of_a_cycle(plan, stage, each)
             modulus = max(modulus, abs(each.modulus_MPa / true_MPa - 1))
             damping = max(damping, abs(each.h_pct - true_pct))
     alone = replace(recording, events=()), results.model_copy(update={"stages": (stage,)})

@@ -37,6 +37,7 @@ _UNSEEN = 1.5  # of the excess that counts as drained: more than a transducer's 
 _KEPT = ("loading", "shear")
 _ZERO_S, _BEFORE_TICKS = 0.1, 200  # before loading, as in the reduction
 _CELL, _ROTATION = map(CHANNELS.index, ("cell_pressure", "rotation"))
+_OF_STAGES = ("doubt.cycles", "result.gaps", "result.bedding", "result.noisy")  # warnings
 # A failure of one of these says that the rig's numbers are not to be trusted.
 _OF_MEASURING = {
     *("samples_per_cycle", "load_resolution", "displacement_resolution", "piston_friction"),
@@ -105,6 +106,27 @@ class Truth:
             (rows.position - zero.position.mean()) * factors.strain_pct,
         )
 
+    def of_a_cycle(self, plan: Plan, stage: Stage, cycle: Cycle) -> tuple[float, float]:
+        """The secant modulus in MPa and the damping in %.
+
+        The standard's loop ends where the load rises through zero, which may be well before the
+        wave's cycle does.
+        """
+        start_s, end_s = cycle.start_s, cycle.end_s
+        stress_kPa, strain_pct = self.loop_of(plan, stage, start_s, end_s)
+        stress, strain = float(np.ptp(stress_kPa)) / 2, float(np.ptp(strain_pct)) / 2
+        if not (stress and strain):
+            return math.nan, math.nan
+        ends_s = []
+        for time_s in (start_s, end_s):
+            since_s = max(stage.start_s, time_s - (end_s - start_s) / 2)
+            (below,) = (self.loop_of(plan, stage, since_s, time_s)[0] < 0).nonzero()
+            ends_s.append(self.between(since_s, time_s).time_s[below[-1]] if len(below) else time_s)
+        closed = (np.r_[v, v[0]] for v in self.loop_of(plan, stage, *ends_s))
+        return stress / strain / 10, 100 * float(np.trapezoid(*closed)) / (
+            math.tau * stress * strain
+        )
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -137,7 +159,7 @@ def figures(plan: Plan, results: Results, truth: Truth) -> Iterator[Figure]:
     of_rig = any(c.status == "fail" and c.id in _OF_MEASURING for c in results.checks)
     for stage in results.stages:
         doubted = any(
-            getattr(w, "code", "") in ("doubt.cycles", "result.gaps", "result.bedding")
+            getattr(w, "code", "") in _OF_STAGES
             and stage.stage in np.atleast_1d(getattr(w, "params", {})["stage"])
             for w in results.warnings
         )
@@ -154,16 +176,6 @@ def figures(plan: Plan, results: Results, truth: Truth) -> Iterator[Figure]:
             yield from held.counts(stage.liquefaction) if stage.liquefaction else ()
     for shear in results.shears:
         yield _strength(plan, shear, results.strength, truth)
-
-
-def of_a_loop(stress_kPa: Floats, strain_pct: Floats) -> tuple[float, float]:
-    """The secant modulus in MPa and the damping in %, from noiseless samples."""
-    stress, strain = float(np.ptp(stress_kPa)) / 2, float(np.ptp(strain_pct)) / 2
-    if not (stress and strain):
-        return math.nan, math.nan
-    closed_kPa, closed_pct = (np.r_[v, v[0]] - v.mean() for v in (stress_kPa, strain_pct))
-    area = float(np.trapezoid(closed_kPa, closed_pct))
-    return stress / strain / 10, 100 * area / (math.tau * stress * strain)
 
 
 class _OfAStage:
@@ -200,7 +212,7 @@ class _OfAStage:
         stage = self._stage
         cycles = {c.cycle: c for c in (stage.cycle(5), stage.representative) if c}
         for cycle in () if stage.one_way else cycles.values():
-            true_MPa, true_pct = of_a_loop(*self._loop(cycle.start_s, cycle.end_s))
+            true_MPa, true_pct = self._truth.of_a_cycle(self._plan, stage, cycle)
             if cycle.modulus_MPa:
                 name = f"{'E' if cycle.E_eq_MPa else 'G'} of cycle {cycle.cycle} (MPa)"
                 most = (MODULUS_PCT + self._resized_pct(cycle)) / 100 * true_MPa

@@ -18,7 +18,7 @@ from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
 from soilrig.config.simulator import soil_in_words
 from soilrig.daq.calibration import Calibration
-from soilrig.daq.interference import Removed
+from soilrig.daq.cleaning.interference import Removed
 from soilrig.daq.record import Record, holds_run
 from soilrig.running import imports, notes
 from soilrig.running.detached import start_python

@@ -35,7 +35,7 @@ from soilrig.control.stream import Stream
 from soilrig.daq import store
 from soilrig.daq.acquisition import Acquisition
 from soilrig.daq.calibration import choose_tare
-from soilrig.daq.cleaner import QUIET_S, level_of
+from soilrig.daq.cleaning.cleaner import QUIET_S, level_of
 from soilrig.daq.live import Status, Viewer
 from soilrig.daq.samples import Chunk, Segment
 from soilrig.daq.trace import tracing

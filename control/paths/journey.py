@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 
 from soilrig.config.events import LoadingEndReason
 from soilrig.config.messages import say
@@ -96,7 +95,10 @@ class Journey:
     def held(self) -> Iterator[None]:
         """Keep its end through the slow ticks of some other wait."""
         loop = self._loop
-        steer = partial(self._steering.steer, self._line.goal, loop.rig.timing.hold_tick_s)
+
+        def steer() -> None:
+            self._steering.steer(self._line.goal, loop.dt_s)
+
         loop.watchers.append(steer)
         try:
             yield

@@ -26,7 +26,7 @@ async def procedure(bench: Bench) -> Ending | None:
     aim_pct = strains_pct[0]
     for number in count(1):
         done = await bench.do(shared | {"strain_pct": aim_pct})
-        if done.strain_pct is None and _is_last(plan, aim_pct):  # nothing was measured
+        if done.strain_pct is None and reaches(aim_pct, plan.loading):  # nothing was measured
             break
         if done.strain_pct and reaches(done.strain_pct, plan.loading):
             if number < len(strains_pct):
@@ -42,13 +42,9 @@ def stage_strains_pct(plan: Plan) -> list[float]:
     if first_pct <= (most_pct := plan.standard.max_first_strain_pct):
         first_pct = min(first_pct, _MARGIN * most_pct)
     strains_pct = [first_pct]
-    while not _is_last(plan, last_pct := strains_pct[-1]):
+    while not reaches(last_pct := strains_pct[-1], plan.loading):
         strains_pct.append(_next_pct(plan, last_pct, last_pct))
     return strains_pct
-
-
-def _is_last(plan: Plan, aim_pct: float) -> bool:
-    return aim_pct >= 0.95 * (plan.loading.last_strain_pct or 0.0)
 
 
 def _next_pct(plan: Plan, aim_pct: float, reached_pct: float) -> float:

@@ -19,8 +19,8 @@ from soilrig.control.operator import Operator
 from soilrig.control.stops import Trip
 from soilrig.daq.acquisition import Acquisition
 from soilrig.daq.calibration import Calibration, polynomial
-from soilrig.daq.cleaner import QUIET_S, WINDOW_S, Cleaner, level_of
-from soilrig.daq.interference import Removed, clean
+from soilrig.daq.cleaning.cleaner import QUIET_S, WINDOW_S, Cleaner, level_of
+from soilrig.daq.cleaning.interference import Removed, clean
 from soilrig.drivers.roles import Actuator
 
 # The change of command, and the movement that it is meant to give, at a time from the start.

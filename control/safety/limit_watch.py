@@ -17,8 +17,8 @@ _STOPPING_DELAYS, _LOAD_DELAYS = 2.0, 1.5
 _PORE_KPA = 5.0
 _LEAST_CARRIED_KPA = 1.0
 _FALL_SHARE = 0.4  # of the guard's margin
-# The strain of a specimen that has lost load, which is more than a lagging hold explains. The second
-# is of one that never reaches its load.
+# The strain of a specimen that has lost load, which is more than a lagging hold explains. The
+# second is of one that never reaches its load.
 _YIELDED_PCT, _FLOWED_PCT = 1.0, 15.0
 
 

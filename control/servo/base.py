@@ -85,6 +85,7 @@ class Servo(ABC):
     twist = STILL  # by the last command, if known
     drive_delay_s = 0.0  # after which that is felt
     effective_kPa = 100.0  # on the specimen, which the loop keeps up to date
+    hurried = False  # whether a hold needs the quick tick
     backed_off = 0  # how often a hold has oscillated
     _torsion_servo: "Servo | None" = None
 

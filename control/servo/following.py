@@ -20,7 +20,7 @@ _MAX_PCT_PER_CYCLE = 100.0  # the strain rate of a specimen that collapses under
 _STEADYING = 1.35  # the viscosity may be this much more or less than was found
 _BURST = 1.3  # of the speed that would use up the room in one delay
 _WAVE_NOISE = 0.006  # of the amplitude: what is left of a reading's noise, after smoothing
-_LEAD = 0.3  # of the amplitude: how far ahead of its wave a crossing of the backlash may land
+_LEAD_PER_HZ = 0.3  # of the amplitude: how far ahead of its wave a crossing of backlash may land
 _CONTACT_SIGMAS = 5.0
 _RETREAT = 0.05  # of the amplitude: an overshoot that is worth a reversal
 _LEAST_PLASTIC = 0.1  # of a step: just after a reversal, a dilated specimen contracts
@@ -39,6 +39,7 @@ class Follower(ABC):
         self._delay_s = facts.loop_delay_s(facts.tick_s)
         # With the unseen travel counted, only the error of that count limits the gain.
         self._gain = min(0.5, 1 - math.exp(-facts.tick_s / self._delay_s))
+        self._lead = _LEAD_PER_HZ * min(wave.frequency_Hz, 1.0)
         self._skew_s = facts.load_delay_s - facts.position_delay_s
         self._earlier = Trail()  # whichever of the two readings is the less late
         self._smoothed = Smoothed(drive, *self._reading())
@@ -162,7 +163,7 @@ class LoadFollower(Follower):
             max(pace, 0.0) + 2 * (left + risk) / feared,
             self._longest_step,
         )
-        allowance = min(max(behind, 0.0) + _LEAD * amplitude, left / 2) / stiffness.unloading
+        allowance = min(max(behind, 0.0) + self._lead * amplitude, left / 2) / stiffness.unloading
         return self._onward(step, allowance)
 
     def _room(self, rise: float, stiffness: float, unseen: float, pace: float) -> float:
@@ -189,5 +190,5 @@ class PositionFollower(Follower):
         way = pursuit.direction
         step = min(way * (then - now + self._gain * (now - rest)), way * (pursuit.peak - rest))
         behind, left = way * (now - position), way * (pursuit.peak - position)
-        allowance = min(max(behind, 0.0) + _LEAD * pursuit.amplitude, left / 2)
+        allowance = min(max(behind, 0.0) + self._lead * pursuit.amplitude, left / 2)
         return self._onward(step / share, allowance / share)

@@ -13,6 +13,7 @@ _SMOOTHING = 0.25  # of the loop's delay
 _BAND_SIGMAS = 3.0
 _BOLDNESS = 8.0  # waiting in the backlash costs more, the faster that the specimen moves
 _QUICK_S = 3.0  # after a twist, for which the specimen may still move fast
+_URGENT_KPA = 0.7  # an error for which the slow tick is too slow
 _MAX_PCT_PER_S = 10.0
 _SWING_BANDS = 4.0  # a smaller swing is noise
 _SWING_DELAYS = 8.0  # an unstable loop swings in about two delays, and backlash slows it
@@ -55,7 +56,7 @@ class LoadHold:
         self.settling = Settling(facts.drive_delay_s, facts.load_delay_s, torsion_delay_s)
         self._swings = _Swings()
         self._load, self._seen, self._target = drive.load, drive.seen(facts.load_delay_s), target
-        self.creep = self._coming = self._quick_s = 0.0
+        self.creep = self._coming = self._quick_s = self.hurried_s = 0.0
         self.error = self.band = 0.0  # the first is what lies beyond the second
         self.oscillating = False
 
@@ -78,6 +79,9 @@ class LoadHold:
         noise = facts.noise.load * math.sqrt(share / (2 - share))
         self.band = max(_BAND_SIGMAS * noise, least_band)
         self.error = error = beyond(target - self._load, self.band)
+        self.hurried_s -= dt_s
+        if facts.qualified and abs(error) > _URGENT_KPA * facts.load_per_kPa and limpness <= 0:
+            self.hurried_s = _QUICK_S
         gain = 1 - math.exp(-bandwidth_per_s(delay_s) * dt_s)
         # Creep is the movement that neither the load nor the twisting explains.
         crept = (0.0 if drive.backlash.loose else travel) - rise / stiffness

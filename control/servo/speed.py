@@ -25,12 +25,11 @@ class SpeedServo(Servo):
         self._facts, self._dt_s, self.drive_delay_s = facts, facts.tick_s, facts.drive_delay_s
         self._drive, self._stiffness = Drive(facts), Stiffness(facts)
         self._task: LoadHold | PositionHold | Follower | None = None
-        unmeasured = facts.actuator.kind == "speed" and not facts.qualified
-        self._runaway = Runaway(facts) if unmeasured else None
+        self._runaway = None if facts.qualified else Runaway(facts)
         self._known_at_kPa: float | None = None  # the stress at which the stiffness was measured
 
     def observe(self, load: float, position: float, dt_s: float) -> None:
-        self.twist, self._dt_s = STILL, dt_s
+        self.twist, self.hurried, self._dt_s = STILL, False, dt_s
         self._drive.observe(load, position, dt_s)
 
     def push(self, speed: float, dt_s: float) -> float:
@@ -58,6 +57,7 @@ class SpeedServo(Servo):
         twist = torsion.twist if torsion else STILL
         step = hold.step(target, stiffness, band, limpness, twist, dt_s)
         self.backed_off += hold.oscillating
+        self.hurried = hold.hurried_s > 0
         if self._runaway:
             known = None if self._known_at_kPa is None else stiffness
             drive.trim(self._runaway.trim(target, drive.load, known, dt_s))

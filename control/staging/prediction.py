@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 _SOFT_REFERENCE_PCT = 0.05  # assumed until there are two points; softer is the safer guess
+_LEAST_REFERENCE_PCT = 0.01
 _NOTICEABLE_LOSS = 0.02
 _MOST_SENSITIVITY = 1.5  # percent of strain, for each percent of load
 _MOST_LOAD_CONTROLLED_PCT = 0.06
@@ -56,5 +57,7 @@ def _backbone_kPa(history: Sequence[Point], strain_pct: float) -> float:
     if smaller := [point for point in history if 1.2 * point.fresh_pct < last.fresh_pct]:
         earlier = smaller[-1]
         rise = compliance - earlier.fresh_pct / earlier.stress_kPa
-        slope = max(0.0, rise / (last.fresh_pct - earlier.fresh_pct))
+        seen = max(0.0, rise / (last.fresh_pct - earlier.fresh_pct))
+        # No soil softens faster so early, but noise can make it seem to.
+        slope = min(seen, compliance / _LEAST_REFERENCE_PCT)
     return strain_pct / (compliance + slope * (strain_pct - last.fresh_pct))

@@ -11,7 +11,7 @@ from soilrig.config.plan import Loading
 from soilrig.config.rig import LOCAL_GAUGES
 from soilrig.control.loop import Loop
 from soilrig.control.problem import Problem
-from soilrig.control.staging.amplitudes import fitted_amplitudes
+from soilrig.control.staging.amplitudes import fitted_stiffness
 from soilrig.control.staging.prediction import Point, load_fixes_strain, predict_stress_kPa
 from soilrig.control.steps.actions import close_valve_for_loading, hold, set_valve
 from soilrig.control.steps.base import Demand, Step, StepResult
@@ -27,7 +27,7 @@ _RUNAWAY = 2.0  # of the strain that a stage aims at
 _HARMLESS_PCT = 0.05
 _NOISY_PCT = 0.005  # below it, noise adds much to a peak and no soil softens
 _CLEAR_SIGMAS = 50.0
-_LEAST_RATIO = 1.6
+_LEAST_RATIO, _REACHED = 1.6, 0.92
 _MOST_ADDED = 6  # stages, beyond those that doubling would need
 _NEAR = (0.96, 1.04)  # of `times_last`
 
@@ -94,7 +94,7 @@ class LoadingStage(Step[steps.AimedStage]):
         history = self._history(loop, learned.probed)
         strain_pct, control = self._aim_pct(loop), self._control(loop, history)
         cycler = self._cycler(loop, control, strain_pct, history)
-        with fitted_amplitudes(loop, wanted=strain_pct < _NOISY_PCT):
+        with fitted_stiffness(loop, wanted=strain_pct < _NOISY_PCT):
             outcome = await cycler.run(model.until)
         if self._undrained:
             await dissipate(loop)
@@ -187,8 +187,8 @@ class LoadingStage(Step[steps.AimedStage]):
 
 
 def reaches(strain_pct: float, asked: steps.AimedStage | Loading) -> bool:
-    """Whether this is the test's last strain, as nearly as its control can give it."""
-    return strain_pct >= (0.92 if asked.control == "load" else 0.95) * (asked.last_strain_pct or 0)
+    """Whether this is the test's last strain, as nearly as a stage can give it."""
+    return strain_pct >= _REACHED * (asked.last_strain_pct or 0.0)
 
 
 def _load_is_lost_in_noise(loop: Loop, stress_kPa: float, strain_pct: float) -> bool:

@@ -55,7 +55,8 @@ async def _press(loop: Loop, target: float, wanted: float, again: bool = True) -
         if again:
             await _press(loop, target, wanted, again=False)
         return
-    drift = min(0.0, (still - before) / (loop.time_s - start_s))
+    # Noise that passed for a fall would pass for a slow rise, and so for a very soft specimen.
+    drift = min(0.0, still - before + _MOVED_SIGMAS * facts.noise.load) / (loop.time_s - start_s)
     start_s, start = loop.time_s - span_s / 2, axis.position
     loop.aim(axis, Push(speed))
     seen: deque[tuple[float, float]] = deque()

@@ -76,7 +76,7 @@ def assert_a_sound_staged_test(recording):
     assert max(cycle.gamma_sa_pct for cycle in results.stages[0].cycles) <= 0.001
     live = [[e.data[key] for key in ("G_eq_MPa", "h_pct")] for e in recording.events_of("cycle")]
     final = [[c.G_eq_MPa, c.h_pct] for stage in results.stages for c in stage.cycles]
-    np.testing.assert_allclose(live, final, rtol=1e-9)
+    np.testing.assert_allclose(np.array(live, float), np.array(final, float), rtol=1e-9)
 
 
 def test_the_demo_shows_each_cycle_and_writes_its_report(tmp_path):

@@ -107,6 +107,7 @@ def test_anisotropic_consolidation_keeps_to_the_strain_rate(tmp_path):
         saturation={"skip": True},
         consolidation={"skip": False, "stress_ratio": 0.5, "min_duration_s": 0},
         loading={"max_cycles": 2, "axial": None},
+        departures=BRIEFLY_PREPARED["departures"],
     )
     results = simulate(tmp_path, plan, make_rig(**LONG_HOLDS)).results
     for check in ("consolidation_rate", "stress_state", "height"):

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from soilrig.daq.cleaner import Cleaner
-from soilrig.daq.interference import Removed, clean
+from soilrig.daq.cleaning.cleaner import Cleaner
+from soilrig.daq.cleaning.interference import Removed, clean
 
 TIME_S = np.arange(4000) / 1000
 STEPS = np.full(2, 3e-4)

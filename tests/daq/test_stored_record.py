@@ -71,6 +71,8 @@ def spoiled(run, folder, spoil):
 def test_a_bad_sector_costs_only_its_own_samples_and_is_named(runs, tmp_path):
     def spoil(data):
         middle = len(data) // PAGE * 2 // 3 * PAGE
+        while b'"stage"' in (page := data[middle : middle + PAGE]) or b'"axis"' in page:
+            middle += PAGE  # of events, and not of samples
         data[middle : middle + PAGE] = bytes(PAGE)
 
     whole = runs[0].recording.columns

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from soilrig.daq.calibration import Calibration
-from soilrig.daq.cleaner import Cleaner
+from soilrig.daq.cleaning.cleaner import Cleaner
+from soilrig.daq.cleaning.interference import Removed
+from soilrig.daq.cleaning.tone import Tone
 from soilrig.daq.conditioning import Conditioner
-from soilrig.daq.interference import Removed
 from soilrig.daq.samples import Chunk, Segment, Tag
-from soilrig.daq.tone import Tone
 from support.runs import make_rig
 
 TIME_S = np.arange(10_000) / 1000

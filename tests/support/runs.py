@@ -16,6 +16,7 @@ from soilrig.simulators.plant import Plant
 BRIEFLY_PREPARED = {
     "saturation": {"step_kPa": 100, "wait_s": 20, "b_ramp_s": 20},
     "consolidation": {"skip": False, "min_duration_s": 0},
+    "departures": {"consolidation_time": "To be brief"},
 }
 _EXAMPLES = sorted(BUNDLED.glob("plans/*.toml"))
 RUNNABLE = [path.stem for path in _EXAMPLES if load_plan(path).apparatus.runs]

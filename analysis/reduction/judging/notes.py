@@ -18,6 +18,7 @@ from soilrig.config.methods import monotonic_method
 from soilrig.config.plan import Plan
 
 _MOST_AMPLITUDE_PCT, _MOST_PEAK_PCT = 3.0, 10.0  # off the load that was asked for
+_UNSURE_PCT, _UNSURE_POINTS = 2.0, 0.5  # of the modulus and of the damping
 
 
 def notes(recording: Recording, results: Results, shears: Sequence[ShearCurves]) -> Iterator[str]:
@@ -51,11 +52,22 @@ def notes(recording: Recording, results: Results, shears: Sequence[ShearCurves])
             yield from _missed(plan, stage, results.liquefaction)
     if recording.rig and not plan.liquefaction and (bedded := _across_the_ends(results)):
         yield say("result.bedding", stage=bedded)
+    if not plan.liquefaction and (noisy := [s.stage for s in sound(results.stages) if _noisy(s)]):
+        yield say("result.noisy", stage=noisy, percent=_UNSURE_PCT, points=_UNSURE_POINTS)
     wanted_pct, reached_pct = plan.loading.last_strain_pct, largest_strain_da_pct(results.stages)
     if wanted_pct and reached_pct and reached_pct / 2 < NEAR_LAST_STRAIN * wanted_pct:
         yield say("result.short_of_last", wanted_pct=wanted_pct, reached_pct=reached_pct / 2)
     if results.liquefaction:
         yield from _liquefaction(plan, results.liquefaction, results)
+
+
+def _noisy(stage: Stage) -> bool:
+    """In either of the cycles that are reported."""
+    return any(
+        (c.modulus_uncertainty_MPa or 0.0) > _UNSURE_PCT / 100 * (c.modulus_MPa or 0.0)
+        or (c.h_uncertainty_pct or 0.0) > max(_UNSURE_POINTS, (c.h_pct or 0.0) / 10)
+        for c in filter(None, (stage.cycle(5), stage.representative))
+    )
 
 
 def _across_the_ends(results: Results) -> list[int]:

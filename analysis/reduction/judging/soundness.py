@@ -17,6 +17,7 @@ from soilrig.config.messages import say
 
 _REPORTED_CYCLE = 10
 _RAN_AWAY = 2.0  # a set load whose strain grows so much has skipped a stage of the ladder
+_ELASTIC_DA_PCT = 0.01  # below it, only noise grows
 _GAVE_WAY = ("strain_cap", "failure")
 _AS_PLANNED = (None, "completed", "until")
 _FOLLOWS = 1 / 6  # Δu/Δq: half of what an undrained elastic specimen shows
@@ -150,9 +151,8 @@ class _Judge:
     def _unfinished(self, stage: Stage) -> _Found:
         count, sizes = len(stage.cycles), [half.da_pct for half in stage.half_cycles[2:]]
         early, latest = next(iter(sizes[1:]), None), max(filter(None, sizes), default=0.0)
-        grew = (
-            stage.control == "load" and not stage.unequal and latest > _RAN_AWAY * (early or np.inf)
-        )
+        least_pct = max(_RAN_AWAY * (early or np.inf), _ELASTIC_DA_PCT)
+        grew = stage.control == "load" and not stage.unequal and latest > least_pct
         softened = bool(stage.liquefaction and stage.liquefaction.met_any)
         if grew or stage.end_reason in _GAVE_WAY:
             # A programme's loading to liquefaction is reported as that.

@@ -23,7 +23,7 @@ def strains_pct(run):
 
 @pytest.mark.parametrize(
     ("soil", "drainage", "first_pct"),
-    [("loose-sand", "undrained", 0.0125), ("clay", "drained", 0.025)],
+    [("loose-sand", "undrained", 0.0125), ("clay", "drained", 0.0125)],
 )
 def test_auto_doubles_to_the_last_strain(tmp_path, soil, drainage, first_pct):
     run = staged(tmp_path, soil, drainage=drainage, first_strain_pct=first_pct, last_strain_pct=0.8)

@@ -14,7 +14,7 @@ import numpy as np
 
 from soilrig.config.rig import Rig
 from soilrig.daq.calibration import Calibration
-from soilrig.daq.interference import CLEAR_SIGMAS, MAINS_HZ, Block, smooth_terms
+from soilrig.daq.cleaning.interference import CLEAR_SIGMAS, MAINS_HZ, Block, smooth_terms
 
 _SHIFT = 0.04  # the most that a machine's frequency lies from the qualified one
 _GLIDE, _WANDER = 0.002, 0.1  # the shares by which its frequency and its phasor change in a second

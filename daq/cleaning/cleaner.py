@@ -8,9 +8,9 @@ from operator import le, sub
 
 import numpy as np
 
-from soilrig.daq import interference
-from soilrig.daq.interference import Block, Hum
-from soilrig.daq.tone import Tone
+from soilrig.daq.cleaning import interference
+from soilrig.daq.cleaning.interference import Block, Hum
+from soilrig.daq.cleaning.tone import Tone
 
 QUIET_S = 0.1  # whole periods of either mains; no longer, as the drives have no feedback yet
 WINDOW_S = 0.25

@@ -1,0 +1,1 @@
+"""Taking mains hum, a steady tone and lone spikes out of the samples."""
