@@ -122,10 +122,9 @@ class Truth:
             since_s = max(stage.start_s, time_s - (end_s - start_s) / 2)
             (below,) = (self.loop_of(plan, stage, since_s, time_s)[0] < 0).nonzero()
             ends_s.append(self.between(since_s, time_s).time_s[below[-1]] if len(below) else time_s)
-        closed = (np.r_[v, v[0]] for v in self.loop_of(plan, stage, *ends_s))
-        return stress / strain / 10, 100 * float(np.trapezoid(*closed)) / (
-            math.tau * stress * strain
-        )
+        closed_kPa, closed_pct = (np.r_[v, v[0]] for v in self.loop_of(plan, stage, *ends_s))
+        area = float(np.trapezoid(closed_kPa, closed_pct))
+        return stress / strain / 10, 100 * area / (math.tau * stress * strain)
 
 
 @dataclass(frozen=True)

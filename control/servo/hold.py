@@ -11,7 +11,7 @@ GAIN_MARGIN = 3.0  # the specimen may be this much stiffer than is thought
 _CREEP_SHARE = 0.25  # of the bandwidth; a quarter damps the loop critically
 _SMOOTHING = 0.25  # of the loop's delay
 _BAND_SIGMAS = 3.0
-_BOLDNESS = 8.0  # waiting in the backlash costs more, the faster that the specimen moves
+_BOLDNESS = 4.0  # waiting in the backlash costs more, the faster that the specimen moves
 _QUICK_S = 3.0  # after a twist, for which the specimen may still move fast
 _URGENT_KPA = 0.7  # an error for which the slow tick is too slow
 _MAX_PCT_PER_S = 10.0
@@ -84,8 +84,9 @@ class LoadHold:
             self.hurried_s = _QUICK_S
         gain = 1 - math.exp(-bandwidth_per_s(delay_s) * dt_s)
         # Creep is the movement that neither the load nor the twisting explains.
-        crept = (0.0 if drive.backlash.loose else travel) - rise / stiffness
-        crept = self.settling.unexplained(crept, share, limpness, dt_s)
+        if drive.backlash.loose:  # only as much has reached the specimen as the load shows
+            travel = max(min(travel, 0.0), min(rise / stiffness, max(travel, 0.0)))
+        crept = self.settling.unexplained(travel - rise / stiffness, share, limpness, dt_s)
         self.creep += _CREEP_SHARE * gain * (crept / dt_s - self.creep)
         if error * self.creep <= 0:  # or it would drive a limp specimen on for ever
             self.creep *= 1 - max(_CREEP_SHARE, limpness) * gain
