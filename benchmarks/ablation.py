@@ -120,7 +120,6 @@ PARTS = {
     "offset": Part(("small", "unqualified"), [(drive.Drive, "_touched", _nothing)]),
     "smoothing": Part(("small", "clay"), [(following, "_WAVE_NOISE", 1e9)]),
     "runaway": Part(("unqualified",), [(runaway.Runaway, "trim", _nothing)]),
-    "boost": Part(("unqualified",), [(runaway.Runaway, "boosted", lambda _, step, *__: step)]),
 }
 
 

@@ -102,6 +102,7 @@ class Loop:
         self.tick_s = self.dt_s = self._ticker.tick_s  # the quick one, and the latest
         self._chunker = Chunker(self._rate_Hz)
         self._status_due = self._yield_due = 0.0
+        self._hurried = False
         self._blind_since_s: float | None = None
         self._tagged: Tag | None = None  # until the setpoints change
 
@@ -166,11 +167,12 @@ class Loop:
 
     async def tick(self, slow: bool = False) -> float:
         """Command, await the next samples, record and supervise them. Returns the time taken."""
-        count, stale = self._ticker.next_tick(slow and not self.axial.servo.hurried)
+        count, stale = self._ticker.next_tick(slow and not self._hurried)
         self.dt_s = dt_s = count / self._rate_Hz
         commands = []
         for axis in self.axes.values():
             commands.append(axis.drive(self.time_s, dt_s, stale))
+        self._hurried = self.axial.servo.hurried
         for name, regulator in self.regulators.items():
             ram_mm = self.axial.position if name == "cell_pressure" else 0.0
             commands.append(regulator.update(self.sensors[name], dt_s, ram_mm))

@@ -80,7 +80,8 @@ class Regulator:
         if self.controller is None:
             return math.nan
         self._waited_s += dt_s
-        self._pumping.move(ram_mm, dt_s)
+        if ram_mm:
+            self._pumping.move(ram_mm, dt_s)
         if self._waited_s > _PERIOD_S - 1e-9:
             error_kPa = self.target_kPa - measured_kPa
             # Below zero the command does nothing, so the trim would only wind up.

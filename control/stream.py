@@ -16,7 +16,7 @@ from soilrig.daq.conditioning import Conditioner
 from soilrig.daq.live import Status, Viewer
 from soilrig.daq.samples import Chunk, Segment
 
-_PERIOD_S, _HURRIED_PERIOD_S = 0.05, 0.2  # a look costs nearly the same however much has come
+_PERIOD_S, _HURRIED_PERIOD_S = 0.05, 0.7  # a look costs nearly the same however much has come
 _MAX_WAITING = 5000  # beyond this the oldest are dropped; the record has them all
 _CLOSE_WAIT_S = 10.0
 

@@ -38,6 +38,7 @@ _KEPT = ("loading", "shear")
 _ZERO_S, _BEFORE_TICKS = 0.1, 200  # before loading, as in the reduction
 _CELL, _ROTATION = map(CHANNELS.index, ("cell_pressure", "rotation"))
 _OF_STAGES = ("doubt.cycles", "result.gaps", "result.bedding", "result.noisy")  # warnings
+_OF_DRAINAGE = ("result.slow_line",)
 # A failure of one of these says that the rig's numbers are not to be trusted.
 _OF_MEASURING = {
     *("samples_per_cycle", "load_resolution", "displacement_resolution", "piston_friction"),
@@ -157,13 +158,9 @@ def figures(plan: Plan, results: Results, truth: Truth) -> Iterator[Figure]:
     """Each headline number of the results."""
     of_rig = any(c.status == "fail" and c.id in _OF_MEASURING for c in results.checks)
     for stage in results.stages:
-        doubted = any(
-            getattr(w, "code", "") in _OF_STAGES
-            and stage.stage in np.atleast_1d(getattr(w, "params", {})["stage"])
-            for w in results.warnings
-        )
+        doubted = _warned_of(results, stage, _OF_STAGES)
         held = _OfAStage(plan, stage, truth, of_rig or doubted or bool(stage.flaws))
-        yield from held.drainage()
+        yield from held.drainage(bool(stage.flaws) or _warned_of(results, stage, _OF_DRAINAGE))
         if stage.motion:
             yield from held.peaks()
         elif found := results.liquefaction:
@@ -175,6 +172,14 @@ def figures(plan: Plan, results: Results, truth: Truth) -> Iterator[Figure]:
             yield from held.counts(stage.liquefaction) if stage.liquefaction else ()
     for shear in results.shears:
         yield _strength(plan, shear, results.strength, truth)
+
+
+def _warned_of(results: Results, stage: Stage, codes: tuple[str, ...]) -> bool:
+    return any(
+        getattr(warning, "code", "") in codes
+        and stage.stage in np.atleast_1d(getattr(warning, "params", {})["stage"])
+        for warning in results.warnings
+    )
 
 
 class _OfAStage:
@@ -200,12 +205,12 @@ class _OfAStage:
         stress_kPa, strain_pct = np.array(tips).T
         return stress_kPa, strain_pct
 
-    def drainage(self) -> Iterator[Figure]:
+    def drainage(self, warned: bool) -> Iterator[Figure]:
         stage = self._stage
         if stage.drained and self._plan.specimen.state == "saturated":
             true = float(abs(self._truth.between(stage.start_s, stage.end_s).excess_kPa).max())
             most_kPa = _UNSEEN * most_excess_kPa(self._mean_kPa)
-            yield self._figure("Δu when drained (kPa)", 0.0, true, most_kPa)
+            yield Figure("Δu when drained (kPa)", stage.stage, 0.0, true, most_kPa, warned=warned)
 
     def stiffness(self) -> Iterator[Figure]:
         stage = self._stage

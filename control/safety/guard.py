@@ -19,6 +19,7 @@ _CREEP = 0.001  # of full speed, which gets any drive out of its dead band
 _NOISE_SIGMAS = 6.0
 _OVERRUN = 2.0  # times what a command moves the drive in one delay
 _STIFFENING = 0.1  # of the room that is left, in one delay
+_FLOWING = 0.5  # of the margin: a rise of force that the soil itself may need
 _MEMORY_S = 2.0
 _IDLE_DELAYS, _IDLE_S = 6.0, 2.0  # until the drive must be bringing the load back; a hold is slower
 _PATIENCE_S = 0.25  # for a law that asks far more than it is allowed
@@ -64,6 +65,7 @@ class Guard:
         self._delay_s = facts.loop_delay_s(facts.tick_s)
         self._sent = [0.0, 0.0]  # the most that lately went to the drive, down and up
         self._left_at, self._outside_s = position, 0.0  # since the load left its envelope
+        self._pushed = self._force, load  # when the position left its own
 
     def allow_load(self, low: float, high: float, period_s: float = 0.0) -> None:
         self._allow(self.load, low, high, self.load_margin(), period_s)
@@ -82,13 +84,17 @@ class Guard:
             self._left_at, self._outside_s = position, 0.0
         else:
             self._outside_s += dt_s
+        if self._inside[1]:
+            self._pushed = self._force, load
 
     def check(self) -> None:
         """It takes two ticks outside, so that one wild sample ends no test."""
         was_inside, self._was_inside = self._was_inside, all(self._inside)
         if self._refused_s > _PATIENCE_S:
             raise Trip("beyond_envelope", say("guard.refused", axis=self._name))
-        if was_inside or self._was_inside or (self._inside[1] and self._by_the_soil()):
+        if was_inside or self._was_inside:
+            return
+        if self._by_the_soil() if self._inside[1] else self._inside[0] and self._flows():
             return
         facts, kind = self._facts, "strain" if self._inside[0] else "stress"
         watched = self.position if self._inside[0] else self.load
@@ -114,6 +120,14 @@ class Guard:
         beyond = max(load.value - load.high, load.low - load.value)
         lagging = self._outside_s < 2 * _OVERRUN * delay_s and beyond < self.load_margin()
         return lagging or outwards <= noise
+
+    def _flows(self) -> bool:
+        """Whether a force actuator is ahead of its position with no more force than before."""
+        way = 1 if self.position.value > self.position.high else -1
+        force, load = self._pushed
+        rise = max(way * (self._force - force), way * (self.load.value - load))
+        eased = rise < _FLOWING * self.load_margin()
+        return self._facts.actuator.kind == "force" and not self._period_s and eased
 
     def bounds(self, dt_s: float) -> tuple[float, float]:
         """The lowest and the highest command for the next tick."""

@@ -24,6 +24,7 @@ _GROW, _FADE = 0.15, 0.7  # of the margin that takes such a load on to the peak,
 # Positions.
 _CATCH_UP, _BRAKE = 0.5, 0.8  # of an error, and of the travel to a peak, in one delay
 _DAMPING = 0.5
+_SLOW_PCT_PER_S = 0.001  # any faster, and a specimen that yields runs away within a slow tick
 _SURE_TO_BEAR, _LEAST_KPA = 0.15, 5.0  # of the effective stress, which counts as at least this
 
 
@@ -84,7 +85,7 @@ class ForceServo(Servo):
         if not self._started:
             self._cylinder = Cylinder(self._facts, load, position)
             self._chords, self._started = _Chords(self._facts, load, position), True
-        self._load, self._position = load, position
+        self._load, self._position, self.hurried = load, position, False
         self._cylinder.observe(load, position, dt_s)
         self._chords.update(load, position)
 
@@ -106,7 +107,11 @@ class ForceServo(Servo):
             self._chords.tangent = min(self._chords.tangent, _HELD_MPa * facts.stiffness_per_MPa)
         error = beyond(target - self._position, facts.noise_at(self._position))
         cylinder.learn(_FINENESS_KPA * facts.load_per_kPa, dt_s)
-        return self._move(speed + _CATCH_UP * error / cylinder.delay_s(dt_s), 0.0, dt_s)
+        self.hurried = abs(speed) > _SLOW_PCT_PER_S * facts.position_per_pct
+        wanted = speed + _CATCH_UP * error / cylinder.delay_s(dt_s)
+        if wanted * speed < 0:  # going back would cut a loop into a steady shear
+            wanted = 0.0
+        return self._move(wanted, 0.0, dt_s)
 
     def follow_load(self, wave: Reference, time_s: float) -> float:
         facts, cylinder, tick_s = self._facts, self._cylinder, self._facts.tick_s

@@ -13,7 +13,8 @@ _SMOOTHING = 0.25  # of the loop's delay
 _BAND_SIGMAS = 3.0
 _BOLDNESS = 4.0  # waiting in the backlash costs more, the faster that the specimen moves
 _QUICK_S = 3.0  # after a twist, for which the specimen may still move fast
-_URGENT_KPA = 0.7  # an error for which the slow tick is too slow
+# The slow tick is too slow for this error, or for a creep that would cause it by stopping so long.
+_URGENT_KPA, _URGENT_S = 1.0, 0.1
 _MAX_PCT_PER_S = 10.0
 _SWING_BANDS = 4.0  # a smaller swing is noise
 _SWING_DELAYS = 8.0  # an unstable loop swings in about two delays, and backlash slows it
@@ -80,7 +81,8 @@ class LoadHold:
         self.band = max(_BAND_SIGMAS * noise, least_band)
         self.error = error = beyond(target - self._load, self.band)
         self.hurried_s -= dt_s
-        if facts.qualified and abs(error) > _URGENT_KPA * facts.load_per_kPa and limpness <= 0:
+        at_stake = abs(error) + abs(self.creep) * stiffness * _URGENT_S
+        if facts.qualified and at_stake > _URGENT_KPA * facts.load_per_kPa:
             self.hurried_s = _QUICK_S
         gain = 1 - math.exp(-bandwidth_per_s(delay_s) * dt_s)
         # Creep is the movement that neither the load nor the twisting explains.

@@ -1,15 +1,11 @@
 """Help the hold of a drive whose offset and dead band have not been measured."""
 
-import math
-
 from soilrig.control.servo.base import AxisFacts
 
 _FROM_KPA, _FROM_SIGMAS = 0.4, 8.0
 _USUAL = 1 / 30  # of the stiffest specimen, where the stiffness is not yet known
 _FASTEST = 0.002  # of full speed in a second
 _QUICK_DELAYS = 10.0
-_DOUBLING_DELAYS = 5.0  # in which the stiffest specimen would have lost most of its error
-_OVERRUN_KPA = 2.0
 
 
 class Runaway:
@@ -24,7 +20,6 @@ class Runaway:
         self._gain, self._since_s = 0.5, 0.0
         self._target = self._worst = 0.0
         self._way = 0
-        self._boost, self._error = 1.0, 0.0
 
     def trim(self, target: float, load: float, stiffness: float | None, dt_s: float) -> float:
         """The speed to add from now on."""
@@ -44,17 +39,3 @@ class Runaway:
         trim = self._gain * farther / (stiffness or _USUAL * facts.stiffest) / delay_s
         self._worst = max(self._worst, way * error)
         return way * min(trim, _FASTEST * facts.actuator.max_command * dt_s)
-
-    def boosted(self, step: float, error: float, dt_s: float) -> float:
-        """An error that lingers shows a softer specimen, or backlash. So go faster, but never so
-        fast that the stiffest specimen would be overloaded on contact.
-        """
-        facts, delay_s = self._facts, self._facts.loop_delay_s(dt_s)
-        lingers, self._error = error * self._error > 0 and error * step > 0, error
-        if not lingers:
-            self._boost = 1.0
-            return step
-        most = (abs(error) + _OVERRUN_KPA * facts.load_per_kPa) / facts.stiffest * dt_s / delay_s
-        if abs(step) * self._boost < most:
-            self._boost = min(self._boost * 2 ** (dt_s / delay_s / _DOUBLING_DELAYS), 1 / _USUAL)
-        return math.copysign(max(abs(step), min(abs(step) * self._boost, most)), step)

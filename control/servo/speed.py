@@ -61,7 +61,6 @@ class SpeedServo(Servo):
         if self._runaway:
             known = None if self._known_at_kPa is None else stiffness
             drive.trim(self._runaway.trim(target, drive.load, known, dt_s))
-            step = step if known else self._runaway.boosted(step, hold.error, dt_s)
         return drive.move(*hold.move(step, stiffness, twist, dt_s), dt_s)
 
     def hold_position(self, target: float, dt_s: float) -> float:

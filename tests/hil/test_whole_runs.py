@@ -131,7 +131,7 @@ FAULTS = {
         ["garbled reply", "torque_meter at", "no connection"],
     ),
 }
-UNDER_LOAD_S = {"ni-torsion": 13, "triaxial": 15, "serial-torsion": 27}
+UNDER_LOAD_S = {"ni-torsion": 13, "triaxial": 15, "serial-torsion": 31}
 
 
 @pytest.mark.parametrize("name", FAULTS)

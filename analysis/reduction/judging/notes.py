@@ -1,8 +1,10 @@
 """What a reader of the results must be told, in words."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from soilrig.analysis.checks.loading import NEAR_LAST_STRAIN, largest_strain_da_pct
+from soilrig.analysis.pore_water import PoreWater, most_excess_kPa
 from soilrig.analysis.recording import Recording, shortfalls
 from soilrig.analysis.reduction.judging.doubts import listed
 from soilrig.analysis.reduction.monotonic.curves import ShearCurves
@@ -19,6 +21,7 @@ from soilrig.config.plan import Plan
 
 _MOST_AMPLITUDE_PCT, _MOST_PEAK_PCT = 3.0, 10.0  # off the load that was asked for
 _UNSURE_PCT, _UNSURE_POINTS = 2.0, 0.5  # of the modulus and of the damping
+_SLOW_LINE_S = 0.3  # the lag of a pore pressure line with a little air in it
 
 
 def notes(recording: Recording, results: Results, shears: Sequence[ShearCurves]) -> Iterator[str]:
@@ -54,6 +57,8 @@ def notes(recording: Recording, results: Results, shears: Sequence[ShearCurves])
         yield say("result.bedding", stage=bedded)
     if not plan.liquefaction and (noisy := [s.stage for s in sound(results.stages) if _noisy(s)]):
         yield say("result.noisy", stage=noisy, percent=_UNSURE_PCT, points=_UNSURE_POINTS)
+    if unsure := [*_perhaps_undrained(recording, results)]:
+        yield say("result.slow_line", stage=unsure)
     wanted_pct, reached_pct = plan.loading.last_strain_pct, largest_strain_da_pct(results.stages)
     if wanted_pct and reached_pct and reached_pct / 2 < NEAR_LAST_STRAIN * wanted_pct:
         yield say("result.short_of_last", wanted_pct=wanted_pct, reached_pct=reached_pct / 2)
@@ -68,6 +73,18 @@ def _noisy(stage: Stage) -> bool:
         or (c.h_uncertainty_pct or 0.0) > max(_UNSURE_POINTS, (c.h_pct or 0.0) / 10)
         for c in filter(None, (stage.cycle(5), stage.representative))
     )
+
+
+def _perhaps_undrained(recording: Recording, results: Results) -> Iterator[int]:
+    """The drained stages whose pore pressure a slow line may have smoothed to within its limit."""
+    water = PoreWater(recording, results)
+    for stage in sound(results.stages):
+        excess_kPa = water.excess_kPa(stage.start_s, stage.end_s) if stage.drained else None
+        if excess_kPa is not None and stage.frequency_Hz:
+            smoothed = math.hypot(1, math.tau * stage.frequency_Hz * _SLOW_LINE_S)
+            swing_kPa = smoothed * abs(excess_kPa - excess_kPa.mean()).max()
+            if swing_kPa > most_excess_kPa(water.effective_kPa(stage.start_s)):
+                yield stage.stage
 
 
 def _across_the_ends(results: Results) -> list[int]:
