@@ -15,6 +15,8 @@ _BOLDNESS = 4.0  # waiting in the backlash costs more, the faster that the speci
 _QUICK_S = 3.0  # after a twist, for which the specimen may still move fast
 # The slow tick is too slow for this error, or for a creep that would cause it by stopping so long.
 _URGENT_KPA, _URGENT_S = 1.0, 0.1
+_ELASTIC_PCT = 0.015  # of twist, over which a yielding soil forgets an axial error
+_LASTING_DELAYS = 2.0
 _MAX_PCT_PER_S = 10.0
 _SWING_BANDS = 4.0  # a smaller swing is noise
 _SWING_DELAYS = 8.0  # an unstable loop swings in about two delays, and backlash slows it
@@ -57,7 +59,7 @@ class LoadHold:
         self.settling = Settling(facts.drive_delay_s, facts.load_delay_s, torsion_delay_s)
         self._swings = _Swings()
         self._load, self._seen, self._target = drive.load, drive.seen(facts.load_delay_s), target
-        self.creep = self._coming = self._quick_s = self.hurried_s = 0.0
+        self.creep = self._coming = self._quick_s = self._lasted_s = self.hurried_s = 0.0
         self.error = self.band = 0.0  # the first is what lies beyond the second
         self.oscillating = False
 
@@ -79,7 +81,8 @@ class LoadHold:
         self._load, self._seen = self._load + rise, self._seen + travel
         noise = facts.noise.load * math.sqrt(share / (2 - share))
         self.band = max(_BAND_SIGMAS * noise, least_band)
-        self.error = error = beyond(target - self._load, self.band)
+        before, error = self.error, beyond(target - self._load, self.band)
+        self.error, self._lasted_s = error, self._lasted_s + dt_s if error * before > 0 else 0.0
         self.hurried_s -= dt_s
         at_stake = abs(error) + abs(self.creep) * stiffness * _URGENT_S
         if facts.qualified and at_stake > _URGENT_KPA * facts.load_per_kPa:
@@ -100,6 +103,9 @@ class LoadHold:
         if self._quick_s > 0:  # counting the load that is on its way allows a higher gain
             push = (1 - math.exp(-dt_s / delay_s)) * (error - self._coming)
         self._coming += push - self._coming * dt_s / delay_s
+        # Soil that yields in twist is soft along its axis too. An error that lasts is the proof.
+        softness = twist.yielding_pct_per_s * delay_s / _ELASTIC_PCT
+        push *= 1 + min(softness, max(0.0, self._lasted_s / delay_s - _LASTING_DELAYS))
         step = self.creep * dt_s + (push + ramp) / stiffness
         step += self.settling.step(twist, dt_s)
         # A specimen that settles in step with a fast wave swings the load too, but not the drive.
