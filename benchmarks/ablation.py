@@ -1,6 +1,6 @@
 """What each part of the speed drive's law is worth: short trials with that part switched off.
 
-    python benchmarks/ablation.py [--parts NAME ...] [--cases NAME ...] [--all] [--rigs DIR]
+    python -m benchmarks.ablation [--parts NAME ...] [--cases NAME ...] [--all] [--rigs DIR]
 
 A trial is a few cycles through the real loop, guard and supervisor, and is scored by what the
 simulated specimen truly felt. The rigs are hard ones of the population, after `soilrig qualify`.
@@ -18,8 +18,8 @@ from unittest.mock import patch
 
 import numpy as np
 import tomlkit
-from rig import plan_like
 
+from benchmarks.rig import plan_like
 from soilrig.commissioning.idle_rig import update_rig
 from soilrig.commissioning.qualification import qualify_rig
 from soilrig.config.files import load_rig
@@ -29,7 +29,6 @@ from soilrig.control.preflight import Preflight
 from soilrig.control.servo import (
     backlash,
     drive,
-    following,
     hold,
     lateness,
     ringing,
@@ -50,7 +49,7 @@ from soilrig.simulators.plant import Plant
 from soilrig.simulators.population import ordinary_rig
 
 _STOP_DA_PCT = 5.0
-_PM4SAND = "pm4sand:factory"
+_PM4SAND = "benchmarks.pm4sand:factory"
 _SPRINGY = {"lag_s": 0.02, "damping_ratio": 0.5, "latency_s": 0.015}
 _LOOSE = {"backlash": 0.0, "free_play": 3e-4}
 
@@ -106,31 +105,33 @@ _HELD = ("dense", "K=0.5")
 PARTS = {
     "lateness": Part(("late",), [(lateness.Lateness, "update", _nothing)]),
     "ringing": Part(("springy",), [(ringing, "_SIGMAS", math.inf)]),
-    "viscosity": Part(("viscous", "sand"), [(viscosity, "_MOST_KPA_S", 0.0)]),
-    "wariness": Part(("viscous", "pm4sand"), [(viscosity, "_FEARED_KPA_S", 1e-6)]),
+    "viscosity": Part(("viscous", "sand", "pm4sand"), [(viscosity, "_MOST_KPA_S", 0.0)]),
+    "wariness": Part(("viscous", "sand"), [(viscosity, "_FEARED_KPA_S", 1e-6)]),
     "stiffening": Part(
         ("late", "triaxial"), [(stiffness.Stiffness, "sudden", lambda _: (1e9, 1.0))]
     ),
     "settling": Part(_HELD, [(settling.Settling, "step", _nothing)]),
     "quick hold": Part(("K=0.5",), [(hold, "_QUICK_S", 0.0)]),
+    "lasting error": Part(_HELD, [(hold, "_LASTING_DELAYS", math.inf)]),
     "bold crossing": Part(("dense",), [(hold, "_BOLDNESS", 0.0)]),
     "backlash": Part(("small", "clay"), [(backlash.Backlash, "crossing_speed", _nothing)]),
     "free play": Part(("coupling",), [(backlash.Backlash, "expect_load", _nothing)]),
     "speed map": Part(("small", "rock"), [(drive, "SpeedMap", _plain_map)]),
     "offset": Part(("small", "unqualified"), [(drive.Drive, "_touched", _nothing)]),
-    "smoothing": Part(("small", "clay"), [(following, "_WAVE_NOISE", 1e9)]),
     "runaway": Part(("unqualified",), [(runaway.Runaway, "trim", _nothing)]),
 }
 
 
 class Score(NamedTuple):
+    flat_pct: float  # the share of the time for which the wave's quantity is within 3 % of a peak
     peak_pct: float  # the worst error of a half cycle's peak
     detour_pct: float  # the most that the wave's quantity went to and fro needlessly
     axial_kPa: float  # the worst error of the held axial stress
     ending: str
 
     def __str__(self) -> str:
-        return f"{self.peak_pct:6.2f} {self.detour_pct:5.0f} {self.axial_kPa:5.1f} {self.ending}"
+        wave = f"{self.flat_pct:4.0f} {self.peak_pct:6.2f} {self.detour_pct:5.0f}"
+        return f"{wave} {self.axial_kPa:5.1f} {self.ending}"
 
 
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -170,6 +171,7 @@ class Trial:
         )
         self.plant = Plant(rig, self._plan, seed, case.soil)
         self.peaks_pct: list[float] = []
+        self._flat_pct: list[float] = []
         self._detour_pct = self._axial_kPa = 0.0
 
     def run(self) -> Score:
@@ -180,7 +182,8 @@ class Trial:
             ending = session.run()
         fault = "" if ending.reason == "completed" else ending.detail[:40]
         peak_pct = max(map(abs, self.peaks_pct), default=math.inf)
-        return Score(peak_pct, self._detour_pct, self._axial_kPa, fault)
+        flat_pct = float(np.mean(self._flat_pct or [0]))
+        return Score(flat_pct, peak_pct, self._detour_pct, self._axial_kPa, fault)
 
     def watch(self, loop: Loop) -> None:
         if (target := loop.axial.load_target) is not None and self._case.torsion:
@@ -221,6 +224,7 @@ class Trial:
                 rows.append((self.plant.true(name) - zero, axis.position * factors.strain_pct))
             shares, strains_pct = way * np.array(rows).T / [[amplitude], [1]]
             self.peaks_pct.append(100 * (shares.max() - 1))
+            self._flat_pct.append(100 * np.mean(shares > 0.97 * shares.max()))
             rising = shares[shares[: shares.argmax() + 1].argmin() : shares.argmax() + 1]
             self._detour_pct = max(self._detour_pct, -100 * np.diff(rising).clip(max=0).sum())
             if turned_pct is not None and strains_pct.max() + turned_pct > _STOP_DA_PCT:
@@ -244,7 +248,7 @@ def main() -> None:
     parser.add_argument("--hz", nargs="*", type=float, default=[1.0, 0.2])
     parser.add_argument("--rigs", type=Path, help="a folder that keeps the qualified rigs")
     options = parser.parse_args()
-    print("Simulated. The worst peak in %, detour in % and axial error in kPa.")
+    print("Simulated. The time at the peaks, worst peak and detour in %, and axial error in kPa.")
     with tempfile.TemporaryDirectory() as scratch:
         for frequency_Hz, name in product(options.hz, options.cases):
             for part in ("", *(p for p in options.parts if options.all or name in PARTS[p].cases)):

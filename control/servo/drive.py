@@ -5,7 +5,7 @@ import math
 from soilrig.control.servo.backlash import Backlash
 from soilrig.control.servo.base import AxisFacts
 from soilrig.control.servo.lateness import Lateness
-from soilrig.control.servo.signals import Trail, beyond
+from soilrig.control.servo.signals import Trail
 from soilrig.control.servo.speed_map import SpeedMap, finest_step
 
 _SEEKING = 0.6  # of an allowance in one loop delay; noticing the contact takes the rest
@@ -15,8 +15,6 @@ _SETTLED_S = 0.1  # after a crossing, on the latest drive
 _SLOW_STEPS = 30  # much faster, and an error of scale hides the offset
 _OFFSET_MEMORY_S = 10.0
 _MAX_OFFSET = 0.01  # of full speed
-_SURPRISE_SIGMAS = 3.5
-LONGEST_SMOOTHING_S = 0.15
 
 Move = tuple[int, float, float]  # the way, the step and the allowance of `Drive.move`
 
@@ -147,20 +145,3 @@ class Drive:
         self._contacts[way] = (now_s, lost)
         self.trim((lost - lost_before) / (self._watched_s + now_s - before_s))
         self._watched_s = min(self._watched_s + (now_s - before_s) / 2, _OFFSET_MEMORY_S)
-
-
-class Smoothed:
-    """A reading with less noise and no more delay: the drive's travel foretells each change."""
-
-    def __init__(self, drive: Drive, reading: float, delay_s: float) -> None:
-        self._drive, self._delay_s = drive, delay_s
-        self.value, self.seen = reading, drive.seen(delay_s)
-
-    def update(self, reading: float, slope: float, noise: float, share: float) -> float:
-        """Corrects this `share` of the miss, and all of a miss that noise cannot explain."""
-        before, self.seen = self.seen, self._drive.seen(self._delay_s)
-        if not self._drive.backlash.loose:
-            self.value += slope * (self.seen - before)
-        miss = reading - self.value
-        self.value += share * miss + (1 - share) * beyond(miss, _SURPRISE_SIGMAS * noise)
-        return self.value

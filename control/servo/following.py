@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 
 from soilrig.control.servo.base import AxisFacts
-from soilrig.control.servo.drive import LONGEST_SMOOTHING_S, Drive, Move, Smoothed
+from soilrig.control.servo.drive import Drive, Move
 from soilrig.control.servo.reference import pursue
 from soilrig.control.servo.ringing import Ringing
 from soilrig.control.servo.settling import STILL, Twist
@@ -19,7 +19,6 @@ _HURRIED, _LEAST_APPROACH, _MOST_APPROACH = 0.02, 0.5, 0.7
 _MAX_PCT_PER_CYCLE = 100.0  # the strain rate of a specimen that collapses under a wave
 _STEADYING = 1.35  # the viscosity may be this much more or less than was found
 _BURST = 1.3  # of the speed that would use up the room in one delay
-_WAVE_NOISE = 0.006  # of the amplitude: what is left of a reading's noise, after smoothing
 _LEAD_PER_HZ = 0.3  # of the amplitude: how far ahead of its wave a crossing of backlash may land
 _CONTACT_SIGMAS = 5.0
 _RETREAT = 0.05  # of the amplitude: an overshoot that is worth a reversal
@@ -42,7 +41,7 @@ class Follower(ABC):
         self._lead = _LEAD_PER_HZ * min(wave.frequency_Hz, 1.0)
         self._skew_s = facts.load_delay_s - facts.position_delay_s
         self._earlier = Trail()  # whichever of the two readings is the less late
-        self._smoothed = Smoothed(drive, *self._reading())
+        self._unseen = 0.0  # the travel that the followed reading has yet to show
         self._turned_at = self._lost_before = 0.0
         self._ringing = Ringing(facts)
         self._begin_half_cycle(*self._together())
@@ -54,15 +53,14 @@ class Follower(ABC):
     def _reading(self) -> tuple[float, float]:
         """Of what is followed, and its sensor's delay."""
 
-    def _followed(self, reading: float, slope: float, noise: float) -> float:
-        """Smoothed no more than the wave's amplitude needs."""
-        tick_s, amplitude, way = self._facts.tick_s, self.pursuit.amplitude, self.pursuit.direction
-        share = 2 * (_WAVE_NOISE * amplitude / noise) ** 2
-        share = 1.0 if share > 1 else max(tick_s / (tick_s + LONGEST_SMOOTHING_S), share)
-        value, backlash = self._smoothed.update(reading, slope, noise, share), self._drive.backlash
+    def _read(self, noise: float) -> float:
+        """What is followed. Once that has clearly changed, the backlash has been crossed."""
+        value, delay_s = self._reading()
+        backlash, way = self._drive.backlash, self.pursuit.direction
+        self._unseen = self._drive.unseen(delay_s)
         if (gone := way * (value - self._turned_at)) < 0:
             self._turned_at = value
-        least = _CONTACT_SIGMAS * noise * math.sqrt(share) + 0.02 * amplitude
+        least = _CONTACT_SIGMAS * noise + 0.02 * self.pursuit.amplitude
         if gone > least and not backlash.sure[way]:
             backlash.touched(way)
         return value
@@ -87,8 +85,7 @@ class Follower(ABC):
         if facts.response.free_play:
             load = drive.load + stiffness.tangent * drive.unseen(facts.load_delay_s)
             drive.backlash.expect_load(way, load, way * (self._lost() - self._lost_before))
-        unseen = way * (drive.ordered - self._smoothed.seen)
-        plastic = step * max(_LEAST_PLASTIC, stiffness.plastic_share(unseen))
+        plastic = step * max(_LEAST_PLASTIC, stiffness.plastic_share(way * self._unseen))
         rate = 0.0 if drive.backlash.sure[way] else plastic / facts.position_per_pct
         self.twist = Twist(rate / facts.tick_s, self.pursuit.half_cycles)
         return way, step, max(allowance, 0.0)
@@ -97,7 +94,7 @@ class Follower(ABC):
         pursuit = self.pursuit
         self._stiffness.restart(load, shaft, self._speed, pursuit.direction, pursuit.amplitude)
         self._ringing.restart(self._drive.position, self._drive.load)
-        self._turned_at, self._lost_before = self._smoothed.value, self._lost()
+        self._turned_at, self._lost_before = self._reading()[0], self._lost()
 
     def _lost(self) -> float:
         """Travel that was ordered, and that nothing shows."""
@@ -131,9 +128,8 @@ class LoadFollower(Follower):
 
     def move(self, time_s: float) -> Move:
         facts, drive, stiffness, pursuit = self._facts, self._drive, self._stiffness, self.pursuit
-        load = self._followed(drive.load, stiffness.tangent, facts.noise.load)
+        load, unseen = self._read(facts.noise.load), self._unseen
         load = self._ringing.steady_load(pursuit.direction, drive.position, load, drive.time_s)
-        unseen = drive.ordered - self._smoothed.seen
         self._speed = drive.speed_seen(self._later_s)
         now, then = self._aim(time_s, load + stiffness.tangent * unseen / 2)
         # From here on, loads and travel count in the direction of the half cycle.
@@ -184,8 +180,8 @@ class PositionFollower(Follower):
         facts, drive, pursuit = self._facts, self._drive, self.pursuit
         # The rest of a step winds the rig up.
         share = 1 - facts.compliance * self._stiffness.measured
-        position = self._followed(drive.position, share, facts.noise_at(drive.position))
-        rest = position + share * (drive.ordered - self._smoothed.seen)
+        position = self._read(facts.noise_at(drive.position))
+        rest = position + share * self._unseen
         now, then = self._aim(time_s, (position + rest) / 2)
         way = pursuit.direction
         step = min(way * (then - now + self._gain * (now - rest)), way * (pursuit.peak - rest))

@@ -3,14 +3,15 @@
 import math
 
 from soilrig.control.servo.base import AxisFacts
-from soilrig.control.servo.drive import LONGEST_SMOOTHING_S, Drive, Move, Smoothed
+from soilrig.control.servo.drive import Drive, Move
 from soilrig.control.servo.settling import STILL, Settling, Twist
 from soilrig.control.servo.signals import beyond
 
 GAIN_MARGIN = 3.0  # the specimen may be this much stiffer than is thought
 _CREEP_SHARE = 0.25  # of the bandwidth; a quarter damps the loop critically
 _SMOOTHING = 0.25  # of the loop's delay
-_BAND_SIGMAS = 3.0
+_POSITION_SMOOTHING_S = 0.15
+_BAND_SIGMAS, _SURPRISE_SIGMAS = 3.0, 3.5
 _BOLDNESS = 4.0  # waiting in the backlash costs more, the faster that the specimen moves
 _QUICK_S = 3.0  # after a twist, for which the specimen may still move fast
 # The slow tick is too slow for this error, or for a creep that would cause it by stopping so long.
@@ -133,15 +134,19 @@ class LoadHold:
 class PositionHold:
     def __init__(self, facts: AxisFacts, drive: Drive, target: float) -> None:
         self._facts, self._drive, self._target, self.ramp = facts, drive, target, 0.0
-        self._smoothed = Smoothed(drive, drive.position, facts.position_delay_s)
+        self._position, self._seen = drive.position, drive.seen(facts.position_delay_s)
 
     def move(self, target: float, dt_s: float) -> Move:
         facts, drive = self._facts, self._drive
-        share, noise = dt_s / (dt_s + LONGEST_SMOOTHING_S), facts.noise_at(drive.position)
-        position = self._smoothed.update(drive.position, 1.0, noise, share)
+        share, noise = dt_s / (dt_s + _POSITION_SMOOTHING_S), facts.noise_at(drive.position)
+        # The drive's travel foretells each change, so the smoothing adds no delay.
+        before, self._seen = self._seen, drive.seen(facts.position_delay_s)
+        self._position += 0.0 if drive.backlash.loose else self._seen - before
+        miss = drive.position - self._position
+        self._position += share * miss + (1 - share) * beyond(miss, _SURPRISE_SIGMAS * noise)
         ramp, self._target = target - self._target, target
         band = _BAND_SIGMAS * noise * math.sqrt(share / (2 - share))
-        error = beyond(target - position - (drive.ordered - self._smoothed.seen), band)
+        error = beyond(target - self._position - (drive.ordered - self._seen), band)
         step = error * (1 - math.exp(-bandwidth_per_s(facts.loop_delay_s(dt_s)) * dt_s))
         if ramp * self.ramp > 0:  # it is no step, so its speed is known
             step += min(ramp, self.ramp, key=abs)

@@ -104,6 +104,18 @@ def test_a_stage_that_was_not_drained_is_marked_and_not_fitted(not_drained):
     assert "5 (not drained)" in compared.warnings[0]
 
 
+@pytest.mark.parametrize(("swing_kPa", "warned"), [(1.0, False), (4.0, True)])
+def test_a_swing_of_pore_pressure_that_a_slow_line_could_have_halved_is_warned_of(
+    swing_kPa, warned
+):
+    def pore_kPa(stage, time_s):
+        return 200 + (stage == 5) * (time_s < LOADED) * swing_kPa * np.sin(2 * np.pi * time_s)
+
+    results = reduce(exported("drained", pore_pressure_kPa=pore_kPa))
+    assert flaws(results) == {}
+    assert ("Stage 5 may not have been fully drained" in " ".join(results.warnings)) == warned
+
+
 def test_no_export_gives_a_flawed_stage_as_sound(not_drained, tmp_path):
     recording, _ = not_drained
     assert "5 (not drained)" in export(recording, "curves", tmp_path / "c.csv")[0]
@@ -311,3 +323,15 @@ def test_a_flow_under_static_shear_meets_its_one_way_limit():
     results = reduce(Recording(Plan(**loops.liquefaction_plan(loading=loading)), record))
     assert results.liquefaction.outcome == "collapsed"
     assert results.check("stop_condition").status == "pass"
+
+
+def test_a_loop_that_never_crosses_zero_load_is_closed_at_its_own_ends():
+    """An elastic specimen, whose load has been left high and creeps on, has no damping."""
+    recording = exported("drained", strains_pct=(0.001,))
+    columns = recording.columns
+    loaded = columns["phase"] == PHASES.index("loading")
+    stiffness = np.ptp(columns["torque_Nm"]) / np.ptp(columns["rotation_rad"])
+    turns = (np.cumsum(loaded) / POINTS).clip(max=LOADED)
+    raised_Nm = np.ptp(columns["torque_Nm"]) * (0.8 * turns.clip(max=2) / 2 + 0.03 * turns)
+    columns["torque_Nm"] = stiffness * columns["rotation_rad"] + raised_Nm
+    assert reduce(recording).stages[0].cycle(10).h_pct == pytest.approx(0, abs=0.5)
