@@ -32,4 +32,4 @@ def show_rehearsal(plan: Plan, rig: Rig, soil: str | None, modulus_MPa: float | 
     if inexact := [*found.told(plan, failures=False)]:
         show(say("rehearsal.accuracy"), *("  " + local(text) for text in inexact))
     show(*found.remedies)
-    return not found.failures
+    return not found.misses

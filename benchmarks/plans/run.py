@@ -48,8 +48,9 @@ def one(seed: int, options: argparse.Namespace) -> Row:
     row = {"seed": seed} | _about(drawn, rig) | _found(drawn, trial)
     row["cpu_s"] = round(time.process_time() - start_s)
     if options.rehearse:
-        misses = rehearse(drawn.plan, rig, drawn.guessed_soil, remedies=False).failures
-        row["foretold"] = sorted({miss.check or miss.kind for miss in misses})
+        found = rehearse(drawn.plan, rig, drawn.guessed_soil, remedies=False)
+        row["foretold"] = sorted({miss.check or miss.kind for miss in found.failures})
+        row["noted"] = found.misses != found.failures
     if options.show:
         print(tomlkit.dumps(drawn.tables), drawn.soil, *trial.stages, sep="\n")
         print(*trial.results.warnings, sep="\n")
@@ -116,6 +117,8 @@ def summary(rows: list[Row]) -> None:
         tell("  with none of those checks named by it", failed, unnamed)
         clean = [r for r in rows if not any(r[key] for key in ("failed", "short", "unsound"))]
         tell("Warned of needlessly", clean, [row for row in clean if row["foretold"]])
+        noted = [row for row in clean if row["noted"] and not row["foretold"]]
+        tell("  or given only a note on accuracy", clean, noted)
     for Hz in sorted({row["Hz"] or 0 for row in rows}):
         among = [row for row in rows if (row["Hz"] or 0) == Hz]
         tell(f"  failed at {Hz or 'no one'} Hz", among, [row for row in among if row["failed"]])

@@ -8,9 +8,7 @@ from soilrig.config.events import Answer, Prompt
 from soilrig.config.messages import joined, say
 from soilrig.control.loop import USABLE_PRESSURE, Loop, most_pressure_kPa
 from soilrig.control.setpoints import Load, Position
-from soilrig.control.steps.resting import LEAST_PACE
-from soilrig.control.steps.resting import move_load as move_load
-from soilrig.control.steps.resting import resting_load as resting_load
+from soilrig.control.steps.resting import LEAST_PACE, resting_load
 from soilrig.control.stops import Stop
 from soilrig.daq.live import Command
 

@@ -5,7 +5,7 @@ import math
 from soilrig.config.messages import say
 from soilrig.control.loop import Loop
 from soilrig.control.setpoints import Follow, Load, Position
-from soilrig.control.steps.actions import move_load, resting_load
+from soilrig.control.steps.resting import move_load, resting_load
 from soilrig.control.stops import Trip
 from soilrig.control.waves import Wave
 

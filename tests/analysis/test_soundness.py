@@ -105,9 +105,7 @@ def test_a_stage_that_was_not_drained_is_marked_and_not_fitted(not_drained):
 
 
 @pytest.mark.parametrize(("swing_kPa", "warned"), [(1.0, False), (4.0, True)])
-def test_a_swing_of_pore_pressure_that_a_slow_line_could_have_halved_is_warned_of(
-    swing_kPa, warned
-):
+def test_a_swing_that_a_slow_pore_line_could_have_halved_is_warned_of(swing_kPa, warned):
     def pore_kPa(stage, time_s):
         return 200 + (stage == 5) * (time_s < LOADED) * swing_kPa * np.sin(2 * np.pi * time_s)
 
