@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import groupby
 from pathlib import PurePath
 
 from soilrig.analysis.report.document import Block, Cell, Paragraph, Tone, facts, table
@@ -95,34 +96,43 @@ def departures(sheet: Sheet) -> list[Block]:
 
 
 def excursions(sheet: Sheet) -> list[Block]:
-    words, events = sheet.words, facts_of(sheet.recording.events, Excursion)
-    lines = [
-        [
-            words.term("quantity", each.quantity),
-            words.term("phase", each.phase),
-            str(each.stage or NOTHING),
-            fixed(each.start_s, 1),
-            fixed(each.duration_s, 2),
-            _typeset(words, f"{figures(each.worst)} {each.unit}"),
-            _typeset(words, f"±{figures(each.limit)} {each.unit}"),
-        ]
-        for each in events
-    ]
+    """Those of one quantity in one stage and phase share a line, since cycles repeat them."""
+    words, alike = sheet.words, dict[tuple[str, str, int], list[Excursion]]()
+    for each in facts_of(sheet.recording.events, Excursion):
+        alike.setdefault((each.quantity, each.phase, each.stage), []).append(each)
+    lines = []
+    for (quantity, phase, stage), group in alike.items():
+        worst = max(group, key=lambda each: abs(each.worst))
+        lines.append(
+            [
+                words.term("quantity", quantity) + _times(len(group)),
+                words.term("phase", phase),
+                str(stage or NOTHING),
+                fixed(group[0].start_s, 1),
+                fixed(sum(each.duration_s or 0.0 for each in group), 2),
+                _typeset(words, f"{figures(worst.worst)} {worst.unit}"),
+                _typeset(words, f"±{figures(worst.limit)} {worst.unit}"),
+            ]
+        )
     keys = ("quantity", "phase", "stage", "time", "duration", "worst", "limit")
     return _listed(sheet, words.each("audit", *keys), lines, "wl")
 
 
 def incidents(sheet: Sheet) -> list[Block]:
-    words = sheet.words
-    lines = [
-        [fixed(event.time_s, 1), words(f"event.{event.kind}"), _detail(words, event.facts)]
-        for event in sheet.recording.events
-        if isinstance(event.facts, Incident)
-    ]
+    words, lines = sheet.words, []
+    events = (event for event in sheet.recording.events if isinstance(event.facts, Incident))
+    for (kind, detail), group in groupby(events, lambda e: (e.kind, _detail(words, e.facts))):
+        first, *more = group
+        detail += _times(1 + len(more))
+        lines.append([fixed(first.time_s, 1), words(f"event.{kind}"), detail])
     return _listed(sheet, words.each("audit", "time", "event", "detail"), lines, "rlw")
 
 
-def _detail(words: Words, incident: Incident) -> str:
+def _times(count: int) -> str:
+    return f" (× {count})" if count > 1 else ""
+
+
+def _detail(words: Words, incident: object) -> str:
     match incident:
         case Alarm(message=text) | Gap(cause=text):
             return words.message(text)

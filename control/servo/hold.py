@@ -15,7 +15,7 @@ _BAND_SIGMAS, _SURPRISE_SIGMAS = 3.0, 3.5
 _BOLDNESS = 4.0  # waiting in the backlash costs more, the faster that the specimen moves
 _QUICK_S = 3.0  # after a twist, for which the specimen may still move fast
 # The slow tick is too slow for this error, or for a creep that would cause it by stopping so long.
-_URGENT_KPA, _URGENT_S = 1.0, 0.1
+_URGENT_KPA, _URGENT_S, _FIRM_MPa = 1.0, 0.1, 50.0
 _ELASTIC_PCT = 0.015  # of twist, over which a yielding soil forgets an axial error
 _LASTING_DELAYS = 2.0
 _MAX_PCT_PER_S = 10.0
@@ -85,7 +85,8 @@ class LoadHold:
         before, error = self.error, beyond(target - self._load, self.band)
         self.error, self._lasted_s = error, self._lasted_s + dt_s if error * before > 0 else 0.0
         self.hurried_s -= dt_s
-        at_stake = abs(error) + abs(self.creep) * stiffness * _URGENT_S
+        firm = max(stiffness, _FIRM_MPa * facts.stiffness_per_MPa)  # as settling may leave it
+        at_stake = abs(error) + abs(self.creep) * firm * _URGENT_S
         if facts.qualified and at_stake > _URGENT_KPA * facts.load_per_kPa:
             self.hurried_s = _QUICK_S
         gain = 1 - math.exp(-bandwidth_per_s(delay_s) * dt_s)

@@ -198,9 +198,7 @@ class Reconsolidating(Step[steps.Reconsolidate]):
             # With its height held it has shed its deviator, and cannot take that back at once.
             loop.hold_deviator(loop.axial.load * loop.kPa_per_N)
         await dissipate(loop)
-        if abs(self.before.deviator_kPa - loop.setpoints.deviator_kPa) > _SAME_KPA:
-            await actions.ramp(loop, deviator_kPa=self.before.deviator_kPa)
-            await await_drainage(loop)
+        await restore_deviator(loop, self.before.deviator_kPa)
         loop.learned.met = False  # it is stiff again, which the law must learn before any cycles
 
 
@@ -212,6 +210,15 @@ async def dissipate(loop: Loop) -> None:
     loop.set(phase="dissipation")
     await actions.set_valve(loop, True)
     await await_drainage(loop)
+
+
+async def restore_deviator(loop: Loop, deviator_kPa: float) -> None:
+    """Slowly, and with the valve open. Undrained, a softened specimen would flow under it."""
+    if abs(deviator_kPa - loop.setpoints.deviator_kPa) > _SAME_KPA:
+        await actions.ramp(loop, deviator_kPa=deviator_kPa)
+        await await_drainage(loop)
+    elif deviator_kPa != loop.setpoints.deviator_kPa:
+        loop.hold_deviator(deviator_kPa)
 
 
 async def await_drainage(loop: Loop, ramp_s: float = 0.0) -> None:

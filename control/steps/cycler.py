@@ -12,6 +12,7 @@ from soilrig.config.events import HalfCycleEnd, LoadingEnd, LoadingEndReason, Lo
 from soilrig.config.messages import say
 from soilrig.config.steps import Control, Waveform
 from soilrig.control.loop import Loop
+from soilrig.control.paths.freedoms import eased_kPa
 from soilrig.control.safety.cap_slip import SlipWatch
 from soilrig.control.setpoints import Follow
 from soilrig.control.steps import actions, resting
@@ -38,6 +39,7 @@ class Limits:
     ends_at_failure: bool = True  # or else loads on through it, to `stop_da_pct`
     expected_strain_pct: float | None = None  # single; far more is a failure or a slip
     carried_kPa: float = 0.0  # a stress that the specimen is known to carry
+    sheds_deviator: bool = False  # it rests with what the cycles have left of its deviator stress
 
 
 class Cycler(ABC, Generic[W]):
@@ -74,6 +76,8 @@ class Cycler(ABC, Generic[W]):
         if limit:
             (loop.fall_short if detail else loop.alarm)(limit.alarm, limit.detail)
             await resting.back_off(loop, limit)
+        elif self._limits.sheds_deviator:
+            self._shed_deviator()
         await resting.come_to_rest(loop)
         loop.supervisor.limits.start()
         return StepResult(ending, end.strain_pct, end.stress_kPa, detail)
@@ -103,6 +107,11 @@ class Cycler(ABC, Generic[W]):
         self._size, self._height_mm = loop.size(), loop.axial.position
         self._factors = loop.factors()
         self._slip = SlipWatch(loop, self._control, limits.expected_strain_pct, limits.carried_kPa)
+
+    def _shed_deviator(self) -> None:
+        loop = self._loop
+        left_kPa = (self._zero_load + sum(self._loads) / 2) * loop.kPa_per_N
+        loop.set(deviator_kPa=eased_kPa(left_kPa, loop.setpoints.deviator_kPa))
 
     def _facts_of(self, waveform: Waveform, cycles: int, one_way: bool) -> LoadingStart:
         loop, wave = self._loop, self._wave

@@ -15,7 +15,12 @@ from soilrig.control.staging.amplitudes import fitted_stiffness
 from soilrig.control.staging.prediction import Point, load_fixes_strain, predict_stress_kPa
 from soilrig.control.steps.actions import close_valve_for_loading, hold, set_valve
 from soilrig.control.steps.base import Demand, Step, StepResult
-from soilrig.control.steps.consolidation import DISSIPATION_S, dissipate, undrained_demands
+from soilrig.control.steps.consolidation import (
+    DISSIPATION_S,
+    dissipate,
+    restore_deviator,
+    undrained_demands,
+)
 from soilrig.control.steps.cycler import Limits, RegularCycler
 from soilrig.control.steps.probing import probe
 from soilrig.control.stops import Stop
@@ -94,10 +99,13 @@ class LoadingStage(Step[steps.AimedStage]):
         history = self._history(loop, learned.probed)
         strain_pct, control = self._aim_pct(loop), self._control(loop, history)
         cycler = self._cycler(loop, control, strain_pct, history)
+        deviator_kPa = loop.setpoints.deviator_kPa
         with fitted_stiffness(loop, wanted=strain_pct < _NOISY_PCT):
             outcome = await cycler.run(model.until)
         if self._undrained:
             await dissipate(loop)
+            if not outcome.detail:
+                await restore_deviator(loop, deviator_kPa)
         await hold(loop, 0.0 if self._undrained else model.rest_s)
         return self._judged(loop, outcome, strain_pct)
 
@@ -153,6 +161,7 @@ class LoadingStage(Step[steps.AimedStage]):
             cap_da_pct=2 * (cap_pct + bedding_pct),
             expected_strain_pct=strain_pct,
             carried_kPa=history[-1].stress_kPa,
+            sheds_deviator=self._undrained and not by_load and loop.axis is loop.axial,
         )
         amplitude = load if by_load else strain_pct / factors.strain_pct
         # A sudden start would settle the specimen before the axial drive could follow.

@@ -179,6 +179,22 @@ def test_excursions_faults_and_departures_are_listed(run, tmp_path):
     assert "Torque meter|Inside the cell|" in text
 
 
+def test_excursions_that_repeat_share_a_line_with_the_worst(run, tmp_path):
+    alike = {
+        "quantity": "axial_stress",
+        "limit": 3.0,
+        "unit": "kPa",
+        "phase": "loading",
+        "stage": 1,
+    }
+    events = [
+        Event(n + 0.25, "excursion", alike | {"start_s": n, "duration_s": 0.25, "worst": 4.0 + n})
+        for n in range(60)
+    ]
+    text = report(replace(run, events=(*run.events, *events)), tmp_path)
+    assert "Axial stress (× 60)|Loading|1|0.0|15.00|63.0 kN/m²|" in text
+
+
 def test_a_custom_programme_reports_its_steps_and_strength(tmp_path):
     steps = [
         {"type": "cycles", "count": 2, "stress_kPa": 10, "frequency_Hz": 1},

@@ -93,3 +93,17 @@ def test_a_new_form_has_auto_and_an_opened_plan_keeps_its_control():
     assert Draft("torsion-deformation").data()["loading"]["control"] == "auto"
     silent = make_plan(loading={"control": None})
     assert Draft.of(silent).data()["loading"]["control"] == "load"
+
+
+def test_a_deviator_that_undrained_cycles_shed_is_put_back_only_after_drainage(tmp_path):
+    loading = {"control": "displacement", "drainage": "undrained", "frequency_Hz": 1.0}
+    plan = short_plan(
+        "triaxial-deformation",
+        consolidation={"stress_ratio": 0.5},
+        loading=loading | {"first_strain_pct": 0.2, "last_strain_pct": 0.2, "rest_s": 1},
+        departures={"first_strain": "To be brief"},
+    )
+    run = simulate(tmp_path, plan, make_rig(**LONG_HOLDS), soil="loose-sand")
+    assert (run.ending.reason, run.results.fell_short) == ("completed", False)
+    assert run.plant.specimen.deviator_kPa == pytest.approx(100, abs=2)
+    assert abs(run.plant.specimen.axial_strain) < 0.03
