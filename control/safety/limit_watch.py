@@ -87,6 +87,7 @@ class LimitWatch:
     def __init__(self, state: RigState, rig: Rig) -> None:
         self._state, self._rig = state, rig
         self._axes: list[_AxisWatch] = []
+        self.flowed: set[str] = set()  # the axes that gave way, or ran out of travel
         self._burette: _Range | None = None
         self._least_pore_kPa = -math.inf
         self._most_kPa = {
@@ -124,8 +125,9 @@ class LimitWatch:
             for axis in self._axes:
                 axis.check()
             self._check_water()
-        except Limit:
+        except Limit as limit:
             self._axes = []
+            self.flowed |= {limit.axis} if limit.axis else set()
             raise
 
     def _check_water(self) -> None:

@@ -96,7 +96,7 @@ class SensorHealth:
     ) -> None:
         self._calibration = calibration
         self._names = list(calibration.channels)
-        self._handed_over = {fine for fine, coarse in HANDS_OVER.items() if coarse in self._names}
+        self.may_run_out = {fine for fine, coarse in HANDS_OVER.items() if coarse in self._names}
         self._previous = [math.nan] * len(self._names)
         self._before: Mapping[str, float] = {}
         self._repeats = [0] * len(self._names)
@@ -168,7 +168,7 @@ class SensorHealth:
             self._missing_s[name] += dt_s
             if self._missing_s[name] > _MAX_GAP_S:
                 raise Trip("sensor_silent", say("trip.silent", name=name))
-        elif name not in self._handed_over:
+        elif name not in self.may_run_out:
             raise Trip("sensor_saturated", say("trip.saturated", name=name))
 
     def _repeated(self, row: int, samples: list[float], value: float) -> None:

@@ -67,7 +67,9 @@ class Supervisor:
                 self._log(Alarm("oscillation", say("alarm.oscillation", axis=axis.name)))
             self._backed_off[axis.name] = axis.servo.backed_off
             travel = state.sensors[limits.travel]
-            if travel < limits.travel_range[0] or travel > limits.travel_range[1]:
+            if axis.facts.actuator.kind == "force" and axis.name in self.limits.flowed:
+                self._sensors.may_run_out.add(limits.travel)  # it cannot stop a specimen in time
+            elif travel < limits.travel_range[0] or travel > limits.travel_range[1]:
                 raise Trip("overtravel", say("trip.overtravel", axis=axis.name))
         if held.stage or held.phase in _SHEARING:  # from now on, it is the soil that runs away
             self._signs = []

@@ -13,6 +13,7 @@ _FIRST_MPa, _SOFTEST_MPa, _HELD_MPa = 15.0, 0.02, 60.0
 _CHORD_SIGMAS, _MOVED_SIGMAS = 9.0, 5.0
 _FINENESS, _FINENESS_KPA = 0.01, 0.3  # an error that matters: of an amplitude, and otherwise
 _STILL_KPA = 0.05  # a hold leaves so small an error alone
+_BRAKING_KPA = 2.0
 _DRAG_MET, _DRAG_HELD = 0.95, 0.8  # the shares of the drag that a wave and a hold make up
 _MOST_SHORT, _MOST_OVER = 0.015, 0.05  # of its swing, that one half cycle teaches the next
 # Waves of load. Shares are of the amplitude.
@@ -95,9 +96,10 @@ class ForceServo(Servo):
         cylinder.learn(_FINENESS_KPA * per_kPa, dt_s, ignored=_STILL_KPA * per_kPa)
         # A ram that is running is pushed on, and the load then says by how much.
         push = (1 - cylinder.sureness) * (target - self._load)
-        return cylinder.give(
-            target + push + _DRAG_HELD * cylinder.drag * cylinder.clear_speed, dt_s
-        )
+        drag = _DRAG_HELD * cylinder.drag * cylinder.clear_speed
+        if not target and drag * self._load > 0 and abs(self._load) > _BRAKING_KPA * per_kPa:
+            drag = 0.0  # the load is to come off, so a running ram must stop
+        return cylinder.give(target + push + drag, dt_s)
 
     def hold_position(self, target: float, dt_s: float) -> float:
         facts, cylinder = self._facts, self._cylinder

@@ -4,8 +4,8 @@ import pytest
 
 from soilrig.control.preflight import preflight
 from soilrig.rehearsal.trial import run_trial
-from support.air import qualified_air, unqualified_air
-from support.runs import make_plan, short_plan
+from support.air import CYLINDER, qualified_air, unqualified_air
+from support.runs import make_plan, make_rig, short_plan, simulate
 
 
 def liquefaction(frequency_Hz=0.5, **loading):
@@ -70,3 +70,19 @@ def test_check_says_what_it_cannot_do():
     weak = rig.actuators["axial"].model_copy(update={"max_command": 50})
     (problem,) = preflight(usual, rig.model_copy(update={"actuators": {"axial": weak}})).problems
     assert "at most 50 N" in problem.message
+
+
+@pytest.mark.parametrize("lag_s", [0.04, 0.15])
+def test_a_specimen_that_collapses_under_the_cylinder_is_no_fault(tmp_path, lag_s):
+    loading = {"control": "displacement", "drainage": "undrained"}
+    plan = short_plan(
+        consolidation={"lateral_stress_kPa": 300, "stress_ratio": 0.6},
+        loading=loading | {"first_strain_pct": 0.2, "last_strain_pct": 0.4},
+        departures={"first_strain": "To be brief"},
+    )
+    truth = {"axial": {"lag_s": lag_s, "friction": 5.0, "backlash": 0.0}}
+    rig = make_rig(actuators={"axial": CYLINDER | {"lag_s": lag_s}}, simulator=truth)
+    run = simulate(tmp_path, plan, rig, soil="loose-sand")
+    assert run.ending.finished and run.results.fell_short
+    assert "gave_way" in run.alarms
+    assert run.plant.specimen.deviator_kPa == pytest.approx(0, abs=3)
