@@ -1,14 +1,16 @@
 """Ordinary rigs, drawn by seed: `qualify` and nothing else, and then each test at 0.2 Hz.
 
-    python benchmarks/population.py [--first 1000] [--count 40] [--out FILE.json]
+    python benchmarks/population.py [--first 1000] [--count 40] [--quiet] [--out FILE.json]
 
-Seeds under 1000 were used to tune the law, so the default ones are fresh. A rig that misses is
-rehearsed, to see whether that foretells it. The last test is three stages on a Masing soil
-whose G₀ is drawn too, and is scored apart. PM4Sand needs the `benchmarks` extra.
+Seeds under 1000 were used to tune the law, so the default ones are fresh. The last test is three
+stages on a Masing soil whose G₀ is drawn too, and is scored apart. PM4Sand needs the `benchmarks`
+extra.
 """
 
 import argparse
 import json
+import math
+from functools import partial
 from multiprocessing import Pool
 from pathlib import Path
 from statistics import median
@@ -19,7 +21,6 @@ from accuracy import closed_form
 from rig import CONSOLIDATED, plan_like, qualified
 
 from soilrig.control.stops import Trip
-from soilrig.rehearsal.remedies import rehearse
 from soilrig.rehearsal.trial import Trial, run_trial
 from soilrig.simulators.population import ordinary_modulus_MPa
 
@@ -36,7 +37,7 @@ CASES = {
 LIMITS = {"peak_pct": 2.0, "G_pct": 1.0, "h_points": 0.3}
 
 
-def figures(trial: Trial, modulus_MPa: float | None) -> dict[str, Any]:
+def figures(trial: Trial, modulus_MPa: float | None, viscosity_kPa_s: float) -> dict[str, Any]:
     """G and h are held against the closed form, and the loads against the specimen's own."""
     stages = trial.stages
     found = {
@@ -54,6 +55,7 @@ def figures(trial: Trial, modulus_MPa: float | None) -> dict[str, Any]:
         for cycle in filter(None, (stage.cycle(5), stage.cycle(10))):
             G_MPa, h_pct = closed_form(cycle.gamma_sa_pct)
             G_MPa *= modulus_MPa / 80
+            h_pct += math.pi * _STAGES["frequency_Hz"] * viscosity_kPa_s / (10 * G_MPa)
             errors.append((100 * abs(cycle.G_eq_MPa / G_MPa - 1), abs(cycle.h_pct - h_pct)))
     return found | dict(
         zip(("G_pct", "h_points"), map(max, zip(*errors, strict=True)), strict=True)
@@ -69,9 +71,9 @@ def is_exact(found: dict[str, Any]) -> bool:
     return within and is_safe(found) and not found["failed"]
 
 
-def one_rig(seed: int) -> dict[str, dict[str, Any]]:
+def one_rig(seed: int, quiet: bool) -> dict[str, dict[str, Any]]:
     try:
-        rig, results = qualified(seed), {}
+        rig, results = qualified(seed, quiet), {}
     except Trip as trip:
         print(f"seed {seed} did not qualify: {trip}", flush=True)
         return {}
@@ -81,10 +83,9 @@ def one_rig(seed: int) -> dict[str, dict[str, Any]]:
             modulus_MPa = ordinary_modulus_MPa(seed) if case == DRAWN else 80.0
             truth = rig.simulator.model_copy(update={"masing_modulus_MPa": modulus_MPa})
             rig = rig.model_copy(update={"simulator": truth})
-        found = results[case] = figures(run_trial(plan, rig, soil, seed), modulus_MPa)
+        trial = run_trial(plan, rig, soil, seed)
+        found = results[case] = figures(trial, modulus_MPa, rig.simulator.viscosity_kPa_s)
         if not is_exact(found):
-            rehearsal = rehearse(plan, rig, modulus_MPa=modulus_MPa, remedies=False)
-            found["foretold"] = bool(rehearsal.misses)
             print(f"seed {seed}, {case}, G₀ {modulus_MPa}: {found}", flush=True)
     return results
 
@@ -98,11 +99,8 @@ def summary(rigs: list[dict[str, dict[str, Any]]]) -> None:
         spreads = (
             f"{n} {median(r[n] for r in runs):.2f} {max(r[n] for r in runs):.2f}" for n in names
         )
-        missed = [run for run in runs if not is_exact(run)]
-        print(
-            f"  {case}: safe {sum(map(is_safe, runs))}, exact {len(runs) - len(missed)},", end=" "
-        )
-        print(f"foretold {sum(run['foretold'] for run in missed)} of {len(missed)};", *spreads)
+        safe, exact = (sum(map(holds, runs)) for holds in (is_safe, is_exact))
+        print(f"  {case}: safe {safe}, exact {exact};", *spreads)
     for name, holds in (("safe", is_safe), ("exact", is_exact)):
         count = sum(all(holds(rig[case]) for case in CASES if case != DRAWN) for rig in rigs)
         print(f"{name} in the first four tests: {count}")
@@ -112,10 +110,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="The control law on simulated ordinary rigs.")
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     parser.add_argument("--count", type=int, default=40)
+    parser.add_argument("--quiet", action="store_true", help="servo rigs with no slow noise")
     parser.add_argument("--out", type=Path, help="also write each rig's figures here")
     options = parser.parse_args()
     with Pool() as pool:
-        rigs = pool.map(one_rig, range(options.first, options.first + options.count), 1)
+        seeds = range(options.first, options.first + options.count)
+        rigs = pool.map(partial(one_rig, quiet=options.quiet), seeds, 1)
     if options.out:
         options.out.write_text(json.dumps(rigs, indent=1), encoding="utf-8")
     summary(rigs)

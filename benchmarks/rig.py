@@ -19,6 +19,7 @@ from soilrig.running.session import Session
 from soilrig.simulators.population import ordinary_rig
 
 CONSOLIDATED = {"skip": True}
+_NOT_QUIET = ("tone_lsb", "slow_noise_lsb", "drift_lsb_per_min")
 
 
 def plan_like(name: str, **tables: dict[str, Any]) -> Plan:
@@ -27,11 +28,18 @@ def plan_like(name: str, **tables: dict[str, Any]) -> Plan:
     return validate(Plan, data | changes, name)
 
 
-def qualified(seed: int) -> Rig:
-    """An ordinary rig, after `soilrig qualify`."""
+def qualified(seed: int, quiet: bool = False) -> Rig:
+    """An ordinary rig, after `soilrig qualify`.
+
+    A `quiet` one has servo drives, no tone, slow noise, drift or crosstalk, and no viscous soil.
+    """
+    tables = ordinary_rig(seed, air=False if quiet else None)
+    if quiet:
+        tables["simulator"] |= {"viscosity_kPa_s": 0, "crosstalk_pct": 0}
+        tables["simulator"]["acquisition"] |= dict.fromkeys(_NOT_QUIET, 0)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "rig.toml")
-        path.write_text(tomlkit.dumps(ordinary_rig(seed)), encoding="utf-8")
+        path.write_text(tomlkit.dumps(tables), encoding="utf-8")
         update_rig(path, qualify_rig(load_rig(path), drift_s=10).entries())
         return load_rig(path)
 
