@@ -315,7 +315,8 @@ class _Batch:
         load, edges = Slices(self._load, start, stop).outline(_LOOP_BINS)
         position, _ = Slices(self._position, start, stop).outline(_LOOP_BINS)
         if not self._meter.one_way:  # a load that never crosses zero is closed at its own ends
-            load = load - (load[:, :1] + load[:, -1:]) / 2
+            uncrossed = load.min(1) * load.max(1) > 0
+            load = load - (uncrossed * (load[:, 0] + load[:, -1]) / 2)[:, None]
         # The elastic part adds nothing to a loop, so without it the ends need not be exact.
         elastic = np.nan_to_num((load[:, -1] ** 2 - load[:, 0] ** 2) / (2 * stiffness))
         d_load, d_position = np.diff(load), np.diff(position)

@@ -6,6 +6,7 @@ from soilrig.control.servo.base import AxisFacts
 from soilrig.control.servo.drive import Drive, Move
 from soilrig.control.servo.settling import STILL, Settling, Twist
 from soilrig.control.servo.signals import beyond
+from soilrig.control.servo.speed_map import finest_step
 
 GAIN_MARGIN = 3.0  # the specimen may be this much stiffer than is thought
 _CREEP_SHARE = 0.25  # of the bandwidth; a quarter damps the loop critically
@@ -19,7 +20,7 @@ _URGENT_KPA, _URGENT_S, _FIRM_MPa = 1.0, 0.1, 50.0
 _ELASTIC_PCT = 0.015  # of twist, over which a yielding soil forgets an axial error
 _LASTING_DELAYS = 2.0
 _MAX_PCT_PER_S = 10.0
-_SWING_BANDS = 4.0  # a smaller swing is noise
+_SWING_BANDS = 4.0  # a smaller swing is noise, or the output's own steps
 _SWING_DELAYS = 8.0  # an unstable loop swings in about two delays, and backlash slows it
 
 
@@ -58,7 +59,7 @@ class LoadHold:
     ) -> None:
         self._facts, self._drive = facts, drive
         self.settling = Settling(facts.drive_delay_s, facts.load_delay_s, torsion_delay_s)
-        self._swings = _Swings()
+        self._swings, self._grain = _Swings(), finest_step(facts.actuator)
         self._load, self._seen, self._target = drive.load, drive.seen(facts.load_delay_s), target
         self.creep = self._coming = self._quick_s = self._lasted_s = self.hurried_s = 0.0
         self.error = self.band = 0.0  # the first is what lies beyond the second
@@ -112,9 +113,8 @@ class LoadHold:
         step += self.settling.step(twist, dt_s)
         # A specimen that settles in step with a fast wave swings the load too, but not the drive.
         own = error if error * step > 0 else 0.0
-        self.oscillating = self._swings.growing(
-            own, _SWING_BANDS * self.band, _SWING_DELAYS * delay_s, dt_s
-        )
+        least = _SWING_BANDS * max(self.band, self._grain * dt_s * stiffness)
+        self.oscillating = self._swings.growing(own, least, _SWING_DELAYS * delay_s, dt_s)
         return step
 
     def move(self, step: float, stiffness: float, twist: Twist, dt_s: float) -> Move:

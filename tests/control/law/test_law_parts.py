@@ -1,6 +1,6 @@
 """Each part of the speed drive's law earns its place: with it switched off, a hard case is worse.
 
-`Ringing` is needed by the free play of test_ordinary_rigs.py, and `Runaway` by the clutch of
+`Ringing` is needed by the free play of control/test_ordinary_rigs.py, and `Runaway` by the clutch of
 hil/test_whole_runs.py.
 """
 
