@@ -55,7 +55,7 @@ def test_qualify_finds_each_trait(name):
 
 @pytest.mark.parametrize("name", TRUTHS)
 def test_the_smallest_stage_is_right_through_hum_spikes_and_lost_motion(name):
-    # Noise scatters h by 0.12 points rms here, so about one cycle in a hundred passes the bound.
+    # Noise scatters h by 0.12 points rms here, so about one cycle in a hundred misses the bound.
     trial = run_trial(staged(), qualified(name), "masing", seed=1)
     assert trial.ending.reason == "completed"
     assert not {"loading_pressure", "axial_stress", "cycles"} & set(failed(trial))

@@ -1,7 +1,7 @@
 """Each part of the speed drive's law earns its place: with it switched off, a hard case is worse.
 
-`Ringing` is needed by the free play of control/test_ordinary_rigs.py, and `Runaway` by the clutch of
-hil/test_whole_runs.py.
+`Ringing` is needed by the free play in test_ordinary_rigs.py, and `Runaway` by the clutch in
+test_whole_runs.py.
 """
 
 from functools import cache
