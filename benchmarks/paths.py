@@ -1,6 +1,6 @@
 """Drained paths, K₀ consolidation, a clay's strength and the hybrid example, against closed forms.
 
-    python benchmarks/paths.py [--first 2000] [--count 10] [--cost]
+    python benchmarks/paths.py [--first 2000] [--count 10] [--quiet] [--cost]
 
 On the reference rig, and on ordinary ones after `qualify`. Seeds under 2000 were used for tuning.
 Paths and K₀ are the simulated specimen's own, at its worst tick. `--cost` sets a slow shear beside
@@ -13,6 +13,7 @@ import math
 import runpy
 import tempfile
 import time
+from functools import partial
 from multiprocessing import Pool
 from pathlib import Path
 from typing import Any
@@ -158,8 +159,8 @@ def hybrid_error_pct(peak_m_s: float, rig: Rig, seed: int) -> float:
     return 100 * (abs(history[:, 1]).max() / abs(numerical[:, 1]).max() - 1)
 
 
-def measure(seed: int | None) -> str:
-    rig = load_rig("sim") if seed is None else qualified(seed)
+def measure(seed: int | None, quiet: bool) -> str:
+    rig = load_rig("sim") if seed is None else qualified(seed, quiet)
     cells = [f"{seed or 'reference':>9}"]
     for name in PATHS:
         cells.append(f"{name} " + " ".join(f"{x:.2f}" for x in off_line_kPa(name, rig, seed or 0)))
@@ -196,13 +197,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=2000)
     parser.add_argument("--count", type=int, default=10)
+    parser.add_argument("--quiet", action="store_true", help="servo rigs with no slow noise")
     parser.add_argument("--cost", action="store_true")
     options = parser.parse_args()
     if options.cost:
         cost()
     else:
         with Pool(2) as pool:
-            for line in pool.imap(
-                measure, [None, *range(options.first, options.first + options.count)]
-            ):
+            seeds = [None, *range(options.first, options.first + options.count)]
+            for line in pool.imap(partial(measure, quiet=options.quiet), seeds):
                 print(line, flush=True)
