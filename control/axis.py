@@ -83,6 +83,7 @@ def axis_facts(
         stiffness_per_MPa=per_MPa,
         stiffest=STIFFEST_MPa * per_MPa * (1 if name == "torsion" else 3),  # E = 3G, undrained
         position_per_pct=1 / factors.strain_pct,
+        max_load=sensors.max_load,
         inside=fine.position == "inside",
         found_command=found_command,
     )

@@ -1,9 +1,9 @@
 """Random plans that `check` accepts, on random soils and ordinary rigs, each run once.
 
-    python -m benchmarks.plans.run [--first 3000] [--count 120] [--out FILE.jsonl]
+    python -m benchmarks.plans.run [--first 4000] [--count 120] [--out FILE.jsonl]
     python -m benchmarks.plans.run --seeds 7 12 --show    # with their plans and results
 
-Three plans share a rig, which is qualified and nothing else. Seeds under 3000 were used for
+Three plans share a rig, which is qualified and nothing else. Seeds under 4000 were used for
 tuning. Every run is printed.
 """
 
@@ -138,7 +138,7 @@ def summary(rows: list[Row]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Random plans on simulated ordinary rigs.")
-    parser.add_argument("--first", type=int, default=3000, help="the first seed")
+    parser.add_argument("--first", type=int, default=4000, help="the first seed")
     parser.add_argument("--count", type=int, default=120)
     parser.add_argument("--seeds", type=int, nargs="+", help="these alone")
     parser.add_argument("--no-rehearsal", dest="rehearse", action="store_false")

@@ -18,6 +18,7 @@ _OVERSHOOT = 0.5  # of a wave's amplitude
 _CREEP = 0.001  # of full speed, which gets any drive out of its dead band
 _NOISE_SIGMAS = 6.0
 _OVERRUN = 2.0  # times what a command moves the drive in one delay
+_BRAKING_S = 0.05  # of full speed, which a drive that takes 0.1 s to stop runs on
 _STIFFENING = 0.1  # of the room that is left, in one delay
 _FLOWING = 0.5  # of the margin: a rise of force that the soil itself may need
 _MEMORY_S = 2.0
@@ -116,7 +117,9 @@ class Guard:
         if self._outside_s > _IDLE_DELAYS * delay_s + (0.0 if self._period_s else _IDLE_S):
             return outwards < -noise or way * load.rise < -_NOISE_SIGMAS * facts.noise.load
         if facts.actuator.kind != "force":
-            return outwards <= _OVERRUN * self._sent[way > 0] * delay_s + noise
+            speed = self._sent[way > 0]
+            braking_s = _BRAKING_S * speed / facts.actuator.max_command
+            return outwards <= speed * (_OVERRUN * delay_s + braking_s) + noise
         beyond = max(load.value - load.high, load.low - load.value)
         lagging = self._outside_s < 2 * _OVERRUN * delay_s and beyond < self.load_margin()
         return lagging or outwards <= noise

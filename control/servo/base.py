@@ -42,6 +42,7 @@ class AxisFacts:
     stiffness_per_MPa: float  # load per position, for a modulus (G or E) of 1 MPa
     stiffest: float  # of any specimen that is allowed
     position_per_pct: float  # of strain
+    max_load: float = math.inf  # beyond which the run trips
     inside: bool = False  # whether the position's sensor is beyond any loose coupling
     found_command: float | None = None  # what the output was set to before the run, if known
     # The lowest and highest command that the guard lets through on this tick.

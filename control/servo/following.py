@@ -21,6 +21,7 @@ _STEADYING = 1.35  # the viscosity may be this much more or less than was found
 _BURST = 1.3  # of the speed that would use up the room in one delay
 _LEAD_PER_HZ = 0.3  # of the amplitude: how far ahead of its wave a crossing of backlash may land
 _CONTACT_SIGMAS = 5.0
+_HEADROOM, _CAUTION = 0.4, 1.5  # of the amplitude, and of the stiffness that is feared without it
 _RETREAT = 0.05  # of the amplitude: an overshoot that is worth a reversal
 _LEAST_PLASTIC = 0.1  # of a step: just after a reversal, a dilated specimen contracts
 
@@ -151,6 +152,8 @@ class LoadFollower(Follower):
         steady, wary = gain * _STEADYING * viscous, gain * feared
         free, sudden = stiffness.sudden()
         sudden /= self._approach_fraction
+        if abs(pursuit.peak) + _HEADROOM * amplitude > facts.max_load:  # better short than tripped
+            sudden, risk = _CAUTION * sudden, 0.0
         step = min(
             (rise + steady * pace) / (secant + steady),
             (rise + wary * pace) / (secant + wary),

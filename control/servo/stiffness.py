@@ -13,6 +13,7 @@ _BLURRED_S = 0.04  # a shorter chord may be mostly unmeasured delay, or a change
 _FLOWING_S = 1.2  # a stiffness below the viscosity over this cannot be told from it
 _SPAN = 0.05  # of the amplitude: the rise over which stiffening is judged
 _LEAST_SHAPE = 0.7  # a peak's stiffness times the travel to it, in amplitudes
+_MOBILE_PCT, _MOST_SHAPE = 1.0, 5.0  # a loop so wide has its liquefied shape, and the most kept
 _SURE_SHARE = 0.6  # of the recent half cycles' travel, within which no peak is expected
 
 
@@ -40,6 +41,7 @@ class Stiffness:
         self.retreated = False  # so the last chords of this half cycle are of a reloading
         # Of the last two half cycles: the travel, and that times the stiffness at its end.
         self._reaches = self._shapes = (0.0, 0.0)
+        self._steepest = 0.0  # of those shapes, in amplitudes
 
     @property
     def reach(self) -> float:
@@ -56,6 +58,9 @@ class Stiffness:
             elastic = abs(self._way * load - self._origin_load) / self.unloading
             self._bend = 1 / elastic - 1 / reach if 0 < elastic < reach else 0.0
             shape = self._trailing * reach
+            # A half cycle may be turned before its stiffening is seen, so that is not forgotten.
+            if reach > _MOBILE_PCT * self._facts.position_per_pct:
+                self._steepest = max(self._steepest, min(shape / self.amplitude, _MOST_SHAPE))
             if self.retreated:
                 shape = 2 * max(self._shapes[1], _LEAST_SHAPE * self.amplitude)
             self._shapes, self.retreated = (self._shapes[1], shape), False
@@ -122,7 +127,7 @@ class Stiffness:
         carries over from the last cycle.
         """
         travel = abs(self._position - self._origin)
-        shape = max(_LEAST_SHAPE * self.amplitude, *self._shapes)
+        shape = max(max(_LEAST_SHAPE, self._steepest) * self.amplitude, *self._shapes)
         # Free play makes the first chord too soft.
         elastic = self._stiffest if self._facts.response.free_play else self.unloading
         compliance = max(travel / shape, self._reaches[1] / shape, 1 / elastic)

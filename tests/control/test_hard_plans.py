@@ -27,3 +27,14 @@ def test_noise_and_a_slow_pore_line_make_no_number_wrong_in_silence():
     assert (run["reason"], run["silent"]) == ("completed", [])
     assert run["reached"] > 0.95
     assert 1.6 < run["ratios"][0] <= run["ratios"][1] < 2.5
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(3006, id="a dense sand stiffens after the half cycle has turned"),
+        pytest.param(3017, id="the peak is near the rig's limit"),
+    ],
+)
+def test_a_liquefied_sand_at_1_Hz_is_not_overloaded(seed):
+    assert one(seed, OPTIONS)["reason"] in ("strain_limit", "cycle_limit")
