@@ -4,7 +4,6 @@ import json
 import re
 import subprocess
 import tomllib
-from contextlib import suppress
 
 import numpy as np
 import psutil
@@ -14,7 +13,7 @@ from playwright.sync_api import expect
 from soilrig.config.files import load_plan
 from soilrig.console.bench import rig_form
 from soilrig.daq.record import Record
-from support.console.browser import button, choose, chromium, fill, visits
+from support.console.browser import button, choose, chromium, fill, press_until_hidden, visits
 from support.console.server import QUICK_PLAN, SOILRIG, Console
 from support.mosquitto import Mosquitto
 from support.waiting import wait_until
@@ -128,15 +127,7 @@ def test_a_test_outlives_the_console_and_is_paused_and_stopped_midway(visit, con
     expect(page.locator(".results")).to_contain_text(re.compile(r"G \d\d(\.\d)? MPa"))
     button(page, "Pause").click()
     expect(page.locator(".status")).to_contain_text("Paused")
-
-    def gone_on():
-        """On a starved machine, a click has been lost on its way from the page."""
-        button(page, "Continue").dispatch_event("click")
-        with suppress(AssertionError):
-            expect(page.locator(".status")).not_to_contain_text("Paused", timeout=15_000)
-            return True
-
-    wait_until(gone_on)
+    press_until_hidden(page, "Continue", page.locator(".status").filter(has_text="Paused"))
     expect(page.locator(".fact-cycle")).to_contain_text("/ 900")
     page.get_by_role("link", name="Laboratory").click()
     expect(page.locator(".tiles")).to_contain_text("<b>A-1</b>")
@@ -178,8 +169,7 @@ def test_the_office_watches_a_command_line_test_but_cannot_answer_its_prompt(vis
         psutil.Process(process.pid).resume()
         expect(silent).to_be_hidden()
 
-        button(visit(console.url), "Go on").click()
-        expect(office.get_by_text("B 値が不足しています")).to_be_hidden()
+        press_until_hidden(visit(console.url), "Go on", office.get_by_text("B 値が不足しています"))
 
         def acts():
             with Record(folder) as record:

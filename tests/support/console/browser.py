@@ -1,10 +1,11 @@
 """A real browser on a console, driven by the words that a technician reads."""
 
 import os
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from playwright.sync_api import TimeoutError as PlaywrightTimeoutError
 from playwright.sync_api import expect, sync_playwright
 
 from support.console.server import stop
@@ -51,6 +52,17 @@ def visits(browser, console):
 
 def button(page, name):
     return page.get_by_role("button", name=name, exact=True)
+
+
+def press_until_hidden(page, name, shown):
+    """On a starved machine, a click has been lost on its way from the page."""
+    for _ in range(3):
+        with suppress(AssertionError, PlaywrightTimeoutError):
+            button(page, name).dispatch_event("click", timeout=20_000)
+            expect(shown).to_be_hidden(timeout=20_000)
+        if shown.is_hidden():
+            return
+    expect(shown).to_be_hidden()
 
 
 def choose(page, label, option):
