@@ -87,7 +87,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class MeasuredDrive:
-    """A speed drive, as `config.qualification.DriveResponse` and the actuator's table hold it."""
+    """A speed drive, as `DriveResponse` and the actuator's table hold it."""
 
     sensor: str  # that it was measured by
     latency_s: float

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from soilrig.analysis import geometry
-from soilrig.config.qualification import DriveResponse
 from soilrig.config.rig import AxisName, Channel, ChannelName, Rig
+from soilrig.config.rig.qualification import DriveResponse
 from soilrig.control.safety.guard import Guard
 from soilrig.control.servo.base import AxisFacts, Noise, Servo, STIFFEST_MPa
 from soilrig.control.setpoints import Follow, Load, Position, Push, Target

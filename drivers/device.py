@@ -50,7 +50,7 @@ class Device(ABC):
     def __init__(self, name: str, rig: Rig) -> None:
         self.name = name
         self.rig = rig
-        self.inputs = [c.port for c in rig.channels.values() if c.device == name]
+        self.inputs = [port.port for _, port in rig.inputs() if port.device == name]
         self.outputs = [port.port for _, port in rig.outputs() if port.device == name]
 
     @abstractmethod

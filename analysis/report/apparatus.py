@@ -5,8 +5,8 @@ from itertools import groupby
 
 from soilrig.analysis.report.document import Block, Cell, Fact, facts, table
 from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, plain, powers
-from soilrig.config.qualification import Qualification
 from soilrig.config.rig import UNITS, Channel, ChannelName
+from soilrig.config.rig.qualification import Qualification
 
 Matters = list[tuple[str, str]]  # the key of each one's name, and its text
 _OF_ANY_AXIS = ("mains_Hz", "tone_Hz", "spikes_per_s")

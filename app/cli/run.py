@@ -33,6 +33,14 @@ Detached = Annotated[
     bool, typer.Option("--detached", help="Use no keyboard: a console answers the prompts.")
 ]
 
+RealOutputs = Annotated[
+    bool,
+    typer.Option(
+        "--allow-real-outputs",
+        help="On a partly simulated rig, let real drives and regulators follow simulated sensors.",
+    ),
+]
+
 
 def demo(
     out: Annotated[Path | None, typer.Option(help="The folder to write.")] = None,
@@ -187,6 +195,19 @@ def _outline(plan: "Plan", rig: "Rig", checked: "Preflight") -> None:
         show(say("terminal.aside", text=note))
     for query in checked.queries:
         show(say("terminal.warning", text=query))
+
+
+def with_real_outputs(rig: "Rig", allowed: bool, may_ask: bool = True) -> "Rig":
+    """Ask before hardware follows a simulated sensor. `--yes` does not answer this."""
+    if (places := rig.outputs_to_allow()) and not allowed:
+        try:
+            if not may_ask:
+                raise EOFError
+            show(say("mixed.real_outputs", names=places))
+            confirm(say("mixed.confirm"))
+        except (EOFError, InputError):
+            raise InputError(say("mixed.not_allowed", names=places)) from None
+    return rig.allowing_real_outputs() if places else rig
 
 
 def confirm(question: str) -> None:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from soilrig.analysis.qualification import AxisResult
 from soilrig.commissioning.idle_rig import rounded
-from soilrig.config.commissioning import Commissioning, ProvedDevice
 from soilrig.config.messages import at, local, say
 from soilrig.config.rig import AxisName, Rig
+from soilrig.config.rig.commissioning import Commissioning, ProvedDevice
 from soilrig.control.qualifying.procedure import Measurements
 from soilrig.daq.identity import look_alikes
 from soilrig.daq.polling import PollTiming

@@ -5,8 +5,8 @@ from typing import Any
 
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
-from soilrig.config.qualification import Qualification
 from soilrig.config.rig import AxisName, Rig
+from soilrig.config.rig.qualification import Qualification
 from soilrig.control.axis import axis_sensors
 
 _RANGE_V = 10.0

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from soilrig.config.qualification import DriveResponse
 from soilrig.config.rig import Actuator
+from soilrig.config.rig.qualification import DriveResponse
 from soilrig.control.servo.settling import STILL
 from soilrig.control.waves import Reference
 

@@ -20,7 +20,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES, Event, StopReason
 from soilrig.config.files import load_plan, load_rig
 from soilrig.config.plan import Departure
-from soilrig.config.qualification import Qualification
+from soilrig.config.rig.qualification import Qualification
 from support.deliverables import AWKWARD_NAMES, liquefying, page_text, pdf_pages, staged
 from support.needs import shared
 from support.runs import make_plan, short_plan, simulate
