@@ -500,6 +500,7 @@ class Results(Warned):
     format: Literal[1] = 1
     method: MethodName
     simulated: bool = False
+    real_parts: dict[str, list[str]] = {}  # of a simulated run: each real device, with its roles
     stop_reason: StopReason | None = None
     stages: tuple[Stage, ...] = ()
     liquefaction: Liquefaction | None = None

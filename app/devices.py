@@ -10,7 +10,7 @@ from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
 from soilrig.daq.acquisition import Acquisition
 from soilrig.daq.claims import claim_devices
-from soilrig.drivers.device import Device
+from soilrig.drivers.device import ClockedDevice, Device
 from soilrig.drivers.registry import create_device
 from soilrig.undisturbed import undisturbed
 
@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
 
 def real_devices(rig: Rig) -> dict[str, Device]:
+    """All but the simulator."""
+    if sum(entry.driver == "sim" for entry in rig.devices.values()) > 1:
+        raise InputError(say("sim.alone", rig=rig.name))
     return {n: create_device(n, rig) for n, entry in rig.devices.items() if entry.driver != "sim"}
 
 
@@ -32,30 +35,45 @@ def build_devices(
     plant: "Plant | None" = None,
 ) -> dict[str, Device]:
     """Touches no hardware."""
-    if not rig.in_process:
+    devices = real_devices(rig)
+    if not rig.specimen_in_process:
         if seed is not None or soil is not None:
             raise InputError(say("sim.only_simulated", rig=rig.name))
-        return real_devices(rig)
-    if len(rig.devices) > 1:
-        raise InputError(say("sim.alone", rig=rig.name))
-    from soilrig.simulators.device import SimulatedDaq
-    from soilrig.simulators.plant import Plant
+        if rig.emulator_port:
+            from soilrig.simulators.shadow import shadow, to_emulator
 
+            for name in rig.real_parts():
+                shadow(devices[name], to_emulator(rig.emulator_port))
+        return devices
+    from soilrig.simulators.device import PolledSimulator, SimulatedDaq
+    from soilrig.simulators.plant import Plant
+    from soilrig.simulators.shadow import shadow
+
+    [name] = (name for name in rig.devices if name not in devices)
+    has_clock = any(isinstance(device, ClockedDevice) for device in devices.values())
     plant = plant or Plant(rig, plan, seed or 0, soil)
-    return {name: SimulatedDaq(name, rig, plant, realtime) for name in rig.devices}
+    daq = SimulatedDaq(name, rig, plant, realtime=(realtime or bool(devices)) and not has_clock)
+    for device in devices.values():
+        shadow(device, daq.tell)
+    devices[name] = PolledSimulator(daq) if has_clock else daq
+    return {name: devices[name] for name in rig.devices}
 
 
 def simulated_hand(devices: Mapping[str, Device]) -> Callable[[dict[str, Any]], bool | None] | None:
     """Turns the valve and sets the pressures that a simulated rig's file leaves to a hand."""
-    plant: Plant | None = getattr(next(iter(devices.values())), "plant", None)
-    if plant is None:
+    plants: list[Plant] = [vars(d)["plant"] for d in devices.values() if "plant" in vars(d)]
+    if not plants:
         return None
+    from soilrig.simulators.shadow import measured_pressures
+
+    plant = plants[0]
+    real = {f"{name}_pressure" for name in measured_pressures(plant.rig)}
 
     def attend(prompt: dict[str, Any]) -> bool | None:
         if prompt["code"] in ("open_valve", "close_valve"):
             plant.command("valve", float(prompt["code"] == "open_valve"))
             return True
-        if prompt["code"] != "set_pressure":
+        if prompt["code"] != "set_pressure" or real & set(prompt["pressures_kPa"]):
             return None
         settled = True
         for name, wanted_kPa in prompt["pressures_kPa"].items():
@@ -70,6 +88,8 @@ def simulated_hand(devices: Mapping[str, Device]) -> Callable[[dict[str, Any]], 
 @contextmanager
 def exclusive_use(rig: Rig, acquisition: Acquisition, urgent: bool = True) -> Iterator[None]:
     """Claim the rig, and for as long as it runs in real time, the PC's attention."""
+    if not acquisition.look_only and (places := rig.outputs_to_allow()):
+        raise InputError(say("mixed.not_allowed", names=places))
     with ExitStack() as stack:
         if not rig.in_process:
             addresses = (device.address() for device in acquisition.devices.values())

@@ -15,6 +15,7 @@ from soilrig.config.mqtt import with_url
 from soilrig.config.named_code import named_function
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
+from soilrig.config.rig.mixed import mixed_notes
 from soilrig.control.bench import Procedure
 from soilrig.control.bench.users import source_of
 from soilrig.control.preflight import Preflight, preflight
@@ -45,6 +46,7 @@ def run(
     *,
     realtime: bool = False,
     progress: bool = True,
+    allow_real_outputs: bool = False,
 ) -> Test:
     """Check a plan, run it into the folder `out`, and write its report there.
 
@@ -53,6 +55,8 @@ def run(
     """
     folder = new_folder("soilrig-run") if out is None else out
     session = start(plan, rig, folder, procedure=procedure, soil=soil, seed=seed, realtime=realtime)
+    if allow_real_outputs:
+        session.rig = session.rig.allowing_real_outputs()
     for query in session.checked.queries if session.checked else ():
         complain("warning", query)
     ending, test = conduct(session, progress=progress, in_script=True)
@@ -68,6 +72,7 @@ def check(
     the_plan, the_rig = load_plan(plan), load_rig(rig)
     checked = preflight(the_plan, the_rig, real_devices(the_rig), has_procedure=bool(procedure))
     checked.require(str(plan) if isinstance(plan, str | PathLike) else say("read.the_plan"))
+    checked = replace(checked, notes=[*mixed_notes(the_rig), *checked.notes])
     if procedure is not None:
         kept = source_of(procedure)
         notes = [say("procedure.follows", name=kept.name), *checked.notes]

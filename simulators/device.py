@@ -1,5 +1,6 @@
 """The simulated rig as a data acquisition device in this process."""
 
+from collections import deque
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -9,7 +10,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.rig import Output, Port, Rig, Switch
 from soilrig.drivers import clock
-from soilrig.drivers.device import ClockedDevice, DeviceError
+from soilrig.drivers.device import ClockedDevice, DeviceError, PolledDevice
 from soilrig.simulators.plant import Plant
 from soilrig.simulators.sampler import Sampler
 from soilrig.simulators.wiring import as_wired
@@ -52,11 +53,14 @@ class SimulatedDaq(ClockedDevice):
         self._rate_Hz = rig.timing.sample_rate_Hz
         self._tick = max(1, round(rig.timing.tick_s * self._rate_Hz))
         wired = as_wired(rig)
-        roles = {c.port: role for role, c in wired.channels.items() if c.device == name}
+        roles = {c.port: role for role, c in wired.sensors().items() if c.device == name}
         if unwired := [port for port in self.inputs if port not in roles]:
             raise InputError(say("sim.unwired", port=unwired[0]))
-        channels = [roles[port] for port in self.inputs]
-        self._sampler = Sampler(plant, channels, self._rate_Hz)
+        self._standard = [port for port in self.inputs if roles[port] not in rig.extra]
+        self._extras = [(i, roles[p]) for i, p in enumerate(self.inputs) if p not in self._standard]
+        self._rows = [self.inputs.index(port) for port in self._standard]
+        self._sampler = Sampler(plant, [roles[port] for port in self._standard], self._rate_Hz)
+        self._told: deque[tuple[str, float]] = deque()
         self._ports = {p.port: (place, p) for place, p in wired.outputs() if p.device == name}
         self._wires = {port: (place, _converter(p)) for port, (place, p) in self._ports.items()}
         acquisition = plant.settings.acquisition
@@ -80,7 +84,7 @@ class SimulatedDaq(ClockedDevice):
         return self._rate_Hz
 
     def delays_s(self) -> Mapping[str, float]:
-        return dict(zip(self.inputs, self._sampler.skews_s, strict=True))
+        return dict(zip(self._standard, self._sampler.skews_s, strict=True))
 
     def write(self, values: Mapping[str, float]) -> None:
         for port, volts in values.items():
@@ -90,6 +94,10 @@ class SimulatedDaq(ClockedDevice):
                 volts = self._range_V if volts > 0 else -self._range_V
             if port in self._ports:
                 self._pending[port] = round(volts / self._step_V) * self._step_V
+
+    def tell(self, place: str, value: float) -> None:
+        """Of a real device, from any thread."""
+        self._told.append((place, value))
 
     def read_output(self, port: str) -> float | None:
         if port not in self._ports:  # nothing is wired to it
@@ -121,7 +129,13 @@ class SimulatedDaq(ClockedDevice):
         self._samples += count
         if self.realtime:
             clock.sleep(max(0.0, -self._late_s()))
-        return self._sampler.take()
+        if not self._extras:
+            return self._sampler.take()
+        block = np.empty((len(self.inputs), count))
+        block[self._rows] = self._sampler.take()
+        for row, name in self._extras:
+            block[row] = self.plant.extra_samples(name, count)
+        return block
 
     def backlog(self) -> int:
         return max(0, int(self._late_s() * self._rate_Hz)) if self.realtime else 0
@@ -134,3 +148,40 @@ class SimulatedDaq(ClockedDevice):
             place, convert = self._wires[port]
             self.plant.command(place, convert(volts))
         self._pending.clear()
+        while self._told:
+            self.plant.command(*self._told.popleft())
+
+
+class PolledSimulator(PolledDevice):
+    """The simulated rig beside a real board, whose clock then paces the loop."""
+
+    jitter_s = 0.002
+
+    def __init__(self, daq: SimulatedDaq) -> None:
+        super().__init__(daq.name, daq.rig)
+        self.poll_s = daq.rig.timing.tick_s
+        self.plant, self.tell, self._daq = daq.plant, daq.tell, daq
+        self._rate_Hz, self._until_s = daq.start(), 0.0
+
+    def open(self) -> None:
+        self._until_s = clock.now_s()
+
+    def close(self) -> None:
+        """There is nothing to disconnect."""
+
+    def identify(self) -> str:
+        return self._daq.identify()
+
+    def poll(self) -> Mapping[str, float]:
+        count = max(1, round((clock.now_s() - self._until_s) * self._rate_Hz))
+        self._until_s += count / self._rate_Hz
+        return dict(zip(self.inputs, self._daq.read_block(count)[:, -1].tolist(), strict=True))
+
+    def write(self, values: Mapping[str, float]) -> None:
+        self._daq.write(values)
+
+    def read_output(self, port: str) -> float | None:
+        return self._daq.read_output(port)
+
+    def make_safe(self) -> None:
+        self._daq.make_safe()

@@ -4,13 +4,16 @@ import math
 from collections.abc import Sequence
 from typing import get_args
 
-from soilrig.config.errors import InputError
-from soilrig.config.messages import say
+import numpy as np
+from numpy.typing import NDArray
+
 from soilrig.config.plan import Plan
 from soilrig.config.rig import LOCAL_GAUGES, ChannelName, Rig
 from soilrig.config.simulator import DriveFault, Fault, Regulators, SensorFault, Simulator
+from soilrig.simulators.extras import extra_sensors, require_known
 from soilrig.simulators.machinery import Drive, Regulator
 from soilrig.simulators.sensors import Sensors
+from soilrig.simulators.shadow import measured_pressures
 from soilrig.simulators.soils import SoilLike, make_soil
 from soilrig.simulators.specimen import Specimen
 
@@ -22,6 +25,7 @@ _MAX_STEP_S = 0.1
 _TILT = (1.06, 0.94)  # no specimen strains alike on both sides
 _SWITCHES = {"engage": "engaged", "direction": "forward"}
 _BY_HAND = Regulators(gain_error_pct=0, offset_kPa=0, drift_kPa_per_h=0)
+_AS_MEASURED = _BY_HAND.model_copy(update={"lag_s": 0.05})
 
 
 class Plant:
@@ -50,8 +54,10 @@ class Plant:
             self._N_per_Nm = rig.channels["axial_force"].range[1] / rig.channels["torque"].range[1]
         self._torsional = plan.torsional
         self._inner_follows_cell = "inner" not in rig.pressures
+        own = dict.fromkeys(map(str, rig.pressures), truth.regulators)
+        own |= dict.fromkeys(measured_pressures(rig), _AS_MEASURED)
         self.regulators = {
-            name: Regulator(truth.regulators if name in rig.pressures else _BY_HAND, sign, kPa)
+            name: Regulator(own.get(name, _BY_HAND), sign, kPa)
             for name, sign, kPa in (
                 ("cell", 1, specimen.lateral_kPa),
                 ("inner", -1, specimen.lateral_kPa),
@@ -73,10 +79,9 @@ class Plant:
             ),
         }
         named = [fault.channel for fault in truth.faults if isinstance(fault, SensorFault)]
-        for name in (*named, *truth.sensors):
-            if name not in rig.channels:
-                raise InputError(say("sim.no_channel", name=name, names=rig.channels))
-        self.sensors = Sensors(rig, truth, seed)
+        require_known([*named, *truth.sensors], list(rig.sensors()))
+        self.sensors, self._extras = Sensors(rig, truth, seed), extra_sensors(rig, truth, seed)
+        self.sensors.update(self._extras)
         self._due = sorted(truth.faults, key=lambda fault: -fault.at_s)
         self._inject_due()
 
@@ -159,7 +164,13 @@ class Plant:
 
     def true(self, channel: str) -> float:
         """What a perfect sensor would read on one channel."""
+        if extra := self._extras.get(channel):
+            return extra.felt(self.time_s, self.true)
         return self.state()[CHANNELS.index(channel)]
+
+    def extra_samples(self, name: str, count: int) -> NDArray[np.float64]:
+        """The next raw samples of an extra sensor."""
+        return self._extras[name].raw(self.true(name), self.time_s, count)
 
     def read(self, channel: str) -> float:
         """One reading of the real sensor, in the channel's unit, with no delay."""

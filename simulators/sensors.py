@@ -1,11 +1,13 @@
 """Each sensor's imperfections and faults, between the true value and its voltage."""
 
 import math
-from typing import get_args
+import zlib
+from typing import Any
 
 import numpy as np
 
-from soilrig.config.rig import UNITS, Channel, ChannelName, Rig
+from soilrig.config.rig import UNITS, Channel, Rig
+from soilrig.config.rig import Sensor as Declared
 from soilrig.config.simulator import Sensor as SensorTruth
 from soilrig.config.simulator import SensorFault, Simulator
 from soilrig.simulators.lags import SecondOrder
@@ -16,12 +18,22 @@ _BUTTERWORTH = math.sqrt(0.5)
 _LOADS_AND_MOVEMENTS = ("Nm", "N", "rad", "mm")
 
 
+def raw_of(sensor: Declared, values: Any) -> Any:
+    """Invert a calibration that is nearly a straight line."""
+    constant, slope, *curvature = sensor.coefficients
+    raw = (values - constant) / (slope or 1.0)
+    for _ in range(8 if curvature and slope else 0):
+        raw += (values - np.polyval(sensor.coefficients[::-1], raw)) / slope
+    return raw
+
+
 class Sensor:
     """Raw values are called volts, though a digital instrument's are in its own unit."""
 
     def __init__(self, name: str, channel: Channel, truth: Simulator, seed: int) -> None:
         acquisition, own = truth.acquisition, truth.sensors.get(name, SensorTruth())
-        self.random = np.random.default_rng([seed % 2**64, get_args(ChannelName).index(name)])
+        stream = list(UNITS).index(name) if name in UNITS else zlib.crc32(name.encode())
+        self.random = np.random.default_rng([seed % 2**64, stream])
         constant, slope = channel.coefficients[:2]
         self.per_volt = own.per_volt or abs(slope) or 1.0
         self.zero = constant if abs(constant) > _LIVE_ZERO_V * self.per_volt else 0.0
@@ -35,7 +47,7 @@ class Sensor:
         lsb = volt * 2 * acquisition.range_V / 2**acquisition.bits
         self.noise = lsb * acquisition.noise_lsb if own.noise is None else own.noise
         self.hum = volt * acquisition.hum_V if own.hum is None else own.hum
-        shaken = UNITS[name] in _LOADS_AND_MOVEMENTS
+        shaken = UNITS.get(name) in _LOADS_AND_MOVEMENTS
         self.tone = shaken * lsb * acquisition.tone_lsb if own.tone is None else own.tone
         self.slow_noise = lsb * acquisition.slow_noise_lsb
         self.slow_noise = self.slow_noise if own.slow_noise is None else own.slow_noise

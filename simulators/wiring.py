@@ -5,7 +5,7 @@ from typing import Any
 
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
-from soilrig.config.rig import Rig
+from soilrig.config.rig import Rig, keys_of
 
 
 def as_wired(rig: Rig, by_maker: Mapping[str, Mapping[str, str]] | None = None) -> Rig:
@@ -34,7 +34,7 @@ def as_wired(rig: Rig, by_maker: Mapping[str, Mapping[str, str]] | None = None) 
                 taken.add((side[place].device, port))
                 true[place] = port
         for place in side:
-            rig = replaced(rig, [*place.split("."), "port"], true.get(place, f"no port ({place})"))
+            rig = replaced(rig, [*keys_of(place), "port"], true.get(place, f"no port ({place})"))
     return rig
 
 

@@ -87,6 +87,7 @@ class _Reduction:
         results = Results(
             method=plan.method,
             simulated=recording.simulated,
+            real_parts=recording.rig.real_parts() if recording.rig else {},
             stop_reason=recording.stop_reason,
             stages=tuple(map(self._stage, self._loadings, self._controls())),
             specimen=self._history(),

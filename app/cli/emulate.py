@@ -29,9 +29,14 @@ def emulate(
             help="A fault, timed from the first connection, such as unplugged:daq@60. Repeatable.",
         ),
     ] = None,
+    real: Annotated[
+        list[str] | None,
+        typer.Option(metavar="DEVICE", help="Leave this device to the hardware. Repeatable."),
+    ] = None,
 ) -> None:
     """Serve a simulated rig over its devices' own protocols, until Ctrl-C."""
     from soilrig.config.files import BUNDLED, load_plan
+    from soilrig.config.rig.mixed import partly_real
     from soilrig.simulators.emulators import hands
     from soilrig.simulators.emulators.emulator import Emulator
     from soilrig.simulators.emulators.faults import parse_fault
@@ -41,10 +46,14 @@ def emulate(
     rig = rig or ("ni-torsion" if the_plan.torsional else "triaxial")
     bundled = {path.stem: path for path in BUNDLED.glob("rigs/*.toml")}
     faults = [parse_fault(text) for text in fault or ()]
-    with Emulator(bundled.get(rig, Path(rig)), the_plan, seed, soil, faults) as emulator:
+    source = bundled.get(rig, Path(rig))
+    with Emulator(source, the_plan, seed, soil, faults, real or ()) as emulator:
         emulator.write_rig(out)
         for name, entry in emulator.bench.rig.devices.items():
-            print(f"{name}: {entry.driver} at", *emulator.addresses[name].values())
+            if name in emulator.addresses:
+                print(f"{name}: {entry.driver} at", *emulator.addresses[name].values())
+        if emulator.bench.rig.real_parts():
+            show(partly_real(emulator.bench.rig))
         for place, port in emulator.rewired().items():
             show(say("sim.rewired", place=place, port=port))
         show(say("sim.next", plan=plan, out=out))

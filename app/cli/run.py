@@ -121,6 +121,7 @@ def run(
     detached: Detached = False,
     trace: Trace = None,
     procedure: OwnProcedure = None,
+    real_outputs: RealOutputs = False,
 ) -> None:
     """Run a test."""
     from soilrig.running.storage import storage_warning
@@ -139,6 +140,7 @@ def run(
         if checked.queries:
             confirm(say("terminal.confirm_figures"))
         confirm(say("terminal.confirm_run"))
+    session.rig = with_real_outputs(session.rig, real_outputs, may_ask=not detached)
     _conduct(session, mqtt, detached, strict)
 
 
@@ -154,6 +156,7 @@ def resume(
     detached: Detached = False,
     trace: Trace = None,
     procedure: OwnProcedure = None,
+    real_outputs: RealOutputs = False,
 ) -> None:
     """Take over a run that was cut short, and continue with its next step."""
     from soilrig.config.files import load_rig
@@ -168,6 +171,7 @@ def resume(
         for note in session.past.notes:
             show(say("terminal.aside", text=note))
         confirm(say("terminal.confirm_unload" if session.past.final else "terminal.confirm_resume"))
+    session.rig = with_real_outputs(session.rig, real_outputs, may_ask=not detached)
     _conduct(session, mqtt, detached, strict)
 
 
@@ -199,22 +203,19 @@ def _outline(plan: "Plan", rig: "Rig", checked: "Preflight") -> None:
 
 def with_real_outputs(rig: "Rig", allowed: bool, may_ask: bool = True) -> "Rig":
     """Ask before hardware follows a simulated sensor. `--yes` does not answer this."""
-    if (places := rig.outputs_to_allow()) and not allowed:
-        try:
-            if not may_ask:
-                raise EOFError
-            show(say("mixed.real_outputs", names=places))
-            confirm(say("mixed.confirm"))
-        except (EOFError, InputError):
-            raise InputError(say("mixed.not_allowed", names=places)) from None
-    return rig.allowing_real_outputs() if places else rig
+    if not (places := rig.outputs_to_allow()) or not (allowed or may_ask):
+        return rig
+    if not allowed:
+        show(say("mixed.real_outputs", names=places))
+        confirm(say("mixed.confirm"), unanswered=say("mixed.not_allowed", names=places))
+    return rig.allowing_real_outputs()
 
 
-def confirm(question: str) -> None:
+def confirm(question: str, unanswered: str = "") -> None:
     try:
         answer = input(f"{local(question)} [y/N] ")
     except EOFError:
-        raise InputError(say("terminal.unconfirmed")) from None
+        raise InputError(unanswered or say("terminal.unconfirmed")) from None
     if answer.strip().lower() not in ("y", "yes"):
         raise typer.Exit(1)
 

@@ -63,7 +63,7 @@ def load_run(folder: Path, rig: Rig | None = None) -> Recording:
             rig=rig or record.rig,
             simulated=record.rig.simulated,
             soil=soil_in_words(record.meta.get("soil"), record.rig.simulator)
-            if record.rig.in_process
+            if record.rig.specimen_in_process
             else "",
             stop_reason=reason,
             started=record.meta.get("started", ""),

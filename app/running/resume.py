@@ -82,9 +82,9 @@ def resumed_session(
             start_s=end_s + max(gap_s or 0.0, 1.0),
             gap_s=gap_s,
             last_commands=last_commands,
-            trims_kPa=status.trims_kPa if status and not rig.in_process else {},
+            trims_kPa=status.trims_kPa if status and not rig.specimen_in_process else {},
             retare=partial(carry_tare, rig, tares[-1], last_raw)
-            if last_raw and not rig.in_process
+            if last_raw and not rig.specimen_in_process
             else partial(choose_tare, rig),
             identities=identities,
             final=Ending(reason, _last_detail(events)) if ahead == "unload" else None,

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from fnmatch import fnmatch
 from typing import Any
 
+from soilrig.config.errors import InputError
 from soilrig.config.files import validate
 from soilrig.config.messages import say
 from soilrig.config.rig import Rig
 
 _LIMITS = ("limits.*", "actuators.*.max_command", "pressures.*.max_kPa")
-_TAKEN = ("devices.*", "commissioning*")
+_TAKEN = ("devices.*", "commissioning*", "emulator_port")
 
 
 def changed_rig(
@@ -23,6 +24,10 @@ def changed_rig(
     """
     tables, tighter, notes = recorded.model_dump(), dict(earlier), list[str]()
     if given:
+        both = (name for name in given.devices if name in recorded.devices)
+        if swapped := [name for name in both if given.is_real(name) != recorded.is_real(name)]:
+            raise InputError(say("mixed.changed", rig=given.name, names=swapped))
+        tables["emulator_port"] = given.emulator_port
         old, new = _by_place(tables) | tighter, _by_place(given.model_dump())
         tables["devices"], ignored, taken = given.model_dump()["devices"], [], {}
         for place in (p for p in sorted(old | new) if old.get(p) != new.get(p)):

@@ -18,6 +18,7 @@ from soilrig.config.events import Event, Gap, Resumed
 from soilrig.config.messages import joined, say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
+from soilrig.config.rig.mixed import partly_real
 from soilrig.control.bench import Procedure
 from soilrig.control.bench.users import run_users, source_of
 from soilrig.control.loop import Loop, ServoFactory, Takeover, axes_of, pressures_of
@@ -115,7 +116,7 @@ class Session:
             self.checked.require()
         acquisition, heartbeat = Acquisition(self.rig, self.devices), None
         run_id = self.past.run_id if self.past else uuid.uuid4().hex
-        if self.rig.in_process:
+        if self.rig.specimen_in_process:
             self.operator.stand_in = simulated_hand(self.devices)
         with ExitStack() as stack:
             if not self.past:
@@ -190,6 +191,8 @@ class Session:
     def _warn(self, loop: Loop) -> None:
         if warning := wiring_warning(self.rig):
             loop.alarm("unproved_wiring", warning)
+        if self.rig.real_parts():
+            loop.alarm("partly_real", partly_real(self.rig))
         if warning := storage_warning(self.folder):
             loop.alarm("unsafe_folder", warning)
         if not (past := self.past):
@@ -198,7 +201,7 @@ class Session:
         loop.log(Resumed(dict(past.limits), past.final.reason if past.final else None))
         for note in past.notes:
             loop.alarm("rig_changed", note)
-        if self.rig.in_process:
+        if self.rig.specimen_in_process:
             loop.alarm("specimen_replaced", say("alarm.fresh_specimen"))
 
     def _new_meta(self, run_id: str) -> dict[str, object] | None:

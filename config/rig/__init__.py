@@ -117,6 +117,7 @@ class Rig(Table):
     name: Annotated[str, Field(min_length=1)]
     emulated: bool = False
     real_devices: tuple[str, ...] = ()  # of an emulated rig: those that are hardware all the same
+    emulator_port: Annotated[int, Field(ge=1, le=65535)] | None = None  # that hears what they do
     timing: Timing = Timing()
     devices: dict[str, DeviceEntry]
     channels: dict[ChannelName, Channel]
@@ -139,14 +140,17 @@ class Rig(Table):
         return self.simulated and all(entry.driver == "sim" for entry in self.devices.values())
 
     @property
+    def specimen_in_process(self) -> bool:
+        """Whether any device is. The specimen then starts and ends with the process."""
+        return any(entry.driver == "sim" for entry in self.devices.values())
+
+    @property
     def simulated(self) -> bool:
-        """Whether any device is."""
-        return self.emulated or any(entry.driver == "sim" for entry in self.devices.values())
+        return self.emulated or self.specimen_in_process
 
     def is_real(self, device: str) -> bool:
-        if self.emulated:
-            return device in self.real_devices
-        return self.devices[device].driver != "sim"
+        listed = device in self.real_devices or not self.emulated
+        return listed and self.devices[device].driver != "sim"
 
     def real_parts(self) -> dict[str, list[str]]:
         """Of a simulated rig: each device that is hardware, with the places that it serves."""

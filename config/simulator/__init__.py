@@ -87,6 +87,15 @@ class Sensor(Table):
     delay_s: NonNegative | None = None
 
 
+class Extra(Table):
+    """An extra sensor feels `value`, plus `per_min` each minute, plus the channel it `follows`."""
+
+    value: float | None = None  # left out, it is 20, or 0 with `follows`
+    per_min: float = 0.0
+    follows: str | None = None
+    noise: NonNegative | None = None  # left out, it is the sensor's resolution
+
+
 class Drive(Table):
     """In rad and N·m, or mm and N."""
 
@@ -151,6 +160,7 @@ class Simulator(Table):
     valve_travel_s: NonNegative = 0.2
     acquisition: Acquisition = Acquisition()
     sensors: dict[str, Sensor] = {}
+    extra: dict[str, Extra] = {}
     torsion: TorsionDrive = TorsionDrive()
     axial: AxialDrive = AxialDrive()
     regulators: Regulators = Regulators()

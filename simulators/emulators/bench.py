@@ -12,13 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilrig.config.plan import Plan
-from soilrig.config.rig import Channel, Output, Port, Rig
+from soilrig.config.rig import Output, Port, Rig
 from soilrig.config.simulator import Simulator
 from soilrig.drivers import clock
 from soilrig.drivers.device import Converter
 from soilrig.simulators.device import from_plant, to_plant
 from soilrig.simulators.plant import Plant
 from soilrig.simulators.sampler import Sampler
+from soilrig.simulators.sensors import raw_of
+from soilrig.simulators.shadow import Listener
 from soilrig.simulators.soils import SoilLike
 
 MEMORY_S = 60.0
@@ -43,6 +45,7 @@ class Bench:
         self.rate_Hz = rate_Hz
         self.count = 0  # samples taken so far
         self.writes: deque[tuple[str, str, float]] = deque(maxlen=1000)  # device, port, raw
+        self.listener: Listener | None = None  # to the rig's real devices
         self._epoch = 0.0
         self._timers: list[Timer] = []
         # The plant's converter gives volts. Spread each sensor's range over them, whatever the
@@ -56,8 +59,8 @@ class Bench:
         self.plant = Plant(rig.model_copy(update={"channels": channels}), plan, seed, soil)
         self._per_volt = np.array(list(per_volt.values()))[:, None]
         self._sampler: Sampler | None = None
-        self._readings = np.zeros((len(channels), round(MEMORY_S * rate_Hz)))
-        self._inputs = {(c.device, c.port): (i, c) for i, c in enumerate(rig.channels.values())}
+        self._readings = np.zeros((len(rig.sensors()), round(MEMORY_S * rate_Hz)))
+        self._inputs = {(c.device, c.port): (i, c) for i, c in enumerate(rig.sensors().values())}
         self._outputs = {(port.device, port.port): (place, port) for place, port in rig.outputs()}
         self._lock = threading.RLock()
 
@@ -80,6 +83,8 @@ class Bench:
             due = max(1, int((clock.now_s() - self._epoch) * self.rate_Hz))
             while self.count < due:
                 self._step(self._sampler, min(due - self.count, math.ceil(_STEP_S * self.rate_Hz)))
+            for place, value in self.listener.heard() if self.listener else ():
+                self.plant.command(place, value)
 
     def wait_s(self, count: int) -> float:
         """How long until `count` samples have been taken."""
@@ -93,8 +98,9 @@ class Bench:
         """Raw samples of an input. One that nothing is wired to reads zero."""
         if (device, port) not in self._inputs:
             return np.zeros(count)
-        row, channel = self._inputs[device, port]
-        return _raw(channel, self._readings[row].take(range(start, start + count), mode="wrap"))
+        row, sensor = self._inputs[device, port]
+        values = self._readings[row].take(range(start, start + count), mode="wrap")
+        return raw_of(sensor, values) if row < len(self._per_volt) else values
 
     def read(self, device: str, port: str) -> float:
         return float(self.samples(device, port, self.count - 1, 1)[0])
@@ -130,7 +136,9 @@ class Bench:
     def _step(self, sampler: Sampler, count: int) -> None:
         sampler.advance(count)
         columns = np.arange(self.count, self.count + count) % self._readings.shape[1]
-        self._readings[:, columns] = sampler.take() * self._per_volt
+        self._readings[: len(self._per_volt), columns] = sampler.take() * self._per_volt
+        for row, name in enumerate(self.rig.extra, len(self._per_volt)):  # these are kept raw
+            self._readings[row, columns] = self.plant.extra_samples(name, count)
         self.count += count
         for timer in self._timers:
             if timer.due_s <= self.plant.time_s:
@@ -141,12 +149,3 @@ class Bench:
 def _sign(port: Port) -> float:
     """Here a rig file is right about its wiring, negative scales included."""
     return math.copysign(1, port.scale) if isinstance(port, Output) else 1
-
-
-def _raw(channel: Channel, values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Invert a calibration that is nearly a straight line."""
-    constant, slope, *curvature = channel.coefficients
-    raw = (values - constant) / slope
-    for _ in range(8 if curvature else 0):
-        raw += (values - np.polyval(channel.coefficients[::-1], raw)) / slope
-    return raw

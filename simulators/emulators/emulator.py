@@ -1,8 +1,8 @@
-"""Serve every device of a rig file on loopback, all attached to one simulated rig."""
+"""Serve the devices of a rig file on loopback, all attached to one simulated rig."""
 
 import threading
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Collection, Iterable
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
@@ -21,6 +21,7 @@ from soilrig.drivers.registry import create_device
 from soilrig.simulators.emulators.bench import Bench
 from soilrig.simulators.emulators.faults import WireFault
 from soilrig.simulators.emulators.instrument import Instrument
+from soilrig.simulators.shadow import Listener
 from soilrig.simulators.soils import SoilLike
 from soilrig.simulators.wiring import as_wired
 
@@ -31,13 +32,15 @@ INSTRUMENTS = {
     "contec": "contec.server:Contec",
     "digitshow": "digitshow:DigitShowBoard",
     "lorenz": "lorenz:Lorenz",
+    "modbus": "described.modbus:DescribedModbus",
     "nidaqmx": "ni.server:NiServer",
     "oriental-az": "oriental_az:OrientalAz",
     "pace": "pace:Pace",
     "qsb": "qsb:Qsb",
+    "text": "described.text:DescribedText",
 }
 _UNCLOCKED_HZ = 200.0  # fine enough to show what happens between two polls
-_IDLE_STEP_S = 0.05
+_IDLE_STEP_S, _LISTENING_STEP_S = 0.05, 0.005
 
 
 def _kind(source: Path, name: str, driver: str) -> type[Instrument]:
@@ -49,7 +52,10 @@ def _kind(source: Path, name: str, driver: str) -> type[Instrument]:
 
 
 class Emulator:
-    """Serves within a `with` block. Its clock starts when a driver first calls."""
+    """Serves within a `with` block. Its clock starts when a driver first calls.
+
+    The devices named in `real` are not served. The specimen follows what they do.
+    """
 
     def __init__(
         self,
@@ -58,10 +64,20 @@ class Emulator:
         seed: int = 0,
         soil: SoilLike | None = None,
         faults: Iterable[WireFault | Fault] = (),
+        real: Collection[str] = (),
     ) -> None:
         self._source = rig_path(source)
         rig = load_rig(source)
-        kinds = {name: _kind(source, name, entry.driver) for name, entry in rig.devices.items()}
+        if unknown := [name for name in real if name not in rig.devices]:
+            raise InputError(say("mixed.no_device", device=unknown[0], names=rig.devices))
+        self._real = tuple(name for name in rig.devices if name in real or name in rig.real_devices)
+        kinds = {
+            name: _kind(source, name, entry.driver)
+            for name, entry in rig.devices.items()
+            if name not in self._real
+        }
+        if not kinds:
+            raise InputError(say("mixed.all_real"))
         options = {name: vars(create_device(name, rig))["options"] for name in kinds}
         clocks_Hz = (kind.clock_Hz(name, rig, options[name]) for name, kind in kinds.items())
         rate_Hz = next(filter(None, clocks_Hz), max(_UNCLOCKED_HZ, rig.timing.sample_rate_Hz))
@@ -69,6 +85,8 @@ class Emulator:
         wired = as_wired(rig, {name: kind.WIRING for name, kind in kinds.items()})
         for name, kind in kinds.items():
             wired = kind.with_true_levels(name, wired)
+        if self._real:
+            wired = wired.model_copy(update={"emulated": True, "real_devices": self._real})
         self.bench = Bench(wired, plan, rate_Hz, seed, soil)
         self.instruments = {
             name: kind(name, self.bench, options[name]) for name, kind in kinds.items()
@@ -83,6 +101,8 @@ class Emulator:
         for name, instrument in self.instruments.items():
             self.addresses[name] = instrument.serve()
             self._serving.callback(instrument.stop)
+        if self._real:
+            self.bench.listener = self._serving.enter_context(closing(Listener(self.bench.rig)))
         done = clock.Event()
         clock.Thread(target=self._keep_time, args=(done,), daemon=True).start()
         self._serving.callback(done.set)
@@ -108,7 +128,9 @@ class Emulator:
         # Under its own name it would pass for the real rig on the laboratory's broker.
         document["name"] = self.bench.rig.name.removesuffix("-emulated") + "-emulated"
         document["emulated"] = True
-        if not self.bench.rig.emulated:  # it is about the real devices
+        if listener := self.bench.listener:
+            document["real_devices"], document["emulator_port"] = list(self._real), listener.port
+        if not self._declared.emulated:  # it is about the real devices
             document.pop("commissioning", None)
         for name, address in self.addresses.items():
             document["devices"][name].update(address)
@@ -132,13 +154,14 @@ class Emulator:
             known = ", ".join(self.instruments)
             message = say("sim.fault_device", kind=fault.kind, device=fault.device, known=known)
             raise InputError(message)
-        if isinstance(fault, SensorFault) and fault.channel not in self.bench.rig.channels:
-            known = ", ".join(self.bench.rig.channels)
+        if isinstance(fault, SensorFault) and fault.channel not in self.bench.rig.sensors():
+            known = ", ".join(self.bench.rig.sensors())
             message = say("sim.fault_channel", kind=fault.kind, channel=fault.channel, known=known)
             raise InputError(message)
 
     def _keep_time(self, done: threading.Event) -> None:
         """The specimen and the watchdogs go on while nobody is asking."""
-        while not done.wait(_IDLE_STEP_S):
-            if self.bench.started and self.bench.wait_s(self.bench.count) < -_IDLE_STEP_S:
+        step_s = _LISTENING_STEP_S if self._real else _IDLE_STEP_S
+        while not done.wait(step_s):
+            if self.bench.started and self.bench.wait_s(self.bench.count) < -step_s:
                 self.bench.catch_up()

@@ -7,7 +7,6 @@ from contextlib import suppress
 
 from soilrig.config.errors import InputError
 from soilrig.config.messages import local
-from soilrig.config.rig import UNITS
 from soilrig.simulators.emulators.emulator import Emulator
 from soilrig.simulators.emulators.faults import parse_fault
 
@@ -43,9 +42,10 @@ def act(emulator: Emulator, line: str) -> str:
                 emulator.inject(parse_fault(text))
             case [_, *_]:
                 return HELP
-        facts = [f"{name} {plant.true(name):.5g} {UNITS[name]}" for name in plant.rig.channels]
+        rig = plant.rig
+        facts = [f"{name} {plant.true(name):.5g} {rig.unit(name)}" for name in rig.sensors()]
         facts.append("valve open" if plant.valve_open else "valve closed")
-        for axis in plant.rig.actuators:
+        for axis in rig.actuators:
             drive = plant.drives[axis]
             facts.append(f"{axis} drive {f'at {drive.command:.3g}' if drive.enabled else 'off'}")
         return f"{plant.time_s:.1f} s: {', '.join(facts)}"

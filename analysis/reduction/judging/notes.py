@@ -18,6 +18,7 @@ from soilrig.config.events import End, Resumed, facts_of
 from soilrig.config.messages import at, joined, say
 from soilrig.config.methods import monotonic_method
 from soilrig.config.plan import Plan
+from soilrig.config.rig.mixed import partly_real
 
 _MOST_AMPLITUDE_PCT, _MOST_PEAK_PCT = 3.0, 10.0  # off the load that was asked for
 _UNSURE_PCT, _UNSURE_POINTS = 2.0, 0.5  # of the modulus and of the damping
@@ -26,6 +27,8 @@ _SLOW_LINE_S = 0.3  # the lag of a pore pressure line with a little air in it
 
 def notes(recording: Recording, results: Results, shears: Sequence[ShearCurves]) -> Iterator[str]:
     plan = recording.plan
+    if recording.rig and results.real_parts:
+        yield partly_real(recording.rig)
     yield from (at(slip.key, slip.message) for slip in slips(plan))
     if results.stop_reason in ("operator", "fault", "interrupted"):
         detail = [end.detail for end in facts_of(recording.events, End)[-1:]]
