@@ -1,5 +1,6 @@
 """What every reduction takes: one test's samples, whoever measured them."""
 
+import datetime
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -88,6 +89,12 @@ class Recording:
     timed: bool = True  # or else `time_s` only counts the rows
     sized_as_mounted: bool = False  # of a record made elsewhere, whose own header gave the size
     soil: str = ""  # the simulated one, with its settings
+    extra: tuple[str, ...] = ()  # the columns of a laboratory's own sensors; no result uses them
+
+    @property
+    def day(self) -> datetime.date | None:
+        """On which it began."""
+        return datetime.date.fromisoformat(self.started[:10]) if self.started else None
 
     def events_of(self, kind: str) -> list[Event]:
         return [event for event in self.events if event.kind == kind]

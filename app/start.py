@@ -57,7 +57,7 @@ def run(
     session = start(plan, rig, folder, procedure=procedure, soil=soil, seed=seed, realtime=realtime)
     if allow_real_outputs:
         session.rig = session.rig.allowing_real_outputs()
-    for query in session.checked.queries if session.checked else ():
+    for query in session.checked.warnings if session.checked else ():
         complain("warning", query)
     ending, test = conduct(session, progress=progress, in_script=True)
     if progress:

@@ -2,7 +2,7 @@
 
     python benchmarks/motions.py FILE... [--rigs 0] [--stretch N]
 
-`--rigs` adds so many ordinary rigs, qualified, to the reference rig. The figure is the worst error
+`--rigs` adds so many quiet rigs, qualified, to the reference rig. The figure is the worst error
 of the peaks above half the largest.
 """
 
@@ -45,7 +45,9 @@ def main() -> None:
     parser.add_argument("--stretch", type=float)
     options = parser.parse_args()
     rigs = {"reference": load_rig("sim")}
-    rigs |= {f"seed {seed}": qualified(seed) for seed in range(1000, 1000 + options.rigs)}
+    rigs |= {
+        f"seed {seed}": qualified(seed, quiet=True) for seed in range(1000, 1000 + options.rigs)
+    }
     for name, rig in rigs.items():
         for motion in options.motions:
             for case in CASES:

@@ -46,10 +46,13 @@ def qualified(seed: int, quiet: bool = False) -> Rig:
 
 @contextmanager
 def prepared(
-    plan: Plan, each_tick: Callable[[Loop], None] | None = None, **simulator: Any
+    plan: Plan,
+    each_tick: Callable[[Loop], None] | None = None,
+    rig: Rig | None = None,
+    **simulator: Any,
 ) -> Iterator[Session]:
     """A session ready to run, in a folder that lasts as long as the block."""
-    rig = load_rig("sim")
+    rig = rig or load_rig("sim")
     with tempfile.TemporaryDirectory() as folder:
         devices = build_devices(rig, plan, **simulator)
         yield Session(plan, rig, devices, Path(folder), watchers=[each_tick] if each_tick else [])

@@ -3,7 +3,7 @@ analysis, MQTT to a Mosquitto, and a console with its page open in Chromium.
 
 The work is all the time from one block's arrival to asking for the next.
 
-    python benchmarks/tick.py
+    python benchmarks/tick.py [EXTRA_SENSORS]
 """
 
 import shutil
@@ -24,6 +24,7 @@ from soilrig.feeds.mqtt import Publisher
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.mosquitto import Mosquitto, eventually, free_port, listening
+from support.runs import make_rig
 
 WATCH = """
 import sys
@@ -40,7 +41,8 @@ with sync_playwright() as playwright:
 def watched_console(folder: str) -> Iterator[None]:
     port = free_port()
     serve = [sys.executable, "-m", "soilrig", "console", folder, f"--port={port}", "--no-browser"]
-    watch = [sys.executable, "-c", WATCH, shutil.which("chromium"), f"http://127.0.0.1:{port}/run"]
+    browser_path = shutil.which("chromium") or shutil.which("chromium-headless-shell")
+    watch = [sys.executable, "-c", WATCH, browser_path, f"http://127.0.0.1:{port}/run"]
     with ExitStack() as stack:
         console = stack.enter_context(subprocess.Popen(serve, stdout=subprocess.DEVNULL))
         stack.callback(console.terminate)
@@ -61,11 +63,15 @@ def main() -> None:
         loading = loop.phase == "loading"
 
     plan = plan_like("staged", consolidation=CONSOLIDATED, loading={"last_strain_pct": 0.003})
+    count = int(sys.argv[1]) if sys.argv[1:] else 0
+    rig = make_rig(
+        extra={f"t{n}": {"device": "daq", "port": f"t{n}", "unit": "degC"} for n in range(count)}
+    )
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         broker = stack.enter_context(Mosquitto(Path(folder)))
         stack.enter_context(watched_console(folder))
-        session = stack.enter_context(prepared(plan, note, realtime=True))
+        session = stack.enter_context(prepared(plan, note, rig=rig, realtime=True))
         publisher = Publisher(with_url(None, broker.url), session.rig.name, session.folder)
         session.viewers = [stack.enter_context(publisher)]
         daq = session.devices["daq"]

@@ -53,7 +53,10 @@ def rig_path(path: File) -> Path:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    return parse_toml(read_text(path), path)
+
+
+def parse_toml(text: str, path: object) -> dict[str, Any]:
     try:
         return _shallow(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:

@@ -2,14 +2,14 @@
 
 import difflib
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from soilrig.config.messages import say
 from soilrig.config.model import Count, NonNegative, Positive, Signed, Table
-from soilrig.config.state_names import PATH_NAMES, SIZES, UNTIL_NAMES
+from soilrig.config.state_names import PATH_NAMES, SIZES
 
 Control = Literal["load", "displacement"]
 StageControl = Literal[Control, "auto"]  # load, for as long as a constant load fixes the strain
@@ -18,24 +18,23 @@ _USUAL_KPA_PER_PCT = 500.0
 Values = dict[str, Annotated[float, Field(ge=-1e9, le=1e9)]]
 
 
-def _require_known(names: Iterable[str], known: Collection[str]) -> None:
-    for name in names:
-        if name not in known:
-            nearest = difflib.get_close_matches(name, known, n=1, cutoff=0.75)
-            hint = say("file.nearest", nearest=nearest[0]) if nearest else None
-            hint = hint or say("file.use", names=known)
-            raise ValueError(say("plan.quantity", key=name, hint=hint))
+def unknown_quantity(name: str, known: Collection[str]) -> str:
+    nearest = difflib.get_close_matches(name, known, n=1, cutoff=0.75)
+    hint = say("file.nearest", nearest=nearest[0]) if nearest else say("file.use", names=known)
+    return say("plan.quantity", key=name, hint=hint)
 
 
 class Timed(Table):
-    """A step that may end early, when any quantity of `until` reaches its value."""
+    """A step that may end early, when any quantity of `until` reaches its value.
+
+    That may be an extra sensor's column, so its names are checked against the rig.
+    """
 
     until: Values = {}
 
     @field_validator("until")
     @classmethod
     def _known_ends(cls, until: Values) -> Values:
-        _require_known(until, UNTIL_NAMES)
         for name in SIZES:
             if not 0 < until.get(name, 1) < 100:
                 raise ValueError(say("plan.until_size", name=name))
@@ -60,7 +59,9 @@ class StressPath(Timed):
     @field_validator("to", "by", "hold")
     @classmethod
     def _known_quantities(cls, names: Collection[str]) -> Collection[str]:
-        _require_known(names, PATH_NAMES)
+        for name in names:
+            if name not in PATH_NAMES:
+                raise ValueError(unknown_quantity(name, PATH_NAMES))
         return names
 
     @model_validator(mode="after")

@@ -110,7 +110,8 @@ class Loop:
         self.calibration = Calibration(rig, found.segment.channels, found.segment.tare)
         steps, tone = self.calibration.raw_resolutions(), Tone.qualified(rig, self.calibration)
         self._cleaner = Cleaner(found.quiet, self._rate_Hz, steps, tone)
-        self._noise_revision = 0
+        self._noise_revision, self._steered = 0, len(self.calibration.channels)
+        self._block = np.full((len(found.segment.channels), 1), np.nan)  # the latest, whole
         self.sensors = self.calibration.sensors(level_of(found.quiet))
         self.readings = self.whole_readings = self.calibration.quantities(self.sensors)
         self.kPa_per_N = 1000 / self.size().area_mm2
@@ -182,6 +183,7 @@ class Loop:
         if chunk := self._chunker.add(self.time_s, block, commands, self._tagged, slow):
             self._publish(chunk)
         self.time_s = self._start_s + (self._acquisition.count - self._first) / self._rate_Hz
+        self._block, block = block, block[: self._steered]
         means = self._cleaner.means(block)
         self.sensors = self.calibration.sensors(means)
         self.readings = self.calibration.quantities(self.sensors)
@@ -257,7 +259,13 @@ class Loop:
         """The latest whole readings, with the stresses and strains that they give."""
         state = self.whole_readings | {"phase": _PHASE_INDEX[self.phase]}
         state |= self.meter(state)
-        return state | derived(state)
+        return state | derived(state) | self.extra_readings()
+
+    def extra_readings(self) -> dict[str, float]:
+        """Worked out only when asked for, so that they cost a tick nothing."""
+        if not len(rows := self._block[self._steered :]):
+            return {}
+        return self.calibration.extras((np.add.reduce(rows, 1) / rows.shape[1]).tolist())
 
     @property
     def excess_pore_kPa(self) -> float:

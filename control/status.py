@@ -16,6 +16,8 @@ from soilrig.daq.live import Status
 class _Running(RigState, Protocol):
     learned: Learned
 
+    def extra_readings(self) -> dict[str, float]: ...
+
 
 @dataclass
 class Progress:
@@ -53,7 +55,7 @@ def status_of(
         cycle=progress.cycle,
         cycles=progress.cycles,
         remaining_s=0.0 if stop_reason else remaining_s,
-        readings={name: _finite(value) for name, value in state.readings.items()},
+        readings={n: _finite(v) for n, v in (state.readings | state.extra_readings()).items()},
         targets_kPa=targets_kPa,
         axial_stress_kPa=_finite(state.axial_stress_kPa),
         valve_open=state.valve_open,

@@ -25,7 +25,8 @@ class Until:
         loaded = (used.stress.column, used.strain.column, 0)
         self._stress, self._strain, self._way = driven or loaded
         state = loop.state()
-        self._ways = {n: 1 if v > state[n] else -1 for n, v in limits.items() if n not in SIZES}
+        self._ways = {name: 0 for name in limits if name not in SIZES}
+        self._choose_ways(state)
         self._least_pct = self._most_pct = state[self._strain]
         self._stress_kPa, self._peak_kPa, self._time_s = state[self._stress], 0.0, loop.time_s
         self._past: set[str] = set()
@@ -36,6 +37,8 @@ class Until:
         if not self._limits:
             return False
         state = self._loop.state()
+        if not all(self._ways.values()):
+            self._choose_ways(state)
         past = {n for n, way in self._ways.items() if way * (state[n] - self._limits[n]) >= 0}
         if not cycling and len(self._ways) < len(self._limits):
             past |= self._sizes_so_far(state)
@@ -44,6 +47,12 @@ class Until:
 
     def met_by_half_cycle(self, swing_pct: float, amplitude_kPa: float) -> bool:
         return self._ends(self._sizes(swing_pct, amplitude_kPa))
+
+    def _choose_ways(self, state: Mapping[str, float]) -> None:
+        """From each quantity's first reading. An extra sensor may be silent for a time."""
+        for name, way in self._ways.items():
+            if not way and state[name] == state[name]:
+                self._ways[name] = 1 if self._limits[name] > state[name] else -1
 
     def _sizes_so_far(self, state: Mapping[str, float]) -> set[str]:
         dt_s, self._time_s = self._loop.time_s - self._time_s, self._loop.time_s

@@ -30,14 +30,15 @@ class Acquisition:
         self.realtime = self.clock.realtime if self.clock else True
         self.pollers = {n: Poller(d) for n, d in devices.items() if isinstance(d, PolledDevice)}
         order = [*(device.name for device in clocked), *self.pollers]
-        self._ports = {
-            str(name): channel
-            for device in order
-            for name, channel in rig.channels.items()
-            if channel.device == device
-        }
-        self.channels = list(self._ports)
-        self._rows: list[int] | None = None  # of a clocked device that has inputs to spare
+        sensors = rig.sensors()
+        arriving = [name for device in order for name in sensors if sensors[name].device == device]
+        self.channels = [name for name in arriving if name not in rig.extra]
+        self.sensors = self.channels + [name for name in arriving if name in rig.extra]
+        self._ports = {name: sensors[name] for name in self.sensors}
+        # A device may have inputs that this test does not read.
+        given = [(device, port) for device in order for port in devices[device].inputs]
+        rows = [given.index((port.device, port.port)) for port in self._ports.values()]
+        self._rows = None if rows == list(range(len(given))) else np.array(rows, int)
         self.sample_rate_Hz = rig.timing.sample_rate_Hz
         self.count = 0  # samples read so far
         self._epoch = 0.0  # the PC's time at sample zero
@@ -76,9 +77,6 @@ class Acquisition:
             poller.start()
         if self.clock:
             self.sample_rate_Hz = self.clock.start()
-            used = [port.port for port in self._ports.values() if port.device == self.clock.name]
-            if len(used) < len(self.clock.inputs):
-                self._rows = [list(self.clock.inputs).index(port) for port in used]
         self._epoch = clock.now_s()
 
     def delays_s(self) -> dict[str, float]:
@@ -97,7 +95,7 @@ class Acquisition:
             max(poller.period_s, poller.device.converter(port.port).refresh_s)
             if (poller := self.pollers.get(port.device))
             else 0.0
-            for port in self._ports.values()
+            for port in map(self._ports.__getitem__, self.channels)
         )
         return [max(1, math.ceil(period_s * self.sample_rate_Hz - 0.01)) for period_s in periods_s]
 
@@ -111,14 +109,18 @@ class Acquisition:
             self._unsent.setdefault(port.device, {})[port.port] = value
 
     async def next_block(self, count: int) -> NDArray[np.float64]:
-        """Send the outputs, then await `count` samples: a row for each of `channels`.
+        """Send the outputs, then await `count` samples: a row for each of `sensors`.
 
         The wait is on this thread, which has nothing else to do. Handing it to another costs two
         wake-ups a tick, which made the slowest ticks five times slower.
         """
-        return self.exchange(count)
+        return self.exchange_all(count)
 
     def exchange(self, count: int) -> NDArray[np.float64]:
+        """Only the rows of `channels`, which come first."""
+        return self.exchange_all(count)[: len(self.channels)]
+
+    def exchange_all(self, count: int) -> NDArray[np.float64]:
         """`next_block`, for a caller that may block."""
         unsent, self._unsent = self._unsent, {}
         for name, values in unsent.items():
@@ -126,20 +128,21 @@ class Acquisition:
         end_s = (self.count + count) / self.sample_rate_Hz
         if self.clock:
             block = self.clock.read_block(count)
-            block = block if self._rows is None else block[self._rows]
         else:
             clock.sleep_until(self._epoch + end_s)
             block = np.empty((0, count))
         self.count += count
-        if not self.pollers:
-            return block
+        if self.pollers:
+            block = np.vstack([block, *self._polled(count, end_s)])
+        return block if self._rows is None else block[self._rows]
+
+    def _polled(self, count: int, end_s: float) -> list[NDArray[np.float64]]:
         if self.clock:
             # No block arrives early, so the earliest arrival places the DAQ's clock on the PC's.
             drift_s = _CLOCK_DRIFT * count / self.sample_rate_Hz
             self._epoch = min(self._epoch + drift_s, clock.now_s() - end_s)
         moments = self._epoch + np.arange(self.count - count, self.count) / self.sample_rate_Hz
-        rows = [row for poller in self.pollers.values() for row in poller.resample(moments)]
-        return np.vstack([block, *rows])
+        return [poller.resample(moments) for poller in self.pollers.values()]
 
     def late_s(self) -> float:
         """How far the loop is behind the samples."""

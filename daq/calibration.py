@@ -46,6 +46,9 @@ def _clip(value: Any, low: float, high: float) -> Any:
 
 class Calibration:
     def __init__(self, rig: Rig, names: Sequence[str], tare: Mapping[str, float]) -> None:
+        """The `names` of extra sensors come last."""
+        self._extras = [(rig.column(n), rig.extra[n].coefficients) for n in names if n in rig.extra]
+        names = [name for name in names if name not in rig.extra]
         self.channels: dict[str, Channel] = {name: rig.channels[name] for name in names}  # type: ignore[index]
         self._piston = rig.piston
         self._terms = [(name, c.coefficients) for name, c in self.channels.items()]
@@ -72,6 +75,11 @@ class Calibration:
             name: terms[0] + terms[1] * value if len(terms) == 2 else polynomial(terms, value)
             for (name, terms), value in zip(self._terms, raw, strict=True)
         }
+
+    def extras(self, raw: Any) -> dict[str, Any]:
+        """By column, from the rows that follow the channels'."""
+        pairs = zip(self._extras, raw, strict=True)
+        return {column: polynomial(terms, values) for (column, terms), values in pairs}
 
     def quantities(self, sensors: Mapping[str, Any]) -> dict[str, Any]:
         """What the specimen feels, under the exported names."""

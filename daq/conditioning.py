@@ -23,7 +23,7 @@ def channel_delays_s(rig: Rig, segment: Segment) -> dict[str, float]:
     """How late each channel is, for its sensor and its device together."""
     return {
         name: channel.delay_s + segment.delays_s.get(name, 0.0)
-        for name, channel in rig.channels.items()
+        for name, channel in rig.sensors().items()
         if name in segment.channels
     }
 
@@ -34,8 +34,9 @@ class Conditioner:
     def __init__(self, rig: Rig, segment: Segment, removed: Removed | None = None) -> None:
         self._calibration = Calibration(rig, segment.channels, segment.tare)
         delays_s = channel_delays_s(rig, segment)
-        earliest_s = min(delays_s.values())
-        self._shifts_s = [delays_s[name] - earliest_s for name in segment.channels]
+        earliest_s = min(delays_s[name] for name in self._calibration.channels)
+        self._shifts_s = [max(0.0, delays_s[name] - earliest_s) for name in segment.channels]
+        self._steered = len(self._calibration.channels)  # the rows after these are never cleaned
         self._waiting: Columns = {}
         self._removed = removed or Removed()
         self._resolutions = self._calibration.raw_resolutions()
@@ -53,21 +54,23 @@ class Conditioner:
         self._waiting = {name: values[ready:] for name, values in data.items()}
         if not ready:
             return {}
-        aligned = (
+        aligned = [
             np.interp(time_s[:ready] + shift_s, time_s, data["raw"][:, row])
             for row, shift_s in enumerate(self._shifts_s)
-        )
+        ]
         columns = {name: values[:ready] for name, values in data.items() if name != "raw"}
-        sensors = self._calibration.sensors(aligned)
+        sensors = self._calibration.sensors(aligned[: self._steered])
         columns |= self._calibration.quantities(sensors)
+        columns |= self._calibration.extras(aligned[self._steered :])
         return columns | self._calibration.gauges(sensors, columns.get("axial_force_N", 0.0))
 
     def _cleaned(self, chunk: Chunk) -> Chunk:
         if chunk.raw.shape[1] == 1:
             return chunk
         silence = partial(self._silence, self._tone, chunk) if self._tone else None
-        raw = clean(chunk.raw, chunk.step_s, self._resolutions, self._removed, silence)
-        return replace(chunk, raw=raw)
+        raw, extra = chunk.raw[: self._steered], chunk.raw[self._steered :]
+        cleaned = clean(raw, chunk.step_s, self._resolutions, self._removed, silence)
+        return replace(chunk, raw=np.vstack([cleaned, extra]) if len(extra) else cleaned)
 
     def _silence(self, tone: Tone, chunk: Chunk, samples: Block) -> None:
         count = samples.shape[1]

@@ -19,6 +19,7 @@ _LOOP_STALL_S = 1.0
 _STOP_WAIT_S = 5.0
 _TRIAL_POLLS, _TRIAL_S = 7, 0.5
 _MEMORY_S = 3.0
+_RETRY_S, _IDLE_RETRY_S = 0.01, 2.0  # a dead thermometer must not crowd a line that it shares
 _WAKING_S = 0.003  # how late a sleeping thread may start
 
 
@@ -49,6 +50,8 @@ class Poller:
         self._heard = 0.0
         self._needed = math.inf  # when the loop last asked for samples
         self._drives = False
+        steered_by = {channel.device for channel in device.rig.channels.values()}
+        self._only_recorded = not device.outputs and device.name not in steered_by
         self._abandoned = False
         self._thread = clock.Thread(target=self._run, name=device.name, daemon=True)
 
@@ -91,12 +94,12 @@ class Poller:
             values, self._unsent = self._unsent, {}
         return values
 
-    def resample(self, moments: NDArray[np.float64]) -> list[NDArray[np.float64]]:
+    def resample(self, moments: NDArray[np.float64]) -> NDArray[np.float64]:
         """Each input as it was `lag_s` before these moments, or NaN where nothing was heard."""
         self._needed = clock.now_s()
         if self._abandoned:
             raise DeviceError(say("daq.abandoned", device=self.device.name))
-        if clock.now_s() - self._heard > SILENCE_S + self.period_s:
+        if clock.now_s() - self._heard > SILENCE_S + self.period_s and not self._only_recorded:
             message = say(
                 "daq.no_answer",
                 device=self.device.name,
@@ -104,7 +107,7 @@ class Poller:
             )
             raise DeviceError(message)
         if not self.device.inputs:
-            return []
+            return np.empty((0, len(moments)))
         wanted = moments - self.lag_s
         with self._lock:
             recent = []
@@ -112,10 +115,15 @@ class Poller:
                 recent.append(reading)
                 if reading[0] <= wanted[0]:
                     break
-        stamps, *series = np.array(recent[::-1]).T
+        table = np.array(recent[::-1]).T
+        stamps, series = table[0], table[1:]
         before = stamps[np.maximum(np.searchsorted(stamps, wanted, side="right") - 1, 0)]
         gaps = np.where(wanted - before > max(4 * self.period_s, 0.1), np.nan, 0.0)
-        return [np.interp(wanted, stamps, values) + gaps for values in series]
+        # All inputs at once, so that ten cost no more than one.
+        place = np.interp(wanted, stamps, np.arange(len(stamps)))
+        earlier = place.astype(int)
+        old, new = series[:, earlier], series[:, np.minimum(earlier + 1, len(stamps) - 1)]
+        return np.asarray(old + (new - old) * (place - earlier) + gaps)
 
     def stop(self) -> None:
         """End the thread, after which the caller owns the device."""
@@ -148,7 +156,9 @@ class Poller:
                 if not failing:
                     self.troubles.append(at(self.device.name, self._last_error))
                 failing = True
-                clock.sleep(0.01)
+                if self._only_recorded:
+                    due = clock.now_s() + _IDLE_RETRY_S
+                clock.sleep(_RETRY_S)
 
     def _send(self) -> None:
         if self._stopping or not (values := self.unsent()):

@@ -16,6 +16,10 @@ class DeviceError(Exception):
     """A device failed. Drivers turn their library's errors into this one."""
 
 
+class NeedsResetError(DeviceError):
+    """It works again only after a reset, which may move its outputs. So a person must allow it."""
+
+
 class CallError(Exception):
     """A maker's library refused a call. Drivers turn it into a DeviceError."""
 
@@ -46,6 +50,8 @@ class Device(ABC):
     # Set before `open` by whoever only reads. Then no call may write an output, not even a zero:
     # the rig file may be wrong about what is wired to it.
     look_only = False
+    may_reset = False  # set before `open`, once a person has allowed it
+    holder_is_dead = False  # set by the guardian: it may take the device from the run that died
 
     def __init__(self, name: str, rig: Rig) -> None:
         self.name = name

@@ -90,9 +90,11 @@ class DigitShowBoard(ModbusDevice[DigitShowOptions]):
     def _wake(self) -> None:
         """It is mute. Some boards need DTR, but it resets others, and the cell would empty."""
         options = self.options
-        if options.dtr is None and options.board not in ("trio", "quartet"):
+        if options.dtr is None and options.board != "trio":
             with self.exchange() as link:
-                if link.adapter().get("vendor_id") not in SERIAL_CHIP_VENDORS:
+                vendor = link.adapter().get("vendor_id")
+                # A Quartet has such a chip until version 2.5, so there an unknown port may too.
+                if vendor not in SERIAL_CHIP_VENDORS and (vendor or options.board != "quartet"):
                     link.raise_dtr()
         for _ in range(math.ceil(BOOT_S / (2 * options.timeout_s))):  # it may be starting
             with suppress(NoReplyError):

@@ -34,13 +34,19 @@ class LinkedDevice(PolledDevice, Generic[Options]):
     def __init__(self, name: str, rig: Rig, link: Link | None = None) -> None:
         super().__init__(name, rig)
         self.options = read_options(self, self.OPTIONS)
-        check_ports(self, "input", self.inputs, self.INPUTS)
-        check_ports(self, "output", self.outputs, self.OUTPUTS)
+        self.check_ports()
         self.poll_s = self.options.poll_s
         self.jitter_s = self.options.jitter_s or self.usual_jitter_s()
         self._link = link or self.make_link()
         self._opened = self._connected = False
         self._in_step = True
+
+    def check_ports(self) -> None:
+        check_ports(self, "input", self.inputs, self.INPUTS)
+        check_ports(self, "output", self.outputs, self.OUTPUTS)
+
+    def connection_lost(self) -> None:
+        """The next exchange will connect again."""
 
     @abstractmethod
     def make_link(self) -> Link: ...
@@ -121,6 +127,7 @@ class LinkedDevice(PolledDevice, Generic[Options]):
         except OSError as error:
             self._connected = False
             self._link.close()
+            self.connection_lost()
             raise self.failure(say("link.lost", error=error)) from error
 
 

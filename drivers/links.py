@@ -1,6 +1,7 @@
 """Byte streams to instruments. A driver's tests put a scripted one in their place."""
 
 import os
+import sys
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal
@@ -10,7 +11,7 @@ from pydantic import PositiveInt
 
 from soilrig.config.messages import say
 from soilrig.config.model import Positive, Table
-from soilrig.drivers.emulated_port import SCHEME, EmulatedPort
+from soilrig.drivers.emulated_port import LINUX, SCHEME, TCP, EmulatedPort, TcpPort
 
 if TYPE_CHECKING:
     from serial.tools.list_ports_common import ListPortInfo
@@ -69,12 +70,20 @@ class LinkOptions(Table):
     jitter_s: Positive | None = None
 
 
-class SerialOptions(LinkOptions):
+class LineSettings(LinkOptions):
     baud: PositiveInt = 19200
     data_bits: Literal[7, 8] = 8
     parity: Literal["N", "E", "O"] = "N"
     stop_bits: Literal[1, 2] = 1
+    handshake: Literal["none", "xon-xoff", "rts-cts"] = "none"
+
+
+class SerialOptions(LineSettings):
     dtr: bool | None = True  # None starts low, for a driver that raises it when it must
+
+    @property
+    def over_tcp(self) -> bool:
+        return self.address.startswith(TCP)
 
     def wire_s(self, characters: float) -> float:
         """How long they take to send."""
@@ -92,8 +101,8 @@ class SerialLink(Link):
     def open(self) -> None:
         options = self._options
         try:
-            if options.address.startswith(SCHEME):
-                self._port = EmulatedPort()
+            if options.address.startswith((SCHEME, TCP)):
+                self._port = TcpPort() if options.over_tcp else EmulatedPort()
                 self._port.port = options.address
             else:
                 self._port = serial.serial_for_url(options.address, do_not_open=True)
@@ -102,9 +111,15 @@ class SerialLink(Link):
             self._port.parity = options.parity
             self._port.stopbits = options.stop_bits
             self._port.timeout = self._port.write_timeout = options.timeout_s
+            self._port.xonxoff = options.handshake == "xon-xoff"
+            self._port.rtscts = options.handshake == "rts-cts"
             self._port.exclusive = True
-            self._port.dtr = self._dtr
+            # Where opening raises DTR anyway, only keeping it high prevents the next rising edge.
+            keep_high = not self._dtr and _opening_raises_dtr(options.address)
+            self._port.dtr, self._port.hangs_up = self._dtr or keep_high, not keep_high
             self._port.open()
+            if keep_high and "://" not in options.address:
+                _never_hang_up(self._port.fileno())
         except Exception as error:  # a bad URL or setting raises whatever the platform does
             raise OSError(str(error)) from error
 
@@ -125,6 +140,10 @@ class SerialLink(Link):
             raise cut_short(data)
         return data
 
+    def wait_at_most(self, timeout_s: float) -> None:
+        if self._port.timeout != timeout_s:
+            self._port.timeout = timeout_s
+
     def resync(self) -> None:
         for _ in range(LONGEST_REPLY):
             if not self._port.read(1):
@@ -144,6 +163,19 @@ class SerialLink(Link):
                 if port.vid is not None and _plain(port.device) == _plain(self._options.address):
                     return {"vendor_id": port.vid, "serial_number": port.serial_number}
         return {}
+
+
+def _opening_raises_dtr(address: str) -> bool:
+    return address.endswith(LINUX) if "://" in address else sys.platform != "win32"
+
+
+def _never_hang_up(descriptor: int) -> None:
+    if sys.platform != "win32":
+        import termios
+
+        settings = termios.tcgetattr(descriptor)
+        settings[2] &= ~termios.HUPCL
+        termios.tcsetattr(descriptor, termios.TCSANOW, settings)
 
 
 def serial_ports() -> list["ListPortInfo"]:

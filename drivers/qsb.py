@@ -7,11 +7,13 @@ from pydantic import PositiveInt
 
 from soilrig.config.messages import say
 from soilrig.config.model import Positive
+from soilrig.drivers import clock
 from soilrig.drivers.linked import SerialDevice
 from soilrig.drivers.links import SerialOptions
 
 QUADRATURE, COUNT, VERSION, REPLY_FORMAT = 0x03, 0x0E, 0x14, 0x15
 X4 = 3
+BANNER_S = 1.0
 MODELS = {"0": "QSB-D", "1": "QSB-M", "2": "QSB-S"}
 SPACED_WITH_TIMESTAMP = 0x0F
 
@@ -30,8 +32,9 @@ class Qsb(SerialDevice[QsbOptions]):
     RECONNECTS = False  # it would count from zero again, and the position would jump
 
     def greet(self) -> None:
-        with self.exchange() as link:
-            link.resync()  # opening the port may reset it, and a banner follows
+        with self.exchange() as link:  # opening the port may reset it, and a banner follows
+            clock.sleep(BANNER_S)
+            link.resync()
         self._ask(REPLY_FORMAT, SPACED_WITH_TIMESTAMP)
         self._ask(QUADRATURE, X4)
 

@@ -17,10 +17,12 @@ BUILT_IN = {
     "contec": "soilrig.drivers.contec.driver:Contec",
     "digitshow": "soilrig.drivers.digitshow:DigitShowBoard",
     "lorenz": "soilrig.drivers.lorenz:Lorenz",
+    "modbus": "soilrig.drivers.described.modbus:Modbus",
     "nidaqmx": "soilrig.drivers.ni.driver:NiDaq",
     "oriental-az": "soilrig.drivers.oriental_az:OrientalAz",
     "pace": "soilrig.drivers.pace:Pace",
     "qsb": "soilrig.drivers.qsb:Qsb",
+    "text": "soilrig.drivers.described.text:Text",
 }
 
 

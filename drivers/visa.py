@@ -2,17 +2,27 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import cast
+from socket import IPPROTO_TCP, TCP_NODELAY
+from typing import Any, cast
 
 import pyvisa
-from pyvisa.constants import StatusCode
-from pyvisa.resources import MessageBasedResource
+from pyvisa.constants import ControlFlow, Parity, StatusCode, StopBits
+from pyvisa.resources import MessageBasedResource, SerialInstrument, TCPIPSocket
 
 from soilrig.config.messages import say
-from soilrig.drivers.links import LONGEST_REPLY, Link, LinkOptions, cut_short
+from soilrig.drivers.links import LONGEST_REPLY, LineSettings, Link, cut_short
+
+_PARITIES = {"N": Parity.none, "E": Parity.even, "O": Parity.odd}
+_HANDSHAKES = {
+    "none": ControlFlow.none,
+    "xon-xoff": ControlFlow.xon_xoff,
+    "rts-cts": ControlFlow.rts_cts,
+}
 
 
-class VisaOptions(LinkOptions):
+class VisaOptions(LineSettings):
+    """A serial setting that is left out stays as VISA has it."""
+
     backend: str = "@py"
 
 
@@ -31,6 +41,13 @@ class VisaLink(Link):
                 timeout=timeout_ms,
                 read_termination=self._line_end,
             )
+            if isinstance(resource, SerialInstrument):
+                self._set_line(resource)
+            elif isinstance(resource, TCPIPSocket):
+                # Or a query waits up to 0.2 s behind a command. NI-VISA sets this itself.
+                with suppress(AttributeError):
+                    own: Any = resource.visalib
+                    own.sessions[resource.session].interface.setsockopt(IPPROTO_TCP, TCP_NODELAY, 1)
         except Exception as error:  # pyvisa-py raises a bare Exception when it cannot connect
             raise OSError(str(error)) from error
         self._resource = cast(MessageBasedResource, resource)
@@ -59,6 +76,18 @@ class VisaLink(Link):
     def resync(self) -> None:
         self.close()  # VISA's own clear() never returns once the peer has gone
         self.open()
+
+    def _set_line(self, port: SerialInstrument) -> None:
+        options = self._options
+        for key, attribute, value in (
+            ("baud", "baud_rate", options.baud),
+            ("data_bits", "data_bits", options.data_bits),
+            ("parity", "parity", _PARITIES[options.parity]),
+            ("stop_bits", "stop_bits", StopBits(10 * options.stop_bits)),
+            ("handshake", "flow_control", _HANDSHAKES[options.handshake]),
+        ):
+            if key in options.model_fields_set:
+                setattr(port, attribute, value)
 
     @contextmanager
     def _session(self) -> Iterator[MessageBasedResource]:

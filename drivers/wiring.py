@@ -39,18 +39,21 @@ def refuse(device: Device, problems: Collection[str]) -> None:
         raise InputError(joined((at(place(device), problem) for problem in problems), "lines"))
 
 
+def raw_span(output: Port) -> list[float]:
+    """The two ends of what an output may be sent."""
+    if isinstance(output, Switch):
+        return [output.on, output.off]
+    if isinstance(output, Actuator):
+        span = (0.0 if output.direction else -output.max_command, output.max_command)
+    else:
+        assert isinstance(output, Pressure)
+        span = (0.0, output.max_kPa)
+    return [(value - output.offset) / output.scale for value in span]
+
+
 def beyond_range(where: str, output: Port, span_V: tuple[float, float]) -> Iterator[str]:
     """A problem for each end of an analog output's span that the board cannot give."""
-    if isinstance(output, Switch):
-        ends_V = [output.on, output.off]
-    else:
-        if isinstance(output, Actuator):
-            span = (0.0 if output.direction else -output.max_command, output.max_command)
-        else:
-            assert isinstance(output, Pressure)
-            span = (0.0, output.max_kPa)
-        ends_V = [(value - output.offset) / output.scale for value in span]
-    for volts in ends_V:
+    for volts in raw_span(output):
         if not span_V[0] - 1e-9 <= volts <= span_V[1] + 1e-9:
             yield say("device.beyond_range", where=where, volts=volts)
 

@@ -14,6 +14,7 @@ from soilrig.analysis.results import Check, Results
 from soilrig.config.methods.standard import SensorLimits
 from soilrig.config.plan import Plan
 from soilrig.config.rig import ChannelName, Rig
+from soilrig.config.rig.evidence import lapsed_qualification, overdue
 
 _PRESSURES: tuple[ChannelName, ...] = ("cell_pressure", "pore_pressure", "effective_stress")
 _SIZES: tuple[ChannelName, ...] = ("axial_displacement", "volume_change")
@@ -32,7 +33,8 @@ class _Cycle:
 def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
     plan, rig, state = recording.plan, recording.rig, results.specimen.after_consolidation
     size = state.size if state else geometry.initial_size(plan.specimen)
-    yield from _resolution(plan, rig, results, size)
+    expired = overdue(rig, recording.day) if rig and recording.day else []
+    yield from _resolution(plan, rig, results, size, expired)
     load_cell = rig.channels.get(plan.apparatus.load_channel) if rig else None
     position = load_cell.position if load_cell else None
     yield judged(plan, "load_cell_position", "inside", position, position == "inside")
@@ -66,7 +68,7 @@ def _percent(part: float | None, whole: float | None) -> float | None:
 
 
 def _resolution(
-    plan: Plan, rig: Rig | None, results: Results, size: Size | None
+    plan: Plan, rig: Rig | None, results: Results, size: Size | None, expired: list[str]
 ) -> Iterator[Check | None]:
     def resolved(
         what: str, limit: float, measured: float | None, unit: str, *names: ChannelName
@@ -75,7 +77,7 @@ def _resolution(
         check = at_most(plan, f"{what}_resolution", limit, measured, unit)
         channels = [rig.channels[name] for name in names if rig and name in rig.channels]
         proved = all(channel.calibrated and channel.residual is not None for channel in channels)
-        if check and check.status == "pass" and not proved:
+        if check and check.status == "pass" and (not proved or {*expired} & {*names}):
             return check.updated(status="not_checked", measured=None)
         return check
 
@@ -156,7 +158,8 @@ def _loop_at(plan: Plan, strain_pct: float, results: Results, size: Size | None)
 def _qualification(
     plan: Plan, limits: SensorLimits, rig: Rig | None, results: Results, size: Size | None
 ) -> Iterator[Check | None]:
-    found = rig.qualification.model_dump() if rig and rig.qualification else {}
+    counts = rig and not lapsed_qualification(rig, "torsion")
+    found = rig.qualification.model_dump() if counts and rig and rig.qualification else {}
     loop = _loop_at(plan, limits.at_strain_pct, results, size)
     limit = limits.damping_share * loop.h_pct if loop else None
     for sensor, unit, part in (("torque", "Nm", "load"), ("rotation", "rad", "movement")):

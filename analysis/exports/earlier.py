@@ -54,7 +54,7 @@ def _is_sample_table(found: pl.DataFrame, recording: Recording) -> bool:
     So it must hold this test's samples. If it has the stress that an export adds beside a load,
     this test's times will do, since a unit may have been corrected, and so will a run's phases.
     """
-    names = {*found.columns} - {"control"}
+    names = {*found.columns} - {"control", *recording.extra}
     if not names <= {*COLUMNS, "simulated"}:
         return False
     own = sample_table(recording, None).head(len(found))  # a run may have gone on since

@@ -47,7 +47,8 @@ COLUMNS = (
 
 def sample_table(recording: Recording, results: Results | None) -> pl.DataFrame:
     """What was measured, with stress and strain if there are `results`. A failed read is null."""
-    present = {name: recording.columns[name] for name in COLUMNS if name in recording.columns}
+    names = (name for name in (*COLUMNS, *recording.extra) if name in recording.columns)
+    present = {name: recording.columns[name] for name in names}
     table = pl.DataFrame(present, nan_to_null=True).drop(() if recording.timed else "time_s")
     if "phase" in present:
         table = table.with_columns(pl.Series("phase", PHASES).gather(present["phase"]))

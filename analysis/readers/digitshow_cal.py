@@ -53,7 +53,14 @@ PROGRAMS = {
         },
     ),
     "m": Program("DigitShowBasicM", "digitshow", _triaxial(4, 8, 9)),
+    "mts": Program(
+        "DigitShowBasicMTS",
+        "digitshow",
+        # It labels the rotation as rad, but holds it in degrees.
+        _triaxial(4, 8, 9) | {4: ("torque", "N*cm"), 10: ("rotation", "deg")},
+    ),
 }
+OLD_LAYOUT_ROWS = 64
 
 
 def read_cal(path: Path) -> list[Row]:

@@ -53,9 +53,10 @@ def read(paths: str | Path | Sequence[str | Path], plan: Plan | None) -> Recordi
     columns = parts[0].columns if len(parts) == 1 else _as_stages(parts, warnings)
     named = {_name(quantity): values for quantity, values in columns.items()}
     add_local_strain(named)
+    other = _other_columns(parts)
     return Recording(
         plan,
-        named,
+        named | other,
         source=", ".join(map(str, files)),
         checksum=checksum.result(),
         simulated=any(part.simulated for part in parts),
@@ -64,7 +65,17 @@ def read(paths: str | Path | Sequence[str | Path], plan: Plan | None) -> Recordi
         rows=Rows(sum(len(part.rows) for part in parts), sum(part.total_rows for part in parts)),
         timed=all(part.timed for part in parts),
         sized_as_mounted=as_mounted,
+        extra=tuple(other),
     )
+
+
+def _other_columns(parts: list[Samples]) -> Columns:
+    if len(parts) == 1:
+        return parts[0].other
+    return {
+        name: np.concatenate([p.other.get(name, np.full(len(p.rows), np.nan)) for p in parts])
+        for name in dict.fromkeys(name for part in parts for name in part.other)
+    }
 
 
 def _name(quantity: str) -> str:

@@ -1,5 +1,6 @@
 """Turn a table's cells into calibrated columns, remembering where each row came from."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,6 +17,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES
 from soilrig.config.messages import say
 from soilrig.config.record import QUANTITIES
+from soilrig.config.rig.sensors import OWN_COLUMNS
 
 _MAX_FOOTER_ROWS, _MAX_HEADER_ROWS = 50, 500_000
 _LABELS = r"(?i)^\W*(total|sum|mean|average|avg|max|min|合計|平均|最大|最小)\w{0,4}\W*$"
@@ -31,6 +33,7 @@ class Samples:
     timed: bool = True
     warnings: list[str] = field(default_factory=list)
     defects: dict[str, str] = field(default_factory=dict)  # by quantity
+    other: Columns = field(default_factory=dict)  # by heading
 
     def place(self, index: int | np.integer) -> str:
         return self.mapping.table.place(int(self.rows[index]))
@@ -47,6 +50,7 @@ class Samples:
     def keep(self, which: slice | NDArray[np.bool_]) -> None:
         self.rows = self.rows[which] if isinstance(which, slice) else np.asarray(self.rows)[which]
         self.columns = {quantity: values[which] for quantity, values in self.columns.items()}
+        self.other = {heading: values[which] for heading, values in self.other.items()}
 
 
 def load_samples(mapping: ColumnMap, decimal: str | None) -> Samples:
@@ -62,6 +66,7 @@ def load_samples(mapping: ColumnMap, decimal: str | None) -> Samples:
     warnings = [*mapping.warnings, *table.notes]
     samples = Samples(mapping, columns, range(frame.height), total, warnings=warnings)
     _add_labels(samples, frame)
+    _add_other_columns(samples, frame, decimal)
     if frame.to_series(0).dtype == pl.String or any(v.has_nulls() for v in numbers.values()):
         _drop_other_rows(samples, frame, pl.DataFrame(numbers), headers)
     if len(samples.rows) < 2:
@@ -125,6 +130,24 @@ def _numbers(table: RawTable, channel: Mapped, column: pl.Series, decimal: str) 
                 )
             )
     return numbers
+
+
+def _add_other_columns(samples: Samples, frame: pl.DataFrame, decimal: str) -> None:
+    """The numbers that no result uses, under their own headings."""
+    used = {channel.index for channel in samples.mapping.channels.values()}
+    for index, heading in enumerate(samples.mapping.table.headings):
+        column = frame.to_series(index)
+        if index in used or heading.name in OWN_COLUMNS or column.dtype.is_nested():
+            continue
+        if column.dtype == pl.String and not cells.to_numbers(column.head(1000), decimal).count():
+            continue
+        if (numbers := cells.to_numbers(column, decimal)).count():
+            unit = heading.unit.strip("()[]")
+            # A spreadsheet would take a heading that begins with a sign for a formula.
+            name = re.sub(r"^\W+", "", heading.name + (f" ({unit})" if unit else ""))
+            if not heading.name or not name or name in (*OWN_COLUMNS, *samples.other):
+                name = f"{name} column {index + 1}".strip()
+            samples.other[name] = numbers.to_numpy()
 
 
 def _add_labels(samples: Samples, frame: pl.DataFrame) -> None:

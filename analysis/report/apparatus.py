@@ -5,7 +5,8 @@ from itertools import groupby
 
 from soilrig.analysis.report.document import Block, Cell, Fact, facts, table
 from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, plain, powers
-from soilrig.config.rig import UNITS, Channel, ChannelName
+from soilrig.config.rig import UNITS, Channel, Extra, Sensor
+from soilrig.config.rig.evidence import lapsed_qualification
 from soilrig.config.rig.qualification import Qualification
 
 Matters = list[tuple[str, str]]  # the key of each one's name, and its text
@@ -68,6 +69,7 @@ def measurement(sheet: Sheet) -> list[Block]:
         return sheet.not_done("apparatus.foreign")
     wanted = sheet.plan.apparatus.reported_channels
     lines = [_sensor(sheet, name, rig.channels[name]) for name in wanted if name in rig.channels]
+    lines += [_sensor(sheet, name, extra) for name, extra in rig.extra.items()]
     keys = ("sensor", "position", "range", "resolution", "delay", "calibrated")
     return [
         table(words.each("apparatus", *keys), lines, "wl"),
@@ -93,17 +95,35 @@ def _removed(sheet: Sheet) -> list[Block]:
     return [words.note("apparatus.removed"), table(heads, lines, "l")]
 
 
-def _sensor(sheet: Sheet, name: ChannelName, channel: Channel) -> list[Cell | str]:
-    words, unit = sheet.words, UNITS[name].replace("Nm", "N·m")
-    unknown = words.absent("not_given")
+def _sensor(sheet: Sheet, name: str, sensor: Sensor) -> list[Cell | str]:
+    words, unknown = sheet.words, sheet.words.absent("not_given")
+    if isinstance(sensor, Extra):
+        title, unit, position = name, sensor.unit, None
+    else:
+        assert isinstance(sensor, Channel)
+        title, position = words(f"sensor.{name}"), sensor.position
+        unit = UNITS[name].replace("Nm", "N·m")
+    serial = sensor.serial and words("apparatus.serial", serial=sensor.serial)
     return [
-        "\n".join(filter(None, [words(f"sensor.{name}"), channel.description])),
-        words(f"apparatus.{channel.position}") if channel.position else unknown,
-        f"{plain(channel.range[0])} … {plain(channel.range[1])} {unit}",
-        powers(f"{channel.resolution:.2g} {unit}"),
-        plain(1000 * channel.delay_s),
-        str(channel.calibrated) if channel.calibrated else unknown,
+        "\n".join(filter(None, [title, sensor.description, serial])),
+        words(f"apparatus.{position}") if position else unknown,
+        f"{plain(sensor.range[0])} … {plain(sensor.range[1])} {unit}" if sensor.range else unit,
+        f"{powers(f'{sensor.resolution:.2g}')} {unit}" if sensor.resolution else unknown,
+        plain(1000 * sensor.delay_s),
+        calibration_of(sheet, sensor),
     ]
+
+
+def calibration_of(sheet: Sheet, sensor: Sensor) -> Cell | str:
+    words, day = sheet.words, sheet.recording.day
+    late = bool(sensor.due and day and sensor.due < day)
+    lines = (
+        sensor.calibrated and str(sensor.calibrated),
+        sensor.certificate and words("apparatus.certificate", number=sensor.certificate),
+        sensor.due and words("apparatus.overdue" if late else "apparatus.due", date=sensor.due),
+    )
+    text = "\n".join(str(line) for line in lines if line)
+    return Cell(text, "bad") if late else text or words.absent("not_given")
 
 
 def other_matters(sheet: Sheet) -> list[Block]:
@@ -226,4 +246,6 @@ def qualification(sheet: Sheet) -> list[Block]:
             shown = words.absent() if value is None else powers(f"{value:.2g}")
             lines.append((words.term("qualification", key), shown))
     simulated = [words.note("qualification.simulated", "bad")] * rig.qualification.simulated
-    return [*simulated, facts(*lines)]
+    changed = ", ".join(lapsed_qualification(rig))
+    lapsed = [words.note("qualification.lapsed", "bad", names=changed)] * bool(changed)
+    return [*simulated, *lapsed, facts(*lines)]

@@ -99,6 +99,8 @@ class Sheet:
 
     def state_name(self, name: str) -> tuple[str, str]:
         """A quantity of the specimen's state as it stands within a sentence, and its unit."""
+        if f"state_name.{name}" not in catalogue():  # an extra sensor's column
+            return name, ""
         called, _, unit = self.words(f"state_name.{name}").partition(" (")
         return called[0].lower() + called[1:], unit.removesuffix(")").replace("kPa", "kN/m²")
 

@@ -1,5 +1,6 @@
 """The commands that prepare a rig for its first test."""
 
+import datetime
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Exit, Option
 
-from soilrig.cli.run import RigFile, Trace, confirm
+from soilrig.cli.run import RealOutputs, RigFile, Trace, confirm, with_real_outputs
 from soilrig.config.errors import InputError
 from soilrig.config.messages import local, say
 from soilrig.output import complain, show
@@ -40,7 +41,8 @@ def calibrate(
 ) -> None:
     """Fit a sensor to reference values, or zero sensors, and save that in the rig file."""
     from soilrig.commissioning import calibration
-    from soilrig.config.rig import UNITS
+    from soilrig.config.files import load_rig
+    from soilrig.config.rig.evidence import lapses
 
     if zero and (points or quadratic):
         raise InputError(say("calibrate.zero_fits_nothing"))
@@ -50,16 +52,16 @@ def calibrate(
         if zero:
             true = value or 0.0
             for name, reading in calibration.zero(rig, channels, true, force).items():
-                unit = UNITS[name]
+                unit = load_rig(rig).unit(name)
                 show(say("calibrate.zeroed", name=name, reading=reading, unit=unit, value=true))
         else:
             fit = _fit(rig, channels[0], points, 2 if quadratic else 1)
             if not force:
-                calibration.require_close_fit(channels[0], fit)
+                calibration.require_close_fit(load_rig(rig).unit(channels[0]), fit)
             if not yes:
                 confirm(say("calibrate.confirm"))
             calibration.save_fit(rig, channels[0], fit)
-    show(say("terminal.saved", rig=rig))
+    show(say("terminal.saved", rig=rig), *lapses(load_rig(rig), datetime.date.today()))
 
 
 def qualify(
@@ -81,6 +83,7 @@ def qualify(
     ] = None,
     save: Annotated[bool, Option(help="Write the results into the rig file.")] = True,
     trace: Trace = None,
+    real_outputs: RealOutputs = False,
 ) -> None:
     """Prove a rig's wiring and devices on a dummy, and check the apparatus (JGS 0543 section 4)."""
     from soilrig.commissioning.idle_rig import is_bundled, update_rig
@@ -95,6 +98,7 @@ def qualify(
         show(say("qualify.will_load", load_pct=load_pct))
         show(say("qualify.will_step"))
         confirm(say("qualify.confirm"))
+    the_rig = with_real_outputs(the_rig, real_outputs)
     with _stopping_cleanly(), signals_to(operator):
         findings = qualify_rig(
             the_rig,
@@ -111,23 +115,28 @@ def qualify(
     elif save:
         update_rig(rig, findings.entries())
         show(say("terminal.saved", rig=rig))
+    if unproved := findings.proof.unproved:
+        complain("error", say("evidence.not_proved", names=unproved))
+        raise Exit(3)
 
 
 def import_cal(
     file: Annotated[Path, Argument(help="The .cal file.")],
     rig: RigFile,
-    program: Annotated[str | None, Option(help="What wrote it: basic, basic-old, ts or m.")] = None,
+    program: Annotated[
+        str | None, Option(help="What wrote it: basic, basic-old, ts, m or mts.")
+    ] = None,
     unit: Annotated[
         list[str] | None,
         Option(metavar="CHANNEL=UNIT", help="Its row's unit, where yours differs."),
     ] = None,
     yes: Annotated[bool, Option("--yes", help="Save without asking.")] = False,
 ) -> None:
-    """Bring the calibrations of DigitShowBasic, DigitShowBasicTS or DigitShowBasicM into a rig."""
+    """Bring the calibrations of a DigitShow program into a rig."""
     from soilrig.commissioning.digitshow import calibrations
     from soilrig.commissioning.idle_rig import update_rig
 
-    changes = calibrations(file, rig, program, unit or [])
+    changes = calibrations(file, rig, program, unit or [], show)
     if not yes:
         confirm(say("cal.confirm"))
     update_rig(rig, changes)
@@ -151,11 +160,10 @@ def _fit(rig_file: str, name: str, path: Path | None, degree: int) -> "Fit":
     from soilrig.commissioning.calibration import channel_of, describe, slope_has_changed
     from soilrig.commissioning.idle_rig import require_own
     from soilrig.config.files import load_rig
-    from soilrig.config.rig import UNITS
 
     require_own(rig_file)
     rig = load_rig(rig_file)
-    before, unit = channel_of(rig, name), UNITS[name]
+    before, unit = channel_of(rig, name), rig.unit(name)
     points = read_points(path, unit) if path else _ask_for_points(rig, name, unit)
     fit = fit_points(points, degree, str(path or name))
     show(f"{'point':>5}{'raw':>14}{'reference':>14}{'residual':>14}")
@@ -168,7 +176,7 @@ def _fit(rig_file: str, name: str, path: Path | None, degree: int) -> "Fit":
 
 
 def _ask_for_points(rig: "Rig", name: str, unit: str) -> list["Point"]:
-    from soilrig.commissioning.calibration import read_raw
+    from soilrig.commissioning.calibration import UnsteadyError, read_raw
 
     show(say("calibrate.how"))
     points: list[Point] = []
@@ -184,8 +192,11 @@ def _ask_for_points(rig: "Rig", name: str, unit: str) -> list["Point"]:
         elif (reference := _number(answer)) is None:
             show(say("calibrate.type_number"))
         else:
-            points.append((read_raw(rig)[name], reference))
-            show(say("calibrate.raw", raw=points[-1][0]))
+            try:
+                points.append((read_raw(rig, [name])[name], reference))
+                show(say("calibrate.raw", raw=points[-1][0]))
+            except UnsteadyError as error:
+                show(error)
 
 
 def _number(text: str) -> float | None:

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from soilrig.cli.run import Trace
+from soilrig.cli.run import Trace, confirm
+from soilrig.config.messages import say
 
 
 def devices(
@@ -14,10 +15,16 @@ def devices(
         typer.Option(min=0, help="How long to watch. Left out, a terminal watches until Ctrl-C."),
     ] = None,
     trace: Trace = None,
+    reset: Annotated[
+        bool, typer.Option("--reset", help="Reset a board that needs it after the PC has slept.")
+    ] = False,
 ) -> None:
     """Find and identify a rig's devices, and show live readings. No output is written."""
     from soilrig.commissioning.survey import survey
     from soilrig.config.files import load_rig
 
-    if not survey(load_rig(rig), seconds, trace):
+    the_rig = load_rig(rig)
+    if reset:
+        confirm(say("evidence.confirm_reset"))
+    if not survey(the_rig, seconds, trace, reset):
         raise typer.Exit(1)

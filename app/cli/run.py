@@ -131,7 +131,7 @@ def run(
     session.trace, checked = trace, session.checked
     assert checked
     if yes or detached or session.rig.in_process:
-        for query in checked.queries:
+        for query in checked.warnings:
             complain("warning", query)
     else:
         _outline(session.plan, session.rig, checked)
@@ -197,7 +197,7 @@ def _outline(plan: "Plan", rig: "Rig", checked: "Preflight") -> None:
         show(line)
     for note in checked.notes:
         show(say("terminal.aside", text=note))
-    for query in checked.queries:
+    for query in checked.warnings:
         show(say("terminal.warning", text=query))
 
 

@@ -1,9 +1,17 @@
 """Bring a DigitShow program's calibrations into a rig file."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from soilrig.analysis.readers.digitshow_cal import LAST_DECIMAL, PROGRAMS, Program, Row, read_cal
+from soilrig.analysis.readers.digitshow_cal import (
+    LAST_DECIMAL,
+    OLD_LAYOUT_ROWS,
+    PROGRAMS,
+    Program,
+    Row,
+    read_cal,
+)
 from soilrig.analysis.readers.units import EXAMPLES, factor
 from soilrig.commissioning.idle_rig import require_own, rounded
 from soilrig.config.errors import InputError
@@ -12,9 +20,9 @@ from soilrig.config.messages import say
 from soilrig.config.rig import UNITS, Channel, Rig
 from soilrig.daq.calibration import polynomial
 from soilrig.drivers.registry import create_device
-from soilrig.output import show
 
 _COUNTS = (-32768.0, 32767.0)
+_OF_A_CALIBRATION = ("calibrated", "residual", "zeroed", "certificate")
 _NOTABLE_ROUNDING = 0.001
 # Only these tell their program: DigitShowBasic's versions differ in what their rows mean.
 _TELLING = {("contec", 32): "ts", ("digitshow", 16): "m"}
@@ -25,7 +33,7 @@ class _Left(Exception):
 
 
 def calibrations(
-    file: Path, rig: str, program: str | None, given_units: list[str]
+    file: Path, rig: str, program: str | None, given_units: list[str], show: Callable[[str], None]
 ) -> dict[str, dict[str, Any]]:
     """The changes to the rig file, as `update_rig` takes them. Each is shown as it is found."""
     require_own(rig)
@@ -46,9 +54,9 @@ def calibrations(
             if name in units
             else say("cal.assumed", name=name, index=index, unit=row_unit)
         )
-        _compare(channel, values, rows[index])
+        _compare(channel, values, rows[index], show)
         # The file does not say when, or how well, it was calibrated.
-        changes[f"channels.{name}"] = values | dict.fromkeys(("calibrated", "residual", "zeroed"))
+        changes[f"channels.{name}"] = values | dict.fromkeys(_OF_A_CALIBRATION)
     if not changes:
         raise InputError(say("cal.nothing_fits", file=file, rig=rig))
     return changes
@@ -56,7 +64,11 @@ def calibrations(
 
 def _program(file: Path, rig: Rig, count: int, key: str | None) -> Program:
     drivers = [entry.driver for entry in rig.devices.values()]
-    key = key or next(filter(None, (_TELLING.get((driver, count)) for driver in drivers)), None)
+    if key is None:
+        key = next(filter(None, (_TELLING.get((driver, count)) for driver in drivers)), None)
+        key = "mts" if key == "m" and "torque" in rig.channels else key
+    elif key == "basic" and count == OLD_LAYOUT_ROWS:
+        key = "basic-old"
     if key is None or key not in PROGRAMS:
         cause = say("cal.no_program", key=key) if key else say("cal.untelling", count=count)
         raise InputError(say("cal.give_program", file=file, cause=cause))
@@ -93,6 +105,8 @@ def _row_of(rig: Rig, channel: Channel, program: Program, count: int) -> int:
 def _unit_of(name: str, index: int, row: Row, program: Program, given: str | None) -> str:
     if not row[1]:
         raise _Left(say("cal.zero_slope", index=index))
+    if given and program.rows.get(index) == ("rotation", "deg") and factor(given, "rad") == 1:
+        raise _Left(say("cal.held_in_degrees", program=program.title, index=index))
     if given:
         return given
     mend = say("cal.take_anyway", name=name)
@@ -125,7 +139,9 @@ def _converted(rig: Rig, name: str, channel: Channel, row: Row, unit: str) -> di
     }
 
 
-def _compare(channel: Channel, values: dict[str, Any], row: Row) -> None:
+def _compare(
+    channel: Channel, values: dict[str, Any], row: Row, show: Callable[[str], None]
+) -> None:
     def listed(value: Any) -> str:
         return ", ".join(f"{v:.7g}" for v in ([value] if isinstance(value, float) else value))
 

@@ -3,18 +3,22 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import tomlkit
+from pydantic import ValidationError
+from tomlkit.items import Table
 
 from soilrig.analysis.output import write_text
 from soilrig.config.errors import InputError
 from soilrig.config.files import BUNDLED, rig_path, validate
 from soilrig.config.messages import joined, say
 from soilrig.config.plan import Plan, Saturation, Specimen
-from soilrig.config.rig import Rig
+from soilrig.config.rig import Rig, keys_of
+from soilrig.config.rig.commissioning import Basis
+from soilrig.config.rig.evidence import basis
 from soilrig.config.text import read_text
 from soilrig.control.safety.standing_outputs import open_uncrossed
 from soilrig.daq.acquisition import Acquisition
@@ -34,7 +38,7 @@ _DUMMY = Plan(
 @contextmanager
 def sampling(rig: Rig, *, look_only: bool, trace: Path | None = None) -> Iterator[Acquisition]:
     """Claim, connect and sample, and leave the rig safe. A simulated rig holds the dummy."""
-    devices = build_devices(rig, _DUMMY, soil="elastic" if rig.in_process else None)
+    devices = build_devices(rig, _DUMMY, soil="elastic" if rig.specimen_in_process else None)
     acquisition = Acquisition(rig, devices, look_only)
     with exclusive_use(rig, acquisition), tracing(trace, rig, devices), ExitStack() as stack:
         try:
@@ -73,9 +77,9 @@ def update_rig(rig_file: str | Path, changes: Mapping[str, Mapping[str, Any]]) -
     path = Path(rig_file).resolve()
     before = read_text(path)
     document = tomlkit.parse(before)
-    for place, values in changes.items():
+    for place, values in [*_earlier_basis(document).items(), *changes.items()]:
         table: Any = document
-        for name in filter(None, place.split(".")):
+        for name in keys_of(place):
             if name not in table:
                 table[name] = tomlkit.table()
             table = table[name]
@@ -83,10 +87,40 @@ def update_rig(rig_file: str | Path, changes: Mapping[str, Mapping[str, Any]]) -
             if value is None:
                 table.pop(key, None)
             else:
-                table[key] = value
+                _set(table, key, _compact(value) if key == "rests_on" else value)
     text = _with_comments_in_place(tomlkit.dumps(document), before)
     validate(Rig, tomlkit.parse(text).unwrap(), str(rig_file))
     write_text(path, text.replace("\n", "\r\n") if b"\r" in path.read_bytes() else text)
+
+
+def _earlier_basis(document: tomlkit.TOMLDocument) -> dict[str, dict[str, Any]]:
+    """An older file does not say what its proofs rest on. Until this change, it is the file."""
+    with suppress(ValidationError):
+        rig = Rig.model_validate(document.unwrap())
+        if rig.commissioning and not rig.commissioning.rests_on:
+            return {"commissioning": {"rests_on": basis(rig)}}
+    return {}
+
+
+def _set(table: Any, key: str, value: Any) -> None:
+    """A new key goes above the comments that end its table: they may be a table to uncomment."""
+    body, closing_lines = (
+        getattr(table.value, "body", []) if type(table) is Table else [],
+        list[Any](),
+    )
+    while body and body[-1][0] is None and key not in table and not isinstance(value, dict):
+        closing_lines.insert(0, body.pop())
+    table[key] = value
+    body += closing_lines
+
+
+def _compact(places: Basis) -> Any:
+    """A line for each place."""
+    table = tomlkit.table()
+    for place, facts in places.items():
+        table[place] = tomlkit.inline_table()
+        table[place].update(facts)
+    return table
 
 
 def _with_comments_in_place(text: str, before: str) -> str:

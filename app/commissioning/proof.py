@@ -9,6 +9,7 @@ from soilrig.commissioning.idle_rig import rounded
 from soilrig.config.messages import at, local, say
 from soilrig.config.rig import AxisName, Rig
 from soilrig.config.rig.commissioning import Commissioning, ProvedDevice
+from soilrig.config.rig.evidence import basis
 from soilrig.control.qualifying.procedure import Measurements
 from soilrig.daq.identity import look_alikes
 from soilrig.daq.polling import PollTiming
@@ -73,6 +74,7 @@ def proof_of(
         outputs={r: wiring for r, wiring in rig.wiring().items() if r not in measured.unproved},
         refresh_s=refresh_s,
         delay_s={axis: rounded(result.residual_delay_s(), 3) for axis, result in axes.items()},
+        rests_on=basis(rig),
     )
     return Proof(rig, table, measured.unproved)
 

@@ -3,7 +3,7 @@
 import datetime
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -40,6 +40,9 @@ class Findings:
     axes: Mapping[AxisName, AxisResult]
     dummy_stiffness: Mapping[AxisName, float | None]
     proof: Proof
+    stalls_s: Mapping[AxisName, float] = field(
+        default_factory=dict
+    )  # how far the PC fell behind, where it did
 
     def compliances(self, axis: AxisName) -> dict[str, float]:
         """For each sensor outside the cell, if the dummy's share of its reading is known."""
@@ -86,10 +89,11 @@ class Findings:
         if tone_Hz := figures["qualification"]["tone_Hz"]:  # a run must keep in step with it
             entries["qualification"]["tone_Hz"] = round(tone_Hz, 3)
         heading = {"date": datetime.date.today(), "simulated": self.rig.simulated}
-        return entries | {
-            "qualification": heading | entries["qualification"],
-            "commissioning": self.proof.table.model_dump(exclude_none=True),
-        }
+        proof = self.proof.table.model_dump(exclude_none=True)
+        for place, facts in proof["rests_on"].items():  # with the delays that are now saved
+            facts |= {key: value for key, value in entries.get(place, {}).items() if key in facts}
+        qualification = heading | entries["qualification"]
+        return entries | {"qualification": qualification, "commissioning": proof}
 
     def _declared_s(self, name: str) -> float:
         return next(c.delay_s for each, c in self.rig.channels.items() if each == name)
@@ -196,6 +200,10 @@ class Findings:
 
     def _notes(self, axis: AxisName, result: AxisResult) -> Iterator[str]:
         damping, gain = result.damping, result.drive.gain
+        misfit = result.drive.misfit > _MAX_MISFIT
+        if (stall_s := self.stalls_s.get(axis)) and (misfit or not damping.steady):
+            yield say("evidence.pc_was_late", late_ms=1000 * stall_s)
+            return
         if not damping.steady:
             yield say("qualify.wanders", wander_ms=1000 * damping.wander_s)
         for late, delay_s in result.added_delays_s().items():
@@ -205,7 +213,7 @@ class Findings:
                 yield say("qualify.position_hysteresis", position=result.position)
             else:
                 yield say("qualify.load_hysteresis", load=result.load)
-        if result.drive.misfit > _MAX_MISFIT:
+        if misfit:
             yield say("qualify.misfit", misfit=result.drive.misfit)
         elif abs(gain - 1) > _NOTABLE_GAIN_ERROR:
             yield say("qualify.gain", gain=gain, axis=axis)
@@ -248,7 +256,8 @@ def qualify_rig(
     require_sensors(rig)
     with sampling(rig, look_only=False, trace=trace) as acquisition:
         bench = Bench(rig, acquisition, operator or Operator())
-        measured = qualify(bench, load_pct / 100, drift_s, tell)
+        with bench.minding_stalls():
+            measured = qualify(bench, load_pct / 100, drift_s, tell)
     axes = {axis: assess(exercise) for axis, exercise in measured.exercises.items()}
     proof = proof_of(rig, acquisition.identities, measured, axes)
-    return Findings(rig, axes, dummy_stiffness or {}, proof)
+    return Findings(rig, axes, dummy_stiffness or {}, proof, bench.stalls_s)

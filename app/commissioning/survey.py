@@ -15,9 +15,9 @@ from soilrig.analysis.recording import Floats
 from soilrig.commissioning.proof import poll_rate
 from soilrig.config.files import BUNDLED, load_plan
 from soilrig.config.messages import at, local, say
-from soilrig.config.rig import UNITS, Rig
+from soilrig.config.rig import Rig
 from soilrig.daq.acquisition import Acquisition
-from soilrig.daq.calibration import Calibration
+from soilrig.daq.calibration import polynomial
 from soilrig.daq.identity import other_devices
 from soilrig.daq.trace import tracing
 from soilrig.devices import build_devices, exclusive_use
@@ -26,7 +26,9 @@ from soilrig.drivers.device import Device, DeviceError
 _LOOK_S = 0.5
 
 
-def survey(rig: Rig, duration_s: float | None, trace: Path | None = None) -> bool:
+def survey(
+    rig: Rig, duration_s: float | None, trace: Path | None = None, reset: bool = False
+) -> bool:
     """Returns whether every device answered throughout. No output is written."""
     console = Console(markup=False, highlight=False, emoji=False)
     if duration_s is None:
@@ -36,7 +38,7 @@ def survey(rig: Rig, duration_s: float | None, trace: Path | None = None) -> boo
         console.print(local(heading))
         identities = {}
         for name, device in devices.items():
-            answered, text = identify(device)
+            answered, text = identify(device, reset)
             if answered:
                 identities[name] = text
                 console.print(_word("found", text=at(name, text)), soft_wrap=True)
@@ -46,7 +48,7 @@ def survey(rig: Rig, duration_s: float | None, trace: Path | None = None) -> boo
             console.print(_word("changed", text=line), style="yellow", soft_wrap=True)
         acquisition = Acquisition(rig, {name: devices[name] for name in identities}, look_only=True)
         try:
-            if acquisition.channels:
+            if acquisition.sensors:
                 _watch(rig, acquisition, duration_s, console)
         except DeviceError as error:
             console.print(_word("lost", text=error), style="red", soft_wrap=True)
@@ -64,9 +66,9 @@ def claimed(rig: Rig, trace: Path | None = None) -> Iterator[dict[str, Device]]:
         yield devices
 
 
-def identify(device: Device) -> tuple[bool, str]:
+def identify(device: Device, reset: bool = False) -> tuple[bool, str]:
     """Whether it answered, and what it is or else why not."""
-    device.look_only = True
+    device.look_only, device.may_reset = True, reset
     try:
         with closing(device):
             device.open()
@@ -76,14 +78,13 @@ def identify(device: Device) -> tuple[bool, str]:
 
 
 def _watch(rig: Rig, acquisition: Acquisition, duration_s: float, console: Console) -> None:
-    calibration = Calibration(rig, acquisition.channels, {})
     with Live(console=console, auto_refresh=False) as live, suppress(KeyboardInterrupt):
         acquisition.open()
         acquisition.start()
         end_s = time.perf_counter() + duration_s
         while True:
-            raw = acquisition.exchange(math.ceil(_LOOK_S * acquisition.sample_rate_Hz))
-            live.update(_table(calibration, raw), refresh=True)
+            raw = acquisition.exchange_all(math.ceil(_LOOK_S * acquisition.sample_rate_Hz))
+            live.update(_table(rig, dict(zip(acquisition.sensors, raw, strict=True))), refresh=True)
             if time.perf_counter() >= end_s:
                 break
     if not console.is_terminal:
@@ -97,15 +98,15 @@ def _word(key: str, **params: object) -> str:
     return local(say(f"survey.{key}", **params))
 
 
-def _table(calibration: Calibration, raw: Floats) -> Table:
+def _table(rig: Rig, raw: dict[str, Floats]) -> Table:
     reading, noise, volts = (Column(_word(k), justify="right") for k in ("reading", "noise", "raw"))
     columns = _word("channel"), _word("port"), reading, "", noise, volts
-    table, values = Table(*columns, box=None, pad_edge=False), calibration.sensors(raw)
-    for row, (name, channel) in zip(raw, calibration.channels.items(), strict=True):
-        places = max(0, -math.floor(math.log10(channel.resolution)))
-        mean, rms = (f"{value:.{places}f}" for value in (values[name].mean(), values[name].std()))
+    table = Table(*columns, box=None, pad_edge=False)
+    for name, row in raw.items():
+        values = polynomial((channel := rig.sensors()[name]).coefficients, row)
+        mean, rms = (channel.shown(value) for value in (values.mean(), values.std()))
         if np.isnan(row).any():
             table.add_row(name, channel.port, _word("silent"))
         else:
-            table.add_row(name, channel.port, mean, UNITS[name], rms, f"{row.mean():.5g}")
+            table.add_row(name, channel.port, mean, rig.unit(name), rms, f"{row.mean():.5g}")
     return table

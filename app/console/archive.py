@@ -125,7 +125,8 @@ def go_on_from(workspace: Workspace, last: Draft) -> None:
                 advice = say("next.aim", csr=csr, count=len(members), cycles=best.aim_cycles)
         else:
             advice = say("next.same", count=len(members))
-    workspace.draft, workspace.advice, workspace.now.ended = draft, advice, None
+    workspace.fill_form(draft, advice)
+    workspace.now.ended = None
 
 
 def repeats(workspace: Workspace, plan: Plan) -> Iterator[str]:

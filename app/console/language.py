@@ -71,13 +71,13 @@ class Words:
         if number := step_number(place):
             owner, kind, rest = f"{self('run.step')} {number}", "".join(rest[1:2]), rest[2:]
             if len(rest) == 2:  # such as to.axial_strain_pct
-                parts = self.name("steps", rest[0]), self.name("state_name", rest[1])
+                parts = self.name("steps", rest[0]), self.quantity(rest[1])
                 return ": ".join([owner, *parts] if whole else parts)
             if rest and f"{kind}_step.{rest[0]}" in STRINGS:
                 table = f"{kind}_step"
         elif table in _RIG_PARTS:
             owner, table, rest = self.name(_RIG_PARTS[table], rest[0], ""), "setting", rest[1:]
-        elif table == "devices":
+        elif table in ("devices", "extra"):
             owner, table, rest = rest[0], "setting", rest[1:]
         elif rest[0] == "columns":
             return self.name("held", rest[1], "") if rest[1:] else self("record.columns")
@@ -87,6 +87,10 @@ class Words:
             table = "setting"
         own = self.name(table, rest[-1], "") if rest else ""
         return ": ".join(filter(None, [owner if whole or not own else "", own]))
+
+    def quantity(self, column: str) -> str:
+        """An extra sensor's keeps its user's own name."""
+        return self.name("state_name", column, otherwise=column)
 
     def name(self, table: str, code: object, otherwise: str | None = None, **values: Any) -> str:
         """The words for a code from a plan or a record, which a newer version may have written."""

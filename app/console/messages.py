@@ -85,7 +85,7 @@ def of_event(t: Words, event: Event) -> Entry:
 
 
 def _quantity(t: Words, name: str, value: float) -> str:
-    return f"{t.name('state_name', name)} = {value:z.4g}"
+    return f"{t.quantity(name)} = {value:z.4g}"
 
 
 def of_code(t: Words, data: Mapping[str, Any]) -> Entry:

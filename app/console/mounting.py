@@ -40,12 +40,15 @@ def mounting_plan(rig: Rig, typed: str) -> Plan:
     return Plan(method="custom", specimen=specimen, saturation=saturation)
 
 
-def main(rig_file: str, folder: str, typed: str) -> None:
+def main(rig_file: str, folder: str, typed: str, allowed: str = "") -> None:
     try:
         rig = load_rig(rig_file)
+        rig = rig.allowing_real_outputs() if allowed else rig
         plan = mounting_plan(rig, typed)
         devices = build_devices(rig, plan, realtime=True)
-        session = Session(plan, rig, devices, Path(folder), procedure=manual)
+        session = Session(
+            plan, rig, devices, Path(folder), procedure=manual, meta={"rig_file": rig_file}
+        )
         with signals_to(session.operator):
             session.run()
     except (InputError, DeviceError) as error:

@@ -13,6 +13,7 @@ from soilrig.analysis.readers.table import MAX_FILES
 from soilrig.commissioning.calibration import NotDriftError
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
+from soilrig.config.rig import Rig
 from soilrig.console.guard import role_of
 from soilrig.console.language import Words
 from soilrig.console.workspace import Workspace
@@ -110,16 +111,27 @@ class Visit:
 
     def closing(self, action: Action) -> Action:
         async def act() -> None:
+            asked = [*self._dialog.default_slot.children]
             try:
                 await _done(action())
             finally:
-                self._dialog.close()
+                if asked == self._dialog.default_slot.children:  # or else it has asked anew
+                    self._dialog.close()
 
         return act
 
     def confirm(self, topic: str, action: Action) -> None:
         with self.dialog(topic):
             self.button(self.t(f"{topic}.confirm"), self.closing(action), main=True)
+
+    def minding_real_outputs(self, rig: Rig, action: Callable[[bool], object]) -> object:
+        """Do it, but first ask if hardware would follow simulated sensors. It is told if so."""
+        if not (places := rig.outputs_to_allow()):
+            return action(False)
+        with self.dialog("real_outputs"):
+            ui.label(self.t.message(say("mixed.real_outputs", names=places)))
+            allowed = self.closing(lambda: action(True))
+            return self.button(self.t("real_outputs.confirm"), allowed, main=True)
 
     def send(self, folder: Path, name: str, **data: Any) -> None:
         send_command(folder, name, self.by, **data)

@@ -65,12 +65,15 @@ def data_of(typed: Typed, offered: Iterable[Entry]) -> dict[str, Any]:
     return data
 
 
-def addable(typed: Typed, apparatuses: Iterable[Apparatus]) -> dict[str, list[str]]:
+def addable(
+    typed: Typed, apparatuses: Iterable[Apparatus], extra: Iterable[str] = ()
+) -> dict[str, list[str]]:
     """For each of to, by, hold and until that the step has, the quantities still to be had."""
     lacking = () if any(each.shape == "hollow" for each in apparatuses) else _ONLY_HOLLOW
     steered = [name for role in ("to", "by", "hold") for name in _named(typed, role)]
     taken = {role: _named(typed, role) if role == "until" else steered for role in _roles(typed)}
-    return {role: [n for n in _NAMES[role] if n not in (*lacking, *taken[role])] for role in taken}
+    names = _NAMES | {"until": (*UNTIL_NAMES, *extra)}
+    return {role: [n for n in names[role] if n not in (*lacking, *taken[role])] for role in taken}
 
 
 def in_words(t: Words, step: BaseModel) -> list[str]:

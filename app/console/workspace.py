@@ -1,5 +1,6 @@
 """The console's folder of plans, rigs and runs, and starting a test in it. It draws no page."""
 
+import copy
 import datetime
 import shutil
 import tempfile
@@ -30,6 +31,7 @@ from soilrig.daq.claims import state_folder
 from soilrig.daq.record import holds_run
 from soilrig.running.folders import EXPORTS
 
+_ALLOW = "--allow-real-outputs"
 _SETUP_END_WAIT_S = 15.0
 
 
@@ -47,6 +49,8 @@ class Workspace:
         if rig != "sim" and (self.folder / rig).is_file():
             self._named_rigs.append(str((self.folder / rig).resolve()))
         self.rig = next(iter(self._named_rigs), "sim")  # one PC has one rig, so pages share it
+        self.last_setup: Path | None = None
+        self._given = Draft()  # the form as the console last filled it
         self.advice = ""  # about the stress ratio that the form was given
         self.soil = ""  # the simulated one that was last chosen
 
@@ -61,7 +65,9 @@ class Workspace:
     def rigs(self) -> dict[str, str]:
         """What `--rig` takes, with a label for each."""
         named = (rig for rig in self._named_rigs if Path(rig).is_file())
-        rigs = dict.fromkeys([*named, "sim", *map(str, self._files_with("devices"))])
+        # One that cannot be read stays on offer, so that its page says what is wrong with it.
+        found = [*self._files_with("devices"), *sorted(self.folder.glob("rigs/*.toml"))]
+        rigs = dict.fromkeys([*named, "sim", *map(str, found), self.rig])
         return {rig: self.label(Path(rig)) for rig in rigs}
 
     def plans(self) -> dict[str, str]:
@@ -139,22 +145,43 @@ class Workspace:
     def new_folder(self, parent: str, name: str) -> Path:
         return unused(self.folder / parent, f"{datetime.datetime.now():%Y%m%d-%H%M%S}-{name}")
 
-    def start_test(self, draft: Draft, rig: str, realtime: bool, soil: str | None = None) -> Path:
+    def start_test(
+        self,
+        draft: Draft,
+        rig: str,
+        realtime: bool,
+        soil: str | None = None,
+        real_outputs: bool = False,
+    ) -> Path:
         """`realtime` slows a simulated rig to the pace of a real one. `soil` is a built-in one."""
         assert soil is None or soil in SOILS, "--soil could also name code"
         plan, folder = self.save(draft), self.new_folder("runs", _file_name(draft))
         self._free_the_rig()
         self.bench.practice.mount(rig, load_plan(plan), in_use=bool(self.now.tests), soil=soil)
         options = ["--rig", rig, "--out", str(folder), *(["--realtime"] if realtime else [])]
-        if soil and load_rig(rig).in_process:
+        if soil and load_rig(rig).specimen_in_process:
             options += ["--soil", soil]
-        self._launch(folder, "run", str(plan), *options)
-        self.draft, self.advice, self.soil = draft.after_starting(), "", soil or ""
+        self._launch(folder, "run", str(plan), *options, *[_ALLOW] * real_outputs)
+        self.fill_form(draft.after_starting())
+        self.soil = soil or ""
         return folder
 
-    def resume_test(self, folder: Path) -> None:
+    def fill_form(self, draft: Draft, advice: str = "") -> None:
+        self.draft, self._given, self.advice = draft, copy.deepcopy(draft), advice
+
+    @property
+    def form_has_typing(self) -> bool:
+        """That no test has used yet."""
+
+        def typed(draft: Draft) -> object:
+            values = draft.values.items()
+            return {k: v for k, v in values if v and k != "report.language"}, draft.steps
+
+        return typed(self.draft) != typed(self._given)
+
+    def resume_test(self, folder: Path, real_outputs: bool = False) -> None:
         self._free_the_rig()
-        self._launch(folder, "resume", str(folder), "--realtime")
+        self._launch(folder, "resume", str(folder), "--realtime", *[_ALLOW] * real_outputs)
 
     def can_pause(self, folder: Path) -> bool:
         """A ground motion has no end of a cycle to wait at."""
@@ -163,14 +190,16 @@ class Workspace:
                 return not (status.step == "liquefaction" and self.feed(folder).plan.loading.motion)
         return False
 
-    def start_setup(self) -> Path:
+    def start_setup(self, rig: str, real_outputs: bool = False) -> Path:
         self._free_the_rig()
         for old in state_folder("setup").iterdir():
             if not live.is_running(old):
                 shutil.rmtree(old, ignore_errors=True)
         folder, typed = state_folder("setup").resolve() / uuid.uuid4().hex, self.draft.toml()
-        self.bench.practice.attach(self.rig, mounting_plan(load_rig(self.rig), typed))
-        processes.launch(folder, "soilrig.console.mounting", [self.rig, str(folder), typed])
+        self.last_setup = folder
+        self.bench.practice.attach(rig, mounting_plan(load_rig(rig), typed))
+        arguments = [rig, str(folder), typed, *[_ALLOW] * real_outputs]
+        processes.launch(folder, "soilrig.console.mounting", arguments)
         self.now.look()
         return folder
 
@@ -190,13 +219,13 @@ class Workspace:
         if self.now.tests:
             raise InputError(say("bench.test_running"))
 
-    def own_rig_file(self) -> Path:
-        """The chosen rig's file, to write to. The bundled rig is copied here first."""
-        if self.rig == "sim":
+    def own_rig_file(self, rig: str) -> str:
+        """Its file, to write to. The bundled rig is copied here first, and the copy is chosen."""
+        if rig == "sim":
             (self.folder / "rigs").mkdir(parents=True, exist_ok=True)
-            copy = unused(self.folder / "rigs", "sim", ".toml")
-            self.rig = str(shutil.copyfile(rig_path("sim"), copy))
-        return Path(self.rig)
+            path = unused(self.folder / "rigs", "sim", ".toml")
+            self.rig = rig = str(shutil.copyfile(rig_path("sim"), path))
+        return rig
 
     def _free_the_rig(self) -> None:
         self.bench.release()

@@ -154,7 +154,7 @@ class Publisher(Viewer):
 
 
 def _thinned(columns: Columns, limit: int) -> Columns:
-    measured = [columns[name] for name in COLUMNS.values() if name in columns]
+    measured = [columns[name] for name in columns if name in COLUMNS.values()]
     kept = peak_indices(*measured, limit=limit)
     return {name: values[kept] for name, values in columns.items()}
 

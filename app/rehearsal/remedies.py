@@ -1,5 +1,6 @@
 """Rehearse a plan, and if it would miss, look for a frequency or a first strain that would not."""
 
+import datetime
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -7,9 +8,10 @@ from typing import Literal
 
 from soilrig.analysis.results import SHORTFALLS, in_words
 from soilrig.config.errors import InputError
-from soilrig.config.messages import say
+from soilrig.config.messages import joined, say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
+from soilrig.config.rig.evidence import lapses
 from soilrig.config.simulator import Simulator
 from soilrig.control.loop import Loop
 from soilrig.control.procedures.staged import stage_strains_pct
@@ -77,6 +79,9 @@ def rehearse(
     remedies: bool = True,
 ) -> Rehearsal:
     """`modulus_MPa` asks for a Masing soil of that G₀."""
+    lapsed = list(lapses(rig, datetime.date.today()))
+    if lapsed and not all(map(rig.response, rig.actuators)):
+        raise InputError(joined(lapsed, "lines"))
     model, given = model_of(rig), rig.simulator or Simulator()
     specimen = given.model_dump(include=_OF_THE_SPECIMEN)
     if modulus_MPa:
@@ -86,6 +91,7 @@ def rehearse(
     name = soil if isinstance(soil, str) else getattr(chosen_soil(soil), "model", "?")
     short, trials = shortened(plan, rig), _Trials(plan, model, soil, progress)
     found = Rehearsal(notes=[say("rehearsal.specimen", soil=name), *_savings(plan, short)])
+    found.notes += lapsed
     try:
         found.misses = trials.misses(short, say("rehearsal.as_planned"), whole=True)
     except _OutOfTime:

@@ -71,6 +71,7 @@ def load_run(folder: Path, rig: Rig | None = None) -> Recording:
             warnings=tuple(warnings),
             corrections=tuple(record.corrections()),
             notes=tuple(noted.values()),
+            extra=tuple((rig or record.rig).extra_columns()),
         )
 
 
@@ -146,8 +147,9 @@ def _columns(record: Record, rig: Rig | None, removed: Removed) -> Columns:
 def _by_channel(record: Record, rig: Rig, removed: Removed) -> dict[str, Cleaning]:
     found = {}
     for segment in list(record.segments().values())[:1]:  # a resumed run has the same channels
-        slopes = Calibration(rig, segment.channels, {}).slopes().tolist()
-        for row, (name, slope) in enumerate(zip(segment.channels, slopes, strict=True)):
+        calibration = Calibration(rig, segment.channels, {})
+        slopes = calibration.slopes().tolist()
+        for row, (name, slope) in enumerate(zip(calibration.channels, slopes, strict=True)):
             hum, spikes = removed.hum(row) * slope, removed.spikes.get(row, 0)
             if hum or spikes:
                 mains_Hz = removed.mains_Hz if hum else None
@@ -158,6 +160,8 @@ def _by_channel(record: Record, rig: Rig, removed: Removed) -> dict[str, Cleanin
 def _recalibrated(recorded: Rig, newer: Rig) -> Rig:
     if absent := [name for name in recorded.channels if name not in newer.channels]:
         raise InputError(say("rig.lacks_channels", rig=newer.name, names=absent))
-    changes = {name: getattr(newer, name) for name in ("name", "piston", "qualification")}
-    channels = {name: newer.channels[name] for name in recorded.channels}
-    return recorded.model_copy(update=changes | {"channels": channels})
+    taken = ("name", "piston", "qualification", "commissioning")
+    changes = {name: getattr(newer, name) for name in taken}
+    changes["channels"] = {name: newer.channels[name] for name in recorded.channels}
+    changes["extra"] = {name: newer.extra.get(name, old) for name, old in recorded.extra.items()}
+    return recorded.model_copy(update=changes)

@@ -4,6 +4,7 @@ Its input is lines of JSON. The first has the rig and the run's pid. Each later 
 life, and says how long to wait for the next. An empty object dismisses it.
 """
 
+import ctypes
 import json
 import math
 import os
@@ -13,7 +14,7 @@ import sqlite3
 import sys
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from functools import partial
@@ -34,6 +35,8 @@ from soilrig.running import notices
 _LOOK_S = 0.02
 _TRYING_S = 3.0  # a dying process is slow to let go of its ports
 _PRINTING_S = 0.5
+_ENDED_LAST, _NO_RETRY_BOX = 0x100, 1  # other programs start at 0x280
+_handlers: list[object] = []
 
 
 def main() -> None:
@@ -45,13 +48,33 @@ def main() -> None:
     orders = json.loads(line)
     rig, run = Rig.model_validate(orders["rig"]), psutil.Process(orders["pid"])
     driving = {port.device for place, port in rig.outputs() if place.startswith("actuators")}
-    devices = [create_device(name, rig) for name in sorted(driving)]
-    if sys.platform == "win32":  # elsewhere it inherits the run's
-        psutil.Process().nice(psutil.HIGH_PRIORITY_CLASS)
+    devices = [create_device(n, rig) for n in sorted(driving) if rig.devices[n].driver != "sim"]
+    if sys.platform == "win32":
+        psutil.Process().nice(psutil.HIGH_PRIORITY_CLASS)  # elsewhere it inherits the run's
+        outlast_the_session(ctypes.windll.kernel32, ctypes.WINFUNCTYPE)
     print("ready", flush=True)
     last, hung = _watch(sys.stdin)
-    if not last:
-        return
+    try:
+        if last:
+            _stop_drives(rig, devices, run, last, hung)
+    except Exception as error:
+        _tell(rig, last, hung, [say("end.software", error=repr(error))])
+
+
+def outlast_the_session(kernel: Any, callback_type: Any) -> None:
+    """At log-off Windows ends programs in order, and each as soon as its handler returns."""
+
+    def wait(_event: int) -> bool:
+        return threading.Event().wait()
+
+    _handlers.append(callback_type(ctypes.c_int, ctypes.c_ulong)(wait))
+    kernel.SetConsoleCtrlHandler(_handlers[-1], True)
+    kernel.SetProcessShutdownParameters(_ENDED_LAST, _NO_RETRY_BOX)
+
+
+def _stop_drives(
+    rig: Rig, devices: Sequence[Device], run: psutil.Process, last: dict[str, Any], hung: bool
+) -> None:
     if hung:  # it holds the ports, and on waking would steer by stale readings
         with suppress(psutil.Error):
             run.kill()
@@ -102,7 +125,7 @@ def _watch(lines: Iterable[str]) -> tuple[dict[str, Any], bool]:
 
 def _make_safe(device: Device) -> str:
     """Returns what failed, if anything."""
-    deadline_s = time.monotonic() + _TRYING_S
+    deadline_s, device.holder_is_dead = time.monotonic() + _TRYING_S, True
     while True:
         try:
             with closing(device):

@@ -18,6 +18,7 @@ from soilrig.config.events import Event, Gap, Resumed
 from soilrig.config.messages import joined, say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
+from soilrig.config.rig.evidence import lapses
 from soilrig.config.rig.mixed import partly_real
 from soilrig.control.bench import Procedure
 from soilrig.control.bench.users import run_users, source_of
@@ -191,6 +192,8 @@ class Session:
     def _warn(self, loop: Loop) -> None:
         if warning := wiring_warning(self.rig):
             loop.alarm("unproved_wiring", warning)
+        for lapse in () if self.past else lapses(self.rig, datetime.date.today()):
+            loop.alarm("lapsed_evidence", lapse)
         if self.rig.real_parts():
             loop.alarm("partly_real", partly_real(self.rig))
         if warning := storage_warning(self.folder):
@@ -233,7 +236,7 @@ class Session:
         raw = dict(zip(acquisition.channels, level_of(quiet), strict=True))
         segment = Segment(
             acquisition.sample_rate_Hz,
-            acquisition.channels,
+            acquisition.sensors,
             acquisition.delays_s(),
             past.retare(raw) if past else choose_tare(rig, raw),
             acquisition.identities,

@@ -3,7 +3,14 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    model_validator,
+)
 
 from soilrig.config.messages import say
 from soilrig.config.model import NonNegative, Positive, Table
@@ -30,6 +37,7 @@ from soilrig.config.rig.sensors import (
     ChannelName,
     Extra,
     Sensor,
+    check_channels,
     check_extras,
     column_of,
 )
@@ -120,7 +128,7 @@ class Rig(Table):
     emulator_port: Annotated[int, Field(ge=1, le=65535)] | None = None  # that hears what they do
     timing: Timing = Timing()
     devices: dict[str, DeviceEntry]
-    channels: dict[ChannelName, Channel]
+    channels: Annotated[dict[ChannelName, Channel], BeforeValidator(check_channels)]
     extra: Annotated[dict[str, Extra], AfterValidator(check_extras)] = {}
     actuators: dict[AxisName, Actuator] = {}
     pressures: dict[PressureName, Pressure] = {}
@@ -181,6 +189,10 @@ class Rig(Table):
 
     def column(self, sensor: str) -> str:
         return column_of(sensor, self.unit(sensor))
+
+    def extra_columns(self) -> dict[str, str]:
+        """The name of each extra sensor, by its column."""
+        return {self.column(name): name for name in self.extra}
 
     def place(self, sensor: str) -> str:
         return f"extra.{sensor}" if sensor in self.extra else f"channels.{sensor}"

@@ -1,13 +1,17 @@
 """The sensors of a rig: the standard channels, and a laboratory's own."""
 
 import datetime
-from typing import Annotated, Literal, Self
+import difflib
+import math
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from soilrig.config.messages import say
 from soilrig.config.model import NonNegative, Positive
+from soilrig.config.record import QUANTITIES
 from soilrig.config.rig.ports import Port
+from soilrig.config.state_names import UNTIL_NAMES
 
 ChannelName = Literal[
     "torque",
@@ -69,6 +73,12 @@ class Sensor(Port):
     certificate: _Label = ""
     due: datetime.date | None = None  # the last day on which the calibration counts
 
+    def shown(self, value: float) -> str:
+        """To the digits that it resolves."""
+        if self.resolution is None:
+            return f"{value:z.5g}"
+        return f"{value:z.{max(0, -math.floor(math.log10(self.resolution)))}f}"
+
     @model_validator(mode="after")
     def _usable(self) -> Self:
         if self.range and self.range[0] >= self.range[1]:
@@ -98,8 +108,33 @@ def column_of(name: str, unit: str) -> str:
     return f"{name}_{unit}" if unit else name
 
 
+OWN_COLUMNS = frozenset(
+    {column_of(*each) for each in (*UNITS.items(), *QUANTITIES.items())}
+    | {*UNTIL_NAMES, "cycle", "raw", "cell_target_kPa", "back_target_kPa", "deviator_target_N"}
+)
+LONGEST_COLUMN = 80
+
+
+def check_channels(channels: Any) -> Any:
+    for name in channels if isinstance(channels, dict) else ():
+        if name not in UNITS:
+            nearest = difflib.get_close_matches(str(name).lower(), UNITS, n=1)
+            hint = say("file.nearest", nearest=nearest[0]) if nearest else None
+            hint = hint or say("file.use", names=UNITS)
+            raise ValueError(say("extra.misspelt", name=name, hint=hint))
+    return channels
+
+
 def check_extras(extras: dict[str, Extra]) -> dict[str, Extra]:
-    for name in extras:
+    taken = set(OWN_COLUMNS)
+    for name, extra in extras.items():
+        column = column_of(name, extra.unit)
         if name in UNITS:
             raise ValueError(say("extra.standard_name", name=name))
+        # A spreadsheet would take a heading that begins with a sign for a formula.
+        if not (name[:1].isalnum() and column.isprintable() and len(column) <= LONGEST_COLUMN):
+            raise ValueError(say("extra.name", name=column, most=LONGEST_COLUMN))
+        if column in taken or name in QUANTITIES:
+            raise ValueError(say("extra.column_taken", name=name, column=column))
+        taken.add(column)
     return extras

@@ -1,5 +1,6 @@
 """Everything that can be refused before anything moves."""
 
+import datetime
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +10,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.messages import at, joined, say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
+from soilrig.config.rig.evidence import lapses
 from soilrig.control.preflight.force_limits import force_problems
 from soilrig.control.preflight.plan_rules import contradictions, departures, missing_keys
 from soilrig.control.preflight.rig_limits import absent_parts, advice, range_problems
@@ -27,6 +29,11 @@ class Preflight:
     notes: Sequence[str] = ()
     abilities: tuple[str, ...] = ()  # what the rig's timing allows
     queries: tuple[str, ...] = ()  # unusual figures, which the operator should confirm
+    lapses: tuple[str, ...] = ()  # of the rig's proofs and calibrations
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.queries, *self.lapses)
 
     @property
     def duration_s(self) -> float:
@@ -104,4 +111,5 @@ def preflight(
     drives = {axis: rig.actuators.get(axis) for axis in plan.apparatus.axes}
     if unmeasured := [a for a, d in drives.items() if d and not rig.response(a)]:
         notes.append(say("preflight.unqualified", axes=unmeasured))
-    return Preflight(steps, problems, notes, tuple(able), queries)
+    lapsed = tuple(lapses(rig, datetime.date.today()))
+    return Preflight(steps, problems, notes, tuple(able), queries, lapsed)

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 from soilrig.analysis.geometry import Factors, Size, axial, initial_size, loading_factors
-from soilrig.config.messages import say
+from soilrig.config.messages import at, say
 from soilrig.config.methods.apparatus import TRIAXIAL
 from soilrig.config.plan import Plan
 from soilrig.config.rig import LOCAL_GAUGES, Rig
+from soilrig.config.state_names import UNTIL_NAMES
+from soilrig.config.steps import unknown_quantity
 from soilrig.control.axis import axis_sensors
 from soilrig.control.loop import USABLE_PRESSURE, axes_of, most_pressure_kPa, pressures_of
 from soilrig.control.problem import Problem
@@ -48,6 +50,8 @@ def range_problems(plan: Plan, rig: Rig, demand: Demand) -> Iterator[Problem]:
     assert size is not None
     if demand.channel:
         yield from _absent_channel(plan, rig, demand.channel)
+    if demand.column and demand.column not in (own := rig.extra_columns()):
+        yield demand.problem(at("until", unknown_quantity(demand.column, [*UNTIL_NAMES, *own])))
     if demand.stresses:
         yield from map(demand.problem, _held_stresses(plan, rig, size, demand.stresses))
     if demand.regulated and not rig.pressures.keys() >= {*pressures_of(plan, rig)} - {"back"}:

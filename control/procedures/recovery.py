@@ -71,7 +71,7 @@ async def recover(
     if loadings:
         loop.set(stage=loadings[-1].stage)
         loop.learned.position_before_cycles = loadings[-1].zero_position
-    if began and not loop.rig.in_process:
+    if began and not loop.rig.specimen_in_process:
         loop.learned.absorbed_mm3 = began[0].absorbed_mm3
     if loop.valve_open is None and loop.valve and (turns := ev.facts_of(past, ev.ValveTurned)):
         loop.valve_turned(turns[-1].open)

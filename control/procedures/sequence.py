@@ -16,6 +16,7 @@ from soilrig.control.procedures import custom, liquefaction, monotonic, recovery
 from soilrig.control.setpoints import Load
 from soilrig.control.steps.actions import hold
 from soilrig.control.steps.base import Step
+from soilrig.control.steps.direction_proof import prove_directions
 from soilrig.control.steps.stiffness_probe import feel_axial_stiffness
 from soilrig.control.stops import Ending
 
@@ -72,6 +73,8 @@ async def run_plan(
     else:
         loop.set(torsion=Load(0.0))
     await hold(loop, 1.0, slow=False)  # the drives' offsets are learned before the tick slows
+    if not past:
+        await prove_directions(loop)
     await feel_axial_stiffness(loop)
     await prepare(bench)
     zero = next(iter(facts_of(past, Zeroed)), Zeroed(loop.whole_readings))

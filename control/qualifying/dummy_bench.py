@@ -27,6 +27,7 @@ from soilrig.drivers.roles import Actuator
 Motion = Callable[[float], tuple[float, float]]
 Block = NDArray[np.float64]
 _CATCH_UP_S = 5.0
+_STALL_S, _BLAMED_FOR_S, _TRIES = 0.05, 3.0, 3
 # Of the load limit: what a servo's offset may add until it is held. A runaway is far faster.
 _CREEP_PER_S, _MOST_CREEP = 0.06, 0.3
 
@@ -123,6 +124,8 @@ class Bench:
         self.wavering = self._wavering(quiet)
         self.tone_Hz: float | None = None
         self.forced: dict[Port, float] = {}  # raw values that overrule the drives' own
+        self.stalls_s: dict[AxisName, float] = {}  # the PC's worst, while each drive moved
+        self._stall = (-math.inf, 0.0)  # the latest: when, and how long
         self.drives = [Drive(name, self) for name in ("torsion", "axial") if name in rig.actuators]
 
     @property
@@ -154,9 +157,23 @@ class Bench:
             self.acquisition.set(port, raw)
         block = self.acquisition.exchange(self._count)
         self.readings = self._calibration.sensors(self._cleaner.means(block))
+        if drive and change and (late_s := self.acquisition.late_s()) > _STALL_S + self.tick_s:
+            self.stalls_s[drive.name] = max(late_s, self.stalls_s.get(drive.name, 0.0))
+            if self.time_s > sum(self._stall):
+                self._stall = self.time_s, late_s
         for each in self.drives:
             each.guard(self.readings)
         return block
+
+    @contextmanager
+    def minding_stalls(self) -> Iterator[None]:
+        """A command that the PC left standing looks like a wrong drive. Say which it was."""
+        try:
+            yield
+        except Trip as trip:
+            if trip.code != "aborted" and self.time_s < sum(self._stall) + _BLAMED_FOR_S:
+                raise _behind(self._stall[1]) from trip
+            raise
 
     def catch_up(self, tick: Callable[[], object] | None = None) -> None:
         """Keep still until the readings are fresh, as after a pause to calculate."""
@@ -174,19 +191,24 @@ class Bench:
         still: bool = False,
     ) -> Trace:
         """Record one drive's ticks. If it is `still`, a tone is looked for until one is found."""
-        self.catch_up()
-        first, count, names = self.acquisition.count, self._count, self.acquisition.channels
+        count, names = self._count, self.acquisition.channels
         commands = np.empty(max(2, round(duration_s / self.tick_s)))
         raw = np.empty((len(names), len(commands) * count))
-        late_s, readings = 0.0, []
-        for tick in range(len(commands)):
-            change, movement = motion(tick * self.tick_s)
-            raw[:, tick * count : (tick + 1) * count] = self.tick(drive, change, movement)
-            commands[tick] = drive.commanded
-            readings.append(self.readings)
-            late_s += self.acquisition.late_s() / len(commands)
-        # Late commands would pass for a slow drive, or even a reversed one.
-        if late_s > self.tick_s + drive.response_s / 10:
+        for _ in range(_TRIES):
+            self.catch_up()
+            first, late_s, readings = self.acquisition.count, 0.0, []
+            for tick in range(len(commands)):
+                change, movement = motion(tick * self.tick_s)
+                raw[:, tick * count : (tick + 1) * count] = self.tick(drive, change, movement)
+                commands[tick] = drive.commanded
+                readings.append(self.readings)
+                late_s += self.acquisition.late_s() / len(commands)
+            # Late commands would pass for a slow drive, or even a reversed one.
+            if late_s <= self.tick_s + drive.response_s / 10:
+                break
+            for _ in range(round(10 * drive.response_s / self.tick_s)):  # back to the start
+                self.tick()
+        else:
             raise _behind(late_s)
         time_s = np.arange(first + 1, self.acquisition.count + 1) / self._rate_Hz
         # The control laws allow a tick before a command acts, so that is not part of the lag.

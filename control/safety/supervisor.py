@@ -11,6 +11,7 @@ from soilrig.config.events import Alarm, Facts
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import LOCAL_GAUGES, Rig
+from soilrig.control.axis import Axis
 from soilrig.control.rig_state import RigState
 from soilrig.control.safety.drive_health import DriveHealth, SignCheck
 from soilrig.control.safety.limit_watch import LimitWatch
@@ -49,7 +50,7 @@ class Supervisor:
         watched = [name for name in calibration.channels if name not in unused]
         self._sensors = SensorHealth(calibration, quiet, watched, strides)
         self._drives = [DriveHealth(a, calibration, delays_s[a.sensors.position]) for a in axes]
-        self._signs = [SignCheck(axis, size, rig) for axis in axes]
+        self._signs = {axis.name: SignCheck(axis, size, rig) for axis in axes}
         self.pressures = PressureGuard(state, plan, rig)
         self.limits = LimitWatch(state, rig)
         self._log, self._backed_off = log, dict.fromkeys(state.axes, 0)
@@ -72,9 +73,9 @@ class Supervisor:
             elif travel < limits.travel_range[0] or travel > limits.travel_range[1]:
                 raise Trip("overtravel", say("trip.overtravel", axis=axis.name))
         if held.stage or held.phase in _SHEARING:  # from now on, it is the soil that runs away
-            self._signs = []
+            self._signs = {}
         elif held.phase in _BEFORE_LOADING:
-            for sign in self._signs:
+            for sign in self._signs.values():
                 sign.check()
         for drive in self._drives:
             drive.check(state.sensors, dt_s)
@@ -91,6 +92,9 @@ class Supervisor:
                 tolerances.close(quantity, state.time_s)
         self.pressures.check(dt_s)
         self.limits.check()
+
+    def sign_is_proved(self, axis: Axis) -> None:
+        self._signs.pop(axis.name, None)
 
     def errors(self) -> Iterator[tuple[str, float, float, str]]:
         """Each held quantity, with how far it is from its target, its tolerance and its unit."""

@@ -27,6 +27,10 @@ class ClutchServo(SpeedServo):
             return super().hold_position(target, dt_s)
         return self.idle()
 
+    def push(self, speed: float, dt_s: float) -> float:
+        self._task, way = None, 1 if speed > 0 else -1
+        return self._drive.move(way, abs(speed) * dt_s, 0.0, dt_s) if speed else self.idle()
+
     def idle(self) -> float:
         super().idle()
         return self._drive.release()

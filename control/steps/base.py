@@ -18,7 +18,7 @@ from soilrig.config.messages import say
 from soilrig.config.model import Table
 from soilrig.config.plan import Plan
 from soilrig.config.rig import AxisName
-from soilrig.config.state_names import OF_TORSION, READINGS
+from soilrig.config.state_names import OF_TORSION, READINGS, UNTIL_NAMES
 from soilrig.control.loop import Loop
 from soilrig.control.motion import Course
 from soilrig.control.paths.freedoms import RADIAL, SHARE_OF_Q, VOLUMETRIC
@@ -46,6 +46,7 @@ class Demand:
     place: str = ""  # of any other step, which then stands for every key
     stresses: Setpoints | None = None  # to be reached and held
     channel: str | None = None
+    column: str | None = None  # of an extra sensor
     finest_kPa: float | None = None  # the sensors must resolve these
     finest_pct: float | None = None
     peaks_kPa: tuple[float, ...] = ()  # and these must be in range, with what is held
@@ -138,7 +139,9 @@ class Step(ABC, Generic[M]):
     def _until_demands(self) -> Iterator[Demand | Problem]:
         """What ends it must be measured."""
         for name in getattr(self.model, "until", ()):
-            if name in OF_TORSION and not self.plan.torsional:
+            if name not in UNTIL_NAMES:
+                yield Demand(column=name)
+            elif name in OF_TORSION and not self.plan.torsional:
                 yield Problem("", say("path.no_torsion", names=[name]))
             elif name == "pore_pressure_ratio" and self.plan.specimen.state == "dry":
                 yield Problem("", say("path.dry_ratio"))

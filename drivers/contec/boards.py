@@ -6,6 +6,7 @@ from typing import Any
 
 from soilrig.config.messages import say
 from soilrig.drivers.contec.library import (
+    ASLEEP,
     BUSY,
     HELD,
     INPUT_METHODS,
@@ -15,7 +16,7 @@ from soilrig.drivers.contec.library import (
     Library,
 )
 from soilrig.drivers.contec.options import ContecOptions, spoken
-from soilrig.drivers.device import CallError
+from soilrig.drivers.device import CallError, NeedsResetError
 
 # The device's own buffer, as a FIFO, on its own clock, started and stopped by a call.
 _CONTINUOUS = {
@@ -32,22 +33,27 @@ class Mismatch(Exception):
 
 
 class Board:
-    """It is never reset, since that would probably zero its outputs and vent the cell."""
+    """It is reset only if that is allowed, since that may vent the cell."""
 
-    def __init__(self, library: Library, name: str, may_free: bool) -> None:
+    def __init__(self, library: Library, name: str, may_free: bool, may_reset: bool) -> None:
         self.name = name
         self._library = library
-        self._may_free = may_free
+        self._may_free, self._may_reset = may_free, may_reset
         self.id: int = library.call("AioInit", name)
 
     def call(self, function: str, *arguments: Any) -> Any:
         try:
             return self._library.call(function, self.id, *arguments)
         except CallError as error:
-            if error.code != HELD or not self._may_free:
+            if error.code == ASLEEP and self._may_reset:
+                self._may_reset, cure = False, "AioResetDevice"
+            elif error.code == ASLEEP:
+                raise NeedsResetError(say("contec.asleep", name=self.name)) from error
+            elif error.code == HELD and self._may_free:
+                self._may_free, cure = False, "AioResetProcess"  # once: a later rival is alive
+            else:
                 raise
-        self._may_free = False  # once, for a killed run; a later rival is alive
-        self._library.call("AioResetProcess", self.id)
+        self._library.call(cure, self.id)
         return self.call(function, *arguments)
 
     def call_if_able(self, function: str, *arguments: Any) -> Any:

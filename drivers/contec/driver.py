@@ -64,6 +64,7 @@ class Contec(ClockedDevice):
                 self._library.load()
                 for name in dict.fromkeys(found.board for found in self._pins.values()):
                     self._boards[name] = self._open_board(name)
+                    self._boards[name].call_if_able("AioGetAiMaxChannels")  # is it awake?
                 low_V, high_V = self.options.output_range_V
                 for name, numbers in self._analog.items():
                     bits = self._boards[name].check_outputs(numbers)
@@ -173,9 +174,9 @@ class Contec(ClockedDevice):
     def _open_board(self, name: str) -> Board:
         drives = any(self._pins[port].board == name for port in self.outputs)
         # The holder may be alive, and in the middle of a test that a mere look must not end.
-        may_free = not self.look_only and (self.options.free_output_board or not drives)
+        may_free = self.options.free_output_board or self.holder_is_dead or not drives
         try:
-            return Board(self._library, name, may_free)
+            return Board(self._library, name, may_free and not self.look_only, self.may_reset)
         except CallError as error:
             if error.code == library.HELD or name in (models := self._library.models()):
                 raise

@@ -10,7 +10,7 @@ from soilrig.drivers import clock
 from soilrig.drivers.contec.calls import FETCH, EmulatedCalls, NativeCalls, Reply
 from soilrig.drivers.device import CallError
 
-UNSUPPORTED, HELD, EMPTY = 20001, 20003, 21584
+ASLEEP, UNSUPPORTED, HELD, EMPTY = 7, 20001, 20003, 21584
 BUSY, AWAITING_TRIGGER = 0x1, 0x2
 OVERFLOW, CLOCK_ERROR, CONVERSION_ERROR, DRIVER_ERROR = 0x10000, 0x20000, 0x40000, 0x80000
 RANGES_V = {

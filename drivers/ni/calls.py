@@ -13,7 +13,7 @@ from nidaqmx import constants, stream_readers, stream_writers
 from nidaqmx.errors import DaqError, DaqNotFoundError, DaqNotSupportedError, Error
 from nidaqmx.system import PhysicalChannel, System
 from nidaqmx.system.watchdog import WatchdogTask
-from nidaqmx.types import DOExpirationState
+from nidaqmx.types import AOExpirationState, DOExpirationState
 from numpy.typing import NDArray
 
 from soilrig.config.messages import say
@@ -219,6 +219,17 @@ class Daqmx:
         """Once started, it pulls `line` low unless it is fed in time."""
         watchdog = self._tasks[task] = WatchdogTask(device, task, timeout_s, self._options)
         watchdog.cfg_watchdog_do_expir_states([DOExpirationState(line, constants.Level.LOW)])
+
+    @_call
+    def watch_also(self, task: str, lines: list[str], volts: dict[str, float]) -> None:
+        """On expiry, these lines go low too, and these analog outputs take these voltages."""
+        watchdog, voltage = self._tasks[task], constants.WatchdogAOExpirState.VOLTAGE
+        if lines:
+            low = [DOExpirationState(line, constants.Level.LOW) for line in lines]
+            watchdog.cfg_watchdog_do_expir_states(low)
+        if volts:
+            states = [AOExpirationState(port, value, voltage) for port, value in volts.items()]
+            watchdog.cfg_watchdog_ao_expir_states(states)
 
     @_call
     def feed(self, task: str) -> None:

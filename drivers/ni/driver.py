@@ -181,9 +181,16 @@ class NiDaq(ClockedDevice):
         if line := self.options.enable_line:
             for bank in dict.fromkeys(self._banks.values()):
                 bank.release()
-            host = self._boards[board_of(line)].host
-            watchdog = Watchdog(self._daqmx, host, line, self.options.watchdog_s)
-            watchdog.arm()
+            board = self._boards[board_of(line)]
+            watchdog = Watchdog(self._daqmx, board.host, line, self.options.watchdog_s)
+            own = {port.port: at for at, port in self.rig.outputs() if port.device == self.name}
+            kept = {port: place for port, place in own.items() if self._at_rest.get(port) != 0}
+            rest_V = {
+                port: volts
+                for port, volts in self._at_rest.items()
+                if not LINE.fullmatch(port) and self._boards[board_of(port)].chassis == board.host
+            }
+            watchdog.arm(board.ask("do_lines") or [], kept, rest_V)
             self._watchdog = watchdog
             self._stop_motors()
 

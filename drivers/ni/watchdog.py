@@ -1,12 +1,17 @@
-"""The watchdog that pulls an NI device's enable line low."""
+"""The watchdog that pulls an NI device's enable line low, and on a chassis zeroes the speeds."""
 
+from collections.abc import Mapping, Sequence
+
+from soilrig.config.messages import say
 from soilrig.drivers import clock
-from soilrig.drivers.device import CallError
+from soilrig.drivers.device import CallError, DeviceError
 from soilrig.drivers.ni.calls import Daqmx
 
 FEEDS_PER_TIMEOUT = 5
 BOARD_EXPIRED = (-200678, -200644, -201434)
 CHASSIS_EXPIRED = -201478
+_WANTS_GROUP, _WANTS_EVERY_LINE = -201481, -209813
+_GROUP = 4  # lines
 
 
 class Watchdog:
@@ -19,9 +24,31 @@ class Watchdog:
         self._task = f"soilrig_{host}_watchdog"
         self._unfed_s = self._fed_at = 0.0
         self._unchecked = False
+        self._also_low, self._rest_V = list[str](), dict[str, float]()
 
-    def arm(self) -> None:
-        """Call while no other task runs: a chassis refuses otherwise."""
+    def arm(
+        self, lines: Sequence[str], kept: Mapping[str, str], rest_V: Mapping[str, float]
+    ) -> None:
+        """Call while no other task runs: a chassis refuses otherwise.
+
+        Of the board's `lines`, those in `kept` must outlast an expiry. It has the place of each.
+        """
+        self._rest_V, others = dict(rest_V), [line for line in lines if line != self.line]
+        port, _, number = self.line.rpartition("line")
+        first = int(number) // _GROUP * _GROUP
+        group = [f"{port}line{n}" for n in range(first, first + _GROUP) if n != int(number)]
+        wanted = {_WANTS_GROUP: group, _WANTS_EVERY_LINE: others}
+        while True:
+            try:
+                return self._start()
+            except CallError as error:
+                if error.code not in wanted:
+                    raise
+                self._also_low = wanted.pop(error.code)
+            for line in kept.keys() & self._also_low:
+                raise DeviceError(say("ni.shared_watchdog", port=line, place=kept[line]))
+
+    def _start(self) -> None:
         self._create()
         try:
             self._daqmx.start(self._task)
@@ -59,3 +86,5 @@ class Watchdog:
     def _create(self) -> None:
         self.disarm()
         self._daqmx.create_watchdog(self._task, self._host, self.line, self._timeout_s)
+        if self._also_low or self._rest_V:
+            self._daqmx.watch_also(self._task, self._also_low, self._rest_V)

@@ -100,7 +100,7 @@ class Bench:
             return np.zeros(count)
         row, sensor = self._inputs[device, port]
         values = self._readings[row].take(range(start, start + count), mode="wrap")
-        return raw_of(sensor, values) if row < len(self._per_volt) else values
+        return np.asarray(raw_of(sensor, values)) if row < len(self._per_volt) else values
 
     def read(self, device: str, port: str) -> float:
         return float(self.samples(device, port, self.count - 1, 1)[0])

@@ -31,6 +31,8 @@ class Board(NamedTuple):
 BOARDS = {
     "trio": Board(6, FTDI, False, _HX711_10_HZ, _ADS1115_64_HZ),
     "quartet": Board(8, FTDI, False, _HX711_10_HZ, _ADS1115_64_HZ),
+    # Its USB is direct. The vendor's number, and that it needs DTR, are assumed.
+    "quartet-2.5": Board(8, 0x2341, True, _HX711_10_HZ, _ADS1115_64_HZ),
     "yamanin": Board(8, 0x2FE3, False, _HX711_80_HZ_AVERAGED, _ADS1115_128_HZ),
     "milia": Board(8, 0x2E8A, True, _HX711_10_HZ, _ADS1115_64_HZ),
     "open-geo-board": Board(8, 0x2341, True, _HX711_10_HZ, _ADS1115_128_HZ),
@@ -38,7 +40,9 @@ BOARDS = {
 
 
 class DigitShowTruth(modbus.ModbusTruth):
-    board: Literal["trio", "quartet", "yamanin", "milia", "open-geo-board"] | None = None
+    board: (
+        Literal["trio", "quartet", "quartet-2.5", "yamanin", "milia", "open-geo-board"] | None
+    ) = None
     forward_mV: Literal[0, 5000] = 0  # on a direction output: compresses, or turns clockwise
 
 

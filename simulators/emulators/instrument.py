@@ -7,6 +7,7 @@ import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any, ClassVar, Literal
 
 from pydantic import PositiveInt
@@ -15,11 +16,10 @@ from soilrig.config.files import validate
 from soilrig.config.model import NonNegative, Table
 from soilrig.config.rig import Rig
 from soilrig.drivers import clock
-from soilrig.drivers.emulated_port import SCHEME
-from soilrig.drivers.links import SerialOptions
+from soilrig.drivers.emulated_port import LINUX, SCHEME
 from soilrig.simulators.emulators.bench import Bench
 from soilrig.simulators.emulators.faults import WireFault
-from soilrig.simulators.emulators.line import Line, SerialLine, Wire
+from soilrig.simulators.emulators.line import Dtr, Line, SerialLine, Wire
 
 HOST = "127.0.0.1"
 LATE_S = 0.3
@@ -86,6 +86,7 @@ class SerialTruth(Table):
     parity: Literal["N", "E", "O"] | None = None
     latency_s: NonNegative = 0.016  # the USB adapter's timer
     adapter_serial_number: str | None = None
+    system: Literal["windows", "linux"] = "windows"  # Linux raises DTR on opening a port
 
 
 class StreamInstrument(Instrument):
@@ -134,11 +135,17 @@ class StreamInstrument(Instrument):
         """The same in every process, and another for each device."""
         return 100_000 + zlib.crc32(self.name.encode()) % 900_000
 
+    @property
+    def address_form(self) -> str:
+        return self.ADDRESS
+
     def serve(self) -> dict[str, Any]:
+        self._dtr = Dtr()
         self._server = socketserver.ThreadingTCPServer((HOST, 0), self._handle)
         self._server.daemon_threads = True
         clock.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
-        return {"address": self.ADDRESS.format(host=HOST, port=self._server.server_address[1])}
+        address = self.address_form.format(host=HOST, port=self._server.server_address[1])
+        return {"address": address + LINUX * (getattr(self.truth, "system", "") == "linux")}
 
     def stop(self) -> None:
         self._back_at_s = math.inf
@@ -148,9 +155,10 @@ class StreamInstrument(Instrument):
     def _handle(self, connection: socket.socket, *_: object) -> Any:
         gone = clock.Event()
         with suppress(OSError):
-            if isinstance(self.options, SerialOptions):
+            if self.address_form.startswith(SCHEME):
                 self._act(bytes)  # an unplugged adapter has no port to open
-                line: Line = SerialLine(connection, self.wire(), lambda: self._act(self.dtr_raised))
+                raised = partial(self._act, self.dtr_raised)
+                line: Line = SerialLine(connection, self.wire(), self._dtr, raised)
             else:
                 line = Line(connection)
             if self.STREAM_S:

@@ -29,11 +29,17 @@ class Wire:
     needs_dtr: bool = False
     gap_s: float = 0.0  # the silence that must come before a request
     reply_wait_s: float = 0.0
+    boot_s: float = 0.0  # from a reset by DTR until its banner
 
     @property
     def character_s(self) -> float:
         bits = 1 + self.data_bits + (self.parity != "N") + self.stop_bits
         return 0.0 if self.direct else bits / self.baud
+
+
+@dataclass
+class Dtr:
+    left_high: bool = False  # by the last program that had the port open
 
 
 class Line:
@@ -62,10 +68,10 @@ class SerialLine(Line):
     """Times are reckoned from when a request was seen, so a late thread only lengthens a gap."""
 
     def __init__(
-        self, connection: socket.socket, wire: Wire, dtr_raised: Callable[[], bytes]
+        self, connection: socket.socket, wire: Wire, dtr: Dtr, dtr_raised: Callable[[], bytes]
     ) -> None:
         super().__init__(connection)
-        self._wire = wire
+        self._wire, self._dtr = wire, dtr
         self._dtr_raised = dtr_raised
         self._port: dict[str, Any] = {}  # the PC's settings
         self._unread = b""
@@ -105,9 +111,11 @@ class SerialLine(Line):
         kind, length = HEADER.unpack(super().read(HEADER.size))
         payload = super().read(length)
         if kind != DATA:
-            was_high, self._port = self._port.get("dtr"), json.loads(payload)
-            if self._port["dtr"] and not was_high:
-                self.send(self._dtr_raised())
+            was_high, self._port = self._port.get("dtr", self._dtr.left_high), json.loads(payload)
+            self._dtr.left_high = self._port["dtr"] and not self._port["hangs_up"]
+            if self._port["dtr"] and not was_high and (banner := self._dtr_raised()):
+                clock.sleep(self._wire.boot_s)
+                self.send(banner)
             return
         start_s = max(clock.now_s(), self._heard_s)
         self._heard_s = start_s + length * self._wire.character_s

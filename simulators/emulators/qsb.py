@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
 from soilrig.simulators.emulators.bench import Bench
 from soilrig.simulators.emulators.instrument import Read, SerialTruth, StreamInstrument, read_line
+from soilrig.simulators.emulators.line import Wire
 
 _QUADRATURE, _DIRECTION, _COUNT, _VERSION, _FORMAT = 0x03, 0x04, 0x0E, 0x14, 0x15
 _COUNTS_PER_LINE = {1: 1, 2: 2, 3: 4}
 _ALLOWED = {_QUADRATURE: tuple(_COUNTS_PER_LINE), _DIRECTION: (0, 0x80), _FORMAT: range(16)}
 _FIRMWARE = 0x0E
+_BOOT_S = 0.9  # not known; a driver that works with real ones waits 1 s
 
 
 class QsbTruth(SerialTruth):
@@ -27,6 +30,9 @@ class Qsb(StreamInstrument):
         super().__init__(name, bench, options)
         self._start(0.0)
         self._dtr_was_high = False
+
+    def wire(self) -> Wire:
+        return replace(super().wire(), boot_s=_BOOT_S)
 
     def dtr_raised(self) -> bytes:
         """High, low and high again resets it, as closing and opening its port does."""

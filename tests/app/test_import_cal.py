@@ -1,3 +1,4 @@
+import math
 import shutil
 
 import pytest
@@ -71,20 +72,33 @@ def test_no_saves_nothing(run):
 
 
 @pytest.mark.parametrize(
-    ("program", "cell", "effective"), [("basic", 14, 18), ("basic-old", 12, 100)]
+    ("program", "rows", "cell", "effective"),
+    [("basic", 16, 14, 18), ("basic-old", 64, 12, 100), ("basic", 64, 12, 100)],
 )
-def test_the_versions_of_digitshowbasic_mean_other_rows(run, program, cell, effective):
-    text = cal(64, {n: (0, 10 + n, 0) for n in range(10)}, "    ")
+def test_the_versions_of_digitshowbasic_mean_other_rows(run, program, rows, cell, effective):
+    """Only the old layout has 64 rows."""
+    text = cal(rows, {n: (0, 10 + n, 0) for n in range(10)}, "    ")
     _, channels = run("digitshow-basic", text, "--program", program)
     assert channels["cell_pressure"].coefficients[1] == cell
     assert channels["effective_stress"].coefficients[1] == effective  # the old row is a volume
 
 
 def test_the_modbus_boards_counts_and_their_rounding(run):
-    output, channels = run("digitshow", cal(16, {1: (0, 0.00031, 0), 4: (0, 0.03, 0)}))
+    output, channels = run(
+        "digitshow", cal(16, {1: (0, 0.00031, 0), 4: (0, 0.03, 0)}), "--program", "m"
+    )
     assert channels["axial_displacement"].coefficients == (0, 0.00031)
     assert "may be 0.2% out" in output
     assert "torque: left as it is. In DigitShowBasicM, row 4 is cell_pressure" in output
+
+
+def test_the_torsional_modbus_program_has_newton_centimetres_and_degrees(run):
+    text = cal(16, {4: (0, 0.03, 0), 10: (0, 0.0018, 0)})
+    _, channels = run("digitshow", text)
+    assert channels["torque"].coefficients[1] == pytest.approx(0.0003)
+    assert channels["rotation"].coefficients[1] == pytest.approx(math.radians(0.0018))
+    output, channels = run("digitshow", text, "--unit", "rotation=rad")
+    assert "holds it in degrees" in output and channels["rotation"].coefficients[1] != 0.0018
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ def test_bad_points_change_nothing(rig, text, message):
 
 def test_points_at_the_prompt(rig, monkeypatch):
     volts = iter([0.1, 9.9, 2.1, 4.1])
-    monkeypatch.setattr(calibration, "read_raw", lambda _: {"torque": next(volts)})
+    monkeypatch.setattr(calibration, "read_raw", lambda *_: {"torque": next(volts)})
     calibrate(rig, "torque", typed="0\n77\nundo\n1,5\nnan\n10\n20\n\ny\n")
     assert load_rig(rig).channels["torque"].coefficients == pytest.approx((-0.5, 5))
 

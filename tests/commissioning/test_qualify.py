@@ -15,13 +15,17 @@ from soilrig.commissioning.qualification import qualify_rig
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_rig, rig_path
 from soilrig.control.operator import Operator
+from soilrig.control.qualifying.dummy_bench import Bench
 from soilrig.control.stops import Trip
 from soilrig.daq.live import Command
 from soilrig.devices import build_devices
+from soilrig.drivers import clock
 from soilrig.rehearsal.model import model_of
 from soilrig.simulators.device import SimulatedDaq
 from support.air import AIR, qualified_air
+from support.emulation import emulated
 from support.runs import make_rig
+from support.virtual import virtual_time
 
 DUMMY = 80e6 * math.pi / 32 * (0.1**4 - 0.06**4) / 0.1  # N·m/rad
 WORN = """
@@ -261,6 +265,33 @@ def test_a_failure_exits_with_1_and_saves_nothing(tmp_path):
     path.write_text(text, encoding="utf-8")
     assert CliRunner().invoke(app, ["qualify", "--rig", str(path)]).exit_code == 1
     assert path.read_text(encoding="utf-8") == text
+
+
+def test_an_output_that_is_not_proved_exits_with_3_and_the_rest_is_saved(tmp_path):
+    path = tmp_path / "rig.toml"
+    text = rig_path("sim").read_text(encoding="utf-8") + 'wiring = { "pressures.back" = "spare" }\n'
+    path.write_text(text, encoding="utf-8")
+    assert CliRunner().invoke(app, ["qualify", "--rig", str(path), "--drift-s", "2"]).exit_code == 3
+    assert "pressures.cell" in load_rig(path).commissioning.outputs
+
+
+def test_a_command_that_a_stalled_pc_left_standing_is_not_blamed_on_the_rig(tmp_path, monkeypatch):
+    tick, stalls = Bench.tick, []
+
+    def stalling(bench, drive=None, change=0.0, movement=0.0):
+        block = tick(bench, drive, change, movement)
+        if movement and abs(change) > 0.01 * drive.config.max_command and not stalls:
+            stalls.append(clock.sleep(0.45))
+        return block
+
+    monkeypatch.setattr(Bench, "tick", stalling)
+    with (
+        virtual_time(direct_grpc=True),
+        emulated("ni-torsion", tmp_path, soil="elastic") as (_, rig),
+        pytest.raises(Trip) as trip,
+    ):
+        qualify_rig(rig, drift_s=2)
+    assert (trip.value.code, trip.value.__cause__.code) == ("loop_late", "overload")
 
 
 def test_a_drive_without_its_sensor_is_refused():

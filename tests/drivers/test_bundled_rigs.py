@@ -22,6 +22,7 @@ def checked(name, plan):
         ("ni-torsion", "staged", {}),
         ("ni-torsion", "torsion-liquefaction", {}),
         ("triaxial", "triaxial-liquefaction", {}),
+        ("labjack-t7", "triaxial-liquefaction", {}),
         ("serial-torsion", "torsion-liquefaction", {}),
         ("digitshow", "torsion-liquefaction", SLOW_TRIANGLE),
         ("digitshow-basic-ts", "torsion-liquefaction", SLOW_TRIANGLE),

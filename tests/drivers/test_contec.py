@@ -14,6 +14,7 @@ from soilrig.drivers.contec import check
 from soilrig.drivers.contec.calls import LIBRARY_VARIABLE
 from soilrig.drivers.contec.driver import Contec
 from soilrig.drivers.device import CallError, DeviceError
+from soilrig.running import guardian
 from soilrig.simulators.emulators.faults import WireFault
 from support.caio import through_ctypes
 from support.emulation import emulated, held, turning
@@ -155,7 +156,10 @@ def test_a_bad_rig_file_is_refused_without_hardware(changes, message):
         (truth(AIO001={"outputs": 2}), "no AIO001/ao3: it has 2 analog outputs"),
         (options(input_method="differential"), "no AIO000/ai9: it has 8 analog inputs"),
         (truth(AIO000={"input_ranges": [0]}), r"ai0 has the range \[-10, 10\] V, not \[-5, 5\]"),
-        (truth(AIO001={"output_ranges": [0, 50]}), r"ao2 has the range \[-10, 10\] V, not \[0, 10"),
+        (
+            truth(AIO001={"output_ranges": [0, 50]}) | options(set_output_range=False),
+            r"ao2 has the range \[-10, 10\] V, not \[0, 10",
+        ),
         (
             truth(AIO000={"input_method": "differential", "lacks": ["AioSetAiInputMethod"]}),
             "are differential, not single-ended",
@@ -208,7 +212,7 @@ def test_a_clutch_engages_last_and_lets_go_first(serve):
             device.write({CELL: volts})
 
 
-def test_after_a_kill_the_motor_turns_until_a_run_and_not_a_look_takes_the_board(serve):
+def test_after_a_kill_the_motor_turns_until_the_guardian_and_not_a_look_takes_the_board(serve):
     emulator, driver = serve()
     killed = started(driver())
     killed.write(MOVING | {CELL: 1.0})
@@ -216,8 +220,9 @@ def test_after_a_kill_the_motor_turns_until_a_run_and_not_a_look_takes_the_board
     with pytest.raises(DeviceError, match=r"another program holds.*20003"):
         started(driver(look_only=True))
     assert turning(emulator)
-    later = started(driver())
+    assert guardian._make_safe(driver()) == ""
     assert not turning(emulator)
+    later = started(driver())
     assert held(emulator)["cell"] == pytest.approx(294, abs=0.05)
     assert later.read_output(CELL) is None
     assert later.read_block(5).shape == (6, 5)

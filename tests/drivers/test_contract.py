@@ -28,6 +28,7 @@ DEVICES = [
     ("digitshow", "board"),
     ("digitshow-basic-ts", "boards"),
     ("digitshow-basic-ts", "balance"),
+    ("labjack-t7", "t7"),
 ]
 WATCHED = [DEVICES[0], DEVICES[1], DEVICES[6]]  # the DigitShow and CONTEC boards have none
 every_device = pytest.mark.parametrize("subject", DEVICES, indirect=True, ids="/".join)
@@ -101,7 +102,9 @@ def subject(request, tmp_path):
 
 
 def test_every_built_in_driver_is_tried():
-    assert {bundled(rig).devices[name].driver for rig, name in DEVICES} == set(BUILT_IN)
+    assert {bundled(rig).devices[name].driver for rig, name in DEVICES} == set(BUILT_IN) - {
+        "text"
+    }  # see described/
 
 
 @pytest.mark.parametrize(("rig_name", "name"), DEVICES)
@@ -159,8 +162,8 @@ def test_safe_stops_motors_and_keeps_pressures_and_valve_for_the_next_process(su
 
     with closing((later := Subject(subject.emulator, rig, subject.name)).device):
         later.device.open()
-        tells = rig.devices[subject.name].driver != "contec"
         for pressure in pressures.values():
+            tells = rig.devices[subject.name].driver != "contec" and pressure.port != "tdac0"
             found_kPa = roles.PressureController(pressure, later).found_kPa
             assert found_kPa == (pytest.approx(250, abs=step_kPa) if tells else None)
         for valve in valves.values():
@@ -170,7 +173,8 @@ def test_safe_stops_motors_and_keeps_pressures_and_valve_for_the_next_process(su
 @every_device
 def test_a_bad_reply_is_an_error_and_the_next_is_good(subject):
     subject.connect()
-    for kind in ("partial", "garbled") if subject.clocked else ("late", "partial", "garbled"):
+    kinds = ["late"] * (not subject.clocked) + ["partial"]
+    for kind in kinds + ["garbled"] * (subject.name != "t7"):  # TCP guards Modbus's data
         late_s = 1.5 * getattr(subject.device.options, "timeout_s", 0.2)
         subject.emulator.inject(WireFault(kind=kind, device=subject.name, size=late_s))
         with pytest.raises(DeviceError, match=subject.name):

@@ -1,6 +1,7 @@
 """Whole runs with the ordinary drivers, against the emulator, on the virtual clock."""
 
 import datetime
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,7 +10,6 @@ from soilrig.analysis.reduction import reduce
 from soilrig.config.events import PHASES
 from soilrig.config.files import BUNDLED, load_rig
 from soilrig.control.operator import Operator
-from soilrig.daq.acquisition import Acquisition
 from soilrig.daq.live import Command
 from soilrig.devices import real_devices
 from soilrig.drivers import clock
@@ -17,8 +17,8 @@ from soilrig.running.folders import load_run
 from soilrig.running.resume import resumed_session
 from soilrig.running.session import Session
 from soilrig.simulators.emulators.faults import parse_fault
-from support.emulation import emulated, held, held_by, messages, served_s, turning
-from support.runs import cycles, make_plan, programme, short_plan, simulate
+from support.emulation import emulated, held, held_by, messages, proved, served_s, turning
+from support.runs import cycles, in_cycle, make_plan, once, programme, short_plan, simulate
 from support.virtual import virtual_time
 
 LONG_TICK = {"timing": {"tick_s": 0.02}}  # a quarter of the work
@@ -32,10 +32,12 @@ def quick_virtual_clock():
         yield
 
 
-def run(plan, rig, folder):
-    operator = Operator()
+def run(plan, rig, folder, each_tick=None):
+    operator, watchers = Operator(), [partial(each_tick, plant=None)] if each_tick else []
     operator.stand_in = lambda prompt: prompt["code"] == "open_valve" or None
-    Session(plan, rig, real_devices(rig), folder / "run", operator=operator).run()
+    Session(
+        plan, rig, real_devices(rig), folder / "run", operator=operator, watchers=watchers
+    ).run()
     return load_run(folder / "run")
 
 
@@ -131,29 +133,30 @@ FAULTS = {
         ["garbled reply", "torque_meter at", "no connection"],
     ),
 }
-UNDER_LOAD_S = {"ni-torsion": 13, "triaxial": 15, "serial-torsion": 31}
 
 
 @pytest.mark.parametrize("name", FAULTS)
 def test_wire_faults_under_load_pass_or_end_safe_with_nothing_lost(tmp_path, name):
     passing, fatal, causes = FAULTS[name]
-    passing_s, fatal_s = UNDER_LOAD_S[name], UNDER_LOAD_S[name] + 3
-    typed = [*(f"{fault}@{passing_s}" for fault in passing), f"{fatal}@{fatal_s}"]
     like = "triaxial-liquefaction" if name == "triaxial" else "staged"
     plan, before = programme(cycles(60, 0.5), like=like), {}
     changes = {} if name == "serial-torsion" else LONG_TICK
-    with emulated(name, tmp_path, plan, changes, faults=map(parse_fault, typed)) as (
-        emulator,
-        rig,
-    ):
-        emulator.bench.timer(lambda: before.update(held_by(emulator.bench.plant)), fatal_s)
-        recording = run(plan, rig, tmp_path)
+
+    def schedule(*_):
+        bench = emulator.bench
+        for after_s, faults in ((1, passing), (4, [fatal])):
+            for fault in map(parse_fault, faults):
+                bench.timer(partial(emulator.inject, fault), bench.plant.time_s + after_s)
+        bench.timer(lambda: before.update(held_by(bench.plant)), bench.plant.time_s + 4)
+
+    with emulated(name, tmp_path, plan, changes) as (emulator, rig):
+        recording = run(plan, proved(rig), tmp_path, once(in_cycle(1), schedule))
         clock.sleep(1)  # for a watchdog, where the device cannot be reached
         assert not turning(emulator)
         assert held(emulator) == pytest.approx(before, abs=1)
     end = recording.events_of("end")[0]
     loading_s = end.time_s - recording.events_of("loading_start")[0].time_s
-    assert (end.data["reason"], loading_s > fatal_s - passing_s) == ("fault", True)
+    assert (end.data["reason"], loading_s > 3) == ("fault", True)
     for words in causes:
         assert words in messages(recording)
     assert "daq: daq:" not in messages(recording)
@@ -164,18 +167,15 @@ def test_wire_faults_under_load_pass_or_end_safe_with_nothing_lost(tmp_path, nam
 @pytest.mark.parametrize(
     ("stall_s", "reason", "cause"), [(0.3, "completed", ""), (0.7, "fault", "watchdog")]
 )
-def test_a_pc_that_stalls_under_load_loses_no_sample(tmp_path, monkeypatch, stall_s, reason, cause):
-    plan, exchange, stalled = programme(cycles(3, 0.5)), Acquisition.exchange, []
+def test_a_pc_that_stalls_under_load_loses_no_sample(tmp_path, stall_s, reason, cause):
+    plan, stalled = programme(cycles(3, 0.5)), []
 
-    def stalling(acquisition, count):
-        if not stalled and emulator.bench.plant.time_s > UNDER_LOAD_S["ni-torsion"]:
-            clock.sleep(stall_s)
-            stalled.append(turning(emulator))
-        return exchange(acquisition, count)
+    def stall(*_):
+        clock.sleep(stall_s)
+        stalled.append(turning(emulator))
 
-    monkeypatch.setattr(Acquisition, "exchange", stalling)
     with emulated("ni-torsion", tmp_path, plan, LONG_TICK) as (emulator, rig):
-        recording = run(plan, rig, tmp_path)
+        recording = run(plan, proved(rig), tmp_path, once(in_cycle(2), stall))
     assert (recording.stop_reason, cause in messages(recording)) == (reason, True)
     assert ("torsion" in stalled[0]) == (reason == "completed")  # the watchdog allows 0.5 s
     assert_loading_is_unbroken(recording, emulator.bench.rate_Hz)

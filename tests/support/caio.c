@@ -62,6 +62,7 @@ static long ask(const char *format, ...) {
 
 DO(AioExit)
 DO(AioResetProcess)
+DO(AioResetDevice)
 DO(AioStartAi)
 DO(AioStopAi)
 DO(AioResetAiMemory)

@@ -1,5 +1,6 @@
 """Emulated rigs, served from the test's own process so that the plant's truth can be seen."""
 
+import datetime
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -7,6 +8,8 @@ from contextlib import contextmanager
 import tomlkit
 
 from soilrig.config.files import BUNDLED, load_rig, read_toml
+from soilrig.config.rig.commissioning import Commissioning
+from soilrig.config.rig.evidence import basis
 from soilrig.simulators.emulators.emulator import Emulator
 from support.runs import make_rig, merged, short_plan
 
@@ -76,3 +79,9 @@ def held(emulator):
 
 def held_by(plant):
     return {name: r.command for name, r in plant.regulators.items()} | {"valve": plant.valve_open}
+
+
+def proved(rig):
+    """As if `qualify` had proved its wiring, so that a run makes no trial moves."""
+    table = Commissioning(date=datetime.date.today(), outputs=rig.wiring(), rests_on=basis(rig))
+    return rig.model_copy(update={"commissioning": table})

@@ -11,21 +11,24 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+import tomlkit
 from pydantic import BaseModel, ValidationError
 
 from soilrig.commissioning.idle_rig import update_rig
 from soilrig.config import rig as tables
 from soilrig.config.errors import InputError
-from soilrig.config.files import BUNDLED, cause_of, load_rig, read_toml
+from soilrig.config.files import BUNDLED, cause_of, load_rig, parse_toml, read_toml
 from soilrig.config.messages import at, joined, say
 from soilrig.console.bench.practice import truth_of
 from soilrig.console.entries import Entry, as_typed, entries_of, parsed
 from soilrig.console.names import stem_of, unused
 from soilrig.drivers.contec.options import ContecOptions
+from soilrig.drivers.described.modbus import ModbusPort
+from soilrig.drivers.described.text import TextPort
 from soilrig.drivers.ni import options as ni
 from soilrig.drivers.registry import BUILT_IN
 
-EXAMPLES = [path.stem for path in sorted(BUNDLED.glob("rigs/*.toml")) if path.stem != "sim"]
+EXAMPLES = [path.stem for path in sorted(BUNDLED.glob("rigs/*.toml"))]
 OUTPUTS = (
     *("actuators.torsion", "actuators.axial"),
     *("pressures.cell", "pressures.inner", "pressures.back", "valve"),
@@ -34,13 +37,16 @@ _HOST = r"[A-Za-z0-9][\w.-]*"
 PORT = r"[\w-]+(/[\w-]+){0,2}"
 _PATTERNS = {
     "address": rf"(?i:COM\d+)|/dev/(tty[A-Z]+\d+|serial/by-id/[\w:-][\w.:-]*)"
-    rf"|(socket|rfc2217)://{_HOST}:\d+|ASRL\d+::INSTR|(TCPIP|GPIB|USB)\d*(::[\w.-]+)+",
+    rf"|(tcp|socket|rfc2217)://{_HOST}:\d+|ASRL\d+::INSTR|(TCPIP|GPIB|USB)\d*(::[\w.-]+)+",
     "grpc": rf"(?!unix){_HOST}:\d+",
     "port": PORT,
     "enable_line": PORT,
     "unit_id": r"\w+",
 }
-_FREE_TEXT = ("name", "description", "ribs", "device")
+_FREE_TEXT = ("name", "description", "ribs", "device", "unit", "serial", "certificate")
+_OF_A_LINE = ("query", "reply", "command", "acknowledgement")
+_PORTS: dict[str, type[BaseModel]] = {"modbus": ModbusPort, "text": TextPort}
+ORDERS = ("identity", "serial_number", "error", "setup", "start", "watchdog")  # typed as TOML
 _NI_INPUTS: dict[str, type[BaseModel]] = {
     "voltages": ni.Voltage,
     "bridges": ni.Bridge,
@@ -48,6 +54,7 @@ _NI_INPUTS: dict[str, type[BaseModel]] = {
 }
 _MODELS: dict[str, type[BaseModel]] = {
     "channels": tables.Channel,
+    "extra": tables.Extra,
     "actuators": tables.Actuator,
     "pressures": tables.Pressure,
     "valve": tables.Valve,
@@ -62,6 +69,7 @@ _OF_A_FIT = ("calibrated", "residual", "zeroed")
 def from_example(folder: Path, example: str, name: str, *, practice: bool) -> Path:
     """Write a rig file in `folder`, and never over another."""
     source, name = BUNDLED / "rigs" / f"{EXAMPLES[EXAMPLES.index(example)]}.toml", name.strip()
+    practice = practice and example != "sim"
     path = unused(folder, stem_of(name, example), ".toml")
     for target in (path, truth_of(path)) if practice else (path,):
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -89,19 +97,24 @@ class RigForm:
 
     def table(self, place: str) -> dict[str, Any] | None:
         table: Any = self.data
-        for name in filter(None, place.split(".")):
+        for name in tables.keys_of(place):
             table = table.get(name) if table else None
         return table if isinstance(table, dict) else None
 
     def entries(self, place: str) -> Iterator[Entry]:
         """The inputs of a device, a sensor, an output, or one of the rig's other tables."""
         kind, table = place.partition(".")[0], self.table(place) or {}
-        model = _options_of(table["driver"]) if kind == "devices" else _MODELS[kind]
-        yield from self._offered(place, model)
+        if kind != "devices":
+            yield from self._offered(place, _MODELS[kind])
+        elif "driver" in table:
+            offered = self._offered(place, _options_of(table["driver"]))
+            yield from (entry for entry in offered if entry.key not in ORDERS)
+        else:
+            yield from self._offered(place, _PORTS[self.data[kind][place.split(".")[1]]["driver"]])
         if kind == "actuators" and table.get("kind") == "clutch":
             for switch in ("engage", "direction"):
                 yield from self._offered(f"{place}.{switch}", tables.Switch)
-        if kind == "channels" and _driver(self.data, table) == "nidaqmx":
+        if kind in ("channels", "extra") and _driver(self.data, table) == "nidaqmx":
             yield Entry(f"{place}.ni", "input", "choice", tuple(_NI_INPUTS), "voltages")
             chosen = table.get("ni", {}).get("input", "voltages")
             yield from self._offered(f"{place}.ni", _NI_INPUTS[chosen])
@@ -112,7 +125,9 @@ class RigForm:
 
     def enter(self, entry: Entry, typed: Any) -> None:
         table = self._made(entry.table)
-        if (value := parsed(entry, typed)) is None:
+        if entry.key == "unit":  # a plain number has none
+            table["unit"] = parsed(entry, typed) or ""
+        elif (value := parsed(entry, typed)) is None:
             table.pop(entry.key, None)
         else:
             table[entry.key] = value
@@ -126,6 +141,32 @@ class RigForm:
         known = {key: value for key, value in model.items() if key in keys}
         self._made(place).update({"device": next(iter(self.data["devices"]), "")} | known)
 
+    def add_extra(self, name: str) -> None:
+        if name in self.data.setdefault("extra", {}):
+            raise InputError(say("bench.name_taken"))
+        self.data["extra"][name] = {"device": next(iter(self.data["devices"]), ""), "unit": ""}
+
+    def ports(self, device: str) -> list[str] | None:
+        """Of a device that the file describes."""
+        table = self.data["devices"][device]
+        names = [name for name in table.get("ports", {}) if "." not in name]
+        return names if table["driver"] in _PORTS else None
+
+    def add_port(self, device: str, name: str) -> None:
+        if not re.fullmatch(PORT, name, re.ASCII):
+            raise InputError(say("bench.port"))
+        self._made(f"devices.{device}.ports.{name}")
+
+    def orders(self, device: str) -> str:
+        table = self.data["devices"][device]
+        return tomlkit.dumps({key: table[key] for key in ORDERS if key in table})
+
+    def enter_orders(self, device: str, text: str) -> None:
+        given, table = parse_toml(text, device), self.data["devices"][device]
+        if given.keys() - ORDERS:
+            raise InputError(say("bench.only_these", names=ORDERS))
+        self.data["devices"][device] = {k: v for k, v in table.items() if k not in ORDERS} | given
+
     def add_device(self, driver: str) -> None:
         names = (f"{driver}-{n}" if n > 1 else driver for n in range(1, 100))
         name = next(name for name in names if name not in self.data["devices"])
@@ -133,16 +174,19 @@ class RigForm:
             self.data["devices"][name] = {"driver": driver}
 
     def remove(self, place: str) -> None:
-        owner, _, name = place.rpartition(".")
-        self._made(owner).pop(name, None)
+        *owner, name = tables.keys_of(place)
+        self._made(".".join(owner)).pop(name, None)
 
     def save(self) -> None:
         """Raises InputError, with a line for each input at fault, and then writes nothing."""
         data = _folded(self.data)
-        for name, channel in data.get("channels", {}).items():
-            before = self._saved["channels"].get(name, {})
-            if channel.get("coefficients") != before.get("coefficients"):
-                data["channels"][name] = {k: v for k, v in channel.items() if k not in _OF_A_FIT}
+        for kind in ("channels", "extra"):
+            for name, sensor in data.get(kind, {}).items():
+                before = self._saved.get(kind, {}).get(name, {})
+                if sensor.get("coefficients") != before.get("coefficients"):
+                    data[kind][name] = {k: v for k, v in sensor.items() if k not in _OF_A_FIT}
+                    if sensor.get("calibrated") != before.get("calibrated"):  # from a certificate
+                        data[kind][name]["calibrated"] = sensor.get("calibrated")
         changes = dict(_changes(self._saved, data))
         faults = [*_unsafe(changes), *_invalid(data)]
         if faults:
@@ -155,18 +199,18 @@ class RigForm:
                 yield replace(entry, kind="choice", choices=tuple(self.data["devices"]))
             elif entry.key == "gauge_length_mm" and "local" not in place:
                 continue
-            elif entry.key not in _OF_A_FIT and (entry.kind != "text" or _may_type(entry.key)):
+            elif entry.key not in _OF_A_FIT[1:] and (entry.kind != "text" or _may_type(entry.key)):
                 yield entry
 
     def _made(self, place: str) -> dict[str, Any]:
         table = self.data
-        for name in filter(None, place.split(".")):
+        for name in tables.keys_of(place):
             table = table.setdefault(name, {})
         return table
 
 
 def _may_type(key: str) -> bool:
-    return key in _PATTERNS or key in _FREE_TEXT
+    return key in _PATTERNS or key in (*_FREE_TEXT, *_OF_A_LINE)
 
 
 def _options_of(driver: str) -> type[BaseModel] | None:
@@ -178,9 +222,13 @@ def _driver(data: Mapping[str, Any], channel: Mapping[str, Any]) -> str:
     return str(data["devices"].get(channel.get("device"), {}).get("driver"))
 
 
+def _sensors(data: Mapping[str, Any]) -> list[dict[str, Any]]:
+    return [*data["channels"].values(), *data.get("extra", {}).values()]
+
+
 def _unfolded(data: dict[str, Any]) -> dict[str, Any]:
     """So that an input's options follow its sensor to another port."""
-    for channel in data["channels"].values():
+    for channel in _sensors(data):
         for kind in _NI_INPUTS if _driver(data, channel) == "nidaqmx" else ():
             options = data["devices"][channel["device"]].get(kind, {})
             if channel["port"] in options:
@@ -190,7 +238,7 @@ def _unfolded(data: dict[str, Any]) -> dict[str, Any]:
 
 def _folded(form: dict[str, Any]) -> dict[str, Any]:
     data = copy.deepcopy(form)
-    for channel in data["channels"].values():
+    for channel in _sensors(data):
         own = channel.pop("ni", {})
         kind = own.get("input", "voltages")
         options = {key: value for key, value in own.items() if key in _NI_INPUTS[kind].model_fields}
@@ -212,7 +260,7 @@ def _changes(
     """As `update_rig` takes them."""
     own = dict.fromkeys(key for key in old if key not in new)
     for key, value in new.items():
-        if isinstance(value, dict) and (value or key in old):
+        if isinstance(value, dict) and (value or key in old) and key not in (*ORDERS, "rests_on"):
             yield from _changes(old.get(key, {}), value, f"{place}.{key}".lstrip("."))
         elif value != old.get(key):
             own[key] = value

@@ -4,14 +4,17 @@ import math
 import threading
 import time
 from collections.abc import Callable, Sequence
-from statistics import fmean
+from pathlib import Path
 from typing import Any
 
 from soilrig.analysis.calibration import Point
+from soilrig.commissioning.calibration import steady_mean
 from soilrig.config.errors import InputError
+from soilrig.config.files import load_rig
 from soilrig.config.messages import say
 from soilrig.console.bench import workers
 from soilrig.console.bench.practice import Practice
+from soilrig.console.bench.rig_form import RigForm
 from soilrig.console.bench.task import Task
 
 _UNWATCHED_S = 15.0
@@ -27,6 +30,7 @@ class Bench:
         self.spare: tuple[str, Sequence[tuple[str, str]]] = "", ()  # a rig's inputs to watch too
         self.points: dict[tuple[str, str, str], list[Point]] = {}  # by rig, sensor and port
         self._tasks: dict[str, Task] = {}
+        self._forms: dict[Path, RigForm] = {}
         self._watched_s = 0.0
         self._turn = threading.RLock()
 
@@ -47,9 +51,9 @@ class Bench:
     def spare_of(self, rig_file: str) -> Sequence[tuple[str, str]]:
         return self.spare[1] if self.spare[0] == rig_file else ()
 
-    def watch(self, rig_file: str) -> None:
+    def watch(self, rig_file: str, reset: bool = False) -> None:
         self.keep_watching()
-        self.start(rig_file, workers.watch, self.spare_of(rig_file)).first("devices", 30.0)
+        self.start(rig_file, workers.watch, self.spare_of(rig_file), reset).first("devices", 30.0)
         self.keep_watching()
 
     def keep_watching(self) -> None:
@@ -61,18 +65,27 @@ class Bench:
         if task and task.running and time.monotonic() - self._watched_s > _UNWATCHED_S:
             task.tell(None)
 
-    def read(self, rig_file: str, label: str, reference: dict[str, float] | None = None) -> float:
-        """The mean of the next second of an input. A practice rig is given the `reference`."""
-        if reference and self.practice.apply(rig_file, reference):
+    def form(self, path: Path) -> RigForm:
+        """What was typed is kept until it is saved, whichever page is open."""
+        if path not in self._forms or not self._forms[path].changed:
+            self._forms[path] = RigForm(path)
+        return self._forms[path]
+
+    def drop_form(self, path: Path) -> None:
+        self._forms.pop(path, None)
+
+    def read(self, rig_file: str, name: str, reference: float | None = None) -> float:
+        """The mean of a sensor's next second. A practice rig is given the `reference`."""
+        if reference is not None and self.practice.apply(rig_file, {name: reference}):
             time.sleep(_APPLYING_S)
-        task, means = self.last("watch", rig_file), []
+        task, parts, rig = self.last("watch", rig_file), [], load_rig(rig_file)
         for _ in range(1 + round(_AVERAGE_S / workers.LOOK_S)):  # the first began before now
             raw = task and task.next("raw", 5.0)
-            if not raw or math.isnan(mean := raw.get(label, (math.nan,))[0]):
+            parts.append((raw or {}).get(rig.sensors()[name].label, (math.nan,)))
+            if math.isnan(parts[-1][0]):
                 raise InputError(say("bench.no_reading"))
-            means.append(mean)
         self.practice.apply(rig_file, {})
-        return fmean(means[1:])
+        return steady_mean(rig, name, parts[1:])
 
     def release(self) -> None:
         """End the watching and the rehearsing. Raises InputError while the dummy is loaded."""

@@ -20,7 +20,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.files import load_rig
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
-from soilrig.config.rig import Channel
+from soilrig.config.rig import Extra, Rig
 from soilrig.control.operator import Operator
 from soilrig.control.stops import Trip
 from soilrig.daq.acquisition import Acquisition
@@ -71,36 +71,37 @@ def serve(connection: Any, work: Callable[..., None], *arguments: Any) -> None:
         raise
 
 
-def watch(line: Line, rig_file: str, spare: Sequence[tuple[str, str]]) -> None:
+def with_spare(rig: Rig, spare: Sequence[tuple[str, str]]) -> Rig:
+    """With those inputs as extra sensors."""
+    used = {sensor.label for sensor in rig.sensors().values()}
+    inputs = (Extra(device=device, port=port, unit="") for device, port in spare)
+    extra = {each.label: each for each in inputs if each.label not in used and not rig.in_process}
+    return rig.model_copy(update={"extra": rig.extra | extra})
+
+
+def watch(line: Line, rig_file: str, spare: Sequence[tuple[str, str]], reset: bool) -> None:
     """Identify the devices, and read every input and the `spare` ones. No output is written."""
-    rig, dismissed = load_rig(rig_file), threading.Event()
+    rig, dismissed = with_spare(load_rig(rig_file), spare), threading.Event()
     line.when_dismissed(dismissed.set)
-    used = {(channel.device, channel.port) for channel in rig.channels.values()}
-    extra = {
-        f"{device} {port}": Channel(device=device, port=port, range=(-1, 1), resolution=1)
-        for device, port in spare
-        if (device, port) not in used and not rig.in_process
-    }
-    rig = rig.model_copy(update={"channels": rig.channels | extra})
     with claimed(rig) as devices, ExitStack() as stack:
         answers = {}
         for name, device in devices.items():
-            answers[name] = identify(device)
+            answers[name] = identify(device, reset)
             line.tell("devices", answers)
         found = {name: device for name, device in devices.items() if answers[name][0]}
         acquisition = Acquisition(rig, found, look_only=True)
         stack.callback(acquisition.shut_down)
-        if not acquisition.channels:
+        if not acquisition.sensors:
             return
         acquisition.open()
         acquisition.start()
-        labels = {str(name): channel.label for name, channel in rig.channels.items()}
+        labels = {name: sensor.label for name, sensor in rig.sensors().items()}
         while not dismissed.is_set():
             # What a busy PC has left waiting is passed over, or it would be taken for the present.
             count = math.ceil(LOOK_S * acquisition.sample_rate_Hz)
             waiting = max(0, int(acquisition.late_s() * acquisition.sample_rate_Hz))
-            raw = acquisition.exchange(max(count, waiting))[:, -count:]
-            rows = zip(acquisition.channels, raw, strict=True)
+            raw = acquisition.exchange_all(max(count, waiting))[:, -count:]
+            rows = zip(acquisition.sensors, raw, strict=True)
             line.tell("raw", {labels[n]: (float(r.mean()), float(r.std())) for n, r in rows})
 
 
@@ -115,6 +116,7 @@ def qualify(line: Line, rig_file: str, options: dict[str, Any]) -> None:
     operator = Operator()
     line.when_dismissed(lambda: operator.deliver(Command("stop", "console")))
     rig, tell = load_rig(rig_file), partial(line.tell, "doing")
+    rig = rig.allowing_real_outputs() if options.pop("real_outputs") else rig
     with signals_to(operator):
         findings = qualify_rig(rig, operator=operator, tell=tell, **options)
     update_rig(rig_file, findings.entries())
@@ -124,6 +126,7 @@ def qualify(line: Line, rig_file: str, options: dict[str, Any]) -> None:
 
 @dataclass(frozen=True)
 class Rehearsed:
+    title: str  # names the plan
     notes: list[str]
     misses: list[str]
     inexact: list[str]
@@ -131,22 +134,22 @@ class Rehearsed:
 
 
 def rehearse(
-    line: Line, rig_file: str, plan: Plan, soil: str | None, modulus_MPa: float | None
+    line: Line, rig_file: str, plan: Plan, title: str, soil: str | None, modulus_MPa: float | None
 ) -> None:
     from soilrig.rehearsal import remedies
 
     dismissed = threading.Event()
     line.when_dismissed(dismissed.set)
 
-    def advance(title: str, share: float) -> None:
+    def advance(doing: str, share: float) -> None:
         if dismissed.is_set():
             raise KeyboardInterrupt
-        line.tell("doing", title)
+        line.tell("doing", doing)
         line.tell("share", share)
 
     found = remedies.rehearse(plan, load_rig(rig_file), soil, modulus_MPa, advance)
     told = [*found.told(plan)], [*found.told(plan, failures=False)]
-    line.tell("result", Rehearsed(found.notes, *told, found.remedies))
+    line.tell("result", Rehearsed(title, found.notes, *told, found.remedies))
 
 
 def emulate(line: Line, truth: Path, plan: Plan, soil: str | None) -> None:

@@ -113,10 +113,12 @@ def _field(t: Words, entry: Entry, value: Any) -> Field:
         field.props["clearable"] = entry.default is None and entry.key != "device"
     else:
         hint = as_typed(entry.default) if entry.kind != "text" else None
+        hint = "2030-03-31" if entry.kind == "date" else hint
         hint = t.name("blank", entry.place, otherwise="") or hint
         field = ui.input(label, value=value or "", placeholder=hint)
         field.props["inputmode"] = "decimal" if entry.kind == "number" else "text"
-    return field.props("stack-label hide-bottom-space no-error-icon")
+    # Its own validation would clear the mark whenever the field is left.
+    return field.without_auto_validation().props("stack-label hide-bottom-space no-error-icon")
 
 
 def rig_picker(visit: Visit, rigs: dict[str, str], changed: Action) -> ui.select:

@@ -1,6 +1,7 @@
 """What a plan will do: its steps beside the form, and the summary to read before it starts."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from pathlib import PurePath
 
@@ -46,7 +47,7 @@ def steps(t: Words, plan: Plan, checked: Preflight) -> None:
             "notice warning" if plan.specimen.cohesive else "muted"
         )
     sentences(t, checked.abilities, "muted")
-    sentences(t, (*checked.queries, *checked.notes))
+    sentences(t, (*checked.warnings, *checked.notes))
 
 
 def _duration(checked: Preflight) -> str:
@@ -70,14 +71,15 @@ async def ask_to_start(
     visit: Visit, draft: Draft, rig_file: str, plan: Plan, rig: Rig, checked: Preflight
 ) -> None:
     t, workspace = visit.t.for_cases(draft.cases), visit.workspace
-    simulated = rig.in_process or await run.io_bound(is_practice, rig_file)
+    simulated = rig.specimen_in_process or await run.io_bound(is_practice, rig_file)
     repeated = await run.io_bound(lambda: list(archive.repeats(workspace, plan)))
     unsafe = storage_warning(workspace.folder / "runs")
 
-    async def start() -> None:
+    async def start(real_outputs: bool) -> None:
         realtime = rig.in_process and speed.value
         chosen = soil.value if simulated and soil.value else None
-        folder = await run.io_bound(workspace.start_test, draft, rig_file, realtime, chosen)
+        begin = partial(workspace.start_test, real_outputs=real_outputs)
+        folder = await run.io_bound(begin, draft, rig_file, realtime, chosen)
         ui.navigate.to(f"/run?id={key_of(folder)}")
 
     with visit.dialog("start", "broad"):
@@ -85,7 +87,7 @@ async def ask_to_start(
             ui.label(f"{t.name('method', plan.method)} · {rig.name}").classes("strong")
             simulated_badge(t, rig.simulated)
         with box("column-of scrolls"):
-            sentences(t, (*repeated, *checked.queries, *checked.notes, unsafe))
+            sentences(t, (*repeated, *checked.warnings, *checked.notes, unsafe))
             with box("thirds"):
                 for table, rows in summary(t, plan, checked).items():
                     with box("column-of"):
@@ -98,7 +100,11 @@ async def ask_to_start(
             speed = ui.radio({True: t("start.realtime"), False: t("start.fast")}, value=True)
             speed.props("inline dense").set_visibility(rig.in_process)
         simulation.set_visibility(bool(simulated))
-        visit.button(t("start.confirm"), visit.closing(start), main=True)
+        visit.button(
+            t("start.confirm"),
+            visit.closing(partial(visit.minding_real_outputs, rig, start)),
+            main=True,
+        )
 
 
 def _programme(t: Words, plan: Plan) -> None:

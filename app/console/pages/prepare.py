@@ -2,7 +2,7 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import groupby
 from pathlib import Path, PurePath
 from typing import Any
@@ -11,7 +11,7 @@ from nicegui import run, ui
 from pydantic_core import ErrorDetails
 
 from soilrig.config.errors import InputError
-from soilrig.config.files import load_plan, load_rig
+from soilrig.config.files import BUNDLED, load_plan, load_rig
 from soilrig.config.methods import runnable_methods
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
@@ -22,11 +22,12 @@ from soilrig.console.language import Words
 from soilrig.console.pages import outline
 from soilrig.console.pages.fields import Fields, method_picker, plan_choices, rig_picker
 from soilrig.console.pages.programme import Programme
-from soilrig.console.shell import Visit, box, card, complain
+from soilrig.console.shell import REFRESH_S, Visit, box, card, complain
 from soilrig.control.preflight import Preflight, preflight
 from soilrig.devices import real_devices
 
 _MOTION_BYTES = 20 * 10**6
+_LANGUAGE = "report.language"
 # Always in view. The rest is folded away until it is wanted.
 _MAIN = {
     "specimen": "name outer_diameter_mm inner_diameter_mm diameter_mm height_mm state",
@@ -34,6 +35,7 @@ _MAIN = {
     "loading": "control waveform drainage frequency_Hz last_strain_pct csr axial"
     " strain_pct static_ratio motion time_stretch"
     " rate_pct_per_min drop_from_peak_pct failure failure_strain_pct",
+    "report": "language",
 }
 
 
@@ -45,8 +47,8 @@ class _Form:
     def __init__(self, visit: Visit, rigs: dict[str, str], plans: dict[str, str]) -> None:
         self._visit, self._t, self._workspace = visit, visit.t, visit.workspace
         self._draft = copy.deepcopy(visit.workspace.draft)
-        if visit.t.language != "en":
-            self._draft.values.setdefault("report.language", visit.t.language)
+        self._draft.values.setdefault(_LANGUAGE, visit.t.language)
+        self._faults: Mapping[str, str] = {}
         self._fields = Fields(visit.t, self._value, self._typed)
         t = self._t
         with box("column-of"):
@@ -68,8 +70,15 @@ class _Form:
             with box("row-of"):
                 self._save_button = visit.button(t("prepare.save"), self._save, "save")
                 self._start = visit.button(t("prepare.start"), self._ask, "play_arrow", main=True)
+            self._busy = ui.label(t("prepare.busy")).classes("notice info")
         self._draw()
         self._load_rig()
+        ui.timer(REFRESH_S, self._offer_start)
+
+    def _offer_start(self) -> None:
+        busy = bool(self._workspace.now.tests)
+        self._busy.set_visibility(busy)
+        self._start.set_enabled(not (self._faults or busy))
 
     def _load_rig(self) -> None:
         self._rig: Rig | InputError
@@ -91,7 +100,10 @@ class _Form:
             return complain(t, str(error))
         if plan.method not in runnable_methods():
             return complain(t, t("prepare.only_records"))
-        self._draft = draft = Draft.of(plan)
+        language, draft = self._draft.values[_LANGUAGE], Draft.of(plan)
+        if Path(path).is_relative_to(BUNDLED) or _LANGUAGE not in draft.values:
+            draft.values[_LANGUAGE] = language
+        self._draft = draft
         offered = {entry.place for entry in draft.entries()}
         usual = {entry.place: as_typed(entry.default) for entry in draft.possible_entries()}
         unused = (p for p, v in draft.values.items() if p not in offered and v != usual.get(p))
@@ -178,10 +190,11 @@ class _Form:
         except InputError as error:  # the motion's file has gone
             faults = {"loading.motion": t.message(error)}
         self._save_button.set_enabled(isinstance(plan, Plan))
-        self._start.set_enabled(not faults)
+        self._faults = faults
+        self._offer_start()
         self._checked = (plan, rig, checked)
         if self._programme:
-            self._programme.show(faults)
+            self._programme.show(faults, rig.extra_columns() if isinstance(rig, Rig) else ())
         with self._outline.clear():
             self._fields.mark(faults)
             if checked and checked.steps and isinstance(plan, Plan):
@@ -208,7 +221,13 @@ def next_specimen_button(visit: Visit, last: Callable[[], Draft]) -> ui.button:
         await run.io_bound(archive.go_on_from, visit.workspace, last())
         ui.navigate.to("/prepare")
 
-    return visit.button(visit.t("prepare.next"), go_on, "skip_next")
+    async def ask() -> None:
+        if visit.workspace.form_has_typing:
+            visit.confirm("replace_form", go_on)
+        else:
+            await go_on()
+
+    return visit.button(visit.t("prepare.next"), ask, "skip_next")
 
 
 def _judge(

@@ -1,6 +1,6 @@
 """The steps of a custom programme, as a part of the Prepare form."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -32,13 +32,13 @@ class Programme:
                     added = partial(self._splice, end, end, {"type": kind})
                     plain_button(t.name("step", kind), "add").on_click(added)
 
-    def show(self, faults: Mapping[str, str]) -> None:
+    def show(self, faults: Mapping[str, str], extra: Collection[str]) -> None:
         """Offer what the specimen's shape has, and put at each step what no input of it shows."""
         t, draft = self._t, self._draft
         unplaced = {p: text for p, text in faults.items() if p not in self._fields.inputs}
         for index, (pickers, refusal) in enumerate(zip(self._pickers, self._refusals, strict=True)):
-            for role, names in steps.addable(draft.steps[index], draft.apparatuses).items():
-                options = {name: t.name("state_name", name) for name in names}
+            for role, names in steps.addable(draft.steps[index], draft.apparatuses, extra).items():
+                options = {name: t.quantity(name) for name in names}
                 if pickers[role].options != options:
                     pickers[role].set_options(options)
             own = (text for place, text in unplaced.items() if step_number(place) == index + 1)

@@ -70,6 +70,9 @@ class _RunPage:
             with self._histories.heading:
                 spans = {"step": t("run.this_step"), "test": t("run.whole_test")}
                 self._span = ui.toggle(spans, value="step", on_change=self._change_span)
+                extra = list(feed.rig.extra_columns())
+                self._extra = ui.select(extra, value=next(iter(extra), None), on_change=self._draw)
+                self._extra.props("dense options-dense").set_visibility(len(extra) > 1)
             with card(t("run.pressures"), "pressures"), box("gauges") as self._pressures:
                 limit = feed.plan.standard.pressure_tolerance
                 self._gauges = {name: _Gauge(t.name("quantity", name), limit) for name in _HELD}
@@ -174,8 +177,9 @@ class _RunPage:
         now, span, view = self._now, self._span.value, self._view.value or self._now.view
         if not self._histories.frozen:
             self._traces, self._loaded = now.histories.get(span, {}), self._plots.loaded(now, view)
-        histories = partial(charts.histories, self._t, self._loaded, self._traces)
-        self._histories.show((now.progress, span, self._loaded), histories)
+        extra = self._extra.value
+        histories = partial(charts.histories, self._t, self._loaded, self._traces, extra)
+        self._histories.show((now.progress, span, self._loaded, extra), histories)
         self._plots.show(now, view)
         self._figures.show(now, view)
 
@@ -235,7 +239,8 @@ class _RunPage:
             elif kind != "unreadable":
                 if offer := self._now.prospect:
                     resume = partial(run.io_bound, self._visit.workspace.resume_test, folder)
-                    ask = partial(self._visit.confirm, offer, resume)
+                    minded = partial(self._visit.minding_real_outputs, self._feed.rig, resume)
+                    ask = partial(self._visit.confirm, offer, minded)
                     self._visit.button(t(f"{offer}.confirm"), ask)
                 next_specimen_button(self._visit, lambda: Draft.of(self._feed.plan))
                 ui.link(t("run.to_review"), f"/review?id={key_of(folder)}")

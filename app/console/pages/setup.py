@@ -1,6 +1,7 @@
 """The Set up page: live readings, zeroing, and limited manual control for mounting."""
 
 import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from nicegui import run, ui
 from soilrig.commissioning import calibration
 from soilrig.config.errors import InputError
 from soilrig.config.events import Alarm, BMeasured, Event
+from soilrig.config.files import load_rig
 from soilrig.config.rig import AxisName, Rig
 from soilrig.console import messages
 from soilrig.console.pages.fields import rig_picker
@@ -38,23 +40,30 @@ class _SetupPage:
         self._readings: dict[str, ui.label] = {}
         self._targets: dict[str, ui.label] = {}
         self._folder: Path | None = None
-        self._events_read = 0
-        self._alarms: tuple[Event, ...] = ()
+        self._log: tuple[Path | None, int, tuple[Event, ...]] = None, 0, ()  # and how many are read
         self._watched_s = 0.0
         self._pressures: Pressures | None = None
         t = self._t
         with ui.element("section").classes("card connection"), box("row-of"):
             self._picker = rig_picker(visit, rigs, lambda: None).classes("wide")
-            connect = partial(run.io_bound, self._workspace.start_setup)
-            self._connect = visit.button(t("setup.connect"), connect, "power", main=True)
+            self._connect = visit.button(
+                t("setup.connect"), self._ask_to_connect, "power", main=True
+            )
             release = partial(run.io_bound, self._workspace.end_setup)
             self._release = visit.button(t("setup.release"), release, "power_off")
             self._hint = ui.label().classes("muted grow")
         now = self._workspace.now
         redraw_on_change(lambda: next(iter(now.setups), None), self._panels, "connected")
-        with card(t("run.messages"), "alarms"):
-            redraw_on_change(lambda: self._alarms, partial(messages.log, t), "log")
+        with card(t("run.messages"), "alarms") as heading:
+            with heading:
+                self._past = ui.label(t("setup.past")).classes("badge")
+            redraw_on_change(lambda: self._log[2], partial(messages.log, t), "log")
         ui.timer(REFRESH_S, self._refresh)
+
+    def _ask_to_connect(self) -> object:
+        rig_file = self._picker.value
+        connect = partial(run.io_bound, self._workspace.start_setup, rig_file)
+        return self._visit.minding_real_outputs(load_rig(rig_file), connect)
 
     async def _refresh(self) -> None:
         t, workspace = self._t, self._workspace
@@ -64,30 +73,31 @@ class _SetupPage:
         self._picker.set_enabled(self._visit.operator and not status)
         hint = "setup.busy" if workspace.now.tests and not status else "setup.hint"
         self._hint.text = t(hint, seconds=mounting.UNWATCHED_S)
+        await run.io_bound(self._read_log, folder or workspace.last_setup)
+        self._past.set_visibility(bool(self._log[2]) and not status)
         if folder and status:
             self._show(status)
             if self._visit.operator and time.monotonic() - self._watched_s > _WATCH_S:
                 self._watched_s = time.monotonic()
                 self._visit.send(folder, "watch")
-        await run.io_bound(self._read_alarms)
 
-    def _read_alarms(self) -> None:
-        """Also after it has ended, since the last alarm says why."""
-        if self._folder:
-            try:
-                with Record(self._folder) as record:
-                    events = record.events(self._events_read)
-            except InputError:  # cleared away by the next connection
-                return
-            self._events_read += len(events)
-            logged = (event for event in events if isinstance(event.facts, _LOGGED))
-            self._alarms = (*self._alarms, *logged)[-20:]
+    def _read_log(self, folder: Path | None) -> None:
+        """Of one connection. Also after it has ended: it has the B, and says why it ended."""
+        count, shown = self._log[1:] if folder == self._log[0] else (0, ())
+        events: list[Event] = []
+        with suppress(InputError):  # cleared away by the next connection
+            if folder:
+                with Record(folder) as record:
+                    events = record.events(count)
+        logged = (event for event in events if isinstance(event.facts, _LOGGED))
+        self._log = folder, count + len(events), (*shown, *logged)[-20:]
 
     def _show(self, status: Status) -> None:
         if self._pressures:
-            self._pressures.show(status, self._alarms)
+            self._pressures.show(status, self._log[2] if self._log[0] == self._folder else ())
         for column, label in self._readings.items():
             value, places = status.readings.get(column), _DECIMALS.get(column.split("_")[-1], 1)
+            places = places if column in COLUMNS.values() else 3
             label.text = "–" if value is None else f"{value:z.{places}f}"
         for name, label in self._targets.items():
             if name == "valve":
@@ -99,13 +109,15 @@ class _SetupPage:
         self._readings, self._targets, self._pressures = {}, {}, None
         if folder is None:
             return
-        self._folder, self._events_read = folder, 0
+        self._folder = folder
         with Record(folder) as record:
             rig, plan, status = record.rig, record.plan, record.status()
+            self._rig_file, self._real = record.meta["rig_file"], bool(rig.outputs_to_allow())
         assert status, "a session is listed only once it has a status"
         with card(self._t("setup.readings"), "readings") as heading:
             self._reading_rows(rig, status)
             with heading:
+                ui.label(rig.name).classes("muted")
                 simulated_badge(self._t, rig.simulated)
         with card(self._t("setup.control"), "control"):
             for line in settable_lines(rig, status):
@@ -122,10 +134,10 @@ class _SetupPage:
 
     def _reading_rows(self, rig: Rig, status: Status) -> None:
         visit = self._visit
-        for channel, column in COLUMNS.items():
-            if column in status.readings:
+        for channel in (*COLUMNS, *rig.extra):
+            if (column := rig.column(channel)) in status.readings:
                 with box("line"):
-                    ui.label(self._t.name("column", column)).classes("grow")
+                    ui.label(self._t.name("column", column, otherwise=column)).classes("grow")
                     self._readings[column] = ui.label().classes("value reading")
                     with box("slot"):
                         if channel in _ZEROED and channel in rig.channels:
@@ -162,9 +174,10 @@ class _SetupPage:
         def zero() -> None:
             workspace.end_setup()
             try:
-                calibration.zero(workspace.own_rig_file(), [channel])
+                self._rig_file = workspace.own_rig_file(self._rig_file)
+                calibration.zero(self._rig_file, [channel])
             finally:
-                workspace.start_setup()
+                workspace.start_setup(self._rig_file, self._real)
 
         await run.io_bound(zero)
         ui.navigate.reload()

@@ -51,8 +51,10 @@ def span_of(traces: dict[str, Floats]) -> tuple[float, float]:
     return start_s, max((points[-1, 0] for points in traces.values()), default=1.0) - start_s
 
 
-def histories(t: Words, used: Apparatus, traces: dict[str, Floats]) -> Options:
-    """Four panes on one time axis."""
+def histories(
+    t: Words, used: Apparatus, traces: dict[str, Floats], extra: str | None = None
+) -> Options:
+    """Four panes on one time axis, and a fifth for an `extra` sensor."""
     load, movement = used.load, used.movement
     moved = t.name("plot", movement.name, otherwise=t(f"column.{movement.column}"))
     panes = [
@@ -60,18 +62,25 @@ def histories(t: Words, used: Apparatus, traces: dict[str, Floats]) -> Options:
         (moved, {movement.column: BLUE}),
         (t("plot.pressure"), {"cell_pressure_kPa": GREEN, "pore_pressure_kPa": ORANGE}),
         (t("column.volume_change_mm3"), {"volume_change_mm3": BLUE}),
+        *([(extra, {extra: GREEN})] if extra else []),
     ]
+    pitch = 92.8 / len(panes)  # % of the height
     start_s, span_s = span_of(traces)
     unit, unit_s = time_unit(span_s)
     pressures = [t(f"plot.{name}") for name in panes[2][1]]
     options = chart([], [], [], grid=[], axisPointer={"link": [{"xAxisIndex": "all"}]})
-    options["legend"] = {"top": "46.5%", "right": 16, "itemWidth": 14, "data": pressures}
+    options["legend"] = {
+        "top": f"{2 * pitch + 0.1}%",
+        "right": 16,
+        "itemWidth": 14,
+        "data": pressures,
+    }
     options["dataZoom"] = [zoom(xAxisIndex=list(range(len(panes))), filterMode="weakFilter")]
     for index, (title, columns) in enumerate(panes):
         last = index == len(panes) - 1
         time_axis = across(t("plot.time", unit=unit) if last else "", min=0, max=span_s / unit_s)
         time_axis["axisLabel"] |= {"show": last, "showMaxLabel": False, ":formatter": FIGURES}
-        place = {"top": f"{4.5 + 23.2 * index}%", "height": "17.5%", "left": 56}
+        place = {"top": f"{4.5 + pitch * index}%", "height": f"{pitch - 5.7}%", "left": 56}
         options["grid"].append(GRID | place)
         options["xAxis"].append(time_axis | {"gridIndex": index})
         y_axis = upright(title, gridIndex=index, scale=True, splitNumber=3)

@@ -289,7 +289,7 @@ class Feed:
     def _drawn(self, columns: Columns, last_s: float) -> Columns:
         """With a NaN wherever samples are missing, so that no line is drawn across."""
         time_s = columns["time_s"]
-        names = columns.keys() & {*COLUMNS.values(), "phase"}
+        names = columns.keys() & {*COLUMNS.values(), "phase", *self.rig.extra_columns()}
         drawn = {name: np.asarray(columns[name], dtype=float) for name in names}
         drawn[EFFECTIVE] = columns["cell_pressure_kPa"] - columns.get("pore_pressure_kPa", 0.0)
         steps_s = np.diff(time_s, prepend=last_s)

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from soilrig.config.model import NonNegative, Positive, Table
 from soilrig.drivers.contec.library import (
+    ASLEEP,
     AWAITING_TRIGGER,
     BUSY,
     EMPTY,
@@ -42,6 +43,7 @@ class BoardTruth(Table):
     input_ranges: Annotated[tuple[int, ...], Field(min_length=1)] = (0, 1, 2, 3, 50, 51)
     output_ranges: Annotated[tuple[int, ...], Field(min_length=1)] = (50, 0)
     lacks: tuple[str, ...] = ()  # functions, such as a setting that is made by a jumper
+    asleep: bool = False  # the PC has been in standby
     conversion_us: Positive = 10.0
     settling_us: NonNegative = 1.5  # the multiplexer's time constant
     clock_step_us: Positive = 0.025
@@ -61,7 +63,8 @@ class Board:
 
     def __init__(self, device: str, name: str, truth: BoardTruth, bench: Bench) -> None:
         self.truth = truth
-        self.holder: object = None  # the process that is sampling, alive or not
+        self.holder: object = None  # the process that is sampling or has written, alive or not
+        self.asleep = truth.asleep
         self._device, self._name, self._bench = device, name, bench
         self._output_range = truth.output_ranges[0]
         self._scan = Scan(bench, device, name, truth.bits, truth.settling_us, truth.fifo_samples)
@@ -76,6 +79,12 @@ class Board:
 
     def call(self, process: object, function: str, *arguments: Any) -> list[Any]:
         truth, name = self.truth, function.removeprefix("Aio")
+        if name == "ResetDevice":
+            self.asleep = False
+            for number in range(truth.outputs):
+                self._bench.write(self._device, f"{self._name}/ao{number}", 0.0)
+            return []
+        require(not self.asleep or name == "Exit", "it has returned from standby", ASLEEP)
         absent = ("Ai" in name and not truth.inputs) or ("Ao" in name and not truth.outputs)
         lacking = absent or function in truth.lacks
         require(not lacking, "this model lacks the function", UNSUPPORTED)
@@ -101,6 +110,7 @@ class Board:
             self._scan.clear(memory=name == "ResetAiMemory")
         else:
             self._output(name, *arguments)
+            self.holder = process
         return []
 
     @property

@@ -25,7 +25,7 @@ class NiHardware:
         self.delivered = 0  # analog samples handed over, on each channel
         self._expired: set[str] = set()
         self._driven: set[str] = set()  # lines that a task has made outputs
-        self._watched: dict[str, list[str]] = {}
+        self._watched: dict[str, dict[str, float]] = {}
         self._timers = {host: bench.timer(partial(self._expire, host)) for host in self.boards}
 
     @property
@@ -53,7 +53,7 @@ class NiHardware:
             self.wires.scan(task)
         task.running, task.first, task.taken = True, None, 0
         if task.kind == "watchdog":
-            self._watched[task.watched] = task.ports
+            self._watched[task.watched] = dict.fromkeys(task.ports, 0.0) | task.expiry_V
             if task.watched not in self._expired:
                 self.feed(task)
         running = [other for other in self.tasks.values() if other.running and other.wanted_Hz]
@@ -173,4 +173,4 @@ class NiHardware:
 
     def _expire(self, host: str) -> None:
         self._expired.add(host)
-        self.wires.drive(dict.fromkeys(self._watched[host], 0.0))
+        self.wires.drive(self._watched[host])

@@ -24,6 +24,7 @@ class Model:
     timebase_Hz: float = 80e6
     watchdog_s: float = 0.0  # the longest, if it has one
     slots: int = 0
+    expiry_group: int = 1  # so many lines get their expiry states together
     latency_s: float = 0.0  # of an on-demand write
 
     def channels(self, kind: str) -> list[str]:
@@ -100,9 +101,9 @@ MODELS = {
     ),
     "NI 9263": Model("module", outputs=4),
     "NI 9264": Model("module", outputs=16),
-    "NI 9401": Model("module", lines=(8,), counters=4),
+    "NI 9401": Model("module", lines=(8,), counters=4, expiry_group=4),
     "NI 9472": Model("module", lines=(8,)),
-    "NI 9476": Model("module", lines=(32,)),
+    "NI 9476": Model("module", lines=(32,), expiry_group=32),
 }
 
 

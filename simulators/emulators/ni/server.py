@@ -115,6 +115,7 @@ class NiServer(Instrument):
                 r, hardware.watchdog(r.device_name, r.timeout)
             ),
             "CfgWatchdogDOExpirStates": self._watch,
+            "CfgWatchdogAOExpirStates": self._watch_volts,
             "ControlWatchdogTask": self._control_watchdog,
         }
 
@@ -195,6 +196,15 @@ class NiServer(Instrument):
         for line, state in zip(lines, request.expir_state_array, strict=True):
             if state == Level.LOW.value:
                 task.add("watchdog", Channel(line))
+
+    def _watch_volts(self, request: Any) -> None:
+        task, boards = self._task(request), self.hardware.boards
+        require(not task.running, BUSY)
+        require(boards[task.watched].model.family == "chassis", "WATCHDOG_TIMER_NOT_SUPPORTED")
+        ports = unflatten_channel_string(request.channel_names)
+        for port, volts in zip(ports, request.expir_state_array, strict=True):
+            require(boards[Channel(port).board].host == task.watched, "MULTI_DEVS_IN_TASK")
+            task.expiry_V[port] = volts
 
     def _control_watchdog(self, request: Any) -> None:
         if request.action_raw == WDTTaskAction.CLEAR_EXPIRATION.value:

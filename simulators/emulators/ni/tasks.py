@@ -10,6 +10,8 @@ from soilrig.simulators.emulators.ni.truth import Board
 
 INTERNAL = re.compile(r"_(ao\d+)_vs_aognd")
 BAD_SETTING = "INVALID_ATTRIBUTE_VALUE"
+_GROUP = "MUST_SPECIFY_EXPIRATION_STATE_FOR_ALL_LINES_IN_RANGE"
+_WHOLE = "WATCHDOG_CHANNEL_EXPIRATION_STATE_NOT_SPECIFIED"
 BUSY = "CAN_NOT_PERFORM_OP_WHILE_TASK_RUNNING"
 
 
@@ -46,6 +48,7 @@ class Task:
     origin_rad: float | None = None
     watched: str = ""  # the board or chassis, for a watchdog
     timeout_s: float = 0.0
+    expiry_V: dict[str, float] = field(default_factory=dict)  # by analog output
 
     @property
     def ports(self) -> list[str]:
@@ -107,6 +110,11 @@ class Task:
             cabled = all(self.boards[host].product.startswith("PCIe") for host in hosts)
             require(cabled or self.source, "DEVS_WITHOUT_SYNC_STRATEGIES")
             require(cabled and rtsi, "TRIG_LINE_NOT_FOUND_ROUTING")
+        for name in self.names if self.kind == "watchdog" else ():
+            model = self.boards[name].model
+            lines, given, size = model.channels("do"), self.on(name), model.expiry_group
+            groups = {lines.index(channel.pin) // size for channel in given}
+            require(len(given) == size * len(groups), _WHOLE if size == len(lines) else _GROUP)
         for name in self.names if self.kind == "ai" else ():
             model = self.boards[name].model
             sharing = 1 if model.simultaneous else len(self.on(name))

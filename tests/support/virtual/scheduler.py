@@ -98,12 +98,14 @@ class Lock:
         self._free = Event(clock)
         self._free.set()
 
-    def __enter__(self):
+    def acquire(self):
         self._free.wait()
         self._free.clear()
 
-    def __exit__(self, *_):
+    def release(self, *_):
         self._free.set()
+
+    __enter__, __exit__ = acquire, release
 
 
 class Thread(threading.Thread):

@@ -1,5 +1,6 @@
 """The Rig page: commissioning, a step at a time. Each step writes the ordinary rig file."""
 
+import datetime
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache, partial
@@ -10,6 +11,7 @@ from nicegui import run, ui
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_rig
 from soilrig.config.rig import Rig
+from soilrig.config.rig.evidence import lapsed_qualification, lapses, overdue
 from soilrig.console.archive import changed
 from soilrig.console.bench import rig_form
 from soilrig.console.language import Words
@@ -34,11 +36,20 @@ async def show(visit: Visit) -> None:
         redraw_on_change(partial(_progress, t, path, rig), partial(_steps, t, step), "list")
     with box("column-of"):
         sentences(t, [failure], "notice error")
+        redraw_on_change(partial(_lapses, path, rig), partial(sentences, t), "column-of")
+        if step in ("calibrate", "qualify", "rehearse") and workspace.bench.form(path).changed:
+            ui.link(t("rig.still_unsaved"), "/rig?step=sensors").classes("notice warning")
         _PAGES[step](visit, path)
         if rig and step != _STEPS[-1]:
             following = _STEPS[_STEPS.index(step) + 1]
             text = t("rig.next", step=t(f"rig.{following}"))
             ui.link(text, f"/rig?step={following}").classes("next")
+
+
+def _lapses(path: Path, rig: Rig | None) -> list[str]:
+    with suppress(InputError):
+        return list(lapses(_loaded(path, changed(path)), datetime.date.today())) if rig else []
+    return []
 
 
 def _progress(t: Words, path: Path, rig: Rig | None) -> dict[str, str] | None:
@@ -47,12 +58,14 @@ def _progress(t: Words, path: Path, rig: Rig | None) -> dict[str, str] | None:
         return None
     with suppress(InputError):
         rig = _loaded(path, changed(path))
-    calibrated = sum(channel.calibrated is not None for channel in rig.channels.values())
+    sensors, late = rig.sensors(), overdue(rig, datetime.date.today())
+    calibrated = sum(bool(each.calibrated) and name not in late for name, each in sensors.items())
     outputs, found = len(rig.wiring()), rig.qualification
+    qualified = t("rig.qualified", date=found.date) if found else t("rig.unqualified")
     return {
-        "calibrate": t("rig.calibrated", done=calibrated, count=len(rig.channels)),
+        "calibrate": t("rig.calibrated", done=calibrated, count=len(sensors)),
         "outputs": t("rig.proved", done=outputs - len(rig.unproved()), count=outputs),
-        "qualify": t("rig.qualified", date=found.date) if found else t("rig.unqualified"),
+        "qualify": t("rig.lapsed") if lapsed_qualification(rig) else qualified,
     }
 
 

@@ -11,10 +11,11 @@ from soilrig.commissioning import calibration
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_rig
 from soilrig.config.messages import say
-from soilrig.config.rig import Channel
+from soilrig.config.rig import Sensor
 from soilrig.console.entries import number
 from soilrig.console.messages import sentences
-from soilrig.console.pages.rig.live import Live, Reading, unit_of
+from soilrig.console.pages.rig import digitshow
+from soilrig.console.pages.rig.live import Live, Reading, title_of, unit_of
 from soilrig.console.shell import Visit, box, card
 from soilrig.daq.calibration import COUNTED_FROM_START
 
@@ -29,7 +30,7 @@ class Calibrating:
             ui.label(t("calibrate.hint"))
             self._live = Live(visit, path)
             with box("row-of"):
-                names = {str(n): f"{t(f'sensor.{n}')} ({unit_of(n)})" for n in self._rig.channels}
+                names = {name: title_of(t, self._rig, name) for name in self._rig.sensors()}
                 first = next(iter(names), None)
                 self._sensor = ui.select(names, label=t("calibrate.sensor"), value=first)
                 self._sensor.props("options-dense").classes("wide").on_value_change(self._choose)
@@ -41,11 +42,12 @@ class Calibrating:
             self._table = box("column-of")
             with box("row-of"):
                 self._save = visit.button(t("calibrate.save"), self._keep, "save", main=True)
+        digitshow.offer(visit, path, self._rig, self._reload)
         if names:
             self._choose()
 
     @property
-    def _channel(self) -> Channel:
+    def _channel(self) -> Sensor:
         return calibration.channel_of(self._rig, self._sensor.value)
 
     @property
@@ -56,10 +58,10 @@ class Calibrating:
 
     def _choose(self) -> None:
         t, name, channel = self._t, self._sensor.value, self._channel
-        self._reference.props["label"] = t("calibrate.reference", unit=unit_of(name))
+        self._reference.props["label"] = t("calibrate.reference", unit=unit_of(self._rig, name))
         self._live.shown.clear()
         with self._state.clear():
-            Reading(self._live, channel.label, (name, channel))
+            Reading(self._live, channel.label, (name, self._rig))
             date = channel.calibrated
             text = t("calibrate.on", date=date) if date else t("calibrate.never")
             ui.label(text).classes(f"badge state-{'running' if date else 'waiting'}")
@@ -72,7 +74,7 @@ class Calibrating:
         value, points = number(self._reference.value), self._points
         if isinstance(value, str) or not math.isfinite(value):
             raise InputError(say("calibrate.type_number"))
-        arguments = str(self._path), self._channel.label, {self._sensor.value: value}
+        arguments = str(self._path), self._sensor.value, value
         if (raw := await run.io_bound(self._bench.read, *arguments)) is not None:
             points.append((raw, value))
         self._reference.value = ""
@@ -84,7 +86,7 @@ class Calibrating:
 
     def _draw(self) -> None:
         t, points, name, self._fit = self._t, self._points, self._sensor.value, None
-        refusal, unit = "", unit_of(name)
+        refusal, unit = "", unit_of(self._rig, name)
         try:
             self._fit = fit_points(points, 1 + self._curved.value, say("join.name", name=name))
         except InputError as error:
@@ -124,7 +126,7 @@ class Calibrating:
 
     async def _zero(self) -> None:
         name = self._sensor.value
-        raw = await run.io_bound(self._bench.read, str(self._path), self._channel.label)
+        raw = await run.io_bound(self._bench.read, str(self._path), name)
         await run.io_bound(calibration.zero, self._path, [name], raw={name: raw})
         self._reload()
 

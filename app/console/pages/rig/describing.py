@@ -15,10 +15,11 @@ from soilrig.config.messages import say
 from soilrig.config.rig import UNITS
 from soilrig.config.text import read_text
 from soilrig.console.archive import changed
+from soilrig.console.bench import workers
 from soilrig.console.bench.rig_form import OUTPUTS, PORT, RigForm
 from soilrig.console.entries import Entry
 from soilrig.console.pages.fields import Fields
-from soilrig.console.pages.rig.live import Live, Reading, unit_of
+from soilrig.console.pages.rig.live import Live, Reading, title_of
 from soilrig.console.shell import REFRESH_S, Visit, box, card, redraw_on_change
 from soilrig.devices import real_devices
 from soilrig.drivers.links import serial_ports
@@ -31,7 +32,8 @@ class _Editor:
     """A card of rows, each one table of the file, and the button that saves them together."""
 
     def __init__(self, visit: Visit, path: Path) -> None:
-        self.visit, self.t, self.form = visit, visit.t, RigForm(path)
+        self.visit, self.t, self._bench = visit, visit.t, visit.workspace.bench
+        self.form = self._bench.form(path) if visit.operator else RigForm(path)
         self.fields = Fields(visit.t, lambda entry: self.form.typed(entry), self._typed)
         self.live: Live | None = None
         self._written = changed(path)
@@ -41,6 +43,7 @@ class _Editor:
         self._rows, self._body = rows, box("column-of")
         with box("row-of saving"):
             self._save = self.visit.button(self.t("rig.save"), self._keep, "save", main=True)
+            self._discard = self.visit.button(self.t("rig.discard"), self._drop)
             self._unsaved = ui.label(self.t("rig.unsaved")).classes("badge state-waiting")
         self.redraw()
         ui.timer(REFRESH_S, self._follow)
@@ -52,8 +55,14 @@ class _Editor:
                 self._reload()
 
     def _reload(self) -> None:
-        self._written, self.form = changed(self.form.path), RigForm(self.form.path)
+        path = self.form.path
+        self._written = changed(path)
+        self.form = self._bench.form(path) if self.visit.operator else RigForm(path)
         self.redraw()
+
+    def _drop(self) -> None:
+        self._bench.drop_form(self.form.path)
+        self._reload()
 
     def redraw(self) -> None:
         self.fields.inputs.clear()
@@ -74,7 +83,7 @@ class _Editor:
         first = [entry for entry in entries if entry.table == place and entry.key in main]
         folded = (entry for entry in entries if entry not in first)
         remove = partial(self.change, self.form.remove, place)
-        with box("part").props(f"data-place={place}" if place.isascii() else ""):
+        with box("part").props(f"data-place={place}" if re.fullmatch(r"[\w.-]+", place) else ""):
             with box("part-row"):
                 ui.label(title).classes("strong part-name")
                 for entry in first:
@@ -103,6 +112,17 @@ class _Editor:
             choice = ui.select(options, label=self.t(label)).props("options-dense")
             choice.classes("wide adder").on_value_change(lambda e: self.change(add, e.value))
 
+    def namer(self, label: str, place: str, add: Callable[[str], None]) -> None:
+        """Adds a row whose name is typed."""
+
+        def take() -> None:
+            if name := field.value.strip():
+                self.change(lambda _: add(name), f"{place}.{name}")
+
+        with box("row-of"):
+            field = ui.input(self.t(label)).props("maxlength=60").classes("wide")
+            self.visit.button(self.t("rig.add"), take, "add")
+
     def change(self, edit: Callable[[str], None], place: str) -> None:
         edit(place)
         self._opened.add(place)
@@ -114,13 +134,14 @@ class _Editor:
 
     def _mark(self) -> None:
         self._save.set_enabled(self.form.changed)
+        self._discard.set_visibility(self.form.changed)
         self._unsaved.set_visibility(self.form.changed)
 
     async def _keep(self) -> None:
         if self.visit.workspace.bench.qualifying:
             raise InputError(say("bench.qualifying"))
         await run.io_bound(self.form.save)
-        self._reload()
+        self._drop()
         if self.live and self.live.connected:
             await self.live.connect()
 
@@ -132,12 +153,34 @@ def devices(visit: Visit, path: Path) -> None:
         for name, (answered, text) in found.items():
             line = t("rig.found" if answered else "rig.missing", name=name, text=t.message(text))
             ui.label(line).classes(f"notice {'good' if answered else 'error'}")
+            if "--reset" in text:
+                reset = partial(visit.confirm, "reset", partial(live.connect, True))
+                visit.button(t("reset.confirm"), reset)
+
+    def described(name: str, ports: list[str]) -> None:
+        def enter() -> None:
+            editor.change(lambda _: editor.form.enter_orders(name, text.value), "")
+
+        main = ("table", "register", "type", "query", "command")
+        with box("column-of within"):
+            for port in ports:
+                with editor.row(f"devices.{name}.ports.{port}", port, main):
+                    pass
+            editor.namer(
+                "rig.add_port", f"devices.{name}.ports", partial(editor.form.add_port, name)
+            )
+            with ui.expansion(t("rig.orders")).props("dense"):
+                ui.label(t("rig.orders_hint")).classes("muted")
+                text = ui.textarea(value=editor.form.orders(name)).props("maxlength=10000 autogrow")
+                visit.button(t("rig.take_orders"), enter)
 
     def rows() -> None:
         for name, table in editor.form.data["devices"].items():
             title = f"{name} · {t.name('driver', table['driver'], otherwise=table['driver'])}"
             with editor.row(f"devices.{name}", title, ("address",)):
                 pass
+            if (ports := editor.form.ports(name)) is not None:
+                described(name, ports)
         drivers = {name: t(f"driver.{name}") for name in BUILT_IN}
         editor.adder("rig.add_device", drivers, editor.form.add_device)
 
@@ -157,23 +200,34 @@ def sensors(visit: Visit, path: Path) -> None:
         ports = re.split(r"[\s,、，]+", others.value.strip()) if others.value.strip() else []
         if not all(re.fullmatch(PORT, port, re.ASCII) for port in ports):
             raise InputError(say("bench.port"))
-        bench.spare = str(path), [(device.value, port) for port in ports]
+        rig = editor.form.rig
+        own = next((s.port for s in rig.sensors().values() if s.device == device.value), "")
+        board = "".join(own.rpartition("/")[:2])  # so that ai8 means Dev1/ai8
+        spare = [(device.value, port if "/" in port else board + port) for port in ports]
+        real_devices(workers.with_spare(rig, spare))  # a wrong name must not stop the others
+        bench.spare = str(path), spare
         editor.redraw()
         await live.connect()
+
+    def reading(name: str) -> None:
+        if sensor := editor.form.rig.sensors().get(name):
+            Reading(live, sensor.label, (name, editor.form.rig))
 
     def rows() -> None:
         form, channels = editor.form, editor.form.data["channels"]
         for name in channels:
-            title = f"{t(f'sensor.{name}')} ({unit_of(name)})"
-            with editor.row(f"channels.{name}", title, ("device", "port")):
-                if channel := form.rig.channels.get(name):
-                    Reading(live, channel.label, (name, channel))
+            with editor.row(f"channels.{name}", title_of(t, None, name), ("device", "port")):
+                reading(name)
+        for name in form.data.get("extra", {}):
+            with editor.row(f"extra.{name}", name, ("device", "port", "unit")):
+                reading(name)
         for spare in bench.spare_of(str(path)):
             with box("part part-row"):
                 ui.label(t("rig.spare", port=" ".join(spare))).classes("muted grow")
                 Reading(live, " ".join(spare))
         absent = {f"channels.{n}": t(f"sensor.{n}") for n in UNITS if n not in channels}
         editor.adder("rig.add_sensor", absent, form.add)
+        editor.namer("rig.add_extra", "extra", form.add_extra)
 
     with card(t("rig.sensors")):
         ui.label(t("rig.sensors_hint"))

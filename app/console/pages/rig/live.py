@@ -8,7 +8,8 @@ from typing import Any
 
 from nicegui import run, ui
 
-from soilrig.config.rig import UNITS, Channel
+from soilrig.config.rig import UNITS, Rig
+from soilrig.console.language import Words
 from soilrig.console.shell import REFRESH_S, Visit, box
 from soilrig.daq.calibration import polynomial
 
@@ -40,9 +41,9 @@ class Live:
     def connected(self) -> bool:
         return self._bench.state_of("watch", self._rig_file)[0]
 
-    async def connect(self) -> None:
+    async def connect(self, reset: bool = False) -> None:
         await run.io_bound(self._visit.workspace.require_idle)
-        await run.io_bound(self._bench.watch, self._rig_file)
+        await run.io_bound(self._bench.watch, self._rig_file, reset)
 
     def _refresh(self) -> None:
         t, news, connected = self._visit.t, self.news, self.connected
@@ -58,7 +59,7 @@ class Live:
 class Reading:
     """One input. It lights up when it moves, which shows what is wired to it."""
 
-    def __init__(self, live: Live, label: str, sensor: tuple[str, Channel] | None = None) -> None:
+    def __init__(self, live: Live, label: str, sensor: tuple[str, Rig] | None = None) -> None:
         self._label, self._sensor = label, sensor
         self._usual: float | None = None
         self._noise = math.inf
@@ -77,15 +78,21 @@ class Reading:
         self._noise, step = min(self._noise, noise), 1e-3
         self._value.text = f"{mean:.5g}"
         if self._sensor:
-            name, channel = self._sensor
-            places = max(0, -math.floor(math.log10(channel.resolution)))
+            name, rig = self._sensor
+            channel = rig.sensors()[name]
             value = polynomial(channel.coefficients, mean)
-            self._value.text = f"{value:z.{places}f} {unit_of(name)}"
+            self._value.text = f"{channel.shown(value)} {unit_of(rig, name)}"
             self._raw.text = f"{mean:.5g}"
-            step = channel.resolution / abs(channel.coefficients[1] or 1.0)
+            step = (channel.resolution or 0.0) / abs(channel.coefficients[1] or 1.0)
         moved = abs(mean - self._usual) > _MOVED * max(self._noise, step)
         self._box.classes(**{"add" if moved else "remove": "moved"})
 
 
-def unit_of(sensor: str) -> str:
-    return {"Nm": "N·m", "mm3": "mm³"}.get(UNITS[sensor], UNITS[sensor])
+def unit_of(rig: Rig | None, sensor: str) -> str:
+    unit = rig.unit(sensor) if rig else UNITS[sensor]
+    return {"Nm": "N·m", "mm3": "mm³"}.get(unit, unit)
+
+
+def title_of(t: Words, rig: Rig | None, sensor: str) -> str:
+    name, unit = t(f"sensor.{sensor}") if sensor in UNITS else sensor, unit_of(rig, sensor)
+    return f"{name} ({unit})" if unit else name

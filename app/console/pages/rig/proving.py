@@ -76,11 +76,12 @@ def qualify(visit: Visit, path: Path) -> None:
         options: dict[str, Any] = {key: read[key]() for key in ("load_pct", "drift_s")}
         options["dummy_stiffness"] = {axis: read[axis]() for axis in rig.actuators}
 
-        async def start() -> None:
+        async def start(real_outputs: bool) -> None:
+            given = options | {"real_outputs": real_outputs}
             await run.io_bound(workspace.require_idle)
-            await run.io_bound(workspace.bench.start, str(path), workers.qualify, options)
+            await run.io_bound(workspace.bench.start, str(path), workers.qualify, given)
 
-        visit.confirm("dummy", start)
+        visit.confirm("dummy", partial(visit.minding_real_outputs, rig, start))
 
     with card(t("rig.qualify")):
         ui.label(t("qualify.hint"))
@@ -122,12 +123,15 @@ def rehearse(visit: Visit, path: Path) -> None:
         rig = load_rig(path)
         preflight(plan, rig, real_devices(rig)).require(t("table.plan"))
         workspace.require_idle()
-        workspace.bench.start(str(path), workers.rehearse, plan, soil or None, modulus_MPa)
+        named = [t.name("method", plan.method), plan.specimen.name, plans[source]]
+        title = " · ".join(filter(None, named))
+        workspace.bench.start(str(path), workers.rehearse, plan, title, soil or None, modulus_MPa)
 
     async def start() -> None:
         await run.io_bound(launch, source.value, soil.value, modulus())
 
     def result(found: workers.Rehearsed) -> None:
+        ui.label(found.title).classes("strong")
         sentences(t, found.misses, "notice error")
         if not found.misses:
             ui.label(t.message(say("rehearsal.passed"))).classes("notice good")

@@ -1,0 +1,1 @@
+"""Emulated devices that behave as their rig file describes them."""
