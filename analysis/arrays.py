@@ -1,6 +1,5 @@
 """A Recording from arrays or a frame that a script already holds."""
 
-import difflib
 from collections.abc import Mapping
 from typing import Any, Protocol
 
@@ -15,6 +14,7 @@ from soilrig.config.events import PHASES
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 from soilrig.config.record import OF_SHEAR, QUANTITIES
+from soilrig.config.spelling import nearest_quantity
 
 _UNREAD = ("effective_stress", *OF_SHEAR)
 _NAMES = [f"{q}_{unit}".rstrip("_") for q, unit in QUANTITIES.items() if q not in _UNREAD]
@@ -38,6 +38,7 @@ def from_arrays(arrays: Arrays, plan: Plan) -> Recording:
     names: Any = getattr(arrays, "columns", arrays)
     given = {name: np.asarray(arrays[name]) for name in names}
     read = [*_NAMES, *(_OF_SHEAR if plan.monotonic else ())]
+    extra = _extra(given)
     columns = {name: _column(name, x) for name, x in given.items() if _is_read(name, x, read)}
     lengths = {name: len(column) for name, column in columns.items()}
     if len(set(lengths.values())) != 1 or min(lengths.values()) < 2:
@@ -62,7 +63,23 @@ def from_arrays(arrays: Arrays, plan: Plan) -> Recording:
     }
     simulated = "simulated" in columns and bool((columns.pop("simulated") > 0).any())
     source = say("read.arrays")
-    return Recording(plan, columns, source, simulated=simulated, defects=defects, timed=timed)
+    return Recording(
+        plan, columns, source, simulated=simulated, defects=defects, timed=timed, extra=extra
+    )
+
+
+def _extra(given: Columns) -> tuple[str, ...]:
+    """The names that no result uses. One that looks like a missing column is a mistake."""
+    others = tuple(name for name in given if name not in (*_NAMES, *_OF_SHEAR, *_DERIVED))
+    lacking = [name for name in _NAMES if name not in given]
+    for name in () if "cycle" in given else others:  # `Test.samples` misspells nothing
+        if nearest := nearest_quantity(str(name), lacking):
+            raise InputError(
+                say("column.unknown", name=name, mend=say("file.nearest", nearest=nearest))
+            )
+        if not isinstance(name, str):
+            raise InputError(say("column.unknown", name=name, mend=say("file.names", names=_NAMES)))
+    return others
 
 
 def _is_read(name: str, values: NDArray[Any], read: list[str]) -> bool:
@@ -75,12 +92,6 @@ def _is_read(name: str, values: NDArray[Any], read: list[str]) -> bool:
 
 
 def _column(name: str, column: NDArray[Any]) -> NDArray[Any]:
-    if name not in (*_NAMES, *_OF_SHEAR):
-        nearest = difflib.get_close_matches(str(name), _NAMES, n=1)
-        mend = (
-            say("file.nearest", nearest=nearest[0]) if nearest else say("file.names", names=_NAMES)
-        )
-        raise InputError(say("column.unknown", name=name, mend=mend))
     if column.ndim != 1:
         raise InputError(say("read.array_shape", name=name, shape=str(column.shape)))
     try:

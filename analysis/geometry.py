@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from soilrig.config.errors import InputError
+from soilrig.config.messages import say
 from soilrig.config.plan import FilterStrips, Membrane, Plan, Specimen
 
 STRIPS_YIELD_PCT = 2.0  # filter strips take their load in proportion up to this strain
@@ -50,6 +52,26 @@ def initial_size(specimen: Specimen) -> Size | None:
     if specimen.height_mm and specimen.outer_diameter_mm and specimen.inner_diameter_mm:
         return Size(specimen.outer_diameter_mm, specimen.inner_diameter_mm, specimen.height_mm)
     return None
+
+
+def starting_size(plan: Plan) -> Size | None:
+    """As this test begins: the plan's size, less what an earlier consolidation took."""
+    size = initial_size(plan.specimen)
+    return size.after(*lost_before(plan, size)) if size and plan.prepared else size
+
+
+def lost_before(plan: Plan, size: Size) -> tuple[float, float]:
+    """The volume and the height. Where only one was measured, the strain is taken as isotropic."""
+    if (prepared := plan.prepared) is None:
+        return 0.0, 0.0
+    loss_mm3, shortening_mm = prepared.volume_change_mm3, prepared.axial_displacement_mm
+    if shortening_mm is None:
+        shortening_mm = (loss_mm3 or 0.0) / (3 * size.area_mm2)
+    if loss_mm3 is None:
+        loss_mm3 = 3 * size.area_mm2 * shortening_mm
+    if abs(loss_mm3) > size.volume_mm3 / 2 or abs(shortening_mm) > size.height_mm / 2:
+        raise InputError(say("prepared.too_much"))
+    return loss_mm3, shortening_mm
 
 
 def elastic_torsion(size: Size) -> Factors:

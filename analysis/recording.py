@@ -81,6 +81,7 @@ class Recording:
     started: str = ""  # ISO 8601
     software_version: str = ""
     warnings: tuple[str, ...] = ()
+    flaws: tuple[str, ...] = ()  # those of them that say why this is less than the whole run
     defects: dict[str, str] = field(default_factory=dict)  # unusable columns, and why
     removed: dict[str, Cleaning] = field(default_factory=dict)  # by channel
     rows: Rows | None = None

@@ -4,6 +4,7 @@ Numbers are unrounded, and what was not reached or not measured is None.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
@@ -16,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from soilrig.analysis.fits import ModelFit
+from soilrig.analysis.fits import ModelFit, SmallStrain
 from soilrig.analysis.geometry import Size
 from soilrig.analysis.recording import Cleaning, Rows, ending_of
 from soilrig.analysis.rounding import decimals, significant
@@ -45,6 +46,7 @@ Flaw = Literal[
     "not_drained", "not_undrained", "excess_left", "not_carried", "ran_away", "cut_short"
 ]
 SHORTFALLS = ("result.fell_short", "result.short_of_last", "shear.spent")  # codes of warnings
+Origin = Literal["typed", "earlier_run"]  # of what this test did not measure itself
 Verdict = Literal["conforms", "departs", "not_shown"]
 # A clay that passes the final strain has `strain_reached`, for it does not liquefy. A specimen
 # that passes it one way, and not in double amplitude, has `accumulated`.
@@ -98,6 +100,7 @@ class BValue(Result):
     lowered: bool | None = None  # whether the cell pressure went down first
     effective_stress_kPa: Number = None  # as it began
     duration_s: Number = None
+    origin: Origin | None = None
 
     @property
     def signed_delta_sigma_kPa(self) -> float | None:
@@ -123,6 +126,7 @@ class Consolidation(Result):
     primary_s: Number = None
     t100_s: Number = None  # where the line of volume against √t meets the final volume
     k0: K0 | None = None
+    origin: Origin | None = None
 
 
 class Stresses(Result):
@@ -334,6 +338,7 @@ class Stage(Span):
     volume_change_mm3: Number = None  # by the stage and the dissipation after it
     axial_displacement_mm: Number = None
     motion: GroundMotion | None = None
+    state: int = 1  # counts on whenever a custom programme has changed the specimen's state
     gauge_moduli_MPa: dict[str, Number] = {}  # of the representative cycle, by each gauge
     cycles: tuple[Cycle, ...] = ()
     half_cycles: tuple[HalfCycle, ...] = ()
@@ -358,19 +363,33 @@ def sound(stages: Iterable[Stage]) -> list[Stage]:
     return [stage for stage in stages if not stage.flaws]
 
 
+def curve_stages(stages: Iterable[Stage]) -> list[Stage]:
+    """The sound, two-way stages, at the one state of the specimen that has most of them."""
+    usable = [stage for stage in sound(stages) if not stage.one_way and stage.cycles]
+    commonest = Counter(stage.state for stage in usable).most_common(1)
+    return [stage for stage in usable if stage.state == commonest[0][0]]
+
+
 def curve_cycles(stages: Iterable[Stage]) -> list[Cycle]:
-    """The points of a curve of modulus and damping: one for each sound, two-way stage."""
-    return representatives(stage for stage in sound(stages) if not stage.one_way)
+    """The points of a curve of modulus and damping."""
+    return representatives(curve_stages(stages))
 
 
 def in_words(flaws: Iterable[Flaw]) -> list[Message]:
     return [say("join.name", name=flaw) for flaw in flaws]
 
 
-def left_out(stages: Iterable[Stage]) -> list[str]:
-    """A sentence that names the flawed ones, if there are any."""
+def left_out(stages: Sequence[Stage]) -> list[str]:
+    """Sentences that name those which a curve leaves out."""
     named = [say("flaw.named", stage=s.stage, flaws=in_words(s.flaws)) for s in stages if s.flaws]
-    return [say("flaw.stages_left_out", stages=named)] if named else []
+    said: list[str] = [say("flaw.stages_left_out", stages=named)] if named else []
+    return said + at_other_states(stages)
+
+
+def at_other_states(stages: Sequence[Stage]) -> list[str]:
+    kept = curve_stages(stages)
+    others = [s.stage for s in sound(stages) if kept and s.cycles and s.state != kept[0].state]
+    return [say("fit.other_states", stages=others)] if others else []
 
 
 class Shear(Span):
@@ -500,7 +519,6 @@ class Results(Warned):
     format: Literal[1] = 1
     method: MethodName
     simulated: bool = False
-    real_parts: dict[str, list[str]] = {}  # of a simulated run: each real device, with its roles
     stop_reason: StopReason | None = None
     stages: tuple[Stage, ...] = ()
     liquefaction: Liquefaction | None = None
@@ -517,6 +535,7 @@ class Results(Warned):
     stresses: Stresses = Stresses()
     shears: tuple[Shear, ...] = ()
     paths: tuple[PathResult, ...] = ()
+    small_strain: SmallStrain | None = None
     fits: dict[str, ModelFit] = {}
     departures: dict[str, str] = {}
     corrections: tuple[Correction, ...] = ()
@@ -526,6 +545,7 @@ class Results(Warned):
     checksum: str = ""
     started: str = ""
     software_version: str = ""
+    real_parts: dict[str, list[str]] = {}  # of a simulated run: each real device, with its roles
 
     @computed_field  # type: ignore[prop-decorator]
     @property

@@ -8,7 +8,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from soilrig.analysis.fits import fit_envelope, fit_hardin_drnevich, fit_ramberg_osgood
+    from soilrig.analysis.fits import (
+        fit_envelope,
+        fit_ghe,
+        fit_hardin_drnevich,
+        fit_mkz,
+        fit_ramberg_osgood,
+    )
     from soilrig.analysis.geometry import Size
     from soilrig.analysis.hardin import curve as hardin_curve
     from soilrig.analysis.results import Results
@@ -34,7 +40,9 @@ __all__ = [
     "analyze",
     "elastic_shear_stress_kPa",
     "fit_envelope",
+    "fit_ghe",
     "fit_hardin_drnevich",
+    "fit_mkz",
     "fit_ramberg_osgood",
     "hardin_curve",
     "load",
@@ -55,7 +63,9 @@ _HOMES = {
     "analyze": "api",
     "elastic_shear_stress_kPa": "analysis.stresses",
     "fit_envelope": "analysis.fits",
+    "fit_ghe": "analysis.fits",
     "fit_hardin_drnevich": "analysis.fits",
+    "fit_mkz": "analysis.fits",
     "fit_ramberg_osgood": "analysis.fits",
     "hardin_curve": "analysis.hardin",
     "load": "api",

@@ -2,27 +2,35 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Self, TypeVar, cast
 
 from pydantic import ValidationError
 
-from soilrig.analysis.output import write_text
-from soilrig.analysis.reduction.envelope import EnvelopeSeries, is_monotonic, strength_of
+from soilrig.analysis.output import together, write_text
+from soilrig.analysis.reduction.envelope import EnvelopeSeries, is_monotonic, label, strength_of
 from soilrig.analysis.reduction.monotonic.curves import ShearCurves, shear_curves
 from soilrig.analysis.reduction.overlay import Overlay, overlay
 from soilrig.analysis.reduction.strength_curve import StrengthSeries
-from soilrig.analysis.report.envelope import write_envelope_report
-from soilrig.analysis.report.overlay import write_overlay_report
-from soilrig.analysis.report.series import write_series_report
+from soilrig.analysis.report.document import Document, Letterhead
+from soilrig.analysis.report.render import publish
+from soilrig.analysis.report.several import Series, compose_series, figures
 from soilrig.analysis.report.words import Words
 from soilrig.analysis.results import Results
 from soilrig.config.errors import InputError
 from soilrig.config.files import File
 from soilrig.config.messages import local, say
 from soilrig.config.plan import Plan, Specimen
+from soilrig.config.revisions import Stated
 from soilrig.config.text import read_text
+from soilrig.running.documents import manifest, revisions
+from soilrig.running.documents.laboratory import letterhead_for
+from soilrig.running.documents.sources import Place, state_now
 from soilrig.running.folders import holds_test, require_no_other_test
 from soilrig.running.test import Test
+
+_Found = TypeVar("_Found", bound=Series)
 
 
 def write_series(
@@ -57,73 +65,134 @@ def write_comparison(
     return Gathered(sources, folder, plan, language).write(pdf)
 
 
+@dataclass(frozen=True)
+class Member:
+    """What is kept of a test once its samples have been let go."""
+
+    plan: Plan
+    results: Results
+    curves: ShearCurves | None
+    sources: manifest.Sources
+    stated: Stated
+
+    @classmethod
+    def of(cls, test: Test) -> Self:
+        results = test.results
+        shear = results.shears[-1] if results.strength else None
+        curves = shear_curves(test.recording, results, shear) if shear else None
+        return cls(test.plan, results, curves, test.sources(), test.stated())
+
+    @classmethod
+    def saved(cls, path: Path) -> Self:
+        results = _saved(path)
+        plan = Plan(method=results.method, specimen=Specimen(name=results.specimen.name))
+        sources = {path: state_now(path)}
+        if path.name == "results.json" and holds_test(path.parent):
+            sources[path.parent] = state_now(path.parent)
+        return cls(plan, results, None, sources, revisions.stated(label(results), plan, results))
+
+    @property
+    def key(self) -> str:
+        """Of its record, whatever is corrected."""
+        return self.results.checksum or self.results.source
+
+
+def series_of(members: Sequence[Member]) -> Series:
+    """Their strength, or if none is a test of strength, their modulus and damping."""
+    tests = [each.results for each in members]
+    if not tests or any(test.standard.series or is_monotonic(test) for test in tests):
+        return strength_of(tests)
+    return overlay(tests)
+
+
+def series_document(
+    found: Series, members: Sequence[Member], words: Words, head: Letterhead
+) -> Document:
+    return compose_series(found, [(m.plan, m.results, m.curves) for m in members], words, head)
+
+
+def stated_of(found: Series, members: Sequence[Member]) -> Stated:
+    names = ", ".join(each.stated.name for each in members)
+    return Stated(name=names, values=revisions.rounded(figures.of_series(found)))
+
+
+def saved_results(source: Path) -> Path | None:
+    """The results.json that a source stands for, if it has no samples."""
+    saved = source if source.suffix.lower() == ".json" else source / "results.json"
+    return saved if saved == source or (saved.exists() and not holds_test(source)) else None
+
+
 class Gathered:
     """Several tests' results. Their samples are let go, one test at a time."""
 
     def __init__(
         self, sources: Sequence[File], folder: File, plan: File | None, language: str | None
     ) -> None:
-        require_no_other_test(Path(folder), map(Path, sources))
+        self._folder, self._sources = Path(folder), list(map(Path, sources))
+        self._plan = Path(plan) if plan else None
+        require_no_other_test(self._folder, self._sources)
         if language:
             Words(language)  # refuse a wrong one before any work
-        self._folder, self._tests, self.plan_conflicts = Path(folder), [], list[str]()
-        self._plans, self._curves = list[Plan](), list[ShearCurves | None]()
+        self._members, self.plan_conflicts = list[Member](), list[str]()
         self.notes: list[str] = []  # about the files that were written
-        for source in map(Path, sources):
-            saved = source if source.suffix.lower() == ".json" else source / "results.json"
-            if saved == source or (saved.exists() and not holds_test(source)):
-                results = _saved(saved)
-                self._tests.append(results)
-                named = Specimen(name=results.specimen.name)
-                self._plans.append(Plan(method=results.method, specimen=named))
-                self._curves.append(None)
+        for source in self._sources:
+            if saved := saved_results(source):
+                self._members.append(Member.saved(saved))
                 continue
-            test = Test.open([source], Path(plan) if plan else None, own_plan_first=True)
-            results = test.results
-            self._tests.append(results)
-            self._plans.append(test.plan)
-            shear = results.shears[-1] if results.strength else None
-            self._curves.append(shear_curves(test.recording, results, shear) if shear else None)
+            test = Test.open([source], self._plan, own_plan_first=True)
+            self._members.append(Member.of(test))
             self.plan_conflicts += filter(None, [test.plan_conflict])
             language = language or test.plan.report.language
         self._language = language or "en"
 
-    def write(self, pdf: bool = True) -> StrengthSeries | EnvelopeSeries | Overlay:
-        """Their strength, or if none is a test of strength, their modulus and damping."""
-        tests = self._tests
-        if not tests or any(test.standard.series or is_monotonic(test) for test in tests):
-            return self.write_strength(pdf)
-        found = overlay(tests)
-        self._write_data(found)
-        write_overlay_report(found, self._folder, self._language, pdf=pdf)
-        return found
+    def write(self, pdf: bool = True) -> Series:
+        return self._write(series_of(self._members), pdf)
 
     def write_strength(self, pdf: bool) -> StrengthSeries | EnvelopeSeries:
-        series = strength_of(self._tests)
-        series = series.updated(warnings=(*self.plan_conflicts, *series.warnings))
-        self._write_data(series)
-        if isinstance(series, StrengthSeries):
-            write_series_report(series, self._folder, self._language, pdf=pdf)
-        else:
-            plans, curves = self._plans, self._curves
-            write_envelope_report(series, plans, curves, self._folder, self._language, pdf=pdf)
-        return series
+        return self._write(strength_of([each.results for each in self._members]), pdf)
 
-    def _write_data(self, found: StrengthSeries | EnvelopeSeries | Overlay) -> None:
+    def _write(self, found: _Found, pdf: bool) -> _Found:
+        folder, members = self._folder, self._members
+        found = cast(_Found, found.updated(warnings=(*self.plan_conflicts, *found.warnings)))
+        letterhead, files = letterhead_for([folder, *self._sources])
+        recipe = manifest.Recipe(
+            language=self._language,
+            simulated=found.simulated,
+            stated={"series": stated_of(found, members)} | {m.key: m.stated for m in members},
+            sources=tuple(Place.of(source, folder) for source in self._sources),
+            plan=Place.of(self._plan, folder) if self._plan else None,
+        )
+        sources = {path: state for each in members for path, state in each.sources.items()}
+        with together():
+            names = ["series.json", "series.html", *["series.pdf"] * pdf, *self._write_ags4(found)]
+            document = series_document(found, members, Words(self._language), letterhead)
+            publish(document, folder / "series", pdf=pdf)
+            write_text(folder / "series.json", found.model_dump_json(indent=1))
+            if "series.ags" not in names and is_ours(path := folder / "series.ags"):
+                path.unlink()  # of an earlier series
+            manifest.note(folder, names, {**sources, **files}, series=recipe)
+        return found
+
+    def _write_ags4(self, found: Series) -> list[str]:
         from soilrig.analysis.exports.ags import write_series_ags4
-        from soilrig.analysis.exports.earlier import is_marked
 
-        path = self._folder / "series.ags"
-        ours = path.is_file() and is_marked(path)
-        sheared = any(test.strength for test in self._tests)
-        if isinstance(found, EnvelopeSeries) and sheared and "ags4" in found.apparatus.exports:
-            if path.exists() and not ours:
-                raise InputError(say("file.not_an_export", path=path))
-            self.notes = write_series_ags4(found, self._plans, self._tests, path)
-            self.notes.append(say("export.wrote", path=path))
-        elif ours:  # of an earlier series, whose other files are about to be replaced
-            path.unlink()
-        write_text(self._folder / "series.json", found.model_dump_json(indent=1))
+        path, tests = self._folder / "series.ags", [each.results for each in self._members]
+        sheared = any(test.strength for test in tests)
+        if not (
+            isinstance(found, EnvelopeSeries) and sheared and "ags4" in found.apparatus.exports
+        ):
+            return []
+        if path.exists() and not is_ours(path):
+            raise InputError(say("file.not_an_export", path=path))
+        self.notes = write_series_ags4(found, [each.plan for each in self._members], tests, path)
+        self.notes.append(say("export.wrote", path=path))
+        return [path.name]
+
+
+def is_ours(ags: Path) -> bool:
+    from soilrig.analysis.exports.earlier import is_marked
+
+    return ags.is_file() and is_marked(ags)
 
 
 def _saved(path: Path) -> Results:

@@ -22,9 +22,11 @@ from soilrig.control.preflight import Preflight, preflight
 from soilrig.control.stops import Ending
 from soilrig.devices import build_devices, real_devices
 from soilrig.output import complain, forgiving_output, show
-from soilrig.running.folders import require_no_other_test, write_results_later
+from soilrig.running.documents.laboratory import letterhead_for
+from soilrig.running.folders import load_run, require_no_other_test, write_results_later
 from soilrig.running.keeper import require_free
 from soilrig.running.notices import Notifier
+from soilrig.running.prepared import with_earlier_run
 from soilrig.running.session import Session
 from soilrig.running.signals import signals_to
 from soilrig.running.terminal import TerminalView, reading_answers
@@ -70,6 +72,7 @@ def check(
 ) -> tuple[Plan, Rig, Preflight]:
     """Raises InputError for whatever rules the test out."""
     the_plan, the_rig = load_plan(plan), load_rig(rig)
+    the_plan = with_earlier_run(the_plan, load_run, the_rig.simulated)
     checked = preflight(the_plan, the_rig, real_devices(the_rig), has_procedure=bool(procedure))
     checked.require(str(plan) if isinstance(plan, str | PathLike) else say("read.the_plan"))
     checked = replace(checked, notes=[*mixed_notes(the_rig), *checked.notes])
@@ -98,6 +101,7 @@ def start(
     plan, rig, checked = check(plan, rig, own := found_procedure(procedure))
     require_free(folder := Path(out))
     require_no_other_test(folder, [])
+    letterhead_for([folder])  # a mistake there would otherwise show only after the test
     if not (seed is None or (isinstance(seed, Integral) and seed >= 0)):
         raise InputError(say("run.seed", given=repr(seed)))
     devices = build_devices(rig, plan, seed=seed, soil=soil, realtime=realtime)

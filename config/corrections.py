@@ -1,14 +1,14 @@
 """Changes to the details of a finished test's plan. What was there before is kept."""
 
 import datetime
-import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, get_args
 
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
-from soilrig.config.plan import Departure, FilterStrips, Membrane, Plan, Report, Specimen
+from soilrig.config.plan import Departure, FilterStrips, Membrane, Plan, Prepared, Report, Specimen
+from soilrig.config.spelling import nearest_quantity
 
 Detail = str | float | bool | None  # None where there is none
 # Only a monotonic test's reduction reads these.
@@ -21,6 +21,7 @@ _OF_A_SHEAR = (
 DETAILS = (
     *(f"specimen.{key}" for key in Specimen.model_fields),
     *(f"membrane.{key}" for key in Membrane.model_fields),
+    *(f"prepared.{key}" for key in Prepared.model_fields),
     *(f"report.{key}" for key in Report.model_fields),
     *(f"departures.{key}" for key in get_args(Departure)),
     *_OF_A_SHEAR,
@@ -47,14 +48,35 @@ def require_details(plan: Plan, keys: Iterable[str]) -> None:
         if key in DETAILS:
             raise InputError(say("correct.only_monotonic", key=key))
         same = [detail for detail in details if detail.endswith(f".{key}")]
-        nearest = same or difflib.get_close_matches(key, details, n=1, cutoff=0.8)
-        mend = say("file.nearest", nearest=nearest[0]) if nearest else say("correct.tables")
+        nearest = same[0] if same else nearest_quantity(key, details, cutoff=0.8)
+        mend = say("file.nearest", nearest=nearest) if nearest else say("correct.tables")
         raise InputError(say("correct.unknown", key=key, mend=mend))
 
 
 def amendment(changes: Mapping[str, Detail], reason: str = "", by: str = "") -> dict[str, Any]:
     """Today's, as a record stores it."""
     return {"date": str(datetime.date.today()), "changes": changes, "reason": reason, "by": by}
+
+
+def corrections_between(old: Plan, new: Plan, reason: str, by: str) -> list[Correction]:
+    """Of a record made elsewhere, every part of whose plan may be put right."""
+
+    def flat(tables: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, Detail]]:
+        for key, value in tables.items():
+            if isinstance(value, Mapping):
+                yield from flat(value, f"{within}{key}.")
+            elif value not in (None, "", []):
+                yield (
+                    f"{within}{key}",
+                    ", ".join(map(str, value)) if isinstance(value, list) else value,
+                )
+
+    before, after = (dict(flat(plan.model_dump(mode="json"))) for plan in (old, new))
+    return [
+        Correction(str(datetime.date.today()), key, before.get(key), after.get(key), reason, by)
+        for key in before | after
+        if before.get(key) != after.get(key)
+    ]
 
 
 def corrected(

@@ -1,6 +1,5 @@
 """Load plans and rig files, and say what is wrong with one in the user's terms."""
 
-import difflib
 import os
 import re
 import tomllib
@@ -17,6 +16,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.messages import at, joined, say
 from soilrig.config.plan import Plan
 from soilrig.config.rig import Rig
+from soilrig.config.spelling import nearest_quantity
 from soilrig.config.text import read_text
 
 BUNDLED = Path(__file__).parent
@@ -31,16 +31,22 @@ def load_plan(plan: PlanLike) -> Plan:
     if isinstance(plan, Plan):
         return plan
     if isinstance(plan, Mapping):
-        return with_motion_from(validate(Plan, plan, say("read.the_plan")), Path())
-    return with_motion_from(validate(Plan, read_toml(Path(plan)), str(plan)), Path(plan).parent)
+        return with_files_from(validate(Plan, plan, say("read.the_plan")), Path())
+    return with_files_from(validate(Plan, read_toml(Path(plan)), str(plan)), Path(plan).parent)
 
 
-def with_motion_from(plan: Plan, folder: Path) -> Plan:
-    """A motion's file is found from the plan's own folder."""
-    if plan.loading.motion is None:
-        return plan
-    motion = os.path.normpath(folder.absolute() / plan.loading.motion.replace("\\", "/"))
-    return plan.model_copy(update={"loading": plan.loading.model_copy(update={"motion": motion})})
+def with_files_from(plan: Plan, folder: Path) -> Plan:
+    """A motion's file and an earlier run are found from the plan's own folder."""
+
+    def found(table: BaseModel, key: str) -> BaseModel:
+        path = folder.absolute() / getattr(table, key).replace("\\", "/")
+        return table.model_copy(update={key: os.path.normpath(path)})
+
+    if plan.loading.motion:
+        plan = plan.model_copy(update={"loading": found(plan.loading, "motion")})
+    if plan.prepared and plan.prepared.run and not plan.prepared.checksum:
+        plan = plan.model_copy(update={"prepared": found(plan.prepared, "run")})
+    return plan
 
 
 def load_rig(rig: File | Rig) -> Rig:
@@ -100,10 +106,8 @@ def _explain(model: type[BaseModel], detail: ErrorDetails) -> str:
     place = ".".join(str(part + 1 if isinstance(part, int) else part) for part in path)
     if detail["type"] == "extra_forbidden":
         known = _keys_at(model, path[:-1])
-        lowered = {key.lower(): key for key in known}
-        nearest = difflib.get_close_matches(str(path[-1]).lower(), lowered, n=1, cutoff=0.5)
-        if nearest:
-            return say("file.misspelt_key", place=place, nearest=lowered[nearest[0]])
+        if nearest := nearest_quantity(str(path[-1]), known, cutoff=0.5):
+            return say("file.misspelt_key", place=place, nearest=nearest)
         return say("file.unknown_key", place=place, names=known)
     if detail["type"] == "missing":
         return say("file.missing_key", place=place)

@@ -5,8 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from soilrig.config.model import Table
-
-MAX_CHARACTERS = 4000
+from soilrig.config.text import MAX_CHARACTERS
 
 
 class Note(Table):

@@ -4,6 +4,7 @@ Keys that only a run needs are optional here, because a plan also describes reco
 elsewhere. `control.preflight` demands them before a run.
 """
 
+import datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -68,7 +69,9 @@ class Specimen(Table):
     project: str = ""
     location: str = ""
     sample: str = ""
-    depth_m: NonNegative | None = None
+    depth_m: NonNegative | None = None  # of the sample's top
+    base_depth_m: NonNegative | None = None
+    received: datetime.date | None = None  # by the laboratory
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -82,6 +85,8 @@ class Specimen(Table):
             raise ValueError(say("plan.void_ratios"))
         if self.wet_mass_g and self.dry_mass_g and self.wet_mass_g < self.dry_mass_g:
             raise ValueError(say("plan.masses"))
+        if self.base_depth_m is not None and self.base_depth_m < (self.depth_m or 0.0):
+            raise ValueError(say("plan.depths"))
         return self
 
     @property
@@ -159,6 +164,41 @@ class Consolidation(Table):
         return self.lateral_stress_kPa and self.lateral_stress_kPa * (1 / self.stress_ratio + 2) / 3
 
 
+class Prepared(Table):
+    """What was measured while the specimen was saturated or consolidated, before this test.
+
+    Either `run` names an earlier test's folder, or the values are typed.
+    """
+
+    run: str = ""
+    checksum: str = ""  # of that run's record, once its values have been copied here
+    b_value: Positive | None = None
+    b_increment_kPa: Signed | None = None  # negative if the cell pressure was lowered
+    b_value_after: Positive | None = None  # consolidation
+    consolidation_s: Positive | None = None  # at the final stress
+    primary_s: Positive | None = None
+    volume_change_mm3: float | None = None
+    axial_displacement_mm: float | None = None
+    fastest_pct_per_min: NonNegative | None = None  # axial strain, if it was anisotropic
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (
+            self.run
+            and not self.checksum
+            and self.model_dump(exclude_defaults=True).keys() - {"run"}
+        ):
+            raise ValueError(say("plan.prepared_twice"))
+        if self.primary_s and self.primary_s > (self.consolidation_s or 0.0):
+            raise ValueError(say("plan.primary_longer"))
+        return self
+
+    @property
+    def consolidated(self) -> bool:
+        given = (self.consolidation_s, self.volume_change_mm3, self.axial_displacement_mm)
+        return any(value is not None for value in given)
+
+
 class Loading(Table):
     control: StageControl = "load"
     waveform: Waveform = "sine"
@@ -217,12 +257,23 @@ class Report(Table):
     tester: str = ""
     approver: str = ""
     remarks: str = ""
+    tested: datetime.date | None = None  # of a record made elsewhere; a run knows its own
+    standard_only: bool = False
+    G0_MPa: Positive | None = None  # in place of the one that is measured
+    fit_from_pct: Positive | None = None  # the range of strain that the models are fitted to
+    fit_to_pct: Positive | None = None
     language: Literal["en", "ja"] = "en"
     all_cycles: bool = False
     hardin_soil: Literal["clean-sand", "low-plasticity", "high-plasticity"] | None = None
     friction_angle_deg: Annotated[float, Field(gt=0, lt=90)] | None = None
     cohesion_kPa: NonNegative = 0.0
     saturation_pct: Annotated[float, Field(ge=0, le=100)] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.fit_from_pct and self.fit_to_pct and self.fit_to_pct <= self.fit_from_pct:
+            raise ValueError(say("plan.fit_range"))
+        return self
 
 
 class Plan(Table):
@@ -233,6 +284,7 @@ class Plan(Table):
     filter_strips: FilterStrips | None = None
     saturation: Saturation = Saturation()
     consolidation: Consolidation = Consolidation()
+    prepared: Prepared | None = None
     loading: Loading = Loading()
     after: After | None = None
     steps: tuple[Step, ...] = ()

@@ -1,6 +1,5 @@
 """The typed steps of a test. Each has one class in `control/steps/` that checks and runs it."""
 
-import difflib
 import math
 from collections.abc import Collection, Sequence
 from typing import Annotated, Literal, Self
@@ -9,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from soilrig.config.messages import say
 from soilrig.config.model import Count, NonNegative, Positive, Signed, Table
+from soilrig.config.spelling import nearest_quantity
 from soilrig.config.state_names import PATH_NAMES, SIZES
 
 Control = Literal["load", "displacement"]
@@ -19,8 +19,8 @@ Values = dict[str, Annotated[float, Field(ge=-1e9, le=1e9)]]
 
 
 def unknown_quantity(name: str, known: Collection[str]) -> str:
-    nearest = difflib.get_close_matches(name, known, n=1, cutoff=0.75)
-    hint = say("file.nearest", nearest=nearest[0]) if nearest else say("file.use", names=known)
+    nearest = nearest_quantity(name, known)
+    hint = say("file.nearest", nearest=nearest) if nearest else say("file.use", names=known)
     return say("plan.quantity", key=name, hint=hint)
 
 

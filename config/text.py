@@ -1,13 +1,15 @@
-"""Decode a text file that a user saved."""
+"""Decode a text file that a user saved, and limit what a user types."""
 
 import codecs
 import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 
 MAX_TEXT_BYTES = 10**6
+MAX_CHARACTERS = 4000  # of one typed text
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -21,6 +23,15 @@ _STRAY = re.compile("[\udc80-\udcff]")
 # kanji. These pairs are kana, signs and common kanji, and mean nothing in Western text.
 _JAPANESE = re.compile(rb"[\x81-\x84\x87-\x90\x98][\x40-\xfc]|[\x91-\x97][\x80-\xfc]")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}")
+
+
+def overlong(tables: Mapping[str, object], within: str = "") -> Iterator[tuple[str, str]]:
+    """The place of each text that is too long, with the reason. Stored ones are never refused."""
+    for key, value in tables.items():
+        if isinstance(value, Mapping):
+            yield from overlong(value, f"{within}{key}.")
+        elif isinstance(value, str) and len(value) > MAX_CHARACTERS:
+            yield f"{within}{key}", say("file.long_text", count=len(value), most=MAX_CHARACTERS)
 
 
 def read_text(path: Path) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from soilrig.analysis.geometry import Factors, Size, initial_size, loading_factors
+from soilrig.analysis.geometry import Factors, Size, loading_factors, starting_size
 from soilrig.analysis.quantities import Reference, StateMeter
 from soilrig.config.events import PHASES, Alarm, End, Event, Facts, Gap, StopReason, ValveTurned
 from soilrig.config.messages import say
@@ -88,7 +88,7 @@ class Loop:
         operator: Operator,
         servo: ServoFactory = make_servo,
     ) -> None:
-        size = initial_size(plan.specimen)
+        size = starting_size(plan)
         assert size is not None
         self.plan, self.rig, self.operator, self.initial = plan, rig, operator, size
         self.progress, self.learned = Progress(), Learned()

@@ -106,6 +106,8 @@ def _consolidation(recording: Recording, results: Results) -> Iterator[Check | N
 def _rate(recording: Recording, results: Results) -> float | None:
     """The largest axial strain in any minute of consolidation."""
     span, before = results.consolidation, results.specimen.before_consolidation
+    if span and span.origin and recording.plan.prepared:
+        return recording.plan.prepared.fastest_pct_per_min
     if span is None or before is None or "axial_displacement_mm" not in recording.columns:
         return None
     columns = stress_strain.rows(recording.columns, span.start_s, span.end_s)

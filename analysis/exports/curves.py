@@ -13,7 +13,6 @@ from soilrig.analysis.results import Results, curve_cycles, left_out
 from soilrig.config.errors import InputError
 from soilrig.config.messages import joined, say
 
-_SMALL_STRAIN_PCT = 0.002  # up to which a measured modulus stands for G0
 _SHAKE_POINTS = 20
 
 
@@ -54,10 +53,9 @@ def _curves(recording: Recording) -> tuple[Results, float, pl.DataFrame, list[st
     if len(points) < 2:
         few = say("export.few_stages", source=recording.source, count=len(points))
         raise InputError(joined([few, *notes], "sentences"))
-    g0_MPa = max(points["modulus_MPa"])
-    fit = results.fits.get("hardin-drnevich")
-    if points["strain"][0] > _SMALL_STRAIN_PCT / 100:
-        g0_MPa = max(g0_MPa, fit.G0_MPa.value) if fit else g0_MPa
+    assert results.small_strain
+    g0_MPa = results.small_strain.G0_MPa.value
+    if results.small_strain.basis == "extrapolated":
         notes.append(say("export.estimated_g0", g0_MPa=g0_MPa))
     table = points.select("strain", mod_reduc=pl.col("modulus_MPa") / g0_MPa, damping="damping")
     return results, g0_MPa, table, notes

@@ -65,7 +65,7 @@ def _after_consolidation(recording: Recording, columns: Columns) -> Reference:
     early = {name: column[:row] for name, column in columns.items()}
     water_mm3 = specimen_state.saturation_water_mm3(early, initial_size(plan.specimen))
     readings = specimen_state.readings_before(columns, row)
-    size = specimen_state.Sizer(plan.specimen, water_mm3).size(readings)
+    size = specimen_state.Sizer(plan, water_mm3).size(readings)
     return Reference.measured(plan, size, readings)
 
 

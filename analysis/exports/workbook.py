@@ -38,7 +38,7 @@ def write_xlsx(recording: Recording, path: Path) -> list[str]:
     if results:
         sheets |= _result_sheets(results)
 
-    skeleton = zipfile.ZipFile(_workbook(sheets))
+    skeleton = zipfile.ZipFile(workbook(sheets))
     filled = {f"xl/worksheets/sheet{number}.xml": part for number, part in enumerate(parts, 1)}
     with (
         replacing(path) as scratch,
@@ -108,7 +108,7 @@ def _summary(results: Results) -> Iterator[tuple[str, Any]]:
     yield from (("warning", warning) for warning in results.warnings)
 
 
-def _workbook(sheets: dict[str, Iterable[Iterable[Any]]]) -> io.BytesIO:
+def workbook(sheets: dict[str, Iterable[Iterable[Any]]]) -> io.BytesIO:
     from openpyxl import Workbook
     from openpyxl.styles import Font
 

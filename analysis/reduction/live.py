@@ -54,7 +54,7 @@ class LiveReducer:
     def _keep(self, columns: Columns) -> None:
         if self._stresses is None:
             seam = [{name: x[-1:] for name, x in self._chunks[-1].items()}] if self._chunks else []
-            initial = geometry.initial_size(self._plan.specimen)
+            initial = geometry.starting_size(self._plan)
             samples = _joined([*seam, columns])
             self._water_mm3 += specimen_state.saturation_water_mm3(samples, initial)
         self._chunks.append(columns)
@@ -80,7 +80,7 @@ class LiveReducer:
             return []
         if self._meter is None:
             plan, before = self._plan, stage.before
-            size = specimen_state.Sizer(plan.specimen, self._water_mm3).size(before)
+            size = specimen_state.Sizer(plan, self._water_mm3).size(before)
             self._stresses = self._stresses or specimen_state.stresses(plan, before, size, own=True)
             self._meter = StageMeter(plan, columns, stage, size, self._stresses)
         cycles = self._meter.measure(columns, stage.halves).cycles

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from soilrig.analysis.fits.curves import small_strain
 from soilrig.analysis.results import Hardin, HardinPoint, Results, Stage, representatives, sound
 
 _SMALL_STRAIN_PCT = 0.001  # where he defines G_max
-_FITTED = 3  # of the smallest stages
 
 
 def hardin(results: Results) -> Hardin | None:
@@ -17,11 +17,9 @@ def hardin(results: Results) -> Hardin | None:
     strength_kPa = next((s.tau_max_kPa for s in results.shears[-1:] if not s.flaws), None)
     if not measured or not strength_kPa or any(c.E_eq_MPa for c in cycles):  # his test is torsional
         return None
-    strains, moduli = np.array(measured[:_FITTED]).T
-    modulus_MPa, extrapolated = float(moduli.max()), bool(strains[0] > _SMALL_STRAIN_PCT)
-    if extrapolated and strains[-1] > 1.5 * strains[0]:  # 1/G is linear in γ on a hyperbola
-        compliance = np.polynomial.Polynomial.fit(strains, 1 / moduli, 1)(0.0)
-        modulus_MPa = max(modulus_MPa, float(1 / compliance) if compliance > 0 else 0.0)
+    small = results.small_strain or small_strain(*zip(*measured, strict=True))
+    assert small
+    modulus_MPa, extrapolated = small.G0_MPa.value, measured[0][0] > _SMALL_STRAIN_PCT
     reference_pct = strength_kPa / modulus_MPa / 10
     points = (
         HardinPoint(

@@ -18,6 +18,7 @@ from soilrig.analysis.reduction.monotonic.failure import with_peak
 from soilrig.analysis.reduction.monotonic.k0 import k0
 from soilrig.analysis.reduction.monotonic.paths import path_results
 from soilrig.analysis.reduction.monotonic.record_shear import record_phases
+from soilrig.analysis.reduction.prepared import with_preparation
 from soilrig.analysis.reduction.programmes import REDUCERS
 from soilrig.analysis.reduction.run_stages import FoundStage
 from soilrig.analysis.reduction.specimen_state import Readings, Sizer
@@ -100,7 +101,7 @@ class _Reduction:
             source=recording.source,
             rows=recording.rows,
             checksum=recording.checksum,
-            started=recording.started,
+            started=recording.started or str(plan.report.tested or ""),
             software_version=recording.software_version,
         )
         shears = [self._shear(rows) for rows in self._shear_rows]
@@ -111,9 +112,10 @@ class _Reduction:
             consolidation=results.consolidation
             and results.consolidation.updated(k0=k0(recording, results)),
         )
+        results = with_preparation(plan, results, self._sizer)
         results = results.updated(**self._programme.conclude(recording, results, curves))
         results, flaws = with_flaws(recording, results, curves)
-        results = results.updated(**self._programme.fit(results))
+        results = results.updated(**self._programme.fit(recording, results))
         said = [*self._warnings, *doubts(plan, results), *notes(recording, results, curves), *flaws]
         checks = run_checks(replace(recording, columns=self._columns), results)
         missing = tuple(missing_items(recording, results))
@@ -175,15 +177,14 @@ class _Reduction:
 
     def _make_sizer(self) -> Sizer:
         """A plan gives the initial size of our runs, and of other records the size at loading."""
-        specimen = self._plan.specimen
         if not self._as_mounted:
-            return Sizer(specimen, *(self._before.get(name, 0.0) for name in _MOVEMENTS))
+            return Sizer(self._plan, *(self._before.get(name, 0.0) for name in _MOVEMENTS))
         stop = self._starts[0] if self._starts else None
         early = {name: column[:stop] for name, column in self._phased.items()}
         first = {} if self._own else self._at(0)
         volume_mm3, displacement_mm = (first.get(name, 0.0) for name in _MOVEMENTS)
         volume_mm3 += specimen_state.saturation_water_mm3(early, self._initial)
-        return Sizer(specimen, volume_mm3, displacement_mm)
+        return Sizer(self._plan, volume_mm3, displacement_mm)
 
     def _controls(self) -> list[Control]:
         """Where a stage does not show its own, a test keeps to one, unless it is to change over."""

@@ -1,13 +1,11 @@
 """What each programme adds to the reduction."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from soilrig.analysis import fits
 from soilrig.analysis.recording import Recording
+from soilrig.analysis.reduction.backbone import fitted, with_states
 from soilrig.analysis.reduction.liquefaction import energy_ratios, height_change_pct, liquefaction
 from soilrig.analysis.reduction.many_stages import StagedSplitter, StepSplitter
 from soilrig.analysis.reduction.monotonic.curves import ShearCurves
@@ -17,7 +15,7 @@ from soilrig.analysis.reduction.one_stage import OneStageSplitter
 from soilrig.analysis.reduction.record_stages import Splitter
 from soilrig.analysis.reduction.reloading import counted_stages
 from soilrig.analysis.reduction.run_stages import in_phase
-from soilrig.analysis.results import After, Liquefaction, Results, Stage, curve_cycles
+from soilrig.analysis.results import After, Liquefaction, Results, Stage
 from soilrig.analysis.stress_strain import LoadedAxis, is_own, loading_series, usable
 from soilrig.config.methods.programmes import ProgrammeName
 
@@ -29,23 +27,15 @@ _Fields = dict[str, Any]  # of the results
 class Reducer:
     splitter: type[Splitter] | None  # finds the stages of a record made elsewhere
     conclude: Callable[[Recording, Results, _Curves], _Fields] = lambda *_: {}
-    fit: Callable[[Results], _Fields] = lambda _: {}  # once it is known which stages are sound
+    fit: Callable[[Recording, Results], _Fields] = lambda *_: {}  # once the flaws are known
     needs_cycles: bool = True
     counts_each_stage: bool = False  # an undrained one, from the stresses just before it
 
 
-def _fitted(results: Results) -> _Fields:
-    """To G against γ, or with no Poisson's ratio to E against ε."""
-    cycles = curve_cycles(results.stages)
-    axial = any(c.E_eq_MPa and not c.G_eq_MPa for c in cycles)
-    values = [(c.gamma_sa_pct or c.eps_sa_pct, c.G_eq_MPa or c.E_eq_MPa, c.h_pct) for c in cycles]
-    points = np.array(values, float).reshape(-1, 3)
-    found = (fit(*points.T) for fit in (fits.fit_hardin_drnevich, fits.fit_ramberg_osgood))
-    return {"fits": {f.model: replace(f, modulus="E" if axial else "G") for f in found if f}}
-
-
-def _normalised(results: Results) -> _Fields:
-    return _fitted(results) | {"hardin": hardin(results)}
+def _normalised(recording: Recording, results: Results) -> _Fields:
+    results = results.updated(stages=with_states(recording, results))
+    fields = fitted(recording, results)
+    return fields | {"stages": results.stages, "hardin": hardin(results.updated(**fields))}
 
 
 def _each_counted(recording: Recording, results: Results, _: _Curves) -> _Fields:
@@ -87,7 +77,7 @@ def _failed(recording: Recording, results: Results, curves: _Curves) -> _Fields:
 
 
 REDUCERS: dict[ProgrammeName, Reducer] = {
-    "staged": Reducer(StagedSplitter, fit=_fitted),
+    "staged": Reducer(StagedSplitter, fit=fitted),
     "liquefaction": Reducer(OneStageSplitter, _counted),
     "monotonic": Reducer(None, _failed, needs_cycles=False),
     "custom": Reducer(

@@ -14,7 +14,7 @@ from soilrig.analysis.stress_strain import LoadedAxis
 from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES, BMeasured, Event
 from soilrig.config.messages import say
-from soilrig.config.plan import Plan, Specimen
+from soilrig.config.plan import Plan
 
 JUST_BEFORE_S = 0.1
 Readings = dict[str, float]
@@ -64,14 +64,14 @@ def saturation_water_mm3(columns: Columns, initial: Size | None) -> float:
 
 @dataclass(frozen=True)
 class Sizer:
-    """The specimen's size from the readings, given those at which it has the plan's size."""
+    """The specimen's size from the readings, given those at which it has its starting size."""
 
-    specimen: Specimen
+    plan: Plan
     volume_mm3: float = 0.0
     displacement_mm: float = 0.0
 
     def size(self, readings: Readings) -> Size | None:
-        initial = geometry.initial_size(self.specimen)
+        initial = geometry.starting_size(self.plan)
         if initial is None:
             return None
         shortening = readings.get("axial_displacement_mm", self.displacement_mm)
@@ -88,7 +88,7 @@ class Sizer:
     def state(self, size: Size | None) -> SpecimenState | None:
         if size is None:
             return None
-        specimen = self.specimen
+        specimen = self.plan.specimen
         density = specimen.dry_mass_g and 1000 * specimen.dry_mass_g / size.volume_mm3
         void_ratio = relative = None
         if density and specimen.particle_density_Mg_m3:

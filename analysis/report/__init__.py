@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from soilrig.analysis.recording import Recording
+from soilrig.analysis.report.document import NO_LETTERHEAD, Letterhead
 from soilrig.analysis.report.outline import compose
 from soilrig.analysis.report.render import publish
 from soilrig.analysis.results import Results
@@ -17,7 +18,8 @@ def write_report(
     language: str | None = None,
     *,
     pdf: bool = True,
+    letterhead: Letterhead = NO_LETTERHEAD,
 ) -> Path:
     """Write report.html, whose path is returned, and report.pdf. The language is the plan's."""
-    document = compose(recording, results, language or recording.plan.report.language)
+    document = compose(recording, results, language or recording.plan.report.language, letterhead)
     return publish(document, Path(folder) / "report", pdf=pdf)

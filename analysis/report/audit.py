@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from pathlib import PurePath
 
-from soilrig.analysis.report.document import Block, Cell, Paragraph, Tone, facts, table
+from soilrig.analysis.report.document import Block, Cell, Paragraph, TableBlock, Tone, facts, table
 from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, powers
 from soilrig.analysis.report.words import Words, symbols
 from soilrig.analysis.results import Check
@@ -43,7 +43,7 @@ def _verdict(check: Check) -> str:
     return "departure" if check.status == "fail" and check.departure else check.status
 
 
-def check_table(words: Words, checks: Sequence[Check]) -> Block:
+def check_table(words: Words, checks: Sequence[Check]) -> TableBlock:
     lines: list[list[Cell | str]] = []
     for check in sorted(checks, key=lambda check: check.clause):
         verdict, name = _verdict(check), words.term("check", check.id)
@@ -169,24 +169,29 @@ def warnings(words: Words, texts: Sequence[str]) -> list[Block]:
 
 def corrections(sheet: Sheet) -> list[Block]:
     words = sheet.words
+    lines: list[list[Cell | str]] = [
+        [each.date, *change(words, each.key, each.old, each.new), each.by, each.reason]
+        for each in sheet.results.corrections
+    ]
+    header = words.each("audit", "date", "quantity", "old", "new", "by", "reason")
+    return [table(header, lines, "lwwwww")] if lines else []
+
+
+def change(words: Words, key: str, *values: Detail) -> list[Cell]:
+    """What changed, and its values."""
+    group, _, field = key.partition(".")
 
     def shown(value: Detail) -> Cell:
         if value is None or value == "":
             return words.absent("none")
         if isinstance(value, bool):
             return Cell(words(f"audit.{value}".lower()))
-        return Cell(words.term("choice", value) if isinstance(value, str) else f"{value:.10g}")
+        if isinstance(value, str):
+            return Cell(words.term("verdict" if field == "verdict" else "choice", value))
+        return Cell(f"{value:.10g}")
 
-    def name(key: str) -> str:
-        table, _, field = key.partition(".")
-        return words.term("check" if table == "departures" else table, field)
-
-    lines: list[list[Cell | str]] = [
-        [each.date, name(each.key), shown(each.old), shown(each.new), each.by, each.reason]
-        for each in sheet.results.corrections
-    ]
-    header = words.each("audit", "date", "quantity", "old", "new", "by", "reason")
-    return [table(header, lines, "lwwwww")] if lines else []
+    name = words.term("check" if group == "departures" else group, field)
+    return [Cell(key if name == field else name), *map(shown, values)]
 
 
 def provenance(sheet: Sheet) -> list[Block]:

@@ -80,6 +80,18 @@ class Chapter:
 
 
 @dataclass(frozen=True)
+class Letterhead:
+    """The laboratory's, above the title."""
+
+    name: str = ""
+    address: str = ""
+    logo: str = ""  # SVG
+
+
+NO_LETTERHEAD = Letterhead()
+
+
+@dataclass(frozen=True)
 class Document:
     """`banner` and `footer` stand on every page."""
 
@@ -90,3 +102,4 @@ class Document:
     footer: str
     sections: list[Chapter]
     subject: str = ""
+    letterhead: Letterhead = NO_LETTERHEAD

@@ -16,7 +16,7 @@ from soilrig.analysis.report import (
     staged,
 )
 from soilrig.analysis.report.charts import Charts
-from soilrig.analysis.report.document import Block, Chapter, Document
+from soilrig.analysis.report.document import NO_LETTERHEAD, Block, Chapter, Document, Letterhead
 from soilrig.analysis.report.monotonic import paths, strength
 from soilrig.analysis.report.sheet import Item, Sheet
 from soilrig.analysis.report.words import Words
@@ -71,6 +71,7 @@ _APPENDICES: dict[str, Item] = {
     "qualification": apparatus.qualification,
     "record": audit.provenance,
 }
+_BEYOND_THE_STANDARD = ("after", "energy", "notes", "excursions", "incidents", "qualification")
 _HEADLINES: dict[str, Item] = {
     "stiffness": staged.headline,
     "liquefaction": liquefaction.headline,
@@ -78,18 +79,22 @@ _HEADLINES: dict[str, Item] = {
 }
 
 
-def compose(recording: Recording, results: Results, language: str) -> Document:
+def compose(
+    recording: Recording, results: Results, language: str, letterhead: Letterhead = NO_LETTERHEAD
+) -> Document:
     words = Words(language)
-    sheet = Sheet(recording, results, words, Charts(words, results.simulated))
+    sheet = Sheet(recording, results, words, Charts(words, results.simulated), letterhead)
     sections = [Chapter(words("item.summary"), _summary(sheet))]
     for clause, title, parts in results.standard.report:
         blocks = [block for part in parts for block in PARTS[part](sheet)]
-        sections.append(Chapter(words(f"item.{title}"), blocks, clause))
-    sections += [Chapter(words(f"item.{key}"), [*item(sheet)]) for key, item in _APPENDICES.items()]
+        sections.append(Chapter(sheet.wording(f"item.{title}"), blocks, clause))
+    for key, item in _APPENDICES.items():
+        if not (recording.plan.report.standard_only and key in _BEYOND_THE_STANDARD):
+            sections.append(Chapter(words(f"item.{key}"), [*item(sheet)]))
     whole = document(words, results.method, results.method, sections, simulated=results.simulated)
     checksum = results.checksum and f" · SHA-256 {results.checksum[:16]}…"
     footer = " · ".join(filter(None, [recording.plan.report.number, whole.footer + checksum]))
-    return replace(whole, subject=results.specimen.name, footer=footer)
+    return replace(whole, subject=results.specimen.name, footer=footer, letterhead=letterhead)
 
 
 def document(
@@ -112,5 +117,5 @@ def _summary(sheet: Sheet) -> list[Block]:
         cover.verdict(sheet),
         *audit.warnings(sheet.words, sheet.results.warnings),
         *headline(sheet),
-        cover.signatures(sheet),
+        *cover.signatures(sheet.words, [sheet.plan]),
     ]

@@ -9,7 +9,7 @@ from typing import TypeVar
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction.monotonic.curves import ShearCurves, shear_curves
 from soilrig.analysis.report.charts import Charts
-from soilrig.analysis.report.document import Block, Cell, Fact
+from soilrig.analysis.report.document import NO_LETTERHEAD, Block, Cell, Fact, Letterhead
 from soilrig.analysis.report.words import Words, catalogue
 from soilrig.analysis.results import PathResult, Results, Span, Stage
 from soilrig.analysis.rounding import decimals, significant
@@ -63,6 +63,7 @@ class Sheet:
     results: Results
     words: Words
     charts: Charts
+    letterhead: Letterhead = NO_LETTERHEAD
 
     @property
     def plan(self) -> Plan:
@@ -110,6 +111,12 @@ class Sheet:
         named = [words("flaw.stage", stage=s.stage, flaws=self.flaws(s)) for s in stages if s.flaws]
         return [words.note("flaw.note", "bad", stages=words("page.comma").join(named))] * bool(
             named
+        )
+
+    def wording(self, key: str) -> str:
+        """Japanese has one word for the modulus G, and another for E."""
+        return self.words(
+            key + "_axial" * (not self.plan.torsional and f"{key}_axial" in catalogue())
         )
 
     def by_axis(self, key: str) -> str:

@@ -1,12 +1,14 @@
 """The report's items on the specimen, its saturation and its consolidation."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from soilrig.analysis.report.charts import Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Fact, Paragraph, facts, table
 from soilrig.analysis.report.monotonic import k0
 from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, plain
-from soilrig.analysis.results import Consolidation, SpecimenState
+from soilrig.analysis.results import BValue, Consolidation, SpecimenState
 from soilrig.analysis.stress_strain import rows, usable
 
 _LOG_TIME_FROM_S = 600.0
@@ -82,8 +84,17 @@ def b_value(sheet: Sheet) -> list[Block]:
     header = ["", words("b.back"), "Δσ\n(kN/m²)", "Δu\n(kN/m²)", words("b.duration"), "B"]
     ramp_s = plain(sheet.plan.saturation.b_ramp_s)
     ways = {True: "lowered", False: "raised", None: "changed"}
-    methods = dict.fromkeys(f"b.{ways[b.lowered]}" for b in sheet.results.b_values)
-    return [table(header, lines, "l"), *(words.note(key, ramp_s=ramp_s) for key in methods)]
+    methods = dict.fromkeys(f"b.{ways[b.lowered]}" for b in sheet.results.b_values if not b.origin)
+    notes = [words.note(key, ramp_s=ramp_s) for key in methods]
+    return [table(header, lines, "l"), *notes, *_origin(sheet, sheet.results.b_values)]
+
+
+def _origin(sheet: Sheet, values: Iterable[BValue | Consolidation]) -> list[Block]:
+    """Says so, if this test did not measure them itself."""
+    origin, given = next((each.origin for each in values if each.origin), None), sheet.plan.prepared
+    if not (origin and given):
+        return []
+    return [sheet.words.note(f"origin.{origin}", "bad", run=given.run, sha=given.checksum[:16])]
 
 
 def consolidation(sheet: Sheet) -> list[Block]:
@@ -100,6 +111,8 @@ def consolidation(sheet: Sheet) -> list[Block]:
         lines.append(sheet.fact("consolidation.primary", fixed(primary, 1), "not_established"))
     if done.t100_s and sheet.plan.monotonic:
         lines.append(sheet.fact("consolidation.t100", figures(done.t100_s / 60, 2)))
+    if done.origin:
+        return [facts(*lines), *_origin(sheet, [done])]
     curve = _consolidation_curve(sheet, done) if sheet.recording.timed else []
     return [facts(*lines), *curve, *k0.consolidation(sheet)]
 

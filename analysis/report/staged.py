@@ -4,20 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from soilrig.analysis.fits import Estimate
 from soilrig.analysis.hardin import curve_for
 from soilrig.analysis.recording import Floats
-from soilrig.analysis.report import custom, specimen
-from soilrig.analysis.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, Panel, Plot, Stack
+from soilrig.analysis.report import custom, fits, specimen
+from soilrig.analysis.report.charts import BLUE, ORANGE, PURPLE, Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Cell, Paragraph, facts, table
 from soilrig.analysis.report.monotonic import paths
 from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, numbered, plain
-from soilrig.analysis.results import Cycle, Stage, representatives, sound
+from soilrig.analysis.results import (
+    Cycle,
+    Stage,
+    at_other_states,
+    curve_cycles,
+    representatives,
+    sound,
+)
 from soilrig.analysis.stress_strain import Series
 from soilrig.config.errors import InputError
 
 _RED = "#b3261e"
-_MODELS = {"hardin-drnevich": ("-", GREY), "ramberg-osgood": ("--", GREEN)}
 
 
 def stage_sizes(sheet: Sheet) -> list[Block]:
@@ -192,46 +197,61 @@ def _against_strain(sheet: Sheet, *panels: Panel) -> Stack:
 
 
 def curves(sheet: Sheet) -> list[Block]:
-    words = sheet.words
     if not (panels := _measured(sheet)):
         return sheet.not_done("absent.no_cycles")
     strains = np.concatenate([trace.x for trace in panels[0].traces])
-    grid = np.geomspace(strains.min(), strains.max(), 80)
-    moduli, remarks = _hardin(sheet, grid)
-    if fitted := [
-        c.strain_pct for c in representatives(sound(sheet.results.stages)) if c.strain_pct
-    ]:
-        grid = np.geomspace(min(fitted), max(fitted), 80)  # a fit says nothing of flawed stages
-    dampings = []
-    converted = any(c.E_eq_MPa and c.G_eq_MPa for c in representatives(sheet.results.stages))
-    # A fit to G and γ is drawn among points of E and ε.
-    wider = 1 + (sheet.plan.specimen.poisson_ratio or 0.0) if converted else 1.0
-    stiffer = 2 * wider if converted else 1.0
-    for fit in sheet.results.fits.values():
-        name, line = words(f"fit.{fit.model}"), _MODELS[fit.model]
-        modulus_MPa = stiffer * fit.G0_MPa.value * fit.modulus_ratio(wider * grid)
-        moduli.append(Plot(grid, modulus_MPa, name, *line))
-        dampings.append(Plot(grid, fit.damping_pct(wider * grid), name, *line))
-    overlaid = (
-        replace(panel, traces=[*lines, *panel.traces])
-        for panel, lines in zip(panels, (moduli, dampings), strict=True)
+    predicted, remarks = _hardin(sheet, np.geomspace(strains.min(), strains.max(), 80))
+    stack = _against_strain(
+        sheet, replace(panels[0], traces=[*predicted, *panels[0].traces]), panels[1]
     )
-    figure = sheet.charts.figure(words("staged.curves"), 104, _against_strain(sheet, *overlaid))
-    return [figure, *remarks, *_fits(sheet)]
+    figure = sheet.charts.figure(sheet.wording("staged.curves"), 92, stack)
+    return [figure, *remarks, *_normalised(sheet)]
+
+
+def _normalised(sheet: Sheet) -> list[Block]:
+    """G/G₀ against γ with the fitted curves, or E/E₀ against ε if no Poisson's ratio gives G."""
+    words, results, label = sheet.words, sheet.results, sheet.charts.label
+    left_out = [Paragraph(words.message(text), "bad") for text in at_other_states(results.stages)]
+    cycles, small, wanted = curve_cycles(results.stages), results.small_strain, sheet.plan.report
+    if not small or len(cycles) < 2:
+        return [*left_out, words.note("fit.none")]
+    values = [(c.gamma_sa_pct or c.eps_sa_pct, c.G_eq_MPa or c.E_eq_MPa, c.h_pct) for c in cycles]
+    strain_pct, modulus_MPa, h_pct = np.array(values, float).T
+    shown = {} if wanted.standard_only else results.fits
+    low_pct = max(np.nanmin(strain_pct), wanted.fit_from_pct or 0.0)
+    high_pct = min(np.nanmax(strain_pct), wanted.fit_to_pct or np.inf)
+    ratios, dampings = fits.lines(words, shown, np.geomspace(low_pct, high_pct, 80))
+    ratios.append(Plot(strain_pct, modulus_MPa / small.G0_MPa.value, style="o"))
+    panels = [
+        Panel(label("normalised", modulus=small.modulus), ratios, from_zero=True, falls=True),
+        Panel(label("damping"), [*dampings, Plot(strain_pct, h_pct, style="o")], from_zero=True),
+    ]
+    axis = "torsion" if small.modulus == "G" else "axial"
+    stack = Stack(label(f"{axis}.single_strain"), panels, log=True)
+    blocks: list[Block] = [
+        *left_out,
+        facts(fits.small_strain(words, small)),
+        sheet.charts.figure(words("fit.figure", modulus=small.modulus), 92, stack),
+    ]
+    if wanted.standard_only:
+        return blocks
+    if wanted.fit_from_pct or wanted.fit_to_pct:
+        blocks.append(words.note("fit.range", low=figures(low_pct, 2), high=figures(high_pct, 2)))
+    return [*blocks, *fits.parameters(words, shown)]
 
 
 def _hardin(sheet: Sheet, strains_pct: Floats) -> tuple[list[Plot], list[Block]]:
-    """Hardin's prediction, if the plan asks for it, from the stiffest modulus measured."""
+    """Hardin's prediction, if the plan asks for it, from the test's G₀."""
     stages, state = sheet.results.stages, sheet.results.specimen.after_consolidation
     measured = [c.G_eq_MPa for c in representatives(sound(stages)) if c.G_eq_MPa and not c.E_eq_MPa]
     frequency_Hz = stages[0].frequency_Hz
-    if not measured or not frequency_Hz:
+    if not (measured and frequency_Hz and (small := sheet.results.small_strain)):
         return [], []
     try:
         curve = curve_for(
             sheet.plan,
             strains_pct,
-            g_max_MPa=max(measured),
+            g_max_MPa=small.G0_MPa.value,
             void_ratio=state.void_ratio if state else None,
             frequency_Hz=frequency_Hz,
             measured_lateral_kPa=sheet.results.stresses.effective_lateral_kPa,
@@ -242,30 +262,10 @@ def _hardin(sheet: Sheet, strains_pct: Floats) -> tuple[list[Plot], list[Block]]
         return [], []
     trace = Plot(curve.strain_pct, curve.modulus_MPa, "Hardin (1973)", "-.", PURPLE)
     warnings = [Paragraph(sheet.words.message(text), "absent") for text in curve.warnings]
-    return [trace], [sheet.words.note("staged.hardin", modulus=figures(max(measured))), *warnings]
-
-
-def _fits(sheet: Sheet) -> list[Block]:
-    words, found = sheet.words, sheet.results.fits.values()
-    if not found:
-        return [words.note("fit.none")]
-    lines = []
-    for fit in found:
-        estimates = (fit.G0_MPa, fit.reference_strain_pct, fit.h_max_pct)
-        lines.append([words(f"fit.{fit.model}"), *(_estimate(sheet, each) for each in estimates)])
-    axial = any(fit.modulus == "E" for fit in found)
-    keys = ("E0", "axial_reference") if axial else ("G0", "reference")
-    header = words.each("fit", "model", *keys, "h_max")
-    notes = ["fit.intervals"] + ["fit.extrapolated"] * any(fit.extrapolated for fit in found)
-    return [table(header, lines, "l"), *map(words.note, notes)]
-
-
-def _estimate(sheet: Sheet, estimate: Estimate | None) -> str:
-    if estimate is None:
-        return NOTHING
-    if estimate.low is None:
-        return sheet.words("absent.not_established")
-    return f"{figures(estimate.value)} ({figures(estimate.low)} – {figures(estimate.high)})"
+    return [trace], [
+        sheet.words.note("staged.hardin", modulus=figures(small.G0_MPa.value)),
+        *warnings,
+    ]
 
 
 def headline(sheet: Sheet) -> list[Block]:
@@ -276,6 +276,8 @@ def headline(sheet: Sheet) -> list[Block]:
     ends = {"staged.smallest": cycles[:1], "staged.largest": cycles[1:][-1:]}
     points = [sheet.fact(key, _point(sheet, cycle)) for key, end in ends.items() for cycle in end]
     lines += counted or points
+    if results.small_strain and len(cycles) > 1 and not (counted or results.hardin):
+        lines.append(fits.small_strain(words, results.small_strain))
     for shear in results.shears:
         lines += [
             sheet.fact("custom.tau_max", figures(shear.tau_max_kPa)),
@@ -290,4 +292,4 @@ def headline(sheet: Sheet) -> list[Block]:
     stacks = [_against_strain(sheet, panel) for panel in _measured(sheet) or ()]
     if len(representatives(results.stages)) < 2 or not stacks:
         return [facts(*lines)] if lines else []
-    return [facts(*lines), sheet.charts.figure(words("staged.measured"), 58, *stacks)]
+    return [facts(*lines), sheet.charts.figure(sheet.wording("staged.measured"), 58, *stacks)]

@@ -9,7 +9,17 @@ from typing import Annotated, Literal
 
 import typer
 
-from soilrig.cli import commission, console, devices, emulate, hardin, replay, results, run
+from soilrig.cli import (
+    commission,
+    console,
+    devices,
+    documents,
+    emulate,
+    hardin,
+    replay,
+    results,
+    run,
+)
 from soilrig.config.catalogue import LANGUAGE_VARIABLE
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
@@ -45,6 +55,7 @@ for _command in (
     *(commission.calibrate, commission.qualify, console.console, console.shortcut),
     *(results.correct, devices.devices, emulate.emulate, results.export, hardin.hardin),
     *(commission.import_cal, replay.replay, results.series),
+    *(documents.job, documents.issue, documents.verify),
 ):
     app.command()(_command)
 

@@ -90,7 +90,9 @@ def correct(
         key, equals, value = detail.partition("=")
         if not equals:
             raise InputError(say("correct.form", text=detail))
-        numeric = key.endswith(("_mm", "_g", "_m3", "_pct", "_m", "_kPa", "_deg", "_ratio"))
+        numeric = key.endswith(
+            ("_mm", "_g", "_m3", "_pct", "_m", "_kPa", "_deg", "_ratio", "_MPa", "_s", "_mm3")
+        )
         changes[key] = (unicodedata.normalize("NFKC", value) if numeric else value) or None
     if not changes:
         raise InputError(say("correct.form", text=""))

@@ -14,17 +14,19 @@ from soilrig.analysis.reduction.strength_curve import strength_series
 from soilrig.analysis.results import Results
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_plan, load_rig
-from soilrig.config.messages import say
+from soilrig.config.messages import say, without_folder
 from soilrig.config.plan import Plan
 from soilrig.console.draft import Draft
+from soilrig.console.names import unused
 from soilrig.console.progress import ending
 from soilrig.console.workspace import Workspace
-from soilrig.daq import store
 from soilrig.daq.record import Record
 from soilrig.running import imports
+from soilrig.running.documents import manifest, revisions
+from soilrig.running.documents.sources import stamp_of, stamps_of_run
+from soilrig.running.documents.verifying import REMOVED
 
 IMPORTED = "imported"  # in place of a reason for stopping
-_RECORD_FILES = (store.FILE_NAME, *store.SIDE_FILES, "results.json")
 _SERIES = {"envelope": "envelope", "curves": "strength"}  # by a key of series.json
 
 
@@ -45,42 +47,75 @@ class Listed:
 
 
 @dataclass(frozen=True)
-class Series:
+class Damaged:
+    """A test whose folder cannot be opened."""
+
+    folder: Path
+    why: str
+
+
+@dataclass(frozen=True)
+class Document:
+    """A series or a job."""
+
+    folder: Path
+    kind: str  # envelope, strength, overlay, job or damaged
     made: str
-    specimens: tuple[str, ...]
-    simulated: bool
-    kind: str  # envelope, strength or overlay
-    envelope: str  # its c and φ, if it has them
-    ags: bool
+    specimens: tuple[str, ...] = ()
+    simulated: bool = False
+    about: str = ""  # a series' c and φ, or a job's number
+
+    @property
+    def stem(self) -> str:
+        return "job" if self.folder.parent.name == "jobs" else "series"
+
+
+def test_folders(workspace: Workspace) -> dict[str, Path]:
+    """The newest first. A folder that the console named is not opened to find its date."""
+    imported = workspace.folders("imports").items()
+    found = workspace.runs() | {key: f for key, f in imported if imports.was_reduced(f)}
+    return dict(sorted(found.items(), key=lambda i: _made(i[1]) or _started(i[1]), reverse=True))
+
+
+def listed(workspace: Workspace, folder: Path) -> Listed | Damaged:
+    try:
+        if imports.was_reduced(folder):
+            return _import(folder, stamp_of(folder / imports.PLAN))
+        test = _run(folder, *stamps_of_run(folder), stamp_of(folder / "results.json"))
+        if folder in workspace.now.tests:
+            return replace(test, stop_reason=None)
+        # It may have ended since, and left its files as they were.
+        return test if test.stop_reason else _run.__wrapped__(folder)
+    except (InputError, sqlite3.Error) as error:
+        return Damaged(folder, without_folder(error, folder.parent))
 
 
 def tests(workspace: Workspace) -> dict[str, Listed]:
-    """The newest first. A record that cannot be opened does not hide the others."""
-    found = {}
-    for key, folder in workspace.runs().items():
-        with suppress(InputError, sqlite3.Error):
-            test = _run(folder, *(changed(folder / name) for name in _RECORD_FILES))
-            if folder in workspace.now.tests:
-                test = replace(test, stop_reason=None)
-            elif test.stop_reason is None:  # it has since ended, and left its files as they were
-                test = _run.__wrapped__(folder)
-            found[key] = test
-    for key, folder in workspace.folders("imports").items():
-        with suppress(InputError):
-            found[key] = _import(folder, changed(folder / imports.PLAN))
-    return dict(sorted(found.items(), key=lambda item: item[1].started, reverse=True))
+    """Every one that can be opened."""
+    found = {key: listed(workspace, folder) for key, folder in test_folders(workspace).items()}
+    return {key: test for key, test in found.items() if isinstance(test, Listed)}
 
 
-def series(workspace: Workspace) -> dict[str, Series]:
-    found = {}
-    for key, folder in workspace.folders("series").items():
-        with suppress(OSError, ValueError, LookupError, TypeError):
-            data = json.loads((folder / "series.json").read_bytes())
-            names = tuple(each["name"] or Path(each["source"]).name for each in data["specimens"])
-            kind = next((kind for part, kind in _SERIES.items() if part in data), "overlay")
-            fit, ags = _envelope(data.get("envelope")), (folder / "series.ags").exists()
-            found[key] = Series(_made(folder), names, data["simulated"], kind, fit, ags)
-    return found
+def document(folder: Path) -> Document:
+    with suppress(InputError, OSError, ValueError, LookupError, TypeError):
+        if folder.parent.name == "jobs":
+            job = manifest.read(folder).recipes["job"]
+            names = tuple(each.name for key, each in job.stated.items() if " " not in key)
+            return Document(folder, "job", _made(folder), names, job.simulated, job.number)
+        data = json.loads((folder / "series.json").read_bytes())
+        names = tuple(each["name"] or Path(each["source"]).name for each in data["specimens"])
+        kind = next((kind for part, kind in _SERIES.items() if part in data), "overlay")
+        fit = _envelope(data.get("envelope"))
+        return Document(folder, kind, _made(folder), names, data["simulated"], fit)
+    return Document(folder, "damaged", _made(folder))
+
+
+def remove(folder: Path) -> None:
+    """Move a series or a job out of the lists. Nothing is deleted."""
+    if revisions.is_issued(folder):
+        raise InputError(say("issue.not_removed"))
+    (kept := folder.parents[1] / REMOVED).mkdir(exist_ok=True)
+    folder.rename(unused(kept, folder.name))
 
 
 def _envelope(fit: dict[str, Any] | None) -> str:
@@ -93,12 +128,6 @@ def _envelope(fit: dict[str, Any] | None) -> str:
 def results_of(folder: Path) -> Results | None:
     with suppress(OSError, ValueError):
         return Results.model_validate_json((folder / "results.json").read_bytes())
-    return None
-
-
-def changed(path: Path) -> float | None:
-    with suppress(OSError):
-        return path.stat().st_mtime
     return None
 
 
@@ -150,16 +179,23 @@ def _conditions(plan: Plan) -> tuple[object, ...]:
 
 
 @lru_cache(maxsize=5000)
-def _run(folder: Path, *_changed: float | None) -> Listed:
+def _run(folder: Path, *_stamps: object) -> Listed:
     with Record(folder) as record:
-        started, rig = record.meta["started"], record.rig
+        started, rig = record.meta.get("started", ""), record.rig
         return Listed(folder, record.plan, started, rig.simulated, ending(record), rig.name)
 
 
 @lru_cache(maxsize=5000)
-def _import(folder: Path, _changed: float | None) -> Listed:
+def _import(folder: Path, _stamp: object) -> Listed:
     plan, results = load_plan(folder / imports.PLAN), results_of(folder)
     return Listed(folder, plan, _made(folder), bool(results and results.simulated), IMPORTED)
+
+
+@lru_cache(maxsize=50_000)
+def _started(folder: Path) -> str:
+    with suppress(InputError, sqlite3.Error), Record(folder) as record:
+        return str(record.meta.get("started", ""))
+    return ""
 
 
 def _made(folder: Path) -> str:

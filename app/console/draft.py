@@ -26,6 +26,7 @@ _TABLES: dict[str, type[BaseModel]] = {
     "loading": tables.Loading,
     "after": tables.After,
     "saturation": tables.Saturation,
+    "prepared": tables.Prepared,
     "membrane": tables.Membrane,
     "filter_strips": tables.FilterStrips,
     "report": tables.Report,
@@ -34,8 +35,20 @@ _TABLES: dict[str, type[BaseModel]] = {
 FINDINGS = (
     *(f"specimen.{key}" for key in ("dry_mass_g", "wet_mass_g", "water_content_pct")),
     *("specimen.observations", "report.number", "report.remarks", "report.saturation_pct"),
+    "report.G0_MPa",
+    *(f"prepared.{key}" for key in tables.Prepared.model_fields),
 )
-_SIZE_AND_DEPTH = re.compile(r"specimen\.(\w+_mm|depth_m)")
+_SIZE_AND_DEPTH = re.compile(r"specimen\.(\w+_mm|\w*depth_m)")
+_LIKELIER = {
+    "plan.bore": "inner_diameter_mm",
+    "plan.solid_or_hollow": "diameter_mm",
+    "plan.void_ratios": "min_void_ratio",
+    "plan.masses": "wet_mass_g",
+    "plan.depths": "base_depth_m",
+    "plan.fit_range": "fit_to_pct",
+    "plan.prepared_twice": "run",
+    "plan.primary_longer": "primary_s",
+}
 _SET_BY_K0 = ("lateral_stress_kPa", "stress_ratio", "skip")
 
 
@@ -71,7 +84,7 @@ class Form(ABC):
         try:
             return Plan.model_validate(self.data())
         except ValidationError as error:
-            return {".".join(map(str, detail["loc"])): detail for detail in error.errors()}
+            return by_place(error)
 
     def toml(self) -> str:
         return tomlkit.dumps(self.data())
@@ -104,6 +117,8 @@ class Draft(Form):
             values["loading.control"] = plan.loading.control
         if plan.loading.motion:
             values["loading.motion"] = f"../motions/{PurePath(plan.loading.motion).name}"
+        if plan.prepared and plan.prepared.run and not plan.prepared.checksum:
+            values["prepared.run"] = f"../runs/{PurePath(plan.prepared.run).name}"
         return cls(plan.method, values, [typed_steps.typed_of(step) for step in plan.steps])
 
     @property
@@ -133,8 +148,8 @@ class Draft(Form):
             for entry in entries_of(table, model):
                 if entry.place == "loading.control" and self.parts.programme is STAGED:
                     yield replace(entry, default="auto")
-                elif _has(self.parts, entry):  # the page knows the motions' files
-                    yield replace(entry, kind="choice") if entry.key == "motion" else entry
+                elif _has(self.parts, entry):  # the page knows the motions and the runs
+                    yield replace(entry, kind="choice") if entry.key in ("motion", "run") else entry
         keys = self.parts.programme.offered_keys
         for departure in get_args(tables.Departure):
             if departure not in ("cycles", "first_strain") or "cycles" in keys:
@@ -200,6 +215,16 @@ class Draft(Form):
         return data
 
 
+def by_place(error: ValidationError) -> dict[str, ErrorDetails]:
+    """A fault between two keys of a table is laid at the one that is likelier to be wrong."""
+    faults = {}
+    for detail in error.errors():
+        code = getattr(str(detail.get("ctx", {}).get("error")), "code", "")
+        place = [*map(str, detail["loc"]), *filter(None, [_LIKELIER.get(code)])]
+        faults[".".join(place)] = detail
+    return faults
+
+
 def _has(method: Method, entry: Entry) -> bool:
     if entry.table == "loading":
         used = any(entry.key not in apparatus.unused_keys for apparatus in method.apparatuses)
@@ -210,4 +235,7 @@ def _has(method: Method, entry: Entry) -> bool:
         return any("E_eq_MPa" in each.cycle_results.values() for each in method.apparatuses)
     if entry.key.endswith("diameter_mm"):
         return any(entry.key in apparatus.diameters for apparatus in method.apparatuses)
-    return entry.key != "shape"  # only a record can lack its size
+    if entry.table == "report" and entry.key.startswith(("G0", "fit_")):
+        return method.programme.result_page == "stiffness"
+    # Only a record can lack its size or its date.
+    return entry.place not in ("specimen.shape", "report.tested", "prepared.checksum")

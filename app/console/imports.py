@@ -76,6 +76,8 @@ class ImportDraft(Form):
         yield from entries_of("membrane", tables.Membrane)
         if "filter_strips" in method.programme.tables:
             yield from entries_of("filter_strips", tables.FilterStrips)
+        prepared = entries_of("prepared", tables.Prepared)
+        yield from (entry for entry in prepared if entry.key not in ("run", "checksum"))
         yield from entries_of("report", tables.Report)
         for entry in entries_of("record", RecordLayout):
             if entry.key == "encoding":

@@ -17,7 +17,7 @@ STRINGS = {
 STRINGS |= entries("console")
 _PLAN_TABLES = (
     *("loading", "specimen", "consolidation", "saturation", "after"),
-    *("membrane", "filter_strips", "report"),
+    *("membrane", "filter_strips", "prepared", "report"),
 )
 _RIG_PARTS = {"channels": "sensor", "actuators": "output", "pressures": "output"}
 # What a message has for someone at a terminal: a command, a flag, a [table], or a key.

@@ -43,7 +43,8 @@ _PAGES: dict[str, _Page] = {
     "setup": setup.show,
     "run": run_page.show,
     "review": review.show,
-    "series": partial(review.show, series=True),
+    "series": partial(review.show, kind="series"),
+    "job": partial(review.show, kind="jobs"),
     "correct": correct.show,
     "import": importing.show,
     "rig": rig.show,
@@ -125,7 +126,7 @@ def _listen(host: str, port: int) -> socket.socket:
 def _add_page(workspace: Workspace, name: str, draw: _Page) -> None:
     @ui.page(f"/{name}", response_timeout=30)
     async def page(request: Request, id: str = "") -> None:
-        if name == "series" and workspace.document(id, "series.html") is None:
+        if name == "series" and id not in workspace.folders("series"):
             raise HTTPException(404)
         with frame(workspace, request, name) as visit:
             await draw(visit)

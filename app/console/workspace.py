@@ -13,7 +13,7 @@ from pathlib import Path
 
 from soilrig.analysis.readers.motions import read_motion
 from soilrig.config.errors import InputError
-from soilrig.config.files import BUNDLED, load_plan, load_rig, read_toml, rig_path, with_motion_from
+from soilrig.config.files import BUNDLED, load_plan, load_rig, read_toml, rig_path, with_files_from
 from soilrig.config.messages import say, without_folder
 from soilrig.config.methods import runnable_methods
 from soilrig.config.plan import Plan
@@ -28,11 +28,13 @@ from soilrig.console.plots.feed import Feed
 from soilrig.console.progress import InProgress
 from soilrig.daq import live
 from soilrig.daq.claims import state_folder
-from soilrig.daq.record import holds_run
+from soilrig.daq.record import Record, holds_run
 from soilrig.running.folders import EXPORTS
 
 _ALLOW = "--allow-real-outputs"
 _SETUP_END_WAIT_S = 15.0
+_MOST_EARLIER = 200
+_SERVED = ("report.*", "series.*", "job.*", "results.json", f"{EXPORTS}/*", "issued/*/*-revision-*")
 
 
 class Workspace:
@@ -42,7 +44,8 @@ class Workspace:
         self.folder = folder.resolve()
         self.mqtt_url = mqtt_url
         self.now, self.bench = InProgress(), Bench()
-        self.feed = lru_cache(maxsize=4)(Feed)
+        self._feed = lru_cache(maxsize=4)(lambda folder, _corrections: Feed(folder))
+        self.ticked: set[str] = set()  # the tests that Review is to gather, by key
         self._named_rigs = [rig if rig == "sim" else str(Path(rig).resolve()) for rig in rigs]
         self._memory = Memory(self.folder)
         rig, self.draft = self._memory.recall() or ("sim", Draft())
@@ -61,6 +64,11 @@ class Workspace:
         rig = Path(self.rig)
         inside = rig.is_relative_to(self.folder)
         self._memory.keep(self.label(rig) if inside else self.rig, self.draft)
+
+    def feed(self, folder: Path) -> Feed:
+        """A corrected size changes every stress and strain, so it is then read anew."""
+        with Record(folder) as record:
+            return self._feed(folder, len(record.corrections()))
 
     def rigs(self) -> dict[str, str]:
         """What `--rig` takes, with a label for each."""
@@ -103,30 +111,38 @@ class Workspace:
         paths = sorted(self.folder.glob("motions/*"))
         return {f"../motions/{p.name}": p.name for p in paths if p.is_file() and not p.is_symlink()}
 
+    def earlier_runs(self) -> dict[str, str]:
+        """The latest of those in `runs`, as a plan in `plans` names them."""
+        folders = sorted(self.folder.glob("runs/*/"), reverse=True)[:_MOST_EARLIER]
+        return {f"../runs/{folder.name}": folder.name for folder in folders}
+
     def located(self, plan: Plan) -> Plan:
-        """With its motion's file found. Raises InputError unless that is one of `motions`."""
-        if plan.loading.motion is None:
-            return plan
-        if plan.loading.motion not in self.motions():
+        """With the files that it names found. Raises InputError unless they are on offer."""
+        if plan.loading.motion and plan.loading.motion not in self.motions():
             raise InputError(say("motion.not_in_workspace", folder=self.folder / "motions"))
-        return with_motion_from(plan, self.folder / "plans")
+        if plan.prepared and plan.prepared.run and plan.prepared.run not in self.earlier_runs():
+            raise InputError(say("prepared.not_in_workspace"))
+        return with_files_from(plan, self.folder / "plans")
 
     def runs(self) -> dict[str, Path]:
+        """With those in `runs` whose record has been lost."""
         runs = {}
-        for folder in (*self.folder.glob("*"), *self.folder.glob("runs/*"), *self.now.seen):
+        for folder in (*self.folder.glob("*/"), *self.folder.glob("runs/*/"), *self.now.seen):
             with suppress(OSError):  # such as another user's folder
-                if holds_run(folder):
-                    runs[key_of(folder)] = folder.resolve()
+                if holds_run(folder) or (folder.parent.name == "runs" and _has_remains(folder)):
+                    key, resolved = _located(folder)
+                    runs[key] = resolved
         return runs
 
     def folders(self, parent: str) -> dict[str, Path]:
-        """Those in `series` or in `imports`, the newest first."""
-        return {key_of(f): f for f in sorted(self.folder.glob(f"{parent}/*/"), reverse=True)}
+        """Those in `series`, `jobs` or `imports`, the newest first."""
+        return {_located(f)[0]: f for f in sorted(self.folder.glob(f"{parent}/*/"), reverse=True)}
 
     def document(self, key: str, name: str) -> Path | None:
-        """A report or an export. The name is only compared, never joined to a path."""
-        if folder := (self.runs() | self.folders("series") | self.folders("imports")).get(key):
-            for pattern in ("report.*", "series.*", "results.json", f"{EXPORTS}/*"):
+        """A report, an issue or an export. The name is only compared, never joined to a path."""
+        folders = self.runs() | self.folders("series") | self.folders("jobs")
+        if folder := (folders | self.folders("imports")).get(key):
+            for pattern in _SERVED:
                 for path in folder.glob(pattern):
                     if path.name == name and path.is_file() and not path.is_symlink():
                         return path
@@ -187,7 +203,9 @@ class Workspace:
         """A ground motion has no end of a cycle to wait at."""
         with suppress(InputError):
             if status := self.now.tests.get(folder):
-                return not (status.step == "liquefaction" and self.feed(folder).plan.loading.motion)
+                return not (
+                    status.step == "liquefaction" and self._feed(folder, 0).plan.loading.motion
+                )
         return False
 
     def start_setup(self, rig: str, real_outputs: bool = False) -> Path:
@@ -243,6 +261,18 @@ class Workspace:
                 # A rig file can name code, so no upload may pass for one.
                 if path.parent != self.folder / "motions" and key in read_toml(path):
                     yield path
+
+
+@lru_cache(maxsize=50_000)
+def _located(folder: Path) -> tuple[str, Path]:
+    return key_of(folder), folder.resolve()
+
+
+def _has_remains(folder: Path) -> bool:
+    """A test that is starting has only its log."""
+    return any(
+        path.suffix in (".json", ".pdf") or "sqlite" in path.name for path in folder.iterdir()
+    )
 
 
 def _file_name(draft: Draft) -> str:

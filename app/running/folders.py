@@ -2,26 +2,30 @@
 
 import subprocess
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from soilrig.analysis.geometry import initial_size
+from soilrig.analysis.geometry import initial_size, starting_size
 from soilrig.analysis.recording import Cleaning, Columns, Recording
 from soilrig.analysis.slips import require_possible
 from soilrig.config.corrections import Correction, Detail, amendment, corrected, require_details
 from soilrig.config.errors import InputError
-from soilrig.config.files import load_plan, validate
-from soilrig.config.messages import say
+from soilrig.config.files import validate
+from soilrig.config.messages import at, say
 from soilrig.config.names import readable
-from soilrig.config.plan import Plan
+from soilrig.config.plan import Plan, Prepared
 from soilrig.config.rig import Rig
 from soilrig.config.simulator import soil_in_words
+from soilrig.config.text import overlong
 from soilrig.daq.calibration import Calibration
 from soilrig.daq.cleaning.interference import Removed
 from soilrig.daq.record import Record, holds_run
 from soilrig.running import imports, notes
 from soilrig.running.detached import start_python
+from soilrig.running.documents.revisions import require_not_kept
+from soilrig.running.prepared import with_earlier_run
 
 EXPORTS = "exports"  # the folder of those that the console writes
 
@@ -32,12 +36,16 @@ def holds_test(folder: Path) -> bool:
 
 def require_no_other_test(folder: Path, sources: Iterable[Path]) -> None:
     """What is made from `sources` may go in their own folder, but not in another test's."""
-    place = folder.resolve()
+    require_not_kept(place := folder.resolve())
+    if place.name in (EXPORTS, imports.RECORD, notes.FOLDER) and holds_test(place.parent):
+        if place.name != EXPORTS:
+            raise InputError(say("file.tests_own", folder=folder))
+        place = place.parent
     own = any(
         path in (place, place / "results.json") or path.parent == place / imports.RECORD
         for path in map(Path.resolve, sources)
     )
-    if not own and holds_test(folder):
+    if not own and holds_test(place):
         raise InputError(say("file.other_test", folder=folder))
 
 
@@ -46,12 +54,12 @@ def load_run(folder: Path, rig: Rig | None = None) -> Recording:
     with Record(folder, verify=True) as record:
         reason = record.stop_reason()
         noted, unread = notes.read(folder)
-        warnings = [*record.flaws(), *unread]
+        flaws = list(record.flaws())
         if rig:
             rig = _recalibrated(record.rig, rig)
-            warnings.append(say("result.recalibrated", rig=rig.name))
+            unread.append(say("result.recalibrated", rig=rig.name))
         if reason is None:
-            warnings.append(say("result.in_progress"))
+            flaws.append(say("result.in_progress"))
         removed = Removed()
         return Recording(
             plan=record.plan,
@@ -68,7 +76,8 @@ def load_run(folder: Path, rig: Rig | None = None) -> Recording:
             stop_reason=reason,
             started=record.meta.get("started", ""),
             software_version=record.meta.get("software_version", ""),
-            warnings=tuple(warnings),
+            warnings=(*flaws, *unread),
+            flaws=tuple(flaws),
             corrections=tuple(record.corrections()),
             notes=tuple(noted.values()),
             extra=tuple((rig or record.rig).extra_columns()),
@@ -82,22 +91,15 @@ def write_results_later(folder: Path) -> None:
     start_python("-m", "soilrig", "analyze", place, "--out", place, **quiet)
 
 
-def correct(folder: Path, changes: Mapping[str, Detail], reason: str = "", by: str = "") -> None:
-    """Keep them in a run or an import. `Test.correct` also renews what was derived from it."""
-    if imports.holds_import(folder):
-        if made := checked(load_plan(folder / imports.PLAN), changes, by, reason)[1]:
-            imports.keep_corrections(folder, made)
-        return
-    with Record(folder) as record:
-        if made := checked(record.plan, changes, by, reason)[1]:
-            record.amend({each.key: each.new for each in made}, reason, by)
-
-
 def checked(
-    plan: Plan, changes: Mapping[str, Detail], by: str, reason: str
+    plan: Plan, changes: Mapping[str, Detail], by: str, reason: str, simulated: bool = False
 ) -> tuple[Plan, list[Correction]]:
     """The corrected plan, and what really changes. Raises InputError if it cannot be."""
     require_details(plan, changes)
+    for key, why in overlong({**changes, "--by": by, "--reason": reason}):
+        raise InputError(at(key, why))
+    if any(key.startswith("prepared.") for key in changes):
+        changes = _with_preparation(plan, changes, simulated)
     if changes.get("filter_strips.covered_pct", "") is None:  # then there were none
         changes = {"filter_strips.load_kN_per_m": None, **changes}
     before = plan.model_dump(mode="json")
@@ -107,11 +109,24 @@ def checked(
     if initial_size(plan.specimen) and not kept_size:
         raise InputError(say("correct.needs_size"))
     require_possible(after, changes)
+    starting_size(after)
     # As the plan holds them, so that 297 typed as text is kept as a number.
     tables = after.model_dump(mode="json")
     places = {key: key.split(".") for key, value in changes.items() if value is not None}
     typed = {key: tables[table][name] for key, (table, name) in places.items()}
     return after, corrected(before, [amendment({**changes, **typed}, reason, by)])[1]
+
+
+def _with_preparation(
+    plan: Plan, changes: Mapping[str, Detail], simulated: bool
+) -> dict[str, Detail]:
+    """An earlier run brings all its values. Once one is typed over, they all count as typed."""
+    if not (run := changes.get("prepared.run")):
+        return {**changes, "prepared.run": None, "prepared.checksum": None}
+    named = plan.model_copy(update={"prepared": Prepared(run=str(run))})
+    taken = with_earlier_run(named, load_run, simulated).prepared
+    assert taken
+    return {**changes, **{f"prepared.{key}": value for key, value in taken}}
 
 
 def export_path(folder: Path, format: str) -> Path:
@@ -126,7 +141,8 @@ def drop_exports(folder: Path) -> None:
     from soilrig.analysis.exports import FORMATS
 
     for format in FORMATS:
-        export_path(folder, format).unlink(missing_ok=True)
+        with suppress(OSError):  # one that is open elsewhere stays, and is shown as out of date
+            export_path(folder, format).unlink()
 
 
 def _columns(record: Record, rig: Rig | None, removed: Removed) -> Columns:

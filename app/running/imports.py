@@ -8,7 +8,7 @@ from typing import Literal
 import tomlkit
 from pydantic import ValidationError
 
-from soilrig.analysis.output import write_text
+from soilrig.analysis.output import together, write_text
 from soilrig.analysis.recording import Recording
 from soilrig.config.corrections import Correction
 from soilrig.config.errors import InputError
@@ -31,6 +31,16 @@ def holds_import(folder: Path) -> bool:
     return (folder / RECORD).is_dir() and (folder / PLAN).is_file() and not holds_run(folder)
 
 
+def was_reduced(folder: Path) -> bool:
+    """Even if its files have since been lost."""
+    made = any((folder / name).exists() for name in (PLAN, "results.json"))
+    return (
+        made
+        and not holds_run(folder)
+        and ((folder / RECORD).is_dir() or folder.parent.name == "imports")
+    )
+
+
 def files_of(folder: Path) -> list[Path]:
     return sorted(path for path in (folder / RECORD).glob("*") if not path.is_symlink())
 
@@ -41,7 +51,7 @@ def load_import(folder: Path, plan: Plan) -> Recording:
     recording, (noted, unread) = read(files_of(folder), plan), notes.read(folder)
     warnings = (*recording.warnings, *unread)
     return replace(
-        recording, notes=tuple(noted.values()), warnings=warnings, corrections=_history(folder)
+        recording, notes=tuple(noted.values()), warnings=warnings, corrections=history(folder)
     )
 
 
@@ -54,12 +64,18 @@ def keep_corrections(folder: Path, corrections: Sequence[Correction]) -> None:
             plan.setdefault(table, {})[key] = each.new
         elif plan.get(table, {}).pop(key, None) is not None and not plan[table]:
             del plan[table]
-    history = _History(corrections=(*_history(folder), *corrections))
-    write_text(folder / _HISTORY, history.model_dump_json(indent=1))
-    write_text(folder / PLAN, tomlkit.dumps(plan))
+    keep_plan(folder, tomlkit.dumps(plan), corrections)
 
 
-def _history(folder: Path) -> tuple[Correction, ...]:
+def keep_plan(folder: Path, text: str, corrections: Sequence[Correction]) -> None:
+    with together():
+        if corrections:
+            kept = _History(corrections=(*history(folder), *corrections))
+            write_text(folder / _HISTORY, kept.model_dump_json(indent=1))
+        write_text(folder / PLAN, text)
+
+
+def history(folder: Path) -> tuple[Correction, ...]:
     path = folder / _HISTORY
     try:
         return _History.model_validate_json(read_text(path)).corrections if path.exists() else ()

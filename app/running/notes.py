@@ -13,7 +13,8 @@ from pydantic import ValidationError
 from soilrig.analysis.output import replacing, write_text
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
-from soilrig.config.notes import MAX_CHARACTERS, Note
+from soilrig.config.notes import Note
+from soilrig.config.text import MAX_CHARACTERS
 
 FOLDER = "notes"
 _FORMATS = ("JPEG", "PNG", "WEBP", "BMP", "TIFF")
@@ -28,7 +29,7 @@ def add(folder: Path, text: str, time_s: float | None, photograph: bytes = b"") 
     name = f"{now.astimezone(datetime.UTC):%Y%m%dT%H%M%S%f}-{uuid.uuid4().hex[:4]}"
     if photograph:
         with replacing(folder / FOLDER / f"{name}.jpg") as scratch:
-            scratch.write_bytes(_as_jpeg(photograph))
+            scratch.write_bytes(as_jpeg(photograph))
     text = text.strip().encode(errors="replace").decode()
     note = Note(written=now.isoformat(timespec="seconds"), time_s=time_s, text=text)
     write_text(folder / FOLDER / f"{name}.json", note.model_dump_json(indent=1))
@@ -48,7 +49,7 @@ def read(folder: Path) -> tuple[dict[str, Note], list[str]]:
             picture = folder / FOLDER / f"{name}.jpg"
             jpeg = picture.read_bytes() if picture.exists() else b""
             if jpeg and not (jpeg.startswith(b"\xff\xd8") and jpeg.endswith(b"\xff\xd9")):
-                jpeg = _as_jpeg(jpeg)  # someone has put another picture in its place
+                jpeg = as_jpeg(jpeg)  # someone has put another picture in its place
             notes[name] = note.model_copy(update={"photograph": jpeg})
         except (OSError, ValidationError, InputError):
             warnings.append(say("note.unreadable", name=name))
@@ -64,7 +65,7 @@ def withdraw(folder: Path, name: str) -> None:
             path.replace(kept / path.name)
 
 
-def _as_jpeg(content: bytes) -> bytes:
+def as_jpeg(content: bytes, longest_side: int = _LONGEST_SIDE) -> bytes:
     """Upright, no larger than a page needs, and without the camera's data, such as its place."""
     from PIL import Image, ImageOps
 
@@ -79,7 +80,7 @@ def _as_jpeg(content: bytes) -> bytes:
             picture = picture.convert("RGBA")
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
         raise InputError(say("note.no_picture", formats=_FORMATS)) from None
-    picture.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
+    picture.thumbnail((longest_side, longest_side))
     paper, saved = Image.new("RGB", picture.size, "white"), io.BytesIO()
     paper.paste(picture, mask=picture)
     paper.save(saved, "JPEG", quality=85)

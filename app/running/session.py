@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from soilrig.config.errors import InputError
 from soilrig.config.events import Event, Gap, Resumed
 from soilrig.config.messages import joined, say
 from soilrig.config.plan import Plan
@@ -132,12 +133,12 @@ class Session:
             stack.callback(lambda: setattr(self, "folder", keeper.folder))
             stack.callback(keeper.close)
             writer = keeper.writer
-            if heartbeat:
-                facts = {"run_id": run_id, "specimen": self.plan.specimen.name}
-                heartbeat.arm(lambda: facts | {"folder": str(keeper.folder)})
             try:
+                if heartbeat:
+                    facts = {"run_id": run_id, "specimen": self.plan.specimen.name}
+                    heartbeat.arm(lambda: facts | {"folder": str(keeper.folder)})
                 found = self._take_over(acquisition)
-            except DeviceError:
+            except (DeviceError, InputError):
                 stack.close()
                 if not self.past:  # nothing was measured, so the folder is free for another try
                     (self.folder / store.FILE_NAME).unlink()

@@ -1,23 +1,29 @@
 """One test, whoever measured it. The terminal, the console and Python all come through here."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from soilrig.analysis.output import write_text
+from soilrig.analysis.output import together, write_text
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction import reduce
 from soilrig.analysis.results import Results
 from soilrig.config.catalogue import LANGUAGES
-from soilrig.config.corrections import Detail
+from soilrig.config.corrections import Correction, Detail
 from soilrig.config.errors import InputError
 from soilrig.config.files import File, load_plan
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
+from soilrig.config.revisions import Stated
+from soilrig.daq.record import Record, holds_run
 from soilrig.running import folders, imports
+from soilrig.running.documents import manifest, revisions
+from soilrig.running.documents.laboratory import letterhead_for
+from soilrig.running.documents.sources import State, state_as_read, state_now
+from soilrig.running.prepared import with_earlier_run
 
 if TYPE_CHECKING:
     import polars as pl
@@ -50,7 +56,7 @@ class Test:
         beside = [each.with_suffix(".toml") for each in paths[:1] if each.is_file()]
         plans = [*filter(None, [plan]), *filter(Path.is_file, beside)]
         chosen, conflict = _choose(plans[::-1] if own_plan_first else plans)
-        recording = read(paths, chosen)
+        recording = read(paths, chosen and with_earlier_run(chosen, folders.load_run, False))
         if conflict:
             recording = replace(recording, warnings=(conflict, *recording.warnings))
         files = [*paths, *(each for each in plans if isinstance(each, Path))]
@@ -101,21 +107,48 @@ class Test:
         They go in the test's own folder by default, where a report keeps the language that it
         has. Otherwise the language is the plan's.
         """
-        from soilrig.analysis.report import write_report
         from soilrig.analysis.report.words import Words
 
         if (folder := self.folder if out is None else Path(out)) is None:
             raise InputError(say("file.report_needs_folder"))
         if language:
             Words(language)  # refuse a wrong one before anything is written
-        folders.require_no_other_test(folder, [self.folder] if self.folder else self.files)
+        folders.require_no_other_test(folder, self._homes())
+        with self._reporting(folder, language, pdf=pdf):
+            return folder / "report.html"
+
+    @contextmanager
+    def _reporting(self, folder: Path, language: str | None, *, pdf: bool = True) -> Iterator[None]:
+        """Write the report, and take it back if the block then fails."""
+        from soilrig.analysis.report import write_report
+
+        own = self.folder is not None and folder.resolve() == self.folder.resolve()
+        language = language or (own and _language_of(folder / "report.html")) or None
+        letterhead, files = letterhead_for([folder, *self._homes()])
+        recipe = manifest.Recipe(
+            language=language or self.plan.report.language,
+            simulated=self.recording.simulated,
+            stated={self.recording.checksum: self.stated()},
+        )
+        before = manifest.read_if_whole(folder).recipes.get("report")
+        if (
+            before
+            and revisions.is_issued(folder)
+            and not (own or {*before.stated} == {*recipe.stated})
+        ):
+            raise InputError(say("file.other_test", folder=folder))
         path, text = folder / "results.json", self.results.to_json()
-        if self.folder and folder.resolve() == self.folder.resolve():
-            language = language or _language_of(folder / "report.html")
-            if not path.is_file() or path.read_bytes() != text.encode():
-                folders.drop_exports(folder)
-        write_text(path, text)
-        return write_report(self.recording, self.results, folder, language, pdf=pdf)
+        changed = own and not (path.is_file() and path.read_bytes() == text.encode())
+        with together():
+            write_report(
+                self.recording, self.results, folder, language, pdf=pdf, letterhead=letterhead
+            )
+            write_text(path, text)
+            names = ["report.html", path.name, *["report.pdf"] * pdf]
+            manifest.note(folder, names, {**self.sources(), **files}, report=recipe)
+            yield
+        if changed:
+            folders.drop_exports(folder)
 
     def export(self, out: File, format: str | None = None) -> list[str]:
         """Write a file in `format`, or as its suffix says. Returns what its user should know."""
@@ -130,7 +163,15 @@ class Test:
             raise InputError(say("export.is_input", out=path))
         if not is_replaceable(path, self.recording):
             raise InputError(say("file.not_an_export", path=path))
-        return exports.export(self.recording, format, path)
+        revisions.require_not_kept(path)
+        if path.exists() or path.parent.name == imports.RECORD:
+            folders.require_no_other_test(path.parent, self._homes())
+        said = exports.export(self.recording, format, path)
+        if sources := self.sources():
+            manifest.note(path.parent, [path.name], sources)
+        if not len(self.recording.columns["time_s"]):
+            said.append(say("export.no_samples"))
+        return [*self.recording.flaws, *said]
 
     def correct(
         self,
@@ -142,20 +183,48 @@ class Test:
     ) -> None:
         """Change details by `table.key`, or remove them with None.
 
-        A run or an import keeps them, and its report is written again. A record's files are
-        never changed, so there they last as long as this object.
+        A run or an import keeps them, and its report is written again: both, or neither. Once it
+        has been issued, it needs `by` and `reason`. A record's files are never changed, so there
+        they last as long as this object.
         """
-        if self.folder is None:
-            plan, made = folders.checked(self.plan, changes, by, reason)
-            listed = (*self.recording.corrections, *made)
-            self.recording = replace(self.recording, plan=plan, corrections=listed)
-        elif changes:
-            folders.correct(self.folder, changes, reason, by)
-            self.recording = self._stored(self.folder).recording
+        folder = self.folder
+        recording = self._stored(folder).recording if folder else self.recording
+        plan, made = folders.checked(recording.plan, changes, by, reason, recording.simulated)
+        recording = replace(recording, plan=plan, corrections=(*recording.corrections, *made))
+        if folder:
+            require_signed(folder, made)
+            language = language or (plan.report.language if "report.language" in changes else None)
+            with together():
+                if made and imports.holds_import(folder):
+                    imports.keep_corrections(folder, made)
+                    recording = imports.load_import(folder, plan)
+                with Test(recording, folder, self.files)._reporting(folder, language):
+                    if made and holds_run(folder):  # last, for it cannot be taken back
+                        with Record(folder) as record:
+                            record.amend({each.key: each.new for each in made}, reason, by)
+        self.recording = recording
         vars(self).pop("results", None)
+
+    @property
+    def name(self) -> str:
+        return self.plan.specimen.name or Path(self.recording.source).name
+
+    def stated(self) -> Stated:
+        return revisions.stated(self.name, self.plan, self.results, len(self.recording.notes))
+
+    def sources(self) -> dict[Path, State]:
+        """What it was read from, each with its state."""
         if self.folder:
-            planned = self.plan.report.language if "report.language" in changes else None
-            self.write_report(None, language or planned)
+            return {self.folder: state_as_read(self.folder, self.recording)}
+        return {path: state_now(path) for path in self.files if path.is_file()}
+
+    def _homes(self) -> Sequence[Path]:
+        return [self.folder] if self.folder else self.files
+
+
+def require_signed(folder: Path, made: Sequence[Correction]) -> None:
+    if revisions.is_issued(folder) and not all(c.by.strip() and c.reason.strip() for c in made):
+        raise InputError(say("correct.issued", folder=folder))
 
 
 def _choose(plans: Sequence[Plan | Path]) -> tuple[Plan | None, str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from soilrig.analysis.geometry import axial, initial_size, loading_factors
+from soilrig.analysis.geometry import axial, loading_factors, starting_size
 from soilrig.config.messages import say
 from soilrig.config.methods.apparatus import TRIAXIAL
 from soilrig.config.plan import Plan
@@ -17,7 +17,7 @@ _FASTEST_HZ, _LARGE_PCT = 0.5, 0.1  # beyond both, a softening specimen outruns 
 
 
 def force_problems(plan: Plan, rig: Rig, demand: Demand) -> Iterator[Problem]:
-    size, loaded = initial_size(plan.specimen), axes_of(plan)[0]
+    size, loaded = starting_size(plan), axes_of(plan)[0]
     assert size is not None
     if demand.stresses and (drive := rig.actuators["axial"]).kind == "force":
         needed_N = abs(demand.stresses.deviator_kPa) / axial(size).stress_kPa

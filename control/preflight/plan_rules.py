@@ -7,6 +7,7 @@ from soilrig.analysis.checks.specimen import nominally_fits, size_check
 from soilrig.analysis.geometry import initial_size
 from soilrig.config.messages import joined, say
 from soilrig.config.plan import Loading, Plan
+from soilrig.config.text import overlong
 from soilrig.control.problem import Problem
 from soilrig.control.procedures.sequence import PROGRAMMES, saturates
 from soilrig.control.steps.consolidation import min_consolidation_s
@@ -45,6 +46,9 @@ def contradictions(plan: Plan) -> Iterator[Problem]:
             yield Problem(table, say("preflight.unused_key", method=plan.method))
     if plan.specimen.state == "dry" and plan.consolidation.back_pressure_kPa:
         yield Problem("consolidation.back_pressure_kPa", say("preflight.dry_back_pressure"))
+    if plan.prepared and plan.prepared.consolidated and not plan.consolidation.skip:
+        yield Problem("consolidation.skip", say("prepared.consolidates_again"))
+    yield from (Problem(key, why) for key, why in overlong(plan.model_dump(mode="json")))
     yield from PROGRAMMES[plan.programme.name].contradictions(plan)
 
 
@@ -60,7 +64,8 @@ def departures(plan: Plan) -> Iterator[Problem]:
     if (size := size_check(plan)) and size.status == "fail" and initial_size(plan.specimen):
         message = say("preflight.size", standard=title, limit=size.limit)
         yield Problem("specimen", message, "specimen_size", advisory=nominally_fits(plan))
-    if standard.asks_for("b_value") and plan.specimen.state == "saturated" and not saturates(plan):
+    has_b = saturates(plan) or (plan.prepared and plan.prepared.b_value)
+    if standard.asks_for("b_value") and plan.specimen.state == "saturated" and not has_b:
         yield Problem("saturation", say("preflight.no_saturation"), advisory=True)
     if standard.stop_da_pct and (plan.stop_da_pct or math.inf) < standard.stop_da_pct:
         message = say("preflight.stops_short", stop_da_pct=standard.stop_da_pct)

@@ -1,6 +1,6 @@
 """The order in which a specimen is let down after its test, and how far along that a rig is."""
 
-from soilrig.analysis.geometry import initial_size
+from soilrig.analysis.geometry import starting_size
 from soilrig.config.plan import Plan
 from soilrig.control.procedures.jogging import small_load
 from soilrig.control.procedures.mounting import VENTED_KPA
@@ -16,7 +16,7 @@ _LOADED = 2.0  # small loads; a change of pressure leaves about one
 
 def next_step(plan: Plan, status: Status, *, by_hand: bool) -> str | None:
     """None once every pressure reads as vented. `by_hand` is the valve's, which cannot be seen."""
-    size, readings = initial_size(plan.specimen), status.readings
+    size, readings = starting_size(plan), status.readings
     assert size, "no run starts without the specimen's size"
 
     def above(name: str, most: float) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from soilrig.analysis.geometry import initial_size
+from soilrig.analysis.geometry import starting_size
 from soilrig.config.events import Alarm, Facts
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
@@ -40,7 +40,7 @@ class Supervisor:
         strides: list[int],
         log: Callable[[Facts], None],
     ) -> None:
-        size, axes = initial_size(plan.specimen), state.axes.values()
+        size, axes = starting_size(plan), state.axes.values()
         assert size is not None
         self._state, self._height_mm = state, size.height_mm
         self.tolerances = Tolerances(log)

@@ -9,7 +9,6 @@ from typer.testing import CliRunner
 
 import soilrig
 from soilrig.cli.main import app
-from soilrig.running import folders
 
 STORED = Path(__file__).parents[1] / "fixtures" / "format-1" / "triaxial-liquefaction"
 
@@ -43,7 +42,7 @@ def test_details_are_corrected_and_removed_and_the_old_ones_listed(run):
 
 def test_a_corrected_height_changes_the_strain(run):
     before = soilrig.analyze(run).stages[0].cycles[0].da_pct
-    folders.correct(run, {"specimen.height_mm": 125})
+    soilrig.open_test(run).correct({"specimen.height_mm": 125})
     assert soilrig.analyze(run).stages[0].cycles[0].da_pct == pytest.approx(0.8 * before, rel=0.002)
 
 
@@ -60,5 +59,5 @@ def test_a_corrected_height_changes_the_strain(run):
 def test_a_bad_correction_changes_nothing(run, changes, words):
     before = soilrig.load(run)
     with pytest.raises(soilrig.InputError, match=words):
-        folders.correct(run, {"report.client": "A"} | changes)
+        soilrig.open_test(run).correct({"report.client": "A"} | changes)
     assert soilrig.load(run).plan == before.plan

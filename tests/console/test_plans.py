@@ -140,7 +140,7 @@ def test_the_next_specimen_keeps_the_conditions_and_nothing_of_the_last_one(tmp_
 
 def test_the_form_and_the_rig_survive_a_restart_even_in_a_moved_folder(tmp_path):
     workspace = Workspace(tmp_path / "lab")
-    workspace.own_rig_file()
+    workspace.own_rig_file("sim")
     workspace.draft = Draft("custom", {"specimen.name": "砂 1", "specimen.height_mm": "1,"})
     workspace.draft.steps.append({"type": "hold", "duration_s": "5"})
     workspace.look()

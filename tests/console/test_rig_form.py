@@ -37,6 +37,8 @@ def test_saving_changes_what_was_typed_and_keeps_every_comment(tmp_path, example
     form.enter(entries(form)["channels.cell_pressure.coefficients"], "−１．５, 101")
     form.save()
     before["channels"]["cell_pressure"]["coefficients"] = [-1.5, 101]
+    for of_the_old_fit in ("calibrated", "residual"):
+        before["channels"]["cell_pressure"].pop(of_the_old_fit, None)
     assert tomllib.loads(form.path.read_text("utf-8")) == before
     assert comments(form.path) == remarks and remarks
 

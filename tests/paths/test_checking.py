@@ -94,12 +94,16 @@ def test_a_rate_gives_the_time_and_extension_is_noted():
         (path(to={Q: 9}), "duration_s"),
         (path(to={Q: 9}, rate_pct_per_min=1), "ends in pct"),
         (path(9, until={"drop_from_peak_pct": 0}), "above 0"),
-        ({"type": "rest", "duration_s": 9, "until": {"ru": 1}}, "pore_pressure_ratio"),
     ],
 )
 def test_a_mistake_in_a_step_is_named(step, words):
     with pytest.raises(InputError, match=words):
         plan_of(step)
+
+
+def test_a_quantity_that_neither_soilrig_nor_the_rig_knows_is_named():
+    [(_, why)] = refusals(plan_of({"type": "rest", "duration_s": 9, "until": {"ru": 1}}))
+    assert "pore_pressure_ratio" in why
 
 
 def test_keys_of_one_method_are_refused_in_another():

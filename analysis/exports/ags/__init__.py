@@ -22,7 +22,7 @@ def write_ags4(recording: Recording, path: Path) -> list[str]:
     if results.paths and not results.stages:
         raise InputError(at(recording.source or path, say("export.only_paths")))
     if not plan.monotonic:
-        return _write(path, [plan], cyclic_groups(recording, results), results.simulated)
+        return write_groups(path, [plan], cyclic_groups(recording, results), results.simulated)
     if results.strength is None:
         raise InputError(at(recording.source or path, say("export.no_strength")))
     alone = envelope_series([results]).updated(warnings=())  # which would ask for more specimens
@@ -32,12 +32,12 @@ def write_ags4(recording: Recording, path: Path) -> list[str]:
 def write_series_ags4(
     series: EnvelopeSeries, plans: Sequence[Plan], tests: Sequence[Results], path: Path
 ) -> list[str]:
-    return _write(path, plans, strength_groups(series, plans, tests), series.simulated)
+    return write_groups(path, plans, strength_groups(series, plans, tests), series.simulated)
 
 
-def _write(path: Path, plans: Sequence[Plan], groups: Groups, simulated: bool) -> list[str]:
+def write_groups(path: Path, plans: Sequence[Plan], groups: Groups, simulated: bool) -> list[str]:
     specimens = [plan.specimen for plan in plans]
-    write_text(path, dumps(opening(specimens, simulated=simulated) | groups))
+    write_text(path, dumps(opening(plans, simulated=simulated) | groups))
     texts = dict.fromkeys(pair for each in specimens for pair in each if isinstance(pair[1], str))
     return [
         say("export.ascii", key=key, written=escape(text))

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from soilrig.analysis.exports.ags.file import EDITION, Groups, Row
 from soilrig.analysis.results import Results, Span, in_words
 from soilrig.analysis.rounding import decimals
-from soilrig.config.plan import Specimen
+from soilrig.config.plan import Plan, Specimen
 
 _UNKNOWN = "Not given"
 SIMULATED = "SIMULATED: from a model, not from a soil specimen"
@@ -22,15 +22,19 @@ def specimen_keys(given: Specimen, name: str) -> Row:
     return sample_keys(given) | {"SPEC_REF": name, "SPEC_DPTH": given.depth_m}
 
 
-def opening(specimens: Sequence[Specimen], *, simulated: bool) -> Groups:
-    samples = {tuple(keys.values()): keys for keys in map(sample_keys, specimens)}.values()
+def opening(plans: Sequence[Plan], *, simulated: bool) -> Groups:
+    specimens = [plan.specimen for plan in plans]
+    samples = {
+        tuple(sample_keys(each).values()): sample_keys(each) | {"SAMP_BASE": each.base_depth_m}
+        for each in specimens
+    }.values()
     transmission = {
         "TRAN_ISNO": 1,
         "TRAN_DATE": datetime.date.today(),
         "TRAN_PROD": f"soilrig {version('soilrig')}",
         "TRAN_STAT": "SIMULATED" if simulated else "Draft",
         "TRAN_AGS": EDITION,
-        "TRAN_RECV": _UNKNOWN,
+        "TRAN_RECV": listed(plan.report.client for plan in plans) or _UNKNOWN,
         "TRAN_DLIM": "|",
         "TRAN_RCON": "+",
         "TRAN_REM": r"Characters outside ASCII are written \xHH or \uHHHH by Unicode code point",

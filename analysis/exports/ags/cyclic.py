@@ -21,8 +21,7 @@ from soilrig.config.plan import Plan
 
 
 def cyclic_groups(recording: Recording, results: Results) -> Groups:
-    given = recording.plan.specimen
-    specimen = specimen_keys(given, given.name)
+    specimen = specimen_keys(recording.plan.specimen, recording.plan.specimen.name)
     stages = [{"CTRC_TESN": s.stage, "CTRC_REM": _about(s)} for s in results.stages]
     groups: Groups = {
         "CTRG": [specimen | _general(recording.plan, results)],

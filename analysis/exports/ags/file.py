@@ -99,3 +99,16 @@ def escape(text: str) -> str:
         letter if " " <= letter <= "~" else letter.encode("unicode_escape").decode()
         for letter in text
     )
+
+
+def with_issue(text: str, number: int, date: str) -> str:
+    """The same file, saying which issue it is. One of simulated results is never final."""
+    rows = list(csv.reader(io.StringIO(text)))
+    first = rows.index(["GROUP", "TRAN"])
+    given = dict(zip(rows[first + 1], rows[first + 4], strict=True))
+    given |= {"TRAN_ISNO": str(number), "TRAN_DATE": date}
+    given["TRAN_STAT"] = given["TRAN_STAT"].replace("Draft", "Final")
+    rows[first + 4] = list(given.values())
+    issued = io.StringIO()
+    csv.writer(issued, quoting=csv.QUOTE_ALL, lineterminator="\r\n").writerows(rows)
+    return issued.getvalue()

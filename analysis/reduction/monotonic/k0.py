@@ -22,7 +22,7 @@ def k0_curves(recording: Recording, results: Results) -> K0Curves | None:
     """None unless the plan asks for K₀, and the record shows the stresses of its consolidation."""
     plan, span = recording.plan, results.consolidation
     state = results.specimen.before_consolidation or results.specimen.after_consolidation
-    if not (plan.consolidation.k0 and span and state):
+    if not (plan.consolidation.k0 and span and not span.origin and state):
         return None
     columns = {n: bridged(x) for n, x in rows(usable(recording), span.start_s, span.end_s).items()}
     deviator = columns.get("deviator_stress_kPa")

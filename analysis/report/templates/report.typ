@@ -6,6 +6,7 @@
 #let rich(string) = for (index, part) in string.split(regex("[\u{fdd0}\u{fdd1}]")).enumerate() {
   if calc.odd(index) { sub(typographic: false, size: 0.75em, baseline: 0.2em, part) } else { part }
 }
+#let brief(string) = if string.clusters().len() > 110 { string.clusters().slice(0, 110).join() + "…" } else { string }
 #let tones = (
   plain: (:),
   absent: (fill: grey),
@@ -30,7 +31,7 @@
     set text(7.5pt, grey)
     grid(
       columns: (1fr, 16mm), align: (left, right), stroke: (top: rule), inset: (top: 1.5mm),
-      (doc.subject, doc.footer).filter(part => part != "").join(" · "),
+      (doc.subject, doc.footer).filter(part => part != "").map(brief).join(" · "),
       counter(page).display("1 / 1", both: true),
     )
   },
@@ -80,6 +81,15 @@
     image(bytes(item.svg), format: "svg", width: 100%)
     block(above: 0.5mm, width: 100%, align(center, text(8pt, grey, rich(item.caption))))
   })
+}
+
+#if doc.letterhead.values().any(part => part != "") {
+  let (name, address, logo) = doc.letterhead
+  block(below: 4mm, grid(
+    columns: (1fr, auto), align: horizon,
+    [#text(11pt, strong(name)) \ #text(8pt, grey, address)],
+    if logo != "" { image(bytes(logo), format: "svg", height: 12mm) },
+  ))
 }
 
 #block(width: 100%, stroke: (bottom: 1.5pt + blue), inset: (bottom: 3mm), stack(

@@ -7,6 +7,7 @@ from typing import Any
 
 from nicegui import ui
 
+from soilrig.config.text import MAX_CHARACTERS
 from soilrig.console.entries import Entry, as_typed
 from soilrig.console.language import Words
 from soilrig.console.shell import Action, Visit, box
@@ -116,6 +117,7 @@ def _field(t: Words, entry: Entry, value: Any) -> Field:
         hint = "2030-03-31" if entry.kind == "date" else hint
         hint = t.name("blank", entry.place, otherwise="") or hint
         field = ui.input(label, value=value or "", placeholder=hint)
+        field.props["maxlength"] = MAX_CHARACTERS
         field.props["inputmode"] = "decimal" if entry.kind == "number" else "text"
     # Its own validation would clear the mark whenever the field is left.
     return field.without_auto_validation().props("stack-label hide-bottom-space no-error-icon")

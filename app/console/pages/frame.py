@@ -16,7 +16,7 @@ from soilrig.console.workspace import Workspace
 from soilrig.daq.live import Status
 
 _PAGES = ("prepare", "setup", "run", "review", "import", "rig", "notices", "laboratory")
-_WITHIN = {"series": "review", "correct": "review"}
+_WITHIN = {"series": "review", "job": "review", "correct": "review"}
 _MARKS = {"completed": "✓", "strain_limit": "✓", "cycle_limit": "✓", "operator": "■"}
 # The server cannot retitle a page that has lost it.
 _LOST_TITLE = """setInterval(() => {

@@ -24,6 +24,7 @@ from soilrig.console.imports import ImportDraft, Meaning
 from soilrig.console.messages import of_faults
 from soilrig.console.names import key_of, parts_of, unused
 from soilrig.console.pages.fields import Fields, method_picker
+from soilrig.console.pages.review.documents import signature
 from soilrig.console.shell import Visit, box, card, plain_button
 from soilrig.running import imports
 
@@ -64,7 +65,8 @@ class _Form:
         self._files = imports.files_of(folder)
         self._seen: Preview | None = None
         self._all_columns = False
-        self._draft = ImportDraft(next(iter(METHODS)), {"specimen.name": self._files[0].stem})
+        given = {"specimen.name": self._files[0].stem, "report.language": visit.t.language}
+        self._draft = ImportDraft(next(iter(METHODS)), given)
         self._fields = Fields(visit.t, lambda e: self._draft.values.get(e.place), self._typed)
 
     async def start(self) -> None:
@@ -74,6 +76,7 @@ class _Form:
         self._body = box("column-of")
         with card(t("import.result"), "outline"):
             self._faults = box("column-of")
+            self._signed = signature(t, t("correct.by")) if reduced_before else ()
             with box("row-of"):
                 self._go = visit.button(t("import.reduce"), self._reduce, "insights", main=True)
             ui.link(t("import.another"), "/import")
@@ -222,8 +225,9 @@ class _Form:
     async def _reduce(self) -> None:
         plan, text = self._draft.validate(), self._draft.toml()
         assert isinstance(plan, Plan)
+        signed = [field.value.strip() for field in reversed(self._signed)]
         try:
-            job = partial(jobs.reduce_import, self._folder, self._t.language, plan, text)
+            job = partial(jobs.reduce_import, self._folder, plan, text, *signed)
             await run.io_bound(processes.aside, job)
         except InputError as error:
             with self._faults.clear():

@@ -7,7 +7,7 @@ from typing import Any
 
 from nicegui import run, ui
 
-from soilrig.config.notes import MAX_CHARACTERS
+from soilrig.config.text import MAX_CHARACTERS
 from soilrig.console import jobs, processes
 from soilrig.console.language import clock
 from soilrig.console.shell import Visit, box, card, redraw_on_change

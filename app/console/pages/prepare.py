@@ -135,13 +135,17 @@ class _Form:
                 self._programme = Programme(self._t, self._draft, fields, self._redraw)
             with card(self._t("prepare.more")):
                 self._folds = fields.fold(e for e in entries if e not in main)
+        self._offer_files("prepared.run", self._workspace.earlier_runs())
 
     def _offer_motions(self) -> None:
-        field, motions = self._fields.inputs["loading.motion"], self._workspace.motions()
+        self._offer_files("loading.motion", self._workspace.motions())
+
+    def _offer_files(self, place: str, files: dict[str, str]) -> None:
+        field = self._fields.inputs[place]
         assert isinstance(field, ui.select)
-        if (chosen := self._draft.values.get("loading.motion")) and chosen not in motions:
-            motions[chosen] = PurePath(chosen).name  # it stays, and is refused, until it is cleared
-        self._fields.set_options(field, motions, chosen)
+        if (chosen := self._draft.values.get(place)) and chosen not in files:
+            files[chosen] = PurePath(chosen).name  # it stays, and is refused, until it is cleared
+        self._fields.set_options(field, files, chosen)
 
     async def _add_motion(self, files: list[Any]) -> None:
         name = await run.io_bound(self._workspace.add_motion, files[0].name, await files[0].read())

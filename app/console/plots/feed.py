@@ -98,7 +98,7 @@ class Trail:
 
     def _first_state(self, columns: Columns) -> Span:
         first = {name: float(values[0]) for name, values in columns.items()}
-        size = geometry.initial_size(self._plan.specimen)
+        size = geometry.starting_size(self._plan)
         assert size, "no run starts without the specimen's size"
         moved = (first.get(name, 0.0) for name in ("volume_change_mm3", "axial_displacement_mm"))
         size = size.after(*moved)

@@ -28,7 +28,7 @@ class Preparation:
     """It reads the settlement as the controller does, so the 3t line is the one that counts."""
 
     def __init__(self, plan: Plan) -> None:
-        self._size = geometry.initial_size(plan.specimen)
+        self._size = geometry.starting_size(plan)
         self._by_volume = plan.specimen.state == "saturated"
         self._b_values: list[tuple[float, float]] = []
         self.absorbed_mm3 = 0.0
@@ -77,7 +77,7 @@ class Preparation:
 
 def state_of(plan: Plan, status: Status, prepared: Prepared) -> dict[str, float | None]:
     """The specimen's effective lateral stress, pore pressure, height, volume and last B."""
-    read, size = status.readings.get, geometry.initial_size(plan.specimen)
+    read, size = status.readings.get, geometry.starting_size(plan)
     assert size, "no run starts without the specimen's size"
     cell_kPa, shortening_mm = read("cell_pressure_kPa"), read("axial_displacement_mm")
     pore_kPa = 0.0 if plan.specimen.state == "dry" else read("pore_pressure_kPa")

@@ -98,7 +98,7 @@ class Track:
         return self._reference_at(first) if "axial_displacement_mm" in first else None
 
     def _reference_at(self, readings: Mapping[str, float]) -> Reference:
-        size = geometry.initial_size(self._plan.specimen)
+        size = geometry.starting_size(self._plan)
         assert size, "no run starts without the specimen's size"
         loss_mm3 = readings.get("volume_change_mm3", 0.0) - self._absorbed_mm3
         size = size.after(loss_mm3, readings["axial_displacement_mm"])

@@ -12,13 +12,13 @@ from soilrig.config.errors import InputError
 from soilrig.config.files import load_rig
 from soilrig.config.rig import Rig
 from soilrig.config.rig.evidence import lapsed_qualification, lapses, overdue
-from soilrig.console.archive import changed
 from soilrig.console.bench import rig_form
 from soilrig.console.language import Words
 from soilrig.console.messages import sentences
 from soilrig.console.pages.fields import rig_picker
 from soilrig.console.pages.rig import calibrating, describing, proving
 from soilrig.console.shell import Visit, box, card, redraw_on_change, simulated_badge
+from soilrig.running.documents.sources import stamp_of
 
 
 async def show(visit: Visit) -> None:
@@ -48,7 +48,7 @@ async def show(visit: Visit) -> None:
 
 def _lapses(path: Path, rig: Rig | None) -> list[str]:
     with suppress(InputError):
-        return list(lapses(_loaded(path, changed(path)), datetime.date.today())) if rig else []
+        return list(lapses(_loaded(path, stamp_of(path)), datetime.date.today())) if rig else []
     return []
 
 
@@ -57,7 +57,7 @@ def _progress(t: Words, path: Path, rig: Rig | None) -> dict[str, str] | None:
     if rig is None:
         return None
     with suppress(InputError):
-        rig = _loaded(path, changed(path))
+        rig = _loaded(path, stamp_of(path))
     sensors, late = rig.sensors(), overdue(rig, datetime.date.today())
     calibrated = sum(bool(each.calibrated) and name not in late for name, each in sensors.items())
     outputs, found = len(rig.wiring()), rig.qualification

@@ -14,7 +14,6 @@ from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.rig import UNITS
 from soilrig.config.text import read_text
-from soilrig.console.archive import changed
 from soilrig.console.bench import workers
 from soilrig.console.bench.rig_form import OUTPUTS, PORT, RigForm
 from soilrig.console.entries import Entry
@@ -24,6 +23,7 @@ from soilrig.console.shell import REFRESH_S, Visit, box, card, redraw_on_change
 from soilrig.devices import real_devices
 from soilrig.drivers.links import serial_ports
 from soilrig.drivers.registry import BUILT_IN
+from soilrig.running.documents.sources import stamp_of
 
 _REDRAWING = ("kind", "input", "device")  # choices that change which inputs there are
 
@@ -36,7 +36,7 @@ class _Editor:
         self.form = self._bench.form(path) if visit.operator else RigForm(path)
         self.fields = Fields(visit.t, lambda entry: self.form.typed(entry), self._typed)
         self.live: Live | None = None
-        self._written = changed(path)
+        self._written = stamp_of(path)
         self._opened: set[str] = set()
 
     def draw(self, rows: Callable[[], None]) -> None:
@@ -50,13 +50,13 @@ class _Editor:
 
     def _follow(self) -> None:
         """Another page may write the file, and a practice rig's emulator gives it addresses."""
-        if changed(self.form.path) != self._written and not self.form.changed:
+        if stamp_of(self.form.path) != self._written and not self.form.changed:
             with suppress(InputError):
                 self._reload()
 
     def _reload(self) -> None:
         path = self.form.path
-        self._written = changed(path)
+        self._written = stamp_of(path)
         self.form = self._bench.form(path) if self.visit.operator else RigForm(path)
         self.redraw()
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import cycle
-from pathlib import Path
 
 import numpy as np
 
@@ -10,9 +9,8 @@ from soilrig.analysis.reduction.envelope import Sheared
 from soilrig.analysis.reduction.strength_curve import Member, PowerLaw, Strength, StrengthSeries
 from soilrig.analysis.report import audit
 from soilrig.analysis.report.charts import COLOURS, GREY, Charts, Panel, Plot, Stack
-from soilrig.analysis.report.document import Block, Cell, Chapter, Fact, facts, table
+from soilrig.analysis.report.document import Block, Cell, Chapter, Document, Fact, facts, table
 from soilrig.analysis.report.outline import document
-from soilrig.analysis.report.render import publish
 from soilrig.analysis.report.sheet import NOTHING, figures, fixed, plain, worded
 from soilrig.analysis.report.words import Words
 from soilrig.analysis.rounding import round_n_c
@@ -20,11 +18,7 @@ from soilrig.analysis.rounding import round_n_c
 _AFTERWARDS = {"volumetric": "volumetric_strain_pct", "strength": "strength_after_kPa"}
 
 
-def write_series_report(
-    series: StrengthSeries, folder: Path, language: str, *, pdf: bool = True
-) -> Path:
-    """Write series.html, whose path is returned, and series.pdf."""
-    words = Words(language)
+def compose(series: StrengthSeries, words: Words) -> Document:
     pages = _Pages(series, words, Charts(words, series.simulated))
     clause = series.parts.standard.report_clause("cycles")
     sections = [
@@ -37,8 +31,7 @@ def write_series_report(
     ]
     clay = any(member.outcome == "strain_reached" for member in series.specimens)
     title = "clay_series" if clay else "series"
-    whole = document(words, title, series.method, sections, simulated=series.simulated)
-    return publish(whole, folder / "series", pdf=pdf)
+    return document(words, title, series.method, sections, simulated=series.simulated)
 
 
 class _Pages:
@@ -55,10 +48,6 @@ class _Pages:
         ] or [(words("series.strength"), words.absent("not_established"))]
         lines.append((words("series.count"), str(len(series.specimens))))
         lines.append((words("series.conditions"), audit.tally(words, series.checks)))
-        if step := series.next:
-            key = "series.aim" if step.aim_cycles else "series.guess"
-            shown = words(key, csr=figures(step.csr), cycles=step.aim_cycles)
-            lines.append((words("series.next"), shown))
         return [facts(*lines), *audit.warnings(words, series.warnings)]
 
     def figure(self) -> list[Block]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import cycle
-from pathlib import Path
 from typing import get_args
 
 import numpy as np
@@ -11,19 +10,16 @@ from soilrig.analysis.reduction.envelope import Envelope, EnvelopeSeries, Interv
 from soilrig.analysis.reduction.monotonic.curves import ShearCurves
 from soilrig.analysis.report import audit
 from soilrig.analysis.report.charts import COLOURS, GREY, Charts, Panel, Plot, Stack
-from soilrig.analysis.report.document import Block, Cell, Chapter, Fact, facts, table
+from soilrig.analysis.report.document import Block, Cell, Chapter, Document, Fact, facts, table
 from soilrig.analysis.report.monotonic.strength import half_circle
 from soilrig.analysis.report.outline import document
-from soilrig.analysis.report.render import publish
-from soilrig.analysis.report.series import record_table
+from soilrig.analysis.report.several.strength_curve import record_table
 from soilrig.analysis.report.sheet import NOTHING, figures, fixed, worded
 from soilrig.analysis.report.words import Words
 from soilrig.analysis.results import Drainage, Strength
-from soilrig.config.plan import Plan
 
 _INK = "#1b2430"
 _PLOT_WIDTH_MM, _MARGINS_MM, _HEIGHTS_MM = 156, 14, (50, 105)
-_WHOSE = {"report": ("laboratory", "client"), "specimen": ("project", "location", "sample", "soil")}
 # What may change beside the stress: its label, the drainage that frees it, and its least span.
 _CHANGES = {
     "excess_pore_pressure_kPa": ("excess", ("undrained", "unconsolidated"), 10.0),
@@ -31,20 +27,11 @@ _CHANGES = {
 }
 
 
-def write_envelope_report(
-    series: EnvelopeSeries,
-    plans: Sequence[Plan],
-    curves: Sequence[ShearCurves | None],
-    folder: Path,
-    language: str,
-    *,
-    pdf: bool = True,
-) -> Path:
-    """Write series.html, whose path is returned, and series.pdf. Plots number the specimens."""
-    words = Words(language)
+def compose(series: EnvelopeSeries, curves: Sequence[ShearCurves | None], words: Words) -> Document:
+    """Plots number the specimens."""
     pages = _Pages(series, curves, words)
     sections = [
-        Chapter(words("item.summary"), [*_identity(words, plans), *pages.summary()]),
+        Chapter(words("item.summary"), pages.summary()),
         Chapter(words("item.failure"), pages.failures()),
         Chapter(words("envelope.circles"), [*pages.circles()]),
         Chapter(words("envelope.curves"), [*pages.against_strain(), *pages.paths()]),
@@ -52,18 +39,7 @@ def write_envelope_report(
         Chapter(words("series.records"), [record_table(words, series.specimens)]),
     ]
     title = f"envelope_{series.apparatus.wording}"
-    whole = document(words, title, series.method, sections, simulated=series.simulated)
-    return publish(whole, folder / "series", pdf=pdf)
-
-
-def _identity(words: Words, plans: Sequence[Plan]) -> list[Block]:
-    lines: list[Fact] = []
-    for name, keys in _WHOSE.items():
-        for key in keys:
-            given = dict.fromkeys(getattr(getattr(plan, name), key) for plan in plans)
-            if text := words("page.comma").join(filter(None, given)):
-                lines.append((words(f"{name}.{key}"), text))
-    return [facts(*lines, kind="grid")] if lines else []
+    return document(words, title, series.method, sections, simulated=series.simulated)
 
 
 class _Pages:
