@@ -13,7 +13,6 @@ from soilrig.analysis.reduction.envelope import EnvelopeSeries, is_monotonic, la
 from soilrig.analysis.reduction.monotonic.curves import ShearCurves, shear_curves
 from soilrig.analysis.reduction.overlay import Overlay, overlay
 from soilrig.analysis.reduction.strength_curve import StrengthSeries
-from soilrig.analysis.report.document import Document, Letterhead
 from soilrig.analysis.report.render import publish
 from soilrig.analysis.report.several import Series, compose_series, figures
 from soilrig.analysis.report.words import Words
@@ -92,6 +91,10 @@ class Member:
         return cls(plan, results, None, sources, revisions.stated(label(results), plan, results))
 
     @property
+    def drawn(self) -> tuple[Plan, Results, ShearCurves | None]:
+        return self.plan, self.results, self.curves
+
+    @property
     def key(self) -> str:
         """Of its record, whatever is corrected."""
         return self.results.checksum or self.results.source
@@ -103,12 +106,6 @@ def series_of(members: Sequence[Member]) -> Series:
     if not tests or any(test.standard.series or is_monotonic(test) for test in tests):
         return strength_of(tests)
     return overlay(tests)
-
-
-def series_document(
-    found: Series, members: Sequence[Member], words: Words, head: Letterhead
-) -> Document:
-    return compose_series(found, [(m.plan, m.results, m.curves) for m in members], words, head)
 
 
 def stated_of(found: Series, members: Sequence[Member]) -> Stated:
@@ -165,7 +162,9 @@ class Gathered:
         sources = {path: state for each in members for path, state in each.sources.items()}
         with together():
             names = ["series.json", "series.html", *["series.pdf"] * pdf, *self._write_ags4(found)]
-            document = series_document(found, members, Words(self._language), letterhead)
+            document = compose_series(
+                found, [m.drawn for m in members], Words(self._language), letterhead
+            )
             publish(document, folder / "series", pdf=pdf)
             write_text(folder / "series.json", found.model_dump_json(indent=1))
             if "series.ags" not in names and is_ours(path := folder / "series.ags"):

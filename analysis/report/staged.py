@@ -23,6 +23,7 @@ from soilrig.analysis.stress_strain import Series
 from soilrig.config.errors import InputError
 
 _RED = "#b3261e"
+_LEAST_SHOWN = 0.01  # of an uncertainty, in MPa or in points of damping
 
 
 def stage_sizes(sheet: Sheet) -> list[Block]:
@@ -110,7 +111,7 @@ def moduli(sheet: Sheet) -> list[Block]:
         every = [c for c in stage.cycles if not reported or reported[0] <= c.cycle <= reported[1]]
         for cycle in every if sheet.plan.report.all_cycles else _loops(stage):
             uncertainties = (cycle.modulus_uncertainty_MPa, cycle.h_uncertainty_pct)
-            shown = [*_values(sheet, cycle), *(figures(value, 2) for value in uncertainties)]
+            shown = [*_values(sheet, cycle), *map(_uncertainty, uncertainties)]
             lines.append([numbered(stage), *control, str(cycle.cycle), *shown])
     axis_keys = ("amplitude_short", "strain_short", "modulus_short")
     header = [
@@ -133,6 +134,10 @@ def moduli(sheet: Sheet) -> list[Block]:
     if short := [str(s.stage) for s in stages if reported and s.cycle(reported[1]) is None]:
         blocks.append(words.note("staged.short", "bad", stages=", ".join(short)))
     return blocks
+
+
+def _uncertainty(value: float | None) -> str:
+    return f"< {_LEAST_SHOWN}" if value is not None and value < _LEAST_SHOWN else figures(value, 2)
 
 
 def _by_gauge(sheet: Sheet) -> list[Block]:

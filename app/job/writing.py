@@ -14,7 +14,7 @@ from soilrig.analysis.reduction.envelope import EnvelopeSeries, envelope_series
 from soilrig.analysis.reduction.overlay import Overlay
 from soilrig.analysis.reduction.strength_curve import StrengthSeries
 from soilrig.analysis.report.render import to_html, to_pdf
-from soilrig.analysis.report.several import figures
+from soilrig.analysis.report.several import compose_series, figures
 from soilrig.analysis.report.several.binding import bound, brief, page_count
 from soilrig.analysis.report.several.job import Finding, compose_job
 from soilrig.analysis.report.words import Words
@@ -28,7 +28,7 @@ from soilrig.running.documents.laboratory import letterhead_for
 from soilrig.running.documents.sources import Place
 from soilrig.running.folders import require_no_other_test
 from soilrig.running.test import Test
-from soilrig.series import Member, series_document, stated_of
+from soilrig.series import Member, stated_of
 
 _FILES = ("job.pdf", "job.html", "job.xlsx", "job.ags")
 
@@ -136,7 +136,8 @@ def _book(
     words, parts, seen = Words(look.language), list[tuple[str, bytes]](), set[str]()
     for group in groups:
         if group.series:
-            document = series_document(group.series, group.members, words, look.letterhead)
+            drawn = [each.drawn for each in group.members]
+            document = compose_series(group.series, drawn, words, look.letterhead, number)
             names = ", ".join(each.stated.name for each in group.members)
             parts.append((f"{names} · {document.title}", to_pdf(document)))
         for each in (each for each in group.tests if each.member.key not in seen):

@@ -13,18 +13,12 @@ from playwright.sync_api import expect
 from soilrig.config.files import load_plan
 from soilrig.console.bench import rig_form
 from soilrig.daq.record import Record
-from support.console.browser import button, choose, chromium, fill, press_until_hidden, visits
+from support.console.browser import button, choose, fill, press_until_hidden, visits
 from support.console.server import QUICK_PLAN, SOILRIG, Console
 from support.mosquitto import Mosquitto
 from support.waiting import wait_until
 
 TOKEN = "a-token-for-the-office"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
 
 
 @pytest.fixture(scope="module")

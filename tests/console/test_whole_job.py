@@ -13,7 +13,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from soilrig.console.language import Words
-from support.console.browser import button, choose, chromium, drop, fill, picture, visits
+from support.console.browser import button, choose, drop, fill, picture, visits
 from support.console.server import Console
 from support.deliverables import pdf_pages
 
@@ -23,7 +23,7 @@ TESTS = Path(__file__).parents[1]
 
 
 @pytest.fixture
-def page_and_folder(tmp_path):
+def page_and_folder(browser, tmp_path):
     folder = tmp_path / "試験室"
     folder.mkdir()
     paths = os.pathsep.join(map(str, (TESTS / "support" / "virtual" / "twin", TESTS)))
@@ -31,7 +31,7 @@ def page_and_folder(tmp_path):
     console = Console(folder, SOILRIG_STATE_DIR=str(tmp_path / "state"), **twin)
     console.start()
     try:
-        with chromium() as browser, visits(browser, console) as visit:
+        with visits(browser, console) as visit:
             yield visit(console.url, t.language), folder
     finally:
         console.kill()

@@ -22,6 +22,7 @@ def compose_series(
     members: Sequence[tuple[Plan, Results, ShearCurves | None]],
     words: Words,
     letterhead: Letterhead,
+    number: str = "",
 ) -> Document:
     plans, tests, curves = zip(*members, strict=True)
     if isinstance(series, StrengthSeries):
@@ -31,7 +32,7 @@ def compose_series(
     else:
         whole = overlay.compose(series, words)
     first, *others = whole.sections
-    identity = cover.identity_of_several(words, plans, tests, letterhead)
+    identity = cover.identity_of_several(words, plans, tests, letterhead, number)
     names = ", ".join(map(label, tests))
     identity = replace(identity, rows=[*identity.rows, (words("series.specimens"), Cell(names))])
     first = replace(first, blocks=[identity, *first.blocks, *cover.signatures(words, plans)])

@@ -116,6 +116,8 @@ class _Pages:
         header.append(words(worded(self.wording, "csr_short")))
         header += [words("series.n_c", da=plain(curve.da_pct)) for curve in curves[:-1]]
         header += [words("series.n_u95_short"), words("liquefaction.outcome")]
+        used = [index for index in range(len(header)) if {row[index] for row in lines} != {NOTHING}]
+        header, lines = [header[i] for i in used], [[row[i] for i in used] for row in lines]
         align = "w" + "r" * (len(header) - 2) + "w"
         return [table(header, lines, align), words.note("series.runout")]
 
