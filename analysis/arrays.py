@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from soilrig.analysis import quantities
 from soilrig.analysis.recording import Columns, Recording
 from soilrig.analysis.stress_strain import add_local_strain
+from soilrig.analysis.whole.sections import settle
 from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES
 from soilrig.config.messages import say
@@ -62,9 +63,19 @@ def from_arrays(arrays: Arrays, plan: Plan) -> Recording:
         if name in columns and not np.fmax.reduce(columns[name]) > np.fmin.reduce(columns[name])
     }
     simulated = "simulated" in columns and bool((columns.pop("simulated") > 0).any())
-    source = say("read.arrays")
+    source, known = say("read.arrays"), {n: x for n, x in columns.items() if n not in extra}
+    whole = settle(known, plan)
     return Recording(
-        plan, columns, source, simulated=simulated, defects=defects, timed=timed, extra=extra
+        plan,
+        columns | known,
+        source,
+        simulated=simulated,
+        warnings=tuple(whole.said),
+        defects=defects,
+        timed=timed,
+        loading=whole.loading,
+        rows_per_reading=whole.rows_per_reading,
+        extra=extra,
     )
 
 

@@ -59,6 +59,21 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class Section:
+    """The rows of loading, in a record made elsewhere."""
+
+    start: int
+    stop: int
+    stage_starts: tuple[int, ...] = ()  # of the whole record
+    cyclic: bool = True
+    stated: bool = False  # by the plan
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.start, self.stop)
+
+
+@dataclass(frozen=True)
 class Recording:
     """Calibrated, aligned columns of one length, under their exported names.
 
@@ -89,6 +104,8 @@ class Recording:
     notes: tuple[Note, ...] = ()
     timed: bool = True  # or else `time_s` only counts the rows
     sized_as_mounted: bool = False  # of a record made elsewhere, whose own header gave the size
+    loading: Section | None = None
+    rows_per_reading: dict[str, float] = field(default_factory=dict)  # of the slower channels
     soil: str = ""  # the simulated one, with its settings
     extra: tuple[str, ...] = ()  # the columns of a laboratory's own sensors; no result uses them
 

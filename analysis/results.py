@@ -46,7 +46,7 @@ Flaw = Literal[
     "not_drained", "not_undrained", "excess_left", "not_carried", "ran_away", "cut_short"
 ]
 SHORTFALLS = ("result.fell_short", "result.short_of_last", "shear.spent")  # codes of warnings
-Origin = Literal["typed", "earlier_run"]  # of what this test did not measure itself
+Origin = Literal["typed", "earlier_run", "record"]  # of what soilrig did not measure in this test
 Verdict = Literal["conforms", "departs", "not_shown"]
 # A clay that passes the final strain has `strain_reached`, for it does not liquefy. A specimen
 # that passes it one way, and not in double amplitude, has `accumulated`.

@@ -38,7 +38,7 @@ class LoadedAxis:
         if (loaded := _pick(load, stress, names, size)) is None:
             raise InputError(say("column.no_load", method=plan.method, load=load, stress=stress))
         fine = used.gauges.get(gauge or "")
-        if plan.monotonic and loaded == stress and used.strain.column in names:
+        if loaded == stress and used.strain.column in names and (plan.monotonic or not fine):
             fine = used.strain.column  # a record's own stress goes with its own strain
         position = fine or _pick(used.movement.column, used.strain.column, names, size)
         return cls(plan, size, loaded, position)
@@ -262,8 +262,8 @@ def _since_start_pct(recording: Recording, span: Span, columns: Columns, name: s
 
 
 def _axial_strain_pct(recording: Recording, span: Span, columns: Columns) -> Floats | None:
-    given = recording.plan.monotonic and "axial_force_N" not in columns
-    given &= "axial_strain_pct" in columns
+    given = "axial_strain_pct" in columns and "axial_force_N" not in columns
+    given &= not recording.plan.torsional or recording.plan.monotonic
     if span.specimen and span.zero.axial_displacement_mm is not None and not given:
         shortening = columns["axial_displacement_mm"] - span.zero.axial_displacement_mm
         return np.asarray(100 * shortening / span.specimen.height_mm)

@@ -31,7 +31,7 @@ def open_test(path: Source, plan: PlanLike | None = None) -> Test:
 
 def analyze(source: Source, plan: PlanLike | None = None) -> Results:
     """The results of anything that `open_test` opens, or that `load` gave."""
-    return _open(source, plan).results
+    return _open(source, plan, to_reduce=True).results
 
 
 def load(source: Source, plan: PlanLike | None = None) -> Recording:
@@ -45,13 +45,13 @@ def strength_series(tests: Iterable[Test | Results]) -> StrengthSeries | Envelop
     return strength_of(results)
 
 
-def _open(source: Source, plan: PlanLike | None) -> Test:
+def _open(source: Source, plan: PlanLike | None, to_reduce: bool = False) -> Test:
     if isinstance(plan, Mapping):
         plan = validate(Plan, plan, say("read.the_plan"))
     given = plan if plan is None or isinstance(plan, Plan) else Path(plan)
     if isinstance(source, str | PathLike | Sequence):
         paths = [source] if isinstance(source, str | PathLike) else source
-        test = Test.open(list(map(Path, paths)), given)
+        test = Test.open(list(map(Path, paths)), given, to_reduce=to_reduce)
         if test.plan_conflict:
             warnings.warn(local(test.plan_conflict), stacklevel=3)
         return test

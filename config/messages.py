@@ -65,6 +65,19 @@ def joined(
     return say(f"join.{by}", items=kept) if len(kept) > 1 else str(next(iter(kept), ""))
 
 
+def in_form(text: object) -> str:
+    """The same message, with advice that names a form's fields and not a plan's TOML."""
+
+    def reworded(value: Any) -> Any:
+        if isinstance(value, Message):
+            code = value.code + "_in_form" * (f"{value.code}_in_form" in entries("messages"))
+            with suppress(LookupError, TypeError, ValueError):  # a newer version's
+                return say(code, **{key: reworded(v) for key, v in value.params.items()})
+        return [reworded(item) for item in value] if isinstance(value, list) else value
+
+    return str(reworded(str(text)))
+
+
 def in_language(text: object, language: str) -> str:
     """Text with no code stays as it is, and so does a message that this version cannot give."""
     text = str(text)

@@ -212,6 +212,8 @@ class Loading(Table):
     strain_pct: Positive | None = None  # single, in its place
     static_ratio: float = 0.0
     motion: Annotated[str, Field(min_length=1)] | None = None  # a file
+    motion_column: str | int | None = None  # its name, or its number from 1
+    motion_step_s: Positive | None = None
     time_stretch: Positive = 1.0
     axial: Literal["hold-height", "hold-stress"] | None = None
     stop_da_pct: Positive | None = None

@@ -1,12 +1,12 @@
 """The `[record]` table of a plan: how to read a file made elsewhere."""
 
-import difflib
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from soilrig.config.messages import say
 from soilrig.config.model import Positive, Table
+from soilrig.config.spelling import nearest_quantity
 
 # What a column can hold, and the unit that ends its exported name.
 QUANTITIES = {
@@ -78,7 +78,20 @@ class RecordLayout(Table):
     header_line: Annotated[int, Field(ge=0)] | None = None
     columns: dict[str, Column] = {}
     shear_stages: tuple[int, ...] = ()  # of a monotonic test, by its stage column
+    loading_start_s: float | None = None  # on the record's own clock
+    loading_end_s: float | None = None
     recognise: bool = True  # other columns, by their names
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        start_s, end_s = self.loading_start_s, self.loading_end_s
+        if start_s is not None and end_s is not None and end_s <= start_s:
+            raise ValueError(say("plan.loading_window"))
+        return self
+
+    @property
+    def states_loading(self) -> bool:
+        return self.loading_start_s is not None or self.loading_end_s is not None
 
     @field_validator("encoding")
     @classmethod
@@ -94,9 +107,9 @@ class RecordLayout(Table):
     def _known_quantities(cls, columns: Any) -> Any:
         for key, value in columns.items() if isinstance(columns, dict) else ():
             if key not in QUANTITIES:
-                nearest = difflib.get_close_matches(key.lower(), QUANTITIES, n=1, cutoff=0.5)
+                nearest = nearest_quantity(key, QUANTITIES, cutoff=0.5)
                 hint = (
-                    say("file.nearest", nearest=nearest[0])
+                    say("file.nearest", nearest=nearest)
                     if nearest
                     else say("file.use", names=QUANTITIES)
                 )

@@ -241,6 +241,8 @@ class GroundMotion(Undrained):
     type: Literal["motion"] = "motion"
     motion: Annotated[str, Field(min_length=1)]
     csr: Positive
+    motion_column: str | int | None = None  # its name, or its number from 1
+    motion_step_s: Positive | None = None
     time_stretch: Positive = 1.0
     stop_da_pct: Positive
     stop_strain_pct: Positive | None = None

@@ -47,6 +47,8 @@ def read_text(path: Path) -> str:
 
 def read_head(path: Path, count: int, *, limit_bytes: int) -> bytes:
     """The first bytes of a file that exists, holds something and is within the limit."""
+    if "\0" in str(path):
+        raise InputError(say("file.bad_name", name=repr(str(path))))
     try:
         if path.is_dir():
             raise InputError(say("file.is_folder", path=path))

@@ -50,10 +50,12 @@ class Course:
         self.frequency_Hz = float(fastest / self._step_s / math.tau)
 
     @classmethod
-    def read(cls, path: str, stretch: float) -> "Course":
+    def read(
+        cls, path: str, stretch: float, column: str | int | None = None, step_s: float | None = None
+    ) -> "Course":
         from soilrig.analysis.readers.motions import read_motion  # the readers are slow to import
 
-        return cls(read_motion(path), stretch, readable(PurePath(path).name))
+        return cls(read_motion(path, column, step_s), stretch, readable(PurePath(path).name))
 
     def value(self, time_s: float) -> float:
         place = time_s / self._step_s

@@ -33,7 +33,10 @@ def checks(recording: Recording, results: Results) -> Iterator[Check | None]:
     shown = next(iter(odd + waves), None)
     yield judged(plan, "waveform", ", ".join(standard.waveforms), shown, not odd)
     yield from _steadiness(recording, stages)
-    counts = [_samples(stage.cycles) for stage in stages if stage.cycles]
+    used, slower = plan.apparatus, recording.rows_per_reading
+    judged_columns = (each.column for each in (used.load, used.stress, used.movement, used.strain))
+    rows_each = max(slower.get(name, 1.0) for name in judged_columns)
+    counts = [round(_samples(stage.cycles) / rows_each) for stage in stages if stage.cycles]
     for start in facts_of(recording.events if counts else (), LoadingStart):
         if interval_s := start.reading_interval_s:  # the samples between are interpolated
             counts.append(round(1 / (interval_s * start.frequency_Hz)))

@@ -95,6 +95,8 @@ def _consolidation(recording: Recording, results: Results) -> Iterator[Check | N
     held_s, primary_s = (span.held_s, span.primary_s) if span else (None, None)
     # Primary consolidation that never ended outlasted the whole hold.
     minutes = None if held_s is None else (held_s if primary_s is None else primary_s) / 60
+    if primary_s is None and (recording.rig is None or (span and span.origin)):
+        minutes = None  # nothing watched for its end
     yield judged(plan, "primary_consolidation", "U = 100 %", minutes, primary_s is not None, "min")
     held = None if held_s is None else held_s / 60
     yield at_least(plan, "consolidation_time", plan.standard.min_consolidation_s / 60, held, "min")

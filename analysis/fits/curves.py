@@ -23,7 +23,7 @@ _SMALL_STRAIN_PCT = 0.002  # with no stage below it, G₀ is only an estimate
 _NEAR_G0 = 0.9  # the stages that are at least this stiff give G₀
 # GHE has more parameters than a test can fix. A weak pull keeps them near these usual ones.
 _GHE = {"C1_inf": 0.17, "C2_0": 0.8, "C2_inf": 2.5, "alpha": 2.86, "beta": 3.229}
-_GHE_PULL = 0.002
+_GHE_PULL, _CLOSE = 0.002, 0.002
 
 _Range = tuple[float, float, float]  # the least, first and greatest trial value
 ModelName = Literal["hardin-drnevich", "ramberg-osgood", "mkz", "ghe"]
@@ -163,8 +163,12 @@ def fit_ghe(
             [e.value for e in _solve(misfit, [(u / 100, s, u * 100) for u, s in starts])]
         )
 
-    tried = (from_start(alpha, beta) for alpha, beta in ((3, 3), (3, 30), (30, 3)))
-    best = min(tried, key=lambda p: float(np.sum(misfit(p) ** 2)))  # it has several minima
+    def error(p: Floats) -> float:
+        return float(np.sqrt(np.mean(misfit(p) ** 2)))
+
+    best = from_start(3, 3)
+    if error(best) > _CLOSE:  # it has several minima
+        best = min([best, from_start(3, 30), from_start(30, 3)], key=error)
     named = dict(zip(_GHE, best.tolist(), strict=True))
     fit = points.fit("ghe", mkz.G0_MPa, mkz.reference_strain_pct, **named)
     return points.finished(points.damped(fit, True))

@@ -21,6 +21,7 @@ from soilrig.config.messages import say
 from soilrig.config.record import QUANTITIES
 
 _NEARBY = 200  # samples that show how a channel moves locally
+_LABELS = ("time", "stage", "phase", "control")
 _BESIDE = 10  # samples on each side of a spike
 
 
@@ -29,7 +30,7 @@ def drop_spurious_first_row(samples: Samples, *, cyclic: bool) -> None:
     if len(samples.rows) < 20 or "phase" in samples.columns:
         return
     # A shear's load may truly rise at once, from a zero that must not be lost.
-    suspects = (*_watched(samples), "time") if cyclic else ("pore_pressure", "time")
+    suspects = (*watched(samples), "time") if cyclic else ("pore_pressure", "time")
     for quantity in [q for q in suspects if q in samples.columns]:
         values = samples.columns[quantity]
         first, second = values[:2]
@@ -43,37 +44,40 @@ def drop_spurious_first_row(samples: Samples, *, cyclic: bool) -> None:
             return
 
 
-def inspect_channels(samples: Samples, *, undrained: bool, cyclic: bool) -> None:
-    watched = _watched(samples)
+def drop_empty_columns(samples: Samples) -> None:
+    for quantity in [q for q in samples.columns if q not in _LABELS]:
+        values = samples.columns[quantity]
+        if not (known := np.isfinite(values)).any():
+            del samples.columns[quantity]
+            if quantity in watched(samples):
+                samples.defects[quantity] = say("channel.empty", subject=samples.subject(quantity))
+        elif not known.all():
+            samples.columns[quantity] = np.where(known, values, np.nan)
+
+
+def inspect_channels(samples: Samples, *, undrained: bool, cyclic: bool, slower: set[str]) -> None:
+    """Of the rows of loading. The `slower` channels have been filled in between their readings."""
+    main = watched(samples)
     for quantity in [
-        q for q in samples.mapping.channels if q not in ("time", "stage", "phase", "control")
+        q for q in samples.mapping.channels if q in samples.columns and q not in _LABELS
     ]:
-        if quantity in samples.columns:
-            _name_empty_cells(samples, quantity, watched=quantity in watched)
-    for quantity in watched:
-        if quantity in samples.columns and (undrained or quantity not in PORE):
+        empty = np.isnan(samples.columns[quantity])
+        if empty.all() and quantity in main:
+            samples.defects[quantity] = say("channel.empty", subject=samples.subject(quantity))
+        elif empty.any() and not (quantity in slower and quantity in PORE[1:]):
+            subject, rows = samples.subject(quantity), samples.places(np.flatnonzero(empty))
+            samples.warnings.append(say("channel.empty_cells", subject=subject, rows=rows))
+    for quantity in (q for q in main if q in samples.columns and q not in samples.defects):
+        if undrained or quantity not in PORE:
             _inspect(samples, quantity)
-    if cyclic and not samples.defects.keys() & watched[:2]:
-        _compare(samples, *watched[:2])
+    if cyclic and not samples.defects.keys() & main[:2]:
+        _compare(samples, *main[:2])
 
 
-def _watched(samples: Samples) -> list[str]:
+def watched(samples: Samples) -> list[str]:
     """The load, the movement and any pore pressure: what the results rest on."""
     found = (samples.mapping.first_of(role) for role in (*samples.mapping.roles, PORE))
     return [channel.quantity for channel in found if channel]
-
-
-def _name_empty_cells(samples: Samples, quantity: str, *, watched: bool) -> None:
-    values, subject = samples.columns[quantity], samples.subject(quantity)
-    known = np.isfinite(values)
-    if not known.any():
-        del samples.columns[quantity]
-        if watched:
-            samples.defects[quantity] = say("channel.empty", subject=subject)
-    elif not known.all():
-        samples.columns[quantity] = np.where(known, values, np.nan)
-        rows = samples.places(np.flatnonzero(~known))
-        samples.warnings.append(say("channel.empty_cells", subject=subject, rows=rows))
 
 
 def _inspect(samples: Samples, quantity: str) -> None:
@@ -87,6 +91,7 @@ def _inspect(samples: Samples, quantity: str) -> None:
         rows = samples.places(at)
         if len(at) < len(values) / 100 and _is_large_spike(values, at[0], high - low):
             samples.columns[quantity] = np.where(values == level, np.nan, samples.columns[quantity])
+            samples.spikes.append((quantity, at))
             samples.warnings.append(say("channel.spike", subject=subject, rows=rows))
         elif abs(level - values[0]) > 0.05 * (high - low) and _is_clipped(values, at):
             unit = QUANTITIES[quantity].replace("pct", "%")

@@ -3,46 +3,55 @@
 import hashlib
 import re
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from soilrig.analysis.readers import advice, defects
+from soilrig.analysis.readers import advice, defects, drafts
 from soilrig.analysis.readers.formats import open_tables
-from soilrig.analysis.readers.mapping import PORE, ColumnMap, guessed_by_units, map_columns
-from soilrig.analysis.readers.monotonic.columns import settle_columns
-from soilrig.analysis.readers.monotonic.size import with_header_size
+from soilrig.analysis.readers.mapping import PORE, ColumnMap, map_columns
 from soilrig.analysis.readers.samples import Samples, load_samples
+from soilrig.analysis.readers.shear_columns import settle_columns
+from soilrig.analysis.readers.specimen import with_header_specimen
 from soilrig.analysis.readers.table import MAX_FILES, RawTable
 from soilrig.analysis.readers.timing import settle_time
-from soilrig.analysis.recording import Columns, Floats, Recording, Rows
-from soilrig.analysis.reduction.judging.doubts import rises_in_steps
-from soilrig.analysis.signal.crossings import large_swings, staged_swings
-from soilrig.analysis.signal.slices import bridged
+from soilrig.analysis.recording import Columns, Recording, Rows
+from soilrig.analysis.signal.slices import span
 from soilrig.analysis.stress_strain import add_local_strain
+from soilrig.analysis.whole.sections import Settled, settle
 from soilrig.config.errors import InputError
-from soilrig.config.messages import at, joined, say
-from soilrig.config.methods import likely_methods
+from soilrig.config.messages import at, say
 from soilrig.config.plan import Plan
-from soilrig.config.record import QUANTITIES, RecordLayout
+from soilrig.config.record import QUANTITIES
 
 
 def read(paths: str | Path | Sequence[str | Path], plan: Plan | None) -> Recording:
     """Several files are one stage each. With no plan, the error says what plan to write."""
+    recording, checksum = read_at_once(paths, plan)
+    return replace(recording, checksum=checksum.result())
+
+
+def read_at_once(
+    paths: str | Path | Sequence[str | Path], plan: Plan | None
+) -> tuple[Recording, Future[str]]:
+    """Without waiting for the checksum, which can be worked out while the record is reduced."""
     files = _in_order([Path(paths)] if isinstance(paths, str | Path) else list(map(Path, paths)))
     if plan is None:
-        raise InputError(_without_plan(files[0]))
-    plan = _with_shape(files[0], plan)
-    mappings = [_choose(path, plan) for path in files]
-    as_mounted, said = False, list[str]()
-    if plan.monotonic:
-        plan, as_mounted, said = with_header_size(plan, mappings[0].table)
-    with ThreadPoolExecutor(1) as pool:
-        checksum = pool.submit(_sha256, files)
-        parts = [_measure(mapping, plan) for mapping in mappings]
+        raise InputError(drafts.without_plan(files))
+    given = _with_shape(files[0], plan)
+    mappings = [_choose(path, given) for path in files]
+    plan, as_mounted, said = with_header_specimen(given, mappings[0].table)
+    if plan != given and not plan.monotonic:  # with a size, the loads can be used
+        mappings = [_choose(path, plan) for path in files]
+    loaded = [load_samples(mapping, plan.record.decimal) for mapping in mappings]
+    # Reading takes every core, and all that follows only one.
+    checksum = (pool := ThreadPoolExecutor(1)).submit(_sha256, files)
+    pool.shutdown(wait=False)
+    measured = [_measure(each, plan, as_mounted, alone=len(files) == 1) for each in loaded]
+    parts, wholes = [part for part, _ in measured], [whole for _, whole in measured]
 
     def labelled(path: Path, text: str) -> str:
         return at(path.name, text) if len(files) > 1 else text
@@ -53,20 +62,25 @@ def read(paths: str | Path | Sequence[str | Path], plan: Plan | None) -> Recordi
     columns = parts[0].columns if len(parts) == 1 else _as_stages(parts, warnings)
     named = {_name(quantity): values for quantity, values in columns.items()}
     add_local_strain(named)
+    whole = wholes[0] if len(parts) == 1 else settle(named, plan)
+    slower = sorted(
+        (each, name) for w in (*wholes, whole) for name, each in w.rows_per_reading.items()
+    )
     other = _other_columns(parts)
     return Recording(
         plan,
         named | other,
         source=", ".join(map(str, files)),
-        checksum=checksum.result(),
         simulated=any(part.simulated for part in parts),
-        warnings=(*said, *warnings),
+        warnings=(*said, *warnings, *whole.said * (len(parts) > 1)),
         defects=faults,
         rows=Rows(sum(len(part.rows) for part in parts), sum(part.total_rows for part in parts)),
         timed=all(part.timed for part in parts),
         sized_as_mounted=as_mounted,
+        loading=whole.loading,
+        rows_per_reading={name: each for each, name in slower},
         extra=tuple(other),
-    )
+    ), checksum
 
 
 def _other_columns(parts: list[Samples]) -> Columns:
@@ -117,9 +131,9 @@ def _choose(path: Path, plan: Plan) -> ColumnMap:
     mappings = [map_columns(table, plan) for table in open_tables(path, plan.record)]
     usable = [mapping for mapping in mappings if not mapping.problems]
     if not usable:
-        mapping = _likeliest(mappings)
+        mapping = drafts.likeliest(mappings)
         if not plan.monotonic and "time" not in mapping.channels:
-            _require_cycles(mapping)  # or else a sample rate would not help
+            drafts.require_cycles(mapping)  # or else a sample rate would not help
         has_rate = plan.monotonic or plan.record.sample_rate_Hz is not None
         raise InputError(advice.unreadable(mapping, has_rate=has_rate))
     if len(usable) == 1:
@@ -140,27 +154,65 @@ def _is_continued(tables: list[RawTable]) -> bool:
     return all(table.sheet == f"{first} {n}" for n, table in enumerate(tables[1:], 2))
 
 
-def _likeliest(mappings: list[ColumnMap]) -> ColumnMap:
-    return min(mappings, key=lambda m: (len(m.problems), -len(m.table.headings)))
-
-
-def _measure(mapping: ColumnMap, plan: Plan) -> Samples:
-    samples = load_samples(mapping, plan.record.decimal)
-    defects.drop_spurious_first_row(samples, cyclic=not plan.monotonic)
-    rate_Hz = plan.record.sample_rate_Hz
-    if (
-        plan.monotonic
-        and not rate_Hz
-        and not np.isfinite(samples.columns.get("time", np.nan)).any()
-    ):
-        samples.timed, rate_Hz = False, 1.0
-    settle_time(samples, rate_Hz)
-    defects.inspect_channels(samples, undrained=plan.undrained, cyclic=not plan.monotonic)
+def _measure(
+    samples: Samples, plan: Plan, as_mounted: bool, *, alone: bool
+) -> tuple[Samples, Settled]:
+    add_time(samples, plan)
+    defects.drop_empty_columns(samples)
+    watched = {q: samples.columns[q] for q in defects.watched(samples) if q in samples.columns}
     if plan.monotonic:
         settle_columns(samples, plan)
     else:
         _derive_pore_pressure(samples)
-    return samples
+    named = {_name(quantity): values for quantity, values in samples.columns.items()}
+    whole = settle(named, plan, windowed=alone)
+    samples.columns = {quantity: named[_name(quantity)] for quantity in samples.columns}
+    samples.warnings += whole.said
+    # The stand-ins are judged as the file has them, and all else as it has been settled.
+    judged = replace(samples, columns=watched | samples.columns)
+    judged.keep(whole.loading.rows if whole.loading else slice(None))
+    cyclic = whole.loading.cyclic if whole.loading else not plan.monotonic
+    slower = {q for q in judged.columns if _name(q) in whole.rows_per_reading}
+    slower |= {*PORE} if "pore_pressure" in slower else set()
+    defects.inspect_channels(judged, undrained=plan.undrained, cyclic=cyclic, slower=slower)
+    for quantity, rows in judged.spikes:
+        quantity = quantity if quantity in samples.columns else "pore_pressure"
+        if quantity in samples.columns:
+            samples.columns[quantity] = samples.columns[quantity].copy()
+            samples.columns[quantity][rows + (whole.loading.start if whole.loading else 0)] = np.nan
+    if not plan.monotonic:
+        for stand_in in samples.defects.keys() & PORE[1:]:
+            samples.defects["pore_pressure"] = samples.defects.pop(stand_in)
+        _choose_loads_or_stresses(
+            samples, bool(as_mounted and whole.loading and whole.loading.start)
+        )
+    return samples, whole
+
+
+def add_time(samples: Samples, plan: Plan) -> None:
+    rate_Hz = plan.record.sample_rate_Hz
+    defects.drop_spurious_first_row(samples, cyclic=not plan.monotonic)
+    if plan.monotonic and not (rate_Hz or np.isfinite(samples.columns.get("time", np.nan)).any()):
+        samples.timed, rate_Hz = False, 1.0
+    settle_time(samples, rate_Hz)
+
+
+def _choose_loads_or_stresses(samples: Samples, consolidated: bool) -> None:
+    """The program that consolidated the specimen knows best what size it then had."""
+    (load, stress), (movement, strain) = samples.mapping.roles
+    if not {load, stress, movement, strain} <= samples.columns.keys():
+        return
+    if consolidated and all(span(samples.columns[own]) > 0 for own in (stress, strain)):
+        samples.warnings.append(say("whole.own_stresses"))
+        for measured, own in ((load, stress), (movement, strain)):
+            if measured in samples.defects:
+                samples.defects[own] = samples.defects[measured]
+        unused = [load]
+    else:
+        unused = [stress, strain]
+    for quantity in unused:
+        heading = samples.mapping.table.headings[samples.mapping.channels[quantity].index].name
+        samples.other[f"{_name(quantity)} ({heading})"] = samples.columns.pop(quantity)
 
 
 def _derive_pore_pressure(samples: Samples) -> None:
@@ -172,8 +224,6 @@ def _derive_pore_pressure(samples: Samples) -> None:
     if excess is not None and "pore_pressure" not in columns:
         columns["pore_pressure"] = excess
         columns.pop("cell_pressure", None)  # the two no longer share a zero
-    for stand_in in samples.defects.keys() & PORE[1:]:
-        samples.defects["pore_pressure"] = samples.defects.pop(stand_in)
 
 
 def _as_stages(parts: list[Samples], warnings: list[str]) -> Columns:
@@ -189,50 +239,3 @@ def _as_stages(parts: list[Samples], warnings: list[str]) -> Columns:
             time_s[start:] += 2 * time_s[start - 1] - time_s[start - 2] - time_s[start]
     columns["stage"] = np.repeat(np.arange(1, len(parts) + 1, dtype=np.int16), counts)
     return columns
-
-
-def guess_mapping(tables: Sequence[RawTable]) -> ColumnMap:
-    """The table and the apparatus that the columns suit best."""
-    methods = list(likely_methods().values())
-    names = [heading.name.lower() for table in tables for heading in table.headings]
-    if any("vertical" in name and "stress" in name for name in names):
-        methods.reverse()  # simple shear, if the columns suit it as well as torsion
-    mappings = [map_columns(t, Plan(method=method)) for t in tables for method in methods]
-    mapping = _likeliest(mappings)
-    if mapping.problems:
-        mapping = _likeliest([guessed_by_units(each) for each in mappings])
-    return mapping
-
-
-def load_values(mapping: ColumnMap) -> Floats | None:
-    """The samples of the load alone, if its column and unit are known."""
-    if (load := mapping.first_of(mapping.roles[0])) and load.factor:
-        alone = replace(mapping, channels={load.quantity: load})
-        return load_samples(alone, None).columns[load.quantity]
-    return None
-
-
-def looks_staged(load: Floats) -> bool:
-    values = bridged(load)
-    return rises_in_steps(abs(staged_swings(values - np.median(values)).peak[::2]).tolist())
-
-
-def looks_monotonic(load: Floats) -> bool:
-    """It may be loaded and unloaded, but no more."""
-    return bool(np.isfinite(load).any()) and len(large_swings(load)) <= 3
-
-
-def _require_cycles(mapping: ColumnMap) -> Floats | None:
-    """The load, if it can be read."""
-    load, values = mapping.first_of(mapping.roles[0]), load_values(mapping)
-    if load and values is not None and looks_monotonic(values):
-        source, column = mapping.table.source, mapping.table.label(load.index)
-        why = say("read.no_swings", source=source, count=len(values), column=column)
-        raise InputError(joined([why, advice.monotonic_plan(mapping)], "lines"))
-    return values
-
-
-def _without_plan(path: Path) -> str:
-    mapping = guess_mapping(open_tables(path, RecordLayout()))
-    load = _require_cycles(mapping)
-    return advice.plan_needed(mapping, staged=load is not None and looks_staged(load))

@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import groupby
 
 from soilrig.analysis.readers.names import recognise, split_unit
@@ -20,7 +19,7 @@ _VALUE = re.compile(
     r"[-+−(]? *[.,]?\d[-+\d.,:/'ETZ) ]*(%|[AP]M)?|.{0,20}\d:\d\d:\d\d.{0,16}|nan|[-+]?inf",
     re.IGNORECASE,
 )
-_MAX_HEADER_ROWS = 4
+_MAX_HEADER_ROWS, _TYPICAL_ROWS = 4, 200
 _NO_SETTINGS = 8  # more rows of numbers than a logger's settings have
 # What a logger writes before the names, to say that names follow.
 _KEY = re.compile(
@@ -36,9 +35,11 @@ class Header:
     unread: int = 0  # rows like that one, above the header
 
 
-@lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:
-    return _VALUE.fullmatch(unicodedata.normalize("NFKC", cell)) is not None
+    return (
+        _VALUE.fullmatch(cell if cell.isascii() else unicodedata.normalize("NFKC", cell))
+        is not None
+    )
 
 
 def is_sample(row: Row) -> bool:
@@ -57,9 +58,9 @@ def find_header(rows: list[Row], source: str, header_line: int | None) -> Header
     if not runs:
         raise InputError(say("read.no_numbers", source=source, lines=HEAD_ROWS))
     run = max(reversed(runs), key=len)
-    shapes = {i: _shape(rows[i]) for i in run}
+    shapes = {i: _shape(rows[i]) for i in run[:_TYPICAL_ROWS]}
     usual = Counter(shapes.values()).most_common(1)[0][0]
-    typical = next(i for i in run if shapes[i] == usual)
+    typical = next(i for i in shapes if shapes[i] == usual)
     if header_line is None:
         block = _first_of_its_kind(rows, _block_above(rows, typical))
         typical = next((i for i in range(block.stop, typical) if _shape(rows[i]) == usual), typical)
@@ -122,10 +123,32 @@ def header_notes(rows: list[Row], header: Header, row_word: str) -> list[str]:
         notes.append(say("read.key_skipped", key=names[0]))
     elif width(names) == len(sample) + 1 and not recognise(split_unit(names[0])[0]):
         notes.append(say("read.spare_name", first=names[0]))
+    if spoiled := spoiled_rows(rows, header):
+        notes.append(
+            say("read.first_spoiled", place=say(f"read.{row_word}", number=spoiled[0] + 1))
+        )
     if header.unread >= _NO_SETTINGS:
         place = say(f"read.{row_word}", number=header.first_sample + 1)
         notes.append(say("read.unread_above", count=header.unread, place=place))
     return notes
+
+
+def spoiled_rows(rows: list[Row], header: Header) -> list[int]:
+    """Those just above the samples that begin with a number, but are no samples."""
+    above = range(
+        header.rows.stop if header.rows else max(header.first_sample - 1, 0), header.first_sample
+    )
+    return [
+        i
+        for i in above
+        if width(rows[i]) == width(rows[header.typical])
+        and any(map(is_value, rows[i][:2]))
+        and not _is_label(rows[i][0])
+    ]
+
+
+def _is_label(cell: str) -> bool:
+    return bool(re.search(r"[^\W\d]{3}|[^\x00-\x7f]", cell))
 
 
 def _has_keys(block: list[Row], sample: Row) -> bool:

@@ -1,6 +1,5 @@
 """Decide which column holds each quantity, and in what unit."""
 
-import difflib
 import json
 import re
 from dataclasses import dataclass, field, replace
@@ -12,6 +11,7 @@ from soilrig.config.messages import at, joined, say
 from soilrig.config.methods.apparatus import Apparatus
 from soilrig.config.plan import Plan
 from soilrig.config.record import OF_SHEAR, QUANTITIES, Column
+from soilrig.config.spelling import nearest_quantity
 
 PORE = ("pore_pressure", "excess_pore_pressure", "effective_stress")
 # Pairs whose difference is the deviator stress.
@@ -105,6 +105,12 @@ def _map(table: RawTable, plan: Plan, stated: dict[str, Column]) -> ColumnMap:
         if not any(quantity in stated for quantity in role):
             needed = role in loading or (role == ("time",) and not plan.record.sample_rate_Hz)
             _add_recognised(mapping, role, candidates, needed=needed)
+    own = [derived for _, derived in mapping.roles]
+    if sized and "stage" in mapping.channels and "phase" not in mapping.channels:
+        # A whole test's own stress and strain may serve better: `whole.settle` decides.
+        usable = all(any(c.factor for _, c in candidates.get(q, [])) for q in own)
+        for quantity in own if usable and not stated.keys() & {*loading[0], *loading[1]} else ():
+            _add_recognised(mapping, (quantity,), candidates, needed=False)
     return mapping
 
 
@@ -185,7 +191,7 @@ def _candidates(table: RawTable, taken: set[int], plan: Plan) -> _Candidates:
     bare = [names.split_unit(heading.name)[0] for heading in table.headings]
     skipped = names.misleading(bare)
     found: _Candidates = {}
-    gained = names.gained_volume(bare) if plan.monotonic else None
+    gained = names.gained_volume(bare)
     for index, (name, unit) in enumerate(zip(bare, written_units(table), strict=True)):
         if index in taken or names.squash(name) in skipped:
             continue
@@ -237,8 +243,8 @@ def _why_not_found(table: RawTable, column: str | int, found: list[int]) -> str:
         return say("column.same_name", first=found[0] + 1, second=found[1] + 1, column=column)
     if isinstance(column, int):
         return say("column.too_few", count=len(table.headings))
-    nearest = difflib.get_close_matches(column, [h.name for h in table.headings], n=1)
-    mend = say("column.nearest", nearest=nearest[0]) if nearest else ""
+    nearest = nearest_quantity(column, [h.name for h in table.headings])
+    mend = say("column.nearest", nearest=nearest) if nearest else ""
     return joined([say("column.absent", column=column), mend], "sentences")
 
 

@@ -1,4 +1,4 @@
-"""Ground motions: PEER's AT2 with either header, K-NET and KiK-net text, or two columns."""
+"""Ground motions: PEER's AT2 with either header, K-NET and KiK-net text, or any table."""
 
 import hashlib
 import re
@@ -8,12 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
+from soilrig.analysis.readers import motion_tables
+from soilrig.analysis.readers.motion_tables import LEAST_POINTS, ChoiceNeeded
 from soilrig.analysis.recording import Floats
 from soilrig.config.errors import InputError
-from soilrig.config.messages import at, say
+from soilrig.config.messages import at, joined, say, without_folder
 from soilrig.config.text import decode, detect_encoding, read_head
 
-_MAX_BYTES, _LEAST_POINTS = 20 * 10**6, 8
+__all__ = ["ChoiceNeeded", "Motion", "read_motion"]
+
+_MAX_BYTES = 20 * 10**6
+_BINARY = (b"PK\x03\x04", b"TDSm", b"PAR1")
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
 _KNET_LINES = 17
 
@@ -31,24 +36,36 @@ class Motion:
         return float(self.acceleration[abs(self.acceleration).argmax()])
 
 
-def read_motion(path: str | Path) -> Motion:
+def read_motion(
+    path: str | Path, column: str | int | None = None, step_s: float | None = None
+) -> Motion:
+    """`column` chooses one of several components. `step_s` is for a file that gives no times."""
     content = read_head(path := Path(path), _MAX_BYTES, limit_bytes=_MAX_BYTES)
-    text = decode(content, detect_encoding(content, path) or "cp932")
-    lines = unicodedata.normalize("NFKC", text).replace("−", "-").split("\n")
-    read = _columns
-    if any(line.startswith("Scale Factor") for line in lines[:_KNET_LINES]):
-        read = _knet
-    elif any("NPTS" in line.upper() for line in lines[:6]):
-        read = _peer
     try:
-        values, step_s, unit = read(lines)
-        if len(values) < _LEAST_POINTS or not np.isfinite(values).all() or not np.ptp(values):
-            raise InputError(say("motion.empty", least=_LEAST_POINTS))
+        lines = [] if content.startswith(_BINARY) else _lines(content, path)
+        if any(line.startswith("Scale Factor") for line in lines[:_KNET_LINES]):
+            values, step_s, unit = _knet(lines)
+        elif any(re.search(r"(?i)NPTS.*DT", line) for line in lines[:6]):
+            values, step_s, unit = _peer(lines)
+        else:
+            values, step_s, unit = motion_tables.read(path, lines, column, step_s)
+        if len(values) < LEAST_POINTS or not np.isfinite(values).all() or not np.ptp(values):
+            raise InputError(say("motion.empty", least=LEAST_POINTS))
+        if step_s is None:
+            raise ChoiceNeeded(say("motion.no_step"))
         if not 0 < step_s <= 10:
             raise InputError(say("motion.step", step_s=step_s))
+    except ChoiceNeeded as error:
+        raise ChoiceNeeded(at(path, error)) from None
     except InputError as error:
-        raise InputError(at(path, error)) from None
+        why = joined([without_folder(error, path.parent), say("motion.forms")], "sentences")
+        raise InputError(at(path, why)) from None
     return Motion(values, step_s, unit, hashlib.sha256(content).hexdigest())
+
+
+def _lines(content: bytes, path: Path) -> list[str]:
+    text = decode(content, detect_encoding(content, path) or "cp932")
+    return unicodedata.normalize("NFKC", text).replace("−", "-").split("\n")
 
 
 def _float(text: str) -> float:
@@ -91,35 +108,3 @@ def _knet(lines: list[str]) -> tuple[Floats, float, str]:
     if abs(len(values) - duration_s * rate_Hz) >= rate_Hz:
         raise InputError(say("motion.count", found=len(values), stated=duration_s * rate_Hz))
     return (values - values.mean()) * gal / counts, 1 / rate_Hz, "gal"
-
-
-def _numbers(line: str) -> list[float]:
-    """The cells that are numbers."""
-    marked = re.search(r"\S[;\t]\s*\S", line) or re.fullmatch(r"\s*\S+,\d\S*\s+\S+,\d\S*\s*", line)
-    text = line.replace(",", ".") if marked else line  # its commas are decimal marks
-    cells = re.split(r"[,;\t]" if re.search(r"[,;\t]", text) else r"\s+", text.replace('"', ""))
-    return [_float(cell) for cell in map(str.strip, cells) if re.fullmatch(_NUMBER, cell)]
-
-
-def _columns(lines: list[str]) -> tuple[Floats, float, str]:
-    """Time in seconds and acceleration in any unit, in either order, below or beside any words."""
-    rows: list[list[float]] = []
-    for number, line in enumerate(lines, 1):
-        numbers, worded = _numbers(line), re.search(r"[^\W\deEdD]", line)
-        if len(numbers) == 2 and (rows or not worded or re.search(r"[,;\t]", line)):
-            rows.append(numbers)
-        elif line.strip(' \t\r,;"\x1a') and (rows or (numbers and not worded)):
-            raise InputError(say("motion.not_two", line=number, text=line.strip()[:40]))
-    if len(rows) < _LEAST_POINTS:
-        raise InputError(say("motion.empty", least=_LEAST_POINTS))
-    time_s, values = np.array(rows).T
-    if (np.diff(values) > 0).all() and not (np.diff(time_s) > 0).all():
-        time_s, values = values, time_s
-    steps_s = np.diff(time_s)
-    if (steps_s <= 0).any():
-        raise InputError(say("motion.time", time_s=time_s[1 + (steps_s <= 0).argmax()]))
-    step_s = float(steps_s.mean())
-    if np.ptp(steps_s) > 0.5 * step_s:  # more than rounding: a list of corners, perhaps
-        step_s = max(float(steps_s.min()), (time_s[-1] - time_s[0]) / 100_000)
-        values = np.interp(np.arange(time_s[0], time_s[-1] + step_s / 2, step_s), time_s, values)
-    return values, step_s, ""

@@ -16,29 +16,33 @@ _NAMES = {
     "shear_strain": "shear strain, せん断ひずみ, せん断歪, せん断歪み, 剪断ひずみ, g1(zq), g2(zq), "
     "gamma, γ",
     "axial_force": "axial force, axial load, deviator load, load cell, vertical load, load, force, "
-    "軸荷重, 軸力, 鉛直荷重, 荷重",
+    "軸荷重, 軸力, 鉛直荷重, 荷重, deviator force, deviatoric load, ram load, piston load",
     "axial_displacement": "axial displacement, vertical displacement, displacement, disp, 軸変位, "
-    "軸変位量, 鉛直変位, 変位",
-    "deviator_stress": "deviator stress, deviatoric stress, 軸差応力, 偏差応力, 主応力差, q",
-    "axial_strain": "axial strain, 軸ひずみ, 軸歪, 軸歪み, e(a), e(z), eps1, eps a, εa, ε1",
+    "軸変位量, 鉛直変位, 変位, axial deformation, vertical deformation, axial disp, "
+    "axial displ, deformation, lvdt",
+    "deviator_stress": "deviator stress, deviatoric stress, 軸差応力, 偏差応力, 主応力差, q, "
+    "sigma d, σd, cyclic deviator stress, deviator, dev stress, principal stress difference",
+    "axial_strain": "axial strain, 軸ひずみ, 軸歪, 軸歪み, e(a), e(z), eps1, eps a, εa, ε1, "
+    "eps ax, epsilon a, epsilon1, vertical strain",
     "gap_displacement": "gap displacement, gap sensor, ギャップセンサ, 非接触変位",
     "local_strain": "local strain, local axial strain, 局所ひずみ, 局所軸ひずみ",
     "local_strain_1": "local strain 1, local axial strain 1, ldt1, 局所ひずみ1",
     "local_strain_2": "local strain 2, local axial strain 2, ldt2, 局所ひずみ2",
     "shear_force": "shear force, shear load, horizontal load, horizontal force, せん断力",
     "shear_displacement": "shear displacement, horizontal displacement, せん断変位, 水平変位",
-    "pore_pressure": "pore pressure, pore water pressure, 間隙水圧, 間げき水圧, pore, pwp, u",
+    "pore_pressure": "pore pressure, pore water pressure, 間隙水圧, 間げき水圧, pore, pwp, u, "
+    "pore press, base pore pressure",
     "excess_pore_pressure": "excess pore pressure, excess pore water pressure, 過剰間隙水圧, "
-    "過剰間げき水圧, Δu, du",
+    "過剰間げき水圧, Δu, du, excess pwp, epwp, delta u, excess pressure",
     "effective_stress": "effective lateral stress, effective radial stress, eff radial stress, "
-    "有効側圧, 有効拘束圧, s'(r), sigma(r), sigma3', σ3', σ'r, "
+    "有効側圧, 有効拘束圧, s'(r), sigma(r), sigma3', σ3', σ'r, sigmaP3, "
     "effective vertical stress, vertical effective stress, 鉛直有効応力",
     "cell_pressure": "cell pressure, outer pressure, outer cell pressure, radial pressure, "
-    "セル圧, 外圧, 側圧, cell p",
+    "セル圧, 外圧, 側圧, cell p, chamber pressure, cell press",
     "inner_pressure": "inner pressure, inner cell pressure, 内圧",
     "back_pressure": "back pressure, 背圧",
     "volume_change": "volume change, 体積変化, 体積変化量, 排水量",
-    "stage": "stage, stage number, stage no, 載荷段階, 段階, ステージ",
+    "stage": "stage, stage number, stage no, 載荷段階, 段階, ステージ, test stage",
     "phase": "phase",
     "control": "control",
     "simulated": "simulated",
@@ -46,8 +50,8 @@ _NAMES = {
 
 # More names, in the record of a monotonic test. They come after those above.
 _OF_SHEAR = {
-    "axial_strain": "epsa, eps ax, epsilon1, epsilon a, ea, e1, vertical strain, strain, ひずみ",
-    "deviator_stress": "deviator, principal stress difference, stress difference, dev stress",
+    "axial_strain": "ea, e1, strain, ひずみ",
+    "deviator_stress": "stress difference",
     "volumetric_strain": "volumetric strain, volume strain, vol strain, 体積ひずみ, 体積歪, "
     "体積歪み, epsv, eps vol, epsilon v, e(v), evol, εv, εvol",
     "radial_strain": "radial strain, lateral strain, 側方ひずみ, eps3, epsr, e(r), εr, ε3",

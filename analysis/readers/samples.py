@@ -34,6 +34,7 @@ class Samples:
     warnings: list[str] = field(default_factory=list)
     defects: dict[str, str] = field(default_factory=dict)  # by quantity
     other: Columns = field(default_factory=dict)  # by heading
+    spikes: list[tuple[str, NDArray[np.intp]]] = field(default_factory=list)  # quantity and rows
 
     def place(self, index: int | np.integer) -> str:
         return self.mapping.table.place(int(self.rows[index]))

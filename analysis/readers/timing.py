@@ -10,6 +10,7 @@ from soilrig.config.events import PHASES
 from soilrig.config.messages import say
 
 _GAP_STEPS = 2.5  # two lost samples; one cannot be told from a PC clock's jitter
+_MOST_STAGES = 10_000
 _EPOCH_S = 1e8  # a larger time counts from some calendar's origin
 
 
@@ -42,6 +43,14 @@ def _mended(samples: Samples, time_s: Floats, rate_Hz: float | None) -> Floats:
     steps = np.diff(time_s)
     if "stage" in samples.columns:  # some loggers start the clock again with each stage
         restarts = (steps <= 0) & (np.diff(samples.columns["stage"]) != 0)
+        # Others date a stage's first row no later than the last before it. The clock then stays.
+        time_s = time_s.copy()
+        for row in 1 + np.flatnonzero(restarts)[:_MOST_STAGES]:
+            earlier = np.flatnonzero(time_s[(top := max(row - 4, 0)) : row] < time_s[row])
+            if len(earlier) and (last := top + earlier[-1]) < row - 1:
+                nudges = np.arange(row - 1 - last, 0, -1) * (time_s[row] - time_s[last]) / 1000
+                time_s[last + 1 : row] = time_s[row] - nudges
+        restarts &= (steps := np.diff(time_s)) <= 0
         shifts = np.where(restarts, np.median(steps) - steps, 0.0)
         time_s = time_s + np.concatenate([[0.0], np.cumsum(shifts)])
         steps = np.diff(time_s)

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from soilrig.analysis.readers.table import Heading, RawTable, check_size
-from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 
 
@@ -43,9 +42,7 @@ def _group_table(path: Path, group: Any) -> RawTable:
     named = [Heading(c.name, str(c.properties.get("unit_string", ""))) for c in channels]
     # LabVIEW writes an increment of 1 where a waveform has no clock.
     steps_s = {c.properties.get("wf_increment") for c in channels} - {None, 1}
-    if len(steps_s) > 1:
-        raise InputError(say("read.mixed_rates", source=source))
-    step_s = next(iter(steps_s), None)
+    step_s = min(steps_s, default=None)
     if step_s:
         named.append(Heading("Waveform time", "s"))
     load = partial(_load_group, path, group.name, step_s)
@@ -56,10 +53,20 @@ def _load_group(path: Path, name: str, step_s: float | None) -> pl.DataFrame:
     from nptdms import TdmsFile
 
     with path.open("rb") as file, TdmsFile.open(file) as content:
-        columns = [pl.Series(channel[:]) for channel in _filled(content[name])]
+        columns = [_on_clock(channel, step_s) for channel in _filled(content[name])]
     count = max(map(len, columns))
     if step_s:
         columns.append(pl.Series(np.arange(count) * step_s))
     return pl.DataFrame(
         {str(i): c.extend_constant(None, count - len(c)) for i, c in enumerate(columns)}
     )
+
+
+def _on_clock(channel: Any, step_s: float | None) -> pl.Series:
+    """A slower channel is left empty between its readings."""
+    values, own_s = pl.Series(channel[:]), channel.properties.get("wf_increment")
+    if step_s is None or own_s in (None, 1, step_s):
+        return values
+    rows = np.rint(np.arange(len(values)) * own_s / step_s).astype(np.int64)
+    check_size(channel.name, rows[-1], 1)
+    return values.clear(int(rows[-1]) + 1).scatter(rows, values)

@@ -1,52 +1,122 @@
-"""Turn a unit as people write it into a factor. A unit that is not stated is never assumed."""
+"""Turn a unit as people write it into a factor. A unit that is not stated is never assumed.
+
+Letter case is ignored, because nobody logs soil in mPa, nm or MN·m. A mass stands for its weight.
+"""
 
 import math
 import re
 import unicodedata
-from functools import cache
-from typing import Any
+
+
+def _spelt(factors: dict[str, float]) -> dict[str, float]:
+    return {word: factor for words, factor in factors.items() for word in words.split()}
+
 
 _KGF_N = 9.80665
 _LBF_N = 0.45359237 * _KGF_N
-
-# For each exported unit, the spellings that need no look-up: in lower case, without products'
-# dots. Letter case is safe to ignore here, because nobody logs soil in mPa, nm or MN·m.
-_PLAIN: dict[str, dict[str, float]] = {
-    "s": {
-        "s sec secs second seconds 秒": 1,
-        "ms msec ミリ秒": 1e-3,
-        "min 分": 60,
-        "h hr 時間": 3600,
-    },
-    "Nm": {"nm": 1, "ncm": 1e-2, "nmm mnm": 1e-3, "knm": 1e3, "kgfcm": _KGF_N / 100},
-    "rad": {"rad": 1, "mrad": 1e-3, "μrad urad": 1e-6, "deg degree degrees ° 度": math.pi / 180},
-    "N": {"n": 1, "kn": 1e3, "kgf": _KGF_N, "lbf": _LBF_N, "kip": 1e3 * _LBF_N},
-    "mm": {"mm": 1, "cm": 10, "m": 1e3, "μm um": 1e-3, "in inch": 25.4},
-    "kPa": {
-        "kpa kn/m2": 1,
-        "pa": 1e-3,
-        "mpa mn/m2 n/mm2": 1e3,
-        "kgf/cm2 kg/cm2": 10 * _KGF_N,
-        "psi": _LBF_N / 0.64516,
-    },
-    "pct": {"% pct percent": 1, "- 1 fraction mm/mm m/m": 100, "με microstrain": 1e-4},
-    "mm3": {"mm3": 1, "cm3 cc ml": 1e3},
+_FORCES_N = _spelt(
+    {
+        "n newton newtons": 1,
+        "dan": 10,
+        "kn kilonewton kilonewtons": 1e3,
+        "gf": _KGF_N / 1e3,
+        "kgf kg kgs kp kg重": _KGF_N,
+        "tf tonne tonnes": 1e3 * _KGF_N,
+        "ozf oz": _LBF_N / 16,
+        "lbf lb lbs pound pounds": _LBF_N,
+        "kip kips klbf": 1e3 * _LBF_N,
+    }
+)
+_LENGTHS_MM = _spelt(
+    {
+        "μm um micron microns micrometer micrometre": 1e-3,
+        "mm millimeter millimeters millimetre millimetres": 1,
+        "cm centimeter centimetre": 10,
+        "dm": 100,
+        "m meter meters metre metres": 1e3,
+        "mil mils thou": 0.0254,
+        'in inch inches "': 25.4,
+        "ft foot feet": 304.8,
+    }
+)
+_PAIRS = [(f, length, N, mm) for f, N in _FORCES_N.items() for length, mm in _LENGTHS_MM.items()]
+_PSF_KPA, _PSI_KPA = (1e3 * _LBF_N / mm**2 for mm in (304.8, 25.4))
+# For each exported unit, every spelling, in lower case and without a product's dot.
+_FACTORS: dict[str, dict[str, float]] = {
+    "s": _spelt(
+        {
+            "μs us": 1e-6,
+            "ms msec millisecond milliseconds ミリ秒": 1e-3,
+            "s sec secs second seconds 秒": 1,
+            "min mins minute minutes 分": 60,
+            "h hr hrs hour hours 時間": 3600,
+            "d day days 日": 86400,
+            "week weeks": 7 * 86400,
+        }
+    ),
+    "Nm": {f + length: N * mm / 1e3 for f, length, N, mm in _PAIRS}
+    | {length + f: N * mm / 1e3 for f, length, N, mm in _PAIRS if length in ("in", "ft")}
+    | _spelt({"mnm": 1e-3, "cnm": 1e-2}),
+    "rad": _spelt(
+        {
+            "rad radian radians": 1,
+            "mrad": 1e-3,
+            "μrad urad": 1e-6,
+            "deg degs degree degrees ° 度": math.pi / 180,
+            "arcmin": math.pi / 10800,
+            "arcsec": math.pi / 648000,
+            "rev revolution revolutions turn turns": 2 * math.pi,
+        }
+    ),
+    "N": _FORCES_N | {"t": 1e3 * _KGF_N},
+    "mm": _LENGTHS_MM,
+    "kPa": {f"{f}/{length}2": 1e3 * N / mm**2 for f, length, N, mm in _PAIRS}
+    | _spelt(
+        {
+            "pa pascal": 1e-3,
+            "hpa mbar": 0.1,
+            "kpa kilopascal": 1,
+            "mpa megapascal mn/m2": 1e3,
+            "gpa": 1e6,
+            "bar": 100,
+            "atm": 101.325,
+            "mmhg torr": 101.325 / 760,
+            "mmh2o": _KGF_N / 1e3,
+            "cmh2o": _KGF_N / 100,
+            "mh2o t/m2 ton/m2 tons/m2": _KGF_N,  # a metric ton
+            "ksc": 10 * _KGF_N,
+            "psf": _PSF_KPA,
+            "ksf": 1e3 * _PSF_KPA,
+            "tsf t/ft2 ton/ft2 tons/ft2": 2e3 * _PSF_KPA,  # a US ton
+            "psi psig": _PSI_KPA,
+            "ksi": 1e3 * _PSI_KPA,
+        }
+    ),
+    "pct": _spelt(
+        {
+            "% pct percent": 1,
+            "‰ permil permille": 0.1,
+            "- 1 fraction dimensionless": 100,
+            "με ue microstrain μstrain ppm": 1e-4,
+        }
+    )
+    | {f"{a}/{b}": 100 * x / y for a, x in _LENGTHS_MM.items() for b, y in _LENGTHS_MM.items()},
+    "mm3": {f"{length}3": mm**3 for length, mm in _LENGTHS_MM.items()}
+    | _spelt({"μl ul": 1, "cc ml": 1e3, "l liter litre": 1e6}),
+    "g": _spelt({"g gram grams": 1, "kg": 1e3, "lb lbs": 453.59237}),
+    "m": {length: mm / 1e3 for length, mm in _LENGTHS_MM.items()},
 }
-_FACTORS = {
-    target: {word: factor for words, factor in spellings.items() for word in words.split()}
-    for target, spellings in _PLAIN.items()
-}
-_PINT_NAMES = {"Nm": "N*m", "pct": "percent", "mm3": "mm**3"}
-_PINT_SAFE = re.compile(r"[A-Za-zμ_]+(\*\*\d)?([*/][A-Za-zμ_]+(\*\*\d)?){0,3}")
-_PRODUCT = re.compile(r"(?<=\w)[ *·・⋅∙•×.-]+(?=\w)")
+# Alone in a heading, each of these is more likely a symbol or a word.
+_ALSO_WORDS = {"t", "d", "l", "g", "日", '"', "turn", "turns", "rev", "day", "week", "foot", "ue"}
+_PRODUCT = re.compile(r"(?<=\w)[ *·・⋅∙•×.-]+(?=\w)| +")
 
 EXAMPLES = {
     "s": "s, ms, min, day",
-    "Nm": "N*m, N*cm, kgf*cm",
+    "Nm": "N*m, kgf*cm, lbf*in",
     "rad": "rad, deg",
-    "N": "N, kN, kgf",
+    "N": "N, kN, kgf, lb",
     "mm": "mm, m, in",
-    "kPa": "kPa, MPa, kgf/cm2",
+    "kPa": "kPa, MPa, kgf/cm2, psi",
     "pct": "%, fraction, microstrain",
     "mm3": "mm3, cm3",
 }
@@ -54,47 +124,20 @@ EXAMPLES = {
 
 def factor(unit: str, target: str) -> float | None:
     """What turns `unit` into the exported unit `target`; None if it measures something else."""
-    plain = _plain(unit)
-    if plain in _FACTORS[target]:
-        return _FACTORS[target][plain]
-    if not plain or any(plain in others for others in _FACTORS.values()):
-        return None
-    written = re.sub(r"(?<=[a-z])(\d)", r"**\1", _PRODUCT.sub("*", _tidy(unit)))
-    return _by_pint(written, target) or _by_pint(written.lower(), target)
+    return _FACTORS[target].get(_plain(unit))
 
 
 def looks_like_unit(text: str) -> bool:
     text = unicodedata.normalize("NFKC", text)
-    bracketed = re.fullmatch(r"[(\[].*[)\]]", text) is not None
     plain = _plain(text)
-    return bracketed or plain in ("v", "mv") or any(plain in words for words in _FACTORS.values())
-
-
-def _tidy(unit: str) -> str:
-    unit = unicodedata.normalize("NFKC", unit.replace("º", "°")).strip("()[] _")
-    return re.sub(r"\^|\*\*", "", unit)
+    if re.fullmatch(r"[(\[].*[)\]]", text) or plain in ("v", "mv"):
+        return True
+    return plain not in _ALSO_WORDS and any(plain in words for words in _FACTORS.values())
 
 
 def _plain(unit: str) -> str:
-    return _PRODUCT.sub("", _tidy(unit)).casefold()
-
-
-def _by_pint(unit: str, target: str) -> float | None:
-    if not _PINT_SAFE.fullmatch(unit):
-        return None
-    import pint
-
-    try:
-        have = _registry().Quantity(1.0, unit).to_root_units()
-    except (pint.PintError, ValueError):
-        return None
-    want = _registry().Quantity(1.0, _PINT_NAMES.get(target, target)).to_root_units()
-    # Comparing root units, not dimensions, keeps an angle from passing as a strain.
-    return float(have.magnitude / want.magnitude) if have.units == want.units else None
-
-
-@cache
-def _registry() -> Any:
-    import pint
-
-    return pint.UnitRegistry()
+    unit = unicodedata.normalize("NFKC", unit.replace("º", "°")).strip("()[] _").casefold()
+    unit = re.sub(r"\^|\*\*|(?<=[a-z])\.$", "", unit).replace("−", "-").replace(" per ", "/")
+    unit = re.sub(r"/ *sq\.? *(\w+)", r"/\g<1>2", unit)  # lb/sq ft
+    unit = re.sub(r"[ *·.](\w+)-2$", r"/\g<1>2", unit)  # kN m-2
+    return _PRODUCT.sub("", unit)

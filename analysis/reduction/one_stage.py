@@ -6,10 +6,8 @@ from pathlib import PurePath
 import numpy as np
 
 from soilrig.analysis.recording import Floats
-from soilrig.analysis.reduction import run_stages
 from soilrig.analysis.reduction.record_stages import Splitter
 from soilrig.analysis.reduction.run_stages import Asked, FoundStage
-from soilrig.analysis.signal import crossings
 from soilrig.analysis.signal.halves import Halves
 from soilrig.analysis.signal.slices import bridged
 from soilrig.analysis.signal.turns import turning_points
@@ -21,7 +19,7 @@ class OneStageSplitter(Splitter):
     _MAY_FADE = True
 
     def _without_phases(self) -> list[FoundStage]:
-        return list(self._single(self._cyclic_rows(), 1))
+        return list(self._single(slice(0, len(self._columns["time_s"])), 1))
 
     def _planned(self, number: int) -> Asked:
         loading, motion = self._plan.loading, None
@@ -35,21 +33,6 @@ class OneStageSplitter(Splitter):
     def _marked_rows(self) -> dict[int, list[slice]]:
         joined = [rows for parts in super()._marked_rows().values() for rows in parts]
         return {1: joined} if joined else {}
-
-    def _cyclic_rows(self) -> slice:
-        """From the first stage that cycles in earnest, which passes over consolidation."""
-        count = len(self._columns["time_s"])
-        if "stage" not in self._columns:
-            return slice(0, count)
-        found = {}
-        for parts in run_stages.marked_rows(self._columns).values():
-            load = self._load(rows := slice(parts[0].start, parts[-1].stop))
-            if len(load) > 8 and len(swings := crossings.swings(load - np.median(load))) > 2:
-                found[rows.start, rows.stop] = np.median(abs(swings.peak))
-        earnest = [rows for rows, size in found.items() if size > 0.3 * max(found.values())]
-        if not earnest or len(earnest) > 0.5 * self._columns["stage"].max() > 4:
-            return slice(0, count)  # such a column counts cycles
-        return slice(earnest[0][0], earnest[-1][1])
 
     def _refined(self, halves: Halves, load: Floats, offset: int) -> Halves:
         """The load may give out while the strain runs on. That is still the same half cycle."""

@@ -1,12 +1,13 @@
 """The one reduction, for saved runs and imported records alike."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from soilrig.analysis import geometry
 from soilrig.analysis.checks import run_checks
 from soilrig.analysis.checks.verdict import missing_items, verdict
-from soilrig.analysis.recording import CONTROLS, Columns, Recording
+from soilrig.analysis.recording import CONTROLS, Recording, Section
 from soilrig.analysis.reduction import run_stages, specimen_state, waveform
 from soilrig.analysis.reduction.gauges import StageMeter
 from soilrig.analysis.reduction.judging.doubts import doubts, runs_against_the_load
@@ -17,7 +18,6 @@ from soilrig.analysis.reduction.monotonic.curves import shear_curves
 from soilrig.analysis.reduction.monotonic.failure import with_peak
 from soilrig.analysis.reduction.monotonic.k0 import k0
 from soilrig.analysis.reduction.monotonic.paths import path_results
-from soilrig.analysis.reduction.monotonic.record_shear import record_phases
 from soilrig.analysis.reduction.prepared import with_preparation
 from soilrig.analysis.reduction.programmes import REDUCERS
 from soilrig.analysis.reduction.run_stages import FoundStage
@@ -33,6 +33,9 @@ from soilrig.analysis.results import (
 )
 from soilrig.analysis.signal.agreement import Agreement
 from soilrig.analysis.stress_strain import LoadedAxis, is_own, loading_series, usable
+from soilrig.analysis.whole.preparation import Preparation
+from soilrig.analysis.whole.shear import shear_rows, starts_under_load
+from soilrig.analysis.whole.zeros import stage_starts
 from soilrig.config.errors import InputError
 from soilrig.config.events import ConsolidationEnd, facts_of
 from soilrig.config.messages import at, joined, say
@@ -73,7 +76,9 @@ class _Reduction:
         self._initial = geometry.initial_size(self._plan.specimen)
         self._warnings = [*recording.warnings, *recording.defects.values()]
         self._loadings = self._find_loadings()
-        self._phased = self._with_phases()
+        self._true_zero = False  # whether a record that starts under load counts from its own zeros
+        self._earlier = self._find_preparation()
+        self._phased = self._columns | ({"phase": self._earlier.phases()} if self._earlier else {})
         self._shear_rows = self._find_shears()
         starts = [int(loading.halves.start[0]) for loading in self._loadings]
         starts += [rows.start for rows in (*self._shear_rows, *self._in_phase("path"))]
@@ -92,7 +97,9 @@ class _Reduction:
             stop_reason=recording.stop_reason,
             stages=tuple(map(self._stage, self._loadings, self._controls())),
             specimen=self._history(),
-            b_values=specimen_state.b_values(self._columns, recording.events),
+            b_values=self._earlier.b_values()
+            if self._earlier
+            else specimen_state.b_values(self._columns, recording.events),
             consolidation=self._consolidation(),
             stresses=self._stresses,
             departures={str(key): reason for key, reason in plan.departures.items()},
@@ -137,23 +144,36 @@ class _Reduction:
             raise InputError(defects or str(error)) from None
         if self._programme.splitter is None:
             return []
-        found, warnings = self._programme.splitter.split(self._columns, axis)
+        section = recording.loading or Section(0, len(self._columns["time_s"]))
+        if not section.cyclic:
+            return []
+        loading = {name: column[section.rows] for name, column in self._columns.items()}
+        found, warnings = self._programme.splitter.split(loading, axis)
         self._warnings += warnings
         if self._programme.needs_cycles and not (found or self._own):
             method = monotonic_method(self._plan.apparatus)
             raise InputError(say("result.never_swings", load=axis.load, method=method))
-        return found
+        return [replace(each, halves=each.halves.shifted(section.start)) for each in found]
 
-    def _with_phases(self) -> Columns:
+    def _find_preparation(self) -> Preparation | None:
         """Another program's record that has no cycles is a monotonic test."""
-        if self._own or self._loadings:
-            return self._columns
+        columns, section = self._columns, self._recording.loading
+        if self._own:
+            return None
+        if self._loadings:
+            return Preparation(columns, self._plan, section) if section and section.start else None
         if self._plan.monotonic and not self._plan.loading.drainage:
             raise InputError(say("shear.drainage"))
-        axis = LoadedAxis.of(self._plan, self._columns, self._initial)
-        phase, said = record_phases(self._columns, axis)
+        axis = LoadedAxis.of(self._plan, columns, self._initial)
+        if section is None or (section.cyclic and not section.stated):
+            starts = section.stage_starts if section else stage_starts(columns).tolist()
+            stages = [slice(*ends) for ends in pairwise([0, *starts, len(columns["time_s"])])]
+            rows, said = shear_rows(columns, axis, stages)
+            section = Section(rows.start, rows.stop, tuple(starts))
+            self._warnings += said
+        self._true_zero, said = starts_under_load(columns, axis, section.rows)
         self._warnings += said
-        return self._columns | {"phase": phase}
+        return Preparation(columns, self._plan, replace(section, cyclic=False))
 
     def _find_shears(self) -> list[slice]:
         parts = [rows for rows in self._in_phase("shear") if rows.stop - rows.start > 1]
@@ -170,7 +190,11 @@ class _Reduction:
 
     def _at_start(self, row: int) -> Readings:
         """Another program may set its readings to zero as a stage starts."""
-        return self._at(row if self._own else row + 1)
+        readings, used = self._at(row if self._own else row + 1), self._plan.apparatus
+        if (section := self._recording.loading) and row in section.stage_starts:
+            readings |= specimen_state.mean_readings(self._columns, slice(row, row + 1))
+        zeroed = (each.column for each in (used.load, used.stress, used.movement, used.strain))
+        return readings | {name: 0.0 for name in zeroed if name in readings and self._true_zero}
 
     def _at(self, row: int) -> Readings:
         return specimen_state.readings_before(self._columns, row)
@@ -181,7 +205,7 @@ class _Reduction:
             return Sizer(self._plan, *(self._before.get(name, 0.0) for name in _MOVEMENTS))
         stop = self._starts[0] if self._starts else None
         early = {name: column[:stop] for name, column in self._phased.items()}
-        first = {} if self._own else self._at(0)
+        first = {} if self._own or self._true_zero else self._at(0)
         volume_mm3, displacement_mm = (first.get(name, 0.0) for name in _MOVEMENTS)
         volume_mm3 += specimen_state.saturation_water_mm3(early, self._initial)
         return Sizer(self._plan, volume_mm3, displacement_mm)
@@ -272,7 +296,9 @@ class _Reduction:
         return Consolidation(
             start_s=time_s[start],
             end_s=time_s[stop - 1],
-            **vars(endings[-1]) if endings else {},
+            **vars(endings[-1])
+            if endings
+            else {"held_s": self._earlier and self._earlier.held_s()},
             **_moved(self._at(start), self._at(stop)),
         )
 

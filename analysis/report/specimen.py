@@ -92,8 +92,8 @@ def b_value(sheet: Sheet) -> list[Block]:
 def _origin(sheet: Sheet, values: Iterable[BValue | Consolidation]) -> list[Block]:
     """Says so, if this test did not measure them itself."""
     origin, given = next((each.origin for each in values if each.origin), None), sheet.plan.prepared
-    if not (origin and given):
-        return []
+    if origin in (None, "record") or not given:
+        return [sheet.words.note("origin.record")] * bool(origin)
     return [sheet.words.note(f"origin.{origin}", "bad", run=given.run, sha=given.checksum[:16])]
 
 

@@ -47,7 +47,7 @@ def noise_at_tips(slices: Slices, tips: Indices, beside: Summed) -> Floats:
 def ripple_of(slices: Slices, noise: Floats) -> Floats:
     """What wavers between a few dozen means, beyond what this noise explains."""
     found = np.zeros(len(noise))
-    for bins in (_BINS // 4, _BINS // 2):
+    for bins in (32, 45, 64, 90):  # a ripple hides in means that last as long as it does
         seen, size = _scatter(slices, bins)[0], np.maximum((slices.stop - slices.start) // bins, 1)
         found = np.maximum(found, (seen**2 - 2 * noise**2) / size)
     return np.sqrt(found)

@@ -45,6 +45,7 @@ _LIKELIER = {
     "plan.void_ratios": "min_void_ratio",
     "plan.masses": "wet_mass_g",
     "plan.depths": "base_depth_m",
+    "plan.loading_window": "loading_end_s",
     "plan.fit_range": "fit_to_pct",
     "plan.prepared_twice": "run",
     "plan.primary_longer": "primary_s",

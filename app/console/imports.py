@@ -1,6 +1,7 @@
 """The Import page's form, which describes a record made elsewhere."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -32,14 +33,16 @@ class Meaning:
 @dataclass
 class ImportDraft(Form):
     columns: list[Meaning] = field(default_factory=list)
-    departures: dict[str, str] = field(default_factory=dict)  # that `soilrig correct` added
+    given: dict[str, Any] = field(default_factory=dict)  # a plan's tables, which have more keys
+    touched: bool = False  # whether the user has chosen any column
 
     @classmethod
     def of(cls, plan: Plan) -> "ImportDraft":
         data = plan.model_dump(exclude_unset=True, exclude_none=True)
-        draft = cls(plan.method, departures=data.get("departures", {}))
+        draft = cls(plan.method, given=data)
         for entry in draft.entries():
             draft.values[entry.place] = as_typed(data.get(entry.table, {}).get(entry.key))
+        draft.values["report.language"] = plan.report.language
         for quantity, column in plan.record.columns.items():
             if isinstance(column.column, int):
                 draft.columns += [Meaning() for _ in range(column.column - len(draft.columns))]
@@ -47,9 +50,22 @@ class ImportDraft(Form):
                 draft.columns[column.column - 1] = Meaning(quantity, column.unit or "", scale)
         return draft
 
-    def guess(self, seen: Preview) -> None:
+    def guess(self, seen: Preview, before: Preview | None = None) -> None:
+        """What was chosen for a column of `before` stays, if that column is still there."""
         self.method, self.values["record.sheet"] = seen.method, seen.sheet or None
-        self.columns = [Meaning(c.quantity, c.unit, _typed_scale(c.scale)) for c in seen.columns]
+        earlier = zip(before.columns, self.columns, strict=False) if before else ()
+        chosen = {column.name or index: meaning for index, (column, meaning) in enumerate(earlier)}
+        same = before and len(before.columns) == len(seen.columns) and before.sheet == seen.sheet
+        kept = [
+            chosen.get(c.name or i) or (self.columns[i] if same and self.touched else None)
+            for i, c in enumerate(seen.columns)
+        ]
+        taken = {meaning.quantity for meaning in kept if meaning}
+        self.columns = [
+            meaning
+            or Meaning(None if c.quantity in taken else c.quantity, c.unit, _typed_scale(c.scale))
+            for c, meaning in zip(seen.columns, kept, strict=True)
+        ]
 
     def quantities(self) -> list[str]:
         """Those that this method's apparatus can use."""
@@ -85,12 +101,14 @@ class ImportDraft(Form):
             elif entry.key != "recognise" and (self.monotonic or entry.key != "shear_stages"):
                 yield replace(entry, kind="choice") if entry.key == "sheet" else entry
 
-    def layout(self) -> RecordLayout:
+    def layout(self, *, with_columns: bool = False) -> RecordLayout:
         """How the file is to be opened."""
-        try:
-            return RecordLayout.model_validate(self._document(self.entries()).get("record", {}))
-        except ValidationError:
-            return RecordLayout()
+        with suppress(ValidationError, InputError):
+            typed = (self.data() if with_columns else self._document(self.entries())).get(
+                "record", {}
+            )
+            return RecordLayout.model_validate(typed | {"recognise": True})
+        return self.layout() if with_columns else RecordLayout()
 
     def data(self) -> dict[str, Any]:
         data = self._document(self.entries())
@@ -104,7 +122,14 @@ class ImportDraft(Form):
                 scale = {"scale": number(meaning.scale)} if meaning.scale.strip() else {}
                 columns[meaning.quantity] = {"column": index, **unit, **scale}
         data["record"] = data.get("record", {}) | {"recognise": False, "columns": columns}
-        return data | ({"departures": self.departures} if self.departures else {})
+        offered = {entry.place for entry in self.entries()}
+        for table, keys in self.given.items() if self.given.get("method") == self.method else ():
+            if isinstance(keys, dict) and table != "record":
+                kept = {key: v for key, v in keys.items() if f"{table}.{key}" not in offered}
+                data |= {table: merged} if (merged := kept | data.get(table, {})) else {}
+            elif table == "steps":
+                data[table] = list(keys)
+        return data
 
 
 def _typed_scale(scale: float) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from starlette.requests import HTTPConnection
 
 from soilrig.config.catalogue import LANGUAGES, entries
-from soilrig.config.messages import in_language
+from soilrig.config.messages import in_form, in_language
 
 COOKIE = "soilrig_language"
 # A label cannot have a subscript, so it is written as in σ′r.
@@ -50,7 +50,7 @@ class Words:
 
     def message(self, text: object) -> str:
         """A warning, a refusal or an alarm, with the inputs' labels in place of their keys."""
-        return _JARGON.sub(self._in_words, in_language(text, self.language))
+        return _JARGON.sub(self._in_words, in_language(in_form(text), self.language))
 
     def _in_words(self, found: re.Match[str]) -> str:
         word, heads = found[0], found.string.startswith(": ", found.end())

@@ -11,7 +11,7 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-from soilrig.analysis.readers.motions import read_motion
+from soilrig.analysis.readers.motions import ChoiceNeeded, read_motion
 from soilrig.config.errors import InputError
 from soilrig.config.files import BUNDLED, load_plan, load_rig, read_toml, rig_path, with_files_from
 from soilrig.config.messages import say, without_folder
@@ -102,6 +102,8 @@ class Workspace:
         with tempfile.TemporaryDirectory() as scratch:
             try:
                 read_motion(keep(Path(scratch), stem, suffix, content))
+            except ChoiceNeeded:  # which the form then asks for
+                pass
             except InputError as error:  # the user never chose that folder
                 raise InputError(without_folder(error, scratch)) from None
         return f"../motions/{keep(self.folder / 'motions', stem, suffix, content).name}"

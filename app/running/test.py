@@ -42,7 +42,12 @@ class Test:
 
     @classmethod
     def open(
-        cls, paths: Sequence[Path], plan: Plan | Path | None = None, *, own_plan_first: bool = False
+        cls,
+        paths: Sequence[Path],
+        plan: Plan | Path | None = None,
+        *,
+        own_plan_first: bool = False,
+        to_reduce: bool = False,
     ) -> Self:
         """A record's own plan is the .toml of its name, and by default `plan` comes before it."""
         if homes := [path for path in paths if path.is_dir()]:
@@ -51,16 +56,23 @@ class Test:
             if plan is not None and not own_plan_first:
                 raise InputError(say("read.own_plan", folder=homes[0]))
             return cls._stored(homes[0])
-        from soilrig.analysis.readers import read
+        from soilrig.analysis.readers.files import read_at_once
 
         beside = [each.with_suffix(".toml") for each in paths[:1] if each.is_file()]
         plans = [*filter(None, [plan]), *filter(Path.is_file, beside)]
         chosen, conflict = _choose(plans[::-1] if own_plan_first else plans)
-        recording = read(paths, chosen and with_earlier_run(chosen, folders.load_run, False))
+        recording, checksum = read_at_once(
+            paths, chosen and with_earlier_run(chosen, folders.load_run, False)
+        )
         if conflict:
             recording = replace(recording, warnings=(conflict, *recording.warnings))
         files = [*paths, *(each for each in plans if isinstance(each, Path))]
-        return cls(recording, None, [path.absolute() for path in files], conflict)
+        results = reduce(recording) if to_reduce else None  # while the checksum is worked out
+        recording = replace(recording, checksum=checksum.result())
+        test = cls(recording, None, [path.absolute() for path in files], conflict)
+        if results:
+            test.results = results.model_copy(update={"checksum": recording.checksum})
+        return test
 
     @classmethod
     def _stored(cls, folder: Path) -> Self:
@@ -197,7 +209,7 @@ class Test:
             with together():
                 if made and imports.holds_import(folder):
                     imports.keep_corrections(folder, made)
-                    recording = imports.load_import(folder, plan)
+                    recording = self._stored(folder).recording
                 with Test(recording, folder, self.files)._reporting(folder, language):
                     if made and holds_run(folder):  # last, for it cannot be taken back
                         with Record(folder) as record:
@@ -207,7 +219,7 @@ class Test:
 
     @property
     def name(self) -> str:
-        return self.plan.specimen.name or Path(self.recording.source).name
+        return self.plan.specimen.name or Path(self.recording.source[:]).name
 
     def stated(self) -> Stated:
         return revisions.stated(self.name, self.plan, self.results, len(self.recording.notes))

@@ -30,6 +30,8 @@ _ONE_AMPLITUDE = (
     "strain_pct",
     "static_ratio",
     "motion",
+    "motion_column",
+    "motion_step_s",
     "time_stretch",
     "max_cycles",
     "stop_strain_pct",

@@ -1,7 +1,6 @@
 """The sensors of a rig: the standard channels, and a laboratory's own."""
 
 import datetime
-import difflib
 import math
 from typing import Annotated, Any, Literal, Self
 
@@ -11,6 +10,7 @@ from soilrig.config.messages import say
 from soilrig.config.model import NonNegative, Positive
 from soilrig.config.record import QUANTITIES
 from soilrig.config.rig.ports import Port
+from soilrig.config.spelling import nearest_quantity
 from soilrig.config.state_names import UNTIL_NAMES
 
 ChannelName = Literal[
@@ -118,8 +118,8 @@ LONGEST_COLUMN = 80
 def check_channels(channels: Any) -> Any:
     for name in channels if isinstance(channels, dict) else ():
         if name not in UNITS:
-            nearest = difflib.get_close_matches(str(name).lower(), UNITS, n=1)
-            hint = say("file.nearest", nearest=nearest[0]) if nearest else None
+            nearest = nearest_quantity(str(name), UNITS)
+            hint = say("file.nearest", nearest=nearest) if nearest else None
             hint = hint or say("file.use", names=UNITS)
             raise ValueError(say("extra.misspelt", name=name, hint=hint))
     return channels

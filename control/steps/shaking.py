@@ -24,7 +24,10 @@ class Shaking(UndrainedLoading[steps.GroundMotion]):
     def _course(self) -> Course | InputError:
         """A run that has been shaken needs the file no more, and must resume without it."""
         try:
-            return Course.read(self.model.motion, self.model.time_stretch)
+            model = self.model
+            return Course.read(
+                model.motion, model.time_stretch, model.motion_column, model.motion_step_s
+            )
         except InputError as error:
             return error
 

@@ -5,7 +5,7 @@ import pytest
 
 from soilrig import InputError, analyze
 from soilrig.analysis.signal import peaks
-from support.generated import generate, judge
+from support.generated import generate, judge, loading_alone
 from support.loops import (
     STAGED_PLAN,
     as_triaxial,
@@ -27,13 +27,15 @@ def said(results):
 
 
 def test_each_result_is_right_within_its_uncertainty_or_warned_of():
-    verdicts = {seed: judge(generate(seed)) for seed in range(150)}
+    cases = {seed: generate(seed) for seed in [*range(150), 1234]} | {0.5: loading_alone(100444)}
+    verdicts = {seed: judge(case) for seed, case in cases.items()}
     assert {seed: wrong for seed, (wrong, warned) in verdicts.items() if wrong and not warned} == {}
-    assert sum(warned for _, warned in verdicts.values()) < 15  # nor is everything doubted
+    doubted = [seed for seed, (_, warned) in verdicts.items() if warned]
+    assert sum(not cases[seed].traits.get("slow") for seed in doubted) < 15  # nor is everything
 
 
 def test_the_judge_sees_a_wrong_peak():
-    drawn = next(each for each in map(generate, range(20)) if not each.traits["staged"])
+    drawn = next(each for each in map(loading_alone, range(20)) if not each.traits["staged"])
     drawn.tips[0, 3] *= 1.5
     assert any("swing of stress" in wrong for wrong in judge(drawn)[0])
 

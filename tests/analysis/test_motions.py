@@ -37,12 +37,21 @@ def test_a_k_net_record_loses_its_mean():
     assert abs(motion.peak) == pytest.approx(4.383, abs=5e-4)
 
 
+ONE_COLUMN = "".join(f"{value}\n" for value in VALUES)
 SAVED = {
     "old header": TITLE + "12 0.0200 NPTS, DT\n" + FIVES,
     "new header": TITLE + "NPTS=   12, DT=   .0200 SEC\n" + FIVES.replace("0.", "."),
     "no comma": TITLE + "NPTS= 12 DT= .0200 SEC\n" + FIVES,
     "padded": TITLE + "NPTS= 12, DT= .02 SEC\n" + FIVES + " 0.0 0.0 0.0\n",
     "columns": columns(),
+    "count and step": "12 0.02\n" + columns(" "),
+    "one column": "Kobe\n12 0.0200\n" + ONE_COLUMN,
+    "keyed": "SAMPLING_INTERVAL_S: 0.02\nNDATA: 12\nUNITS: cm/s^2\n" + ONE_COLUMN,
+    "a rate": "Sampling rate: 50 Hz\nAcceleration (gal)\n" + ONE_COLUMN.replace(".", ","),
+    "milliseconds": "Time (ms),Acc (gal)\n"
+    + "".join(f"{20 * n},{a}\n" for n, a in enumerate(VALUES)),
+    "with velocity": "No,t,Vel (cm/s),Acc (cm/s2)\n"
+    + "".join(f"{n},{t},{n % 2},{a}\n" for n, (t, a) in enumerate(PAIRS)),
     "spaces": "t a\n" + columns("   "),
     "swapped, with remarks": "Kobe 1995 090\n" + "".join(f"{a},{t},as run 2\n" for t, a in PAIRS),
     "spaced decimal commas": columns("  ").replace(".", ","),
@@ -66,7 +75,12 @@ BAD = {
     "time step": TITLE + "NPTS= 12, DT= 0 SEC\n" + FIVES,
     "no motion": "".join(f"{n},0\n" for n in range(20)),
     "does not rise": columns() + columns(),
-    "line 1 is not": "".join(f"{n},1,2\n" for n in range(20)),
+    "several components: 2, 3": "".join(f"{n / 10},{n % 3},{n % 4}\n" for n in range(20)),
+    "line 2 is just above": "t,a\n0,O.1\n" + columns().partition("\n")[2],
+    "line 14 is not": "t,a\n" + columns() + "0.24,x\n0.26,1\n",
+    "Velocity.*PEER AT2, K-NET": "Time (s),Velocity (cm/s)\n" + columns(),
+    "motion_step_s": ONE_COLUMN,
+    "says 13": "13 0.02\n" + ONE_COLUMN,
 }
 
 
@@ -74,3 +88,16 @@ BAD = {
 def test_a_bad_file_is_refused_by_name(tmp_path, words):
     with pytest.raises(InputError, match=rf"motion\.txt.*{words}"):
         saved(tmp_path, BAD[words])
+
+
+@pytest.mark.parametrize("column", ["ew", 3])
+def test_a_plan_chooses_a_component(tmp_path, column):
+    (path := tmp_path / "a.txt").write_text(
+        "t NS EW\n" + "".join(f"{t} {-2 * float(a)} {a}\n" for t, a in PAIRS)
+    )
+    np.testing.assert_allclose(read_motion(path, column).acceleration, VALUES, atol=1e-7)
+
+
+def test_a_nul_in_a_name_is_bad_input():
+    with pytest.raises(InputError, match="cannot be the name"):
+        read_motion("a\0.txt")

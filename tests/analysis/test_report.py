@@ -56,7 +56,7 @@ def test_both_files_give_the_worked_values_rounded(sheets):
     page, pdf = page_text(sheets / "report.html"), "".join(pdf_pages(sheets / "report.pdf"))
     assert "3|10|40.0|0.100|40.0|14.5|" in page
     assert re.search(r"3 +10 +40\.0 +0\.100 +40\.0 +14\.5 ", pdf)
-    assert "Hardin–Drnevich|80.0 (" in page
+    assert "80.0 at zero strain" in page
     assert "Hardin's curve is a prediction" in page
     assert "ab" * 32 in page and "ab" * 32 in pdf
 
@@ -66,7 +66,7 @@ def test_simulated_is_on_every_page_and_in_every_figure(sheets):
     assert len(pages) > 2 and all("SIMULATED" in page for page in pages)
     source = (sheets / "report.html").read_text(encoding="utf-8")
     figures = [base64.b64decode(data) for data in re.findall(r'base64,([^"]+)', source)]
-    assert len(figures) == 6 and all(b"SIMULATED" in figure for figure in figures)
+    assert len(figures) == 7 and all(b"SIMULATED" in figure for figure in figures)
 
 
 def test_the_page_fetches_nothing(sheets):

@@ -128,9 +128,9 @@ def test_the_consoles_exports_go_when_they_are_stale_and_not_before(folder, monk
     for name in ("csv", "parquet"):
         jobs.export(Path.cwd(), name)
     open_test(".").write_report()
-    assert len(list(Path("exports").iterdir())) == 2
+    assert len(list(Path("exports").glob("[!m]*"))) == 2
     command("correct . specimen.height_mm=101")
-    assert not list(Path("exports").iterdir())
+    assert not list(Path("exports").glob("[!m]*"))
 
 
 def test_two_plans_keep_their_precedence_and_are_warned_of():

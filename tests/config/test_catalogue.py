@@ -92,7 +92,7 @@ def test_no_message_is_left_unused():
     # Such as f"summary.{key}"
     unused = [
         code
-        for code in entries("messages")
+        for code in (code.removesuffix("_in_form") for code in entries("messages"))
         if code not in texts and not {code.partition(".")[0] + ".", code.partition(".")[2]} <= texts
     ]
     assert [code for code in unused if not code.startswith(("invalid.", "terminal."))] == []

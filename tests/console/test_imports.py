@@ -19,7 +19,7 @@ from support.needs import shared
 )
 def test_the_guessed_form_needs_only_the_drainage(name, drainage, peak):
     path, draft = shared(f"records/{name}"), ImportDraft()
-    draft.guess(preview(path, draft.layout()))
+    draft.guess(preview([path], draft.layout()))
     draft.values["loading.drainage"] = drainage
     results = soilrig.analyze(path, draft.data())
     found = results.strength

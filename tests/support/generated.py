@@ -11,7 +11,7 @@ CONTROLS = ("load", "strain", "strain rate")  # the last turns back at a set loa
 # Right is within this many of the stated uncertainty, which is a 95 % interval, plus a share.
 TIMES, SHARE = 2.5, 0.005
 # Warnings that cast doubt on a result. The others only say what is missing.
-DOUBTS = ("doubt.", "channel.", "result.mid_swing", "result.gaps")
+DOUBTS = ("doubt.", "channel.", "result.mid_swing", "result.gaps", "whole.unknown_zero")
 
 
 @dataclass
@@ -25,6 +25,73 @@ class Generated:
 
 
 def generate(seed):
+    """A whole test: some have earlier stages, new zeros or a slow channel, and some no cycles."""
+    rng = np.random.default_rng([seed, 1])
+    case = _monotonic(rng) if rng.random() < 0.15 else loading_alone(seed)
+    columns, traits = case.columns, case.traits
+    load, movement = list(columns)[1:3]
+    traits["slow"] = int(rng.integers(2, 5)) if rng.random() < 0.15 else 0
+    if traits["slow"]:
+        name, rows = rng.choice([load, movement]), np.arange(len(columns[load]))
+        held = columns[name][rows - rows % traits["slow"]]
+        columns[name] = (
+            np.where(rows % traits["slow"], np.nan, held) if rng.random() < 0.5 else held
+        )
+    traits["earlier"], traits["zeroed"] = rng.random() < 0.4, rng.random() < 0.6
+    if traits["earlier"]:
+        case.columns = _with_earlier_stages(rng, columns, traits)
+    return case
+
+
+def _with_earlier_stages(rng, columns, traits):
+    """Saturation, a B check and consolidation, in which the specimen moves and the load waits."""
+    load, movement = list(columns)[1:3]
+    counts, traits["b"] = rng.integers([10, 5, 30], [80, 30, 600]), rng.uniform(0.7, 1)
+    ramp, check, settling = (np.linspace(0, 1, count) for count in counts)
+    settled = 1 - np.exp(-8 * settling)
+    rest = {name: np.nanmedian(columns[name][:1]) for name in (load, movement)}
+    moved = rng.uniform(0.1, 3) * np.r_[0 * ramp, 0 * check, settled]
+    if traits["zeroed"]:
+        columns[movement] = columns[movement] - rest[movement]
+    early = {
+        "time_s": 30.0 * np.arange(-counts.sum(), 0),
+        load: rest[load] + rng.normal(0, 0.01, counts.sum()),
+        movement: moved if traits["zeroed"] else moved - moved[-1] + rest[movement],
+        "cell_pressure_kPa": np.r_[20 + 200 * ramp, 220 + 80 * check, 300 + 0 * settling],
+        "back_pressure_kPa": np.r_[200 * ramp, 200 + 0 * check, 200 + 0 * settling],
+        "pore_pressure_kPa": 200
+        + np.r_[200 * (ramp - 1), 80 * traits["b"] * np.r_[check, 1 - settled]],
+        "stage": np.repeat([1, 2, 3], counts),
+    }
+    count = len(columns[load])
+    later = {"cell_pressure_kPa": 300, "back_pressure_kPa": 200, "stage": 4}
+    later = {name: np.full(count, value) for name, value in later.items()} | columns
+    later["pore_pressure_kPa"] = 200 + np.linspace(0, 0 if traits.get("staged") else 60, count)
+    if traits.get("staged"):
+        later["stage"] = 4 + np.arange(count) * traits["stages"] // count
+    return {name: np.r_[values, later[name]] for name, values in early.items()}
+
+
+def _monotonic(rng):
+    """It peaks, in compression or extension, and may be unloaded afterwards."""
+    peak_kPa, at_pct, sign = 10 ** rng.uniform(1.3, 2.8), rng.uniform(1, 10), rng.choice([-1, 1])
+    strain = np.linspace(0, rng.uniform(1.4, 3) * at_pct, int(10 ** rng.uniform(2, 3.7)))
+    stress = peak_kPa * 2 * (strain / at_pct) / (1 + (strain / at_pct) ** 2)
+    back = np.linspace(1, 0, len(strain) // 10)[1:] if rng.random() < 0.4 else np.zeros(0)
+    stress, strain = np.r_[stress, stress[-1] * back], np.r_[strain, strain[-1] - 0.3 * (1 - back)]
+    noise = 10 ** rng.uniform(-3.5, -2.3)
+    columns = {
+        "time_s": 10.0 * np.arange(len(strain)),
+        "deviator_stress_kPa": sign * stress + rng.normal(0, noise * peak_kPa, len(strain)),
+        "axial_strain_pct": sign * strain + rng.normal(0, 0.001, len(strain)),
+    }
+    plan = {"method": "triaxial-shear", "loading": {"drainage": "undrained"}}
+    plan["consolidation"] = {"lateral_stress_kPa": 100}
+    traits = {"monotonic": True, "noise": noise}
+    return Generated(traits, columns, plan, sign * np.array([peak_kPa, at_pct]), np.zeros(2))
+
+
+def loading_alone(seed):
     rng = np.random.default_rng(seed)
 
     def sometimes(value, chance=0.5):
@@ -64,6 +131,7 @@ def _stages(rng, traits):
     """A hyperbolic soil with Masing loops, at doubling strains."""
     strains = 10 ** rng.uniform(-3.2, -2) * 2.0 ** np.arange(rng.integers(2, 7))
     control = "load" if traits["control"] == "load" else "displacement"
+    traits["stages"] = len(strains)
     turns = np.arange(round(11 * traits["points"])) / traits["points"]
     rest = ((0, 0), (round(traits["idle"] * traits["points"]), 0))
     loops = [np.pad(masing(turns, each, traits["waveform"], control), rest) for each in strains]
@@ -119,7 +187,23 @@ def judge(case):
     except InputError as error:
         return [f"refused: {error}"], True
     warned = any(code["code"].startswith(DOUBTS) for code in results.warning_codes)
-    return list((_wrong_stages if case.traits["staged"] else _wrong_peaks)(case, results)), warned
+    traits = case.traits
+    wrong = _wrong_stages if traits.get("staged") else _wrong_peaks
+    found = list((_wrong_failure if "monotonic" in traits else wrong)(case, results))
+    if traits.get("earlier"):
+        found += _off(
+            "B", results.b_values[0].b if results.b_values else None, traits["b"], 0, 1e-6
+        )
+    return found, warned
+
+
+def _wrong_failure(case, results):
+    (peak_kPa, at_pct), found, noise = case.tips, results.strength, case.traits["noise"]
+    yield from _off(
+        "q", found.deviator_stress_kPa, peak_kPa, noise * abs(peak_kPa), SHARE * abs(peak_kPa)
+    )
+    # The curve is within 4 % of its peak over this much strain.
+    yield from _off("strain", found.strain_pct, at_pct, 0, 0.3 * abs(at_pct))
 
 
 def _off(name, found, truth, uncertainty, besides):

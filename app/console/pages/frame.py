@@ -73,7 +73,9 @@ def _veil_and_title(visit: Visit, page: str) -> None:
 
     def beat() -> None:
         veil.classes(toggle="beat")
-        title = f"{_news(visit) or t(f'page.{page}')} · soilrig"
+        title = (
+            f"{_news(visit) or t(f'page.{page if page in _PAGES else _WITHIN[page]}')} · soilrig"
+        )
         if veil.props.get("data-title") != title:
             veil.props["data-title"] = title
             ui.page_title(title)

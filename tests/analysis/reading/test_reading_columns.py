@@ -43,7 +43,7 @@ def test_units_convert(unit, target, expected):
 
 @pytest.mark.parametrize(
     ("unit", "target"),
-    [("", "pct"), ("V", "Nm"), ("%", "rad"), ("arcmin", "pct"), ("kg", "N"), ("°C", "rad")],
+    [("", "pct"), ("V", "Nm"), ("%", "rad"), ("arcmin", "pct"), ("g", "N"), ("°C", "rad")],
 )
 def test_a_unit_of_something_else_does_not(unit, target):
     assert factor(unit, target) is None
@@ -160,7 +160,7 @@ def test_gds_text(tmp_path):
     header = ["Time since start of test (s)", "Deviator Stress (kPa)", "Axial Strain (%)"]
     header += ["Pore Pressure (kPa)", "Stage Number", "Radial Volume (mm³)"]
     table = as_text(np.column_stack([signals(), np.full((400, 2), 3)]), header, '","')
-    lines = ['Initial Height (mm)","100', 'Sample Name:","A', *table.splitlines()]
+    lines = ['Initial Height (mm)","100', 'Cell No.:","A', *table.splitlines()]
     content = "".join(f'"{line}"\r\n' for line in lines).encode("latin-1")
     recording = read_saved(tmp_path, content, name="a.gds", **TRIAXIAL)
     assert_triaxial(recording)

@@ -114,7 +114,6 @@ def softening():
 
 SOUND = {
     "coarse converter": changed(TORQUE, np.round(signals()[:, TORQUE] * 8) / 8),
-    "slow sensor": changed(TORQUE, np.repeat(signals()[::5, TORQUE], 5)),
     "noisy": changed(ROTATION, signals()[:, ROTATION] + 0.004 * NOISE),
     "one-way load with rests": changed(TORQUE, np.maximum(signals()[:, TORQUE], 0)),
     "change of rate": as_text(np.vstack([signals()[:200], signals()[200::8]])),

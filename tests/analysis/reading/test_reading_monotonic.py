@@ -39,7 +39,12 @@ def test_a_whole_gds_test():
     assert results.stresses.effective_lateral_kPa == pytest.approx(50, abs=1)
     assert results.specimen.after_consolidation.height_mm == pytest.approx(100 - 2.968)
     assert results.consolidation.volume_change_mm3 == 10076 - 8058
-    assert codes(results) == ["shear.header_size", "shear.stages", "shear.other_area"]
+    assert codes(results) == [
+        "shear.header_size",
+        "whole.header_details",
+        "shear.stages",
+        "shear.other_area",
+    ]
 
 
 def test_a_drained_record_with_no_time():
@@ -49,7 +54,7 @@ def test_a_drained_record_with_no_time():
     assert (found.deviator_stress_kPa, found.phi_deg) == pytest.approx((331.3, 38.3), abs=0.05)
     assert (found.strain_pct, found.volumetric_strain_pct) == pytest.approx((8.27, -2.45), abs=0.01)
     assert (found.rate_pct_per_min, results.warnings) == (None, ())
-    assert preview(path, RecordLayout()).method == "triaxial-shear"
+    assert preview([path], RecordLayout()).method == "triaxial-shear"
     for cyclic in (None, {"method": "triaxial-liquefaction"}):
         with pytest.raises(InputError, match=r'(?s)hold no cycles.*method = "triaxial-shear"'):
             soilrig.analyze(path, cyclic)

@@ -162,7 +162,11 @@ def test_series_ags_is_neither_left_stale_nor_written_over_another_file(record, 
     soilrig.open_test(record(100)).export(tmp_path / "own.ags")
     (tmp_path / "own.ags").replace(ags)
     write_series([record(100, "drained", torsion=True)], ags.parent, pdf=False)
-    assert sorted(path.name for path in ags.parent.iterdir()) == ["series.html", "series.json"]
+    assert sorted(path.name for path in ags.parent.iterdir()) == [
+        "made-from.json",
+        "series.html",
+        "series.json",
+    ]
 
 
 def test_one_test_goes_into_ags4_with_no_cohesion_and_torsion_is_refused(record, tmp_path):

@@ -1,57 +1,62 @@
-"""Find the shear, and any consolidation before it, in another program's monotonic record."""
-
-from itertools import pairwise
+"""Find the shear in another program's monotonic record."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from soilrig.analysis.recording import Columns, Floats
 from soilrig.analysis.signal.noise import noise_of
 from soilrig.analysis.signal.slices import bridged, span
 from soilrig.analysis.stress_strain import LoadedAxis
 from soilrig.config.errors import InputError
-from soilrig.config.events import PHASES
 from soilrig.config.messages import say
 
 _STEADY_KPA, _STEADY = 5.0, 0.02  # a pressure that changes by less than either is held
 _ONWARD = 0.005  # of the shear's movement: a stage that moves less adds nothing to it
 _SAME_RATE = 1.5
+_LOADED, _NEARLY_ALL = 0.3, 0.8  # of the largest load
 _ANOTHER = 0.15  # of the work of the shear: a later or earlier stage with more is a shear too
 
 
-def record_phases(columns: Columns, axis: LoadedAxis) -> tuple[NDArray[np.int8], list[str]]:
-    """Each row's phase, and what to say of them."""
-    return _Record(columns, axis).phases()
+def shear_rows(columns: Columns, axis: LoadedAxis, stages: list[slice]) -> tuple[slice, list[str]]:
+    """With what to say of them."""
+    return _Record(columns, axis, stages).rows()
+
+
+def starts_under_load(columns: Columns, axis: LoadedAxis, rows: slice) -> tuple[bool, list[str]]:
+    """Whether the file begins in the middle of its shear, so that its zeros are the true ones."""
+    if rows.start or not (axis.position and axis.plan.consolidation.isotropic):
+        return False, []
+    load, position = (bridged(columns[name][rows]) for name in (axis.load, axis.position))
+    way = np.sign(load[0])
+    largest, onward = (way * load).max(), (way * (position - position[0])).max()
+    if abs(load[0]) <= _LOADED * largest or onward <= 0:
+        return False, []
+    if abs(load[0]) > _NEARLY_ALL * largest and way * position[0] > onward:
+        return True, [say("whole.true_zero")]
+    stated = axis.plan.consolidation.lateral_stress_kPa is not None
+    moved = way * position[0] > _LOADED * onward
+    return False, [say("whole.unknown_zero", share_pct=100 * abs(load[0]) / largest)] * bool(
+        stated or moved
+    )
 
 
 class _Record:
-    def __init__(self, columns: Columns, axis: LoadedAxis) -> None:
-        self._columns, self._plan = columns, axis.plan
-        self._count = len(columns["time_s"])
+    def __init__(self, columns: Columns, axis: LoadedAxis, stages: list[slice]) -> None:
+        self._columns, self._plan, self._stages = columns, axis.plan, stages
         self._load = bridged(columns[axis.load])
         self._position = bridged(columns[axis.position or axis.load])
-        cuts = 1 + np.diff(columns.get("stage", np.zeros(1))).nonzero()[0]
-        if len(cuts) > self._count / 3:  # such a column counts the rows
-            cuts = cuts[:0]
-        self._stages = [slice(*ends) for ends in pairwise([0, *cuts.tolist(), self._count])]
 
-    def phases(self) -> tuple[NDArray[np.int8], list[str]]:
+    def rows(self) -> tuple[slice, list[str]]:
         first, last = self._stated() or self._sheared()
-        start, stop = self._stages[first].start, self._stages[last].stop
-        earlier, said = self._stages[:first], list[str]()
-        if len(self._stages) > 1:
+        start, stop, said = self._stages[first].start, self._stages[last].stop, list[str]()
+        if len(self._stages) > 1 and "stage" in self._columns:
             said.append(say("shear.stages", stages=self._numbers(self._stages[first : last + 1])))
             if not self._plan.record.shear_stages and (others := self._other_shears(first, last)):
                 said.append(say("shear.other_stages", stages=self._numbers(others)))
-        if onset := self._onset(slice(start, stop)):
-            earlier, start = [*earlier, slice(start, start + onset)], start + onset
+        elif start:
             said.append(say("shear.onset", sample=start + 1))
-        phase = np.full(self._count, PHASES.index("unloading"), np.int8)
-        phase[:stop] = PHASES.index("shear")
-        phase[:start] = PHASES.index("setup" if self._plan.unconsolidated else "consolidation")
-        saturated = max((rows.stop for rows in earlier if self._saturates(rows)), default=0)
-        phase[:saturated] = PHASES.index("saturation")
-        return phase, said
+        if onset := self._onset(slice(start, stop)):
+            said.append(say("shear.onset", sample=start + onset + 1))
+        return slice(start + onset, stop), said
 
     def _numbers(self, stages: list[slice]) -> list[int]:
         return [int(self._columns["stage"][rows.start]) for rows in stages]
@@ -98,6 +103,8 @@ class _Record:
     def _is_no_consolidation(self, index: int) -> bool:
         """An anisotropic one also loads the specimen at a steady cell pressure, but it drains."""
         rows, following = self._stages[index : index + 2]
+        if abs(self._load[rows.stop - 1] - self._load[rows.start]) < _STEADY * span(self._load):
+            return False  # it moved under a steady load
         drained = self._volume(slice(None))
         if self._plan.undrained and drained is not None and span(drained):
             return span(drained[rows]) < 0.02 * span(drained)
@@ -116,14 +123,6 @@ class _Record:
     def _holds_cell(self, rows: slice) -> bool:
         cell = self._column(rows, "cell_pressure_kPa")
         return cell is None or span(np.quantile(cell, [0.01, 0.99])) < _room_kPa(cell[-1])
-
-    def _saturates(self, rows: slice) -> bool:
-        """The back pressure rises, and no water leaves the specimen."""
-        back = self._column(rows, "back_pressure_kPa", "pore_pressure_kPa")
-        lost = self._volume(rows)
-        if back is None or back[-1] - back[0] < _STEADY_KPA:
-            return False
-        return lost is None or bool(lost[-1] <= lost[0])
 
     def _onset(self, rows: slice) -> int:
         """Rows that come before the shear though no stage parts them from it: the cell pressure

@@ -10,7 +10,6 @@ from soilrig.analysis.signal.slices import bridged, span
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
 
-_COUNTERS = ("axial_displacement", "rotation", "volume_change")
 _STILL = 0.02  # of a stress
 _LEAST_STRAIN_PCT = 2.0  # over less, a constant area cannot be told from a corrected one
 
@@ -29,8 +28,6 @@ def settle_columns(samples: Samples, plan: Plan) -> None:
     if (excess := columns.pop("excess_pore_pressure", None)) is not None:
         _add_pore_pressure(columns, excess, plan)
     _settle_lateral_stress(columns, plan)
-    if "stage" in columns and "phase" not in columns:
-        _carry_on(columns)
     if initial_size(plan.specimen) and _loads_are_better(samples):
         for _, derived in samples.mapping.roles:
             del columns[derived]
@@ -69,19 +66,6 @@ def _settle_lateral_stress(columns: Columns, plan: Plan) -> None:
 
 def _range(values: Floats) -> float:
     return span(np.nanquantile(values, [0.02, 0.98]))
-
-
-def _carry_on(columns: Columns) -> None:
-    """Add up a movement or a volume that was set to zero again as a stage began."""
-    starts = 1 + np.flatnonzero(np.diff(columns["stage"]))
-    for name in columns.keys() & _COUNTERS:
-        values = bridged(columns[name])
-        before, after = values[starts - 1], values[starts]
-        step = abs(before - values[np.maximum(starts - 2, 0)])
-        zeroed = (abs(after) < 0.05 * abs(before)) & (abs(before) > 3 * step)
-        shifts = np.zeros(len(values))
-        shifts[starts[zeroed]] = before[zeroed]
-        columns[name] = columns[name] + shifts.cumsum()
 
 
 def _loads_are_better(samples: Samples) -> bool:

@@ -1,1 +1,0 @@
-"""What the record of a monotonic test needs beyond a cyclic one's."""

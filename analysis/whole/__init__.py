@@ -1,0 +1,1 @@
+"""A whole test as another program saved it: where its loading is, and what came before."""
