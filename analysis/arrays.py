@@ -84,7 +84,9 @@ def _extra(given: Columns) -> tuple[str, ...]:
     others = tuple(name for name in given if name not in (*_NAMES, *_OF_SHEAR, *_DERIVED))
     lacking = [name for name in _NAMES if name not in given]
     for name in () if "cycle" in given else others:  # `Test.samples` misspells nothing
-        if nearest := nearest_quantity(str(name), lacking):
+        if nearest := nearest_quantity(str(name), lacking) or nearest_quantity(
+            str(name), _NAMES, 0.9
+        ):
             raise InputError(
                 say("column.unknown", name=name, mend=say("file.nearest", nearest=nearest))
             )

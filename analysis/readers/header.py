@@ -148,7 +148,10 @@ def spoiled_rows(rows: list[Row], header: Header) -> list[int]:
 
 
 def _is_label(cell: str) -> bool:
-    return bool(re.search(r"[^\W\d]{3}|[^\x00-\x7f]", cell))
+    """Such as Max or Gain, and no spreadsheet's error."""
+    return bool(re.search(r"[^\W\d]{3}|[^\x00-\x7f]", cell)) and not re.search(
+        r"#\w+[/!?]|(?<!\w)\d", cell
+    )
 
 
 def _has_keys(block: list[Row], sample: Row) -> bool:

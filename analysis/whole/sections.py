@@ -21,6 +21,7 @@ from soilrig.config.plan import Plan
 _LOOKED_AT = 500_000  # rows of a stage, which show whether it cycles
 _IN_EARNEST = 0.3  # of the largest stage's load
 _WANDERING = 0.03  # of the whole range of the load
+_RAISED_KPA = 10.0
 _LEAST_ROWS, _LONGEST_CYCLE = 8, 20_000
 
 
@@ -114,7 +115,7 @@ def _cyclic_rows(columns: Columns, axis: LoadedAxis, stages: list[slice]) -> sli
         return whole
     swings: dict[int, Swings] = {}
     for number, rows in enumerate(stages):
-        if found := _swings(columns[axis.load][rows]):
+        if not _raises_the_cell(columns, rows) and (found := _swings(columns[axis.load][rows])):
             swings[number] = found
             if _is_steady(found) and not plan.liquefaction:
                 break  # what follows is loading too, and a custom programme may end in a shear
@@ -133,6 +134,12 @@ def _cyclic_rows(columns: Columns, axis: LoadedAxis, stages: list[slice]) -> sli
     )
 
 
+def _raises_the_cell(columns: Columns, rows: slice) -> bool:
+    """And leaves it so, which no cycling does."""
+    cell = columns.get("cell_pressure_kPa", np.zeros(rows.stop))[rows]
+    return bool(cell[-1] - cell[0] > max(_RAISED_KPA, 0.9 * span(cell)))
+
+
 def _swings(load: Floats) -> Swings | None:
     """None if it only trembles on its way."""
     load = bridged(load[:_LOOKED_AT])
@@ -142,7 +149,8 @@ def _swings(load: Floats) -> Swings | None:
 
 
 def _is_steady(found: Swings) -> bool:
-    return len(found) > 5 and found.are_regular()
+    """Noise can be regular by chance, but each of its swings has few samples."""
+    return len(found) > 5 and found.are_regular() and bool(np.median(found.stop - found.start) > 4)
 
 
 def _counts_cycles(load: Floats, stages: list[slice], cycling: list[int]) -> bool:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import astuple
@@ -18,6 +19,7 @@ from soilrig.daq import store
 from soilrig.daq.record import Record, holds_run
 from soilrig.running import imports, notes
 
+_ESCAPED = re.compile(r"\\u(dc[89a-f][0-9a-f])")
 State = dict[str, str]  # a digest of each part: record, details and notes, or else file
 
 
@@ -32,11 +34,18 @@ class Place(Table):
         relative = absolute = str(path.resolve())
         with suppress(ValueError):  # on another drive
             relative = Path(os.path.relpath(absolute, seen_from.resolve())).as_posix()
-        return cls(relative=relative, absolute=absolute)
+        # A name that is not Unicode, as one unzipped from another PC may be, cannot go into JSON.
+        near, far = (
+            each.encode(errors="backslashreplace").decode() for each in (relative, absolute)
+        )
+        return cls(relative=near, absolute=far)
 
     def found(self, seen_from: Path) -> Path:
-        near = (seen_from.resolve() / self.relative).resolve()
-        return near if near.exists() or not Path(self.absolute).exists() else Path(self.absolute)
+        near, far = (
+            _ESCAPED.sub(lambda m: chr(int(m[1], 16)), p) for p in (self.relative, self.absolute)
+        )
+        beside = (seen_from.resolve() / near).resolve()
+        return beside if beside.exists() or not Path(far).exists() else Path(far)
 
 
 def state_now(path: Path) -> State:

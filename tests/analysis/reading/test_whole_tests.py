@@ -156,7 +156,7 @@ def test_units_as_laboratories_write_them(target):
 def test_did_you_mean_never_offers_another_quantity():
     for name in QUANTITIES:
         offered = nearest_quantity(f"{name}_kPa", [other for other in QUANTITIES if other != name])
-        assert offered is None or name in offered or offered in name, name
+        assert offered is None or {*name.split("_")} - {"1", "2"} <= {*offered.split("_")}, name
     assert nearest_quantity("pore_presure", QUANTITIES) == "pore_pressure"
 
 
