@@ -9,10 +9,11 @@ from contextlib import suppress
 from string import Formatter
 from typing import Any, Literal, Self
 
-from soilrig.config.catalogue import LANGUAGES, entries, terminal_language
+from soilrig.config.catalogue import LANGUAGES, entries, known, terminal_language
 from soilrig.config.names import readable
 
 _WORDS = "words"  # the format of a name, such as a channel's, that is to be read as words
+_KNOWN = "known"  # the format of a standard's title
 _CHECK = "check"  # the format of a check's id
 
 
@@ -158,6 +159,8 @@ class _Filler(Formatter):
             if self._language != "en" and (pair := entries("terms").get(f"name.{value}")):
                 return pair[LANGUAGES.index(self._language)]
             return str(value).replace("_", " ")
+        if format_spec == _KNOWN:
+            return known(str(value), self._language)
         if format_spec == _CHECK and (pair := entries("terms").get(f"check.{value}")):
             return re.sub(r"_\{(.*?)\}", r"\1", pair[LANGUAGES.index(self._language)])
         if isinstance(value, Message):

@@ -71,12 +71,13 @@ class Viewer:
         """The next calibrated, aligned samples."""
 
 
-def send_command(folder: Path, name: str, by: str = "console", **data: Any) -> None:
+def send_command(folder: Path, name: str, by: str = "console", **data: Any) -> Path:
+    """Returns the command's file, which is gone once the run has read it."""
     mailbox = folder / _MAILBOX
     mailbox.mkdir(exist_ok=True)
     draft = mailbox / f"{time.monotonic_ns():020}-{uuid.uuid4().hex}.new"
     draft.write_text(json.dumps({"name": name, "by": by, "data": data}), encoding="utf-8")
-    draft.replace(draft.with_suffix(".json"))
+    return draft.replace(draft.with_suffix(".json"))
 
 
 @contextmanager

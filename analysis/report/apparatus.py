@@ -5,6 +5,7 @@ from itertools import groupby
 
 from soilrig.analysis.report.document import Block, Cell, Fact, facts, table
 from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, plain, powers
+from soilrig.config.catalogue import known
 from soilrig.config.rig import UNITS, Channel, Extra, Sensor
 from soilrig.config.rig.evidence import lapsed_qualification
 from soilrig.config.rig.qualification import Qualification
@@ -49,10 +50,10 @@ def loading(sheet: Sheet) -> list[Block]:
 def _controls(sheet: Sheet) -> str:
     """With the stages of each, if they differ."""
     words, parts = sheet.words, []
-    known = [stage for stage in sheet.results.stages if stage.control]
-    for control, group in groupby(known, lambda stage: stage.control):
+    controlled = [stage for stage in sheet.results.stages if stage.control]
+    for control, group in groupby(controlled, lambda stage: stage.control):
         numbers, name = [str(stage.stage) for stage in group], words(f"loading.{control}")
-        if len(numbers) < len(known):
+        if len(numbers) < len(controlled):
             stages = _distinct([numbers[0], numbers[-1]], "–")
             name = words("loading.in_stages", control=name, stages=stages)
         parts.append(name)
@@ -141,10 +142,12 @@ def other_matters(sheet: Sheet) -> list[Block]:
 
 def _equipment(sheet: Sheet) -> Matters:
     rig = sheet.recording.rig
-    outline = " · ".join(filter(None, [rig.name, rig.apparatus.description])) if rig else ""
+    described = known(rig.apparatus.description, sheet.words.language) if rig else ""
+    outline = " · ".join(filter(None, [rig.name, described])) if rig else ""
     return [
         ("apparatus.outline", outline),
-        *[("apparatus.simulated_soil", sheet.recording.soil)] * bool(sheet.recording.soil),
+        *[("apparatus.simulated_soil", sheet.words.term("soil", sheet.recording.soil))]
+        * bool(sheet.recording.soil),
         ("apparatus.saturation", _saturation(sheet)),
         ("apparatus.membrane", _membrane(sheet)),
     ]
@@ -152,7 +155,7 @@ def _equipment(sheet: Sheet) -> Matters:
 
 def _ribs(sheet: Sheet) -> Matters:
     rig = sheet.recording.rig
-    return [("apparatus.ribs", rig.apparatus.ribs if rig else "")]
+    return [("apparatus.ribs", known(rig.apparatus.ribs, sheet.words.language) if rig else "")]
 
 
 def _axial_control(sheet: Sheet) -> Matters:

@@ -127,7 +127,7 @@ def _cyclic_rows(columns: Columns, axis: LoadedAxis, stages: list[slice]) -> sli
     cycling = [number for number in swings if sizes[number] > least or number in steady]
     if plan.programme.name == "custom" and not steady:  # it may be any test
         return whole if len(crossings.large_swings(columns[axis.load])) > 3 else None
-    if not cycling or _counts_cycles(columns[axis.load], stages, cycling):
+    if not cycling or (not steady and _counts_cycles(columns[axis.load], stages, cycling)):
         return whole
     return slice(
         stages[cycling[0]].start, stages[cycling[-1]].stop if plan.liquefaction else whole.stop

@@ -8,6 +8,7 @@ from rich.text import Text
 from soilrig.analysis.reduction.monotonic.paths import worst_distances
 from soilrig.analysis.results import Check, Cycle, Liquefaction, Results, Strength, left_out
 from soilrig.analysis.rounding import significant
+from soilrig.config.catalogue import known, terminal_language
 from soilrig.config.messages import local, say
 from soilrig.output import term
 
@@ -27,7 +28,7 @@ def print_summary(results: Results) -> None:
     console = Console(highlight=False)
     parts = (
         results.specimen.name,
-        results.standard.title,
+        known(results.standard.title, terminal_language()),
         "SIMULATED" if results.simulated else "",
         _ending(results),
     )

@@ -12,7 +12,7 @@ from soilrig.config.plan import Plan
 from soilrig.config.text import overlong
 from soilrig.job import write_job
 from soilrig.running import folders, imports
-from soilrig.running.documents import issuing, manifest
+from soilrig.running.documents import issuing, manifest, verifying
 from soilrig.running.test import Test, require_signed
 from soilrig.series import write_comparison
 
@@ -44,7 +44,13 @@ def export(folder: Path, name: str) -> list[str]:
 
 
 def make_again(folder: Path, stem: str) -> None:
-    """A series or a job, from its tests as they are now."""
+    """A test's report with its stale exports, or a series or a job, as its tests are now."""
+    if stem == "report":
+        stale = [f.path for f in verifying.of_files(folder / folders.EXPORTS) if f.kind == "stale"]
+        (test := Test.open([folder])).write_report()
+        for path in stale:
+            test.export(path)
+        return
     if (recipe := manifest.read(folder).recipes.get(stem)) is None:
         raise InputError(say("job.old_series", folder=folder.name))
     sources = [each.found(folder) for each in recipe.sources]

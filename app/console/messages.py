@@ -117,7 +117,8 @@ def of_cycle(t: Words, keys: Iterable[str], cycle: Mapping[str, Any]) -> str:
         for key, symbol, unit in figures
         if cycle.get(key) is not None
     ]
-    return " · ".join([f"{t('run.cycle')} {cycle['cycle']}", *shown])
+    when = t("run.largest") if cycle.get("last") else f"{t('run.cycle')} {cycle['cycle']}"
+    return " · ".join([when, *shown])
 
 
 def of_problem(t: Words, problem: Problem) -> str:

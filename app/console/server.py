@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import uvicorn
 from fastapi import FastAPI, HTTPException, Request
@@ -19,6 +20,7 @@ from soilrig.config.messages import say
 from soilrig.config.mqtt import with_url
 from soilrig.console.guard import VIEWER_VARIABLE, Guard, Tokens, is_loopback
 from soilrig.console.names import key_of
+from soilrig.console.pacing import REFRESH_S
 from soilrig.console.pages import (
     correct,
     importing,
@@ -28,10 +30,11 @@ from soilrig.console.pages import (
     review,
     rig,
     setup,
+    stopping,
 )
 from soilrig.console.pages import run as run_page
 from soilrig.console.pages.frame import frame
-from soilrig.console.shell import REFRESH_S, Visit
+from soilrig.console.shell import Visit, visitor_of
 from soilrig.console.workspace import Workspace
 from soilrig.daq.claims import state_folder
 from soilrig.feeds.mqtt import RigList
@@ -89,6 +92,8 @@ def serve(
     _add_addresses(workspace, rig_list)
     root = FastAPI(openapi_url=None)
     ui.add_css(Path(__file__).with_name("style.css"), shared=True)
+    script = Path(__file__).with_name("console.js").read_text(encoding="utf-8")
+    ui.add_body_html(f"<script>{script}</script>", shared=True)
     ui.run_with(root, title="soilrig", favicon=_ICON, tailwind=False, show_welcome_message=False)
 
     app.on_shutdown(workspace.bench.close)
@@ -139,6 +144,11 @@ def _add_addresses(workspace: Workspace, rig_list: RigList | None) -> None:
     @app.get("/")
     def home() -> RedirectResponse:
         return RedirectResponse("/run" if workspace.now.tests else "/prepare")
+
+    @app.post("/stop")
+    def stop(request: Request, id: str = "", command: Literal["stop", "pause"] = "stop") -> None:
+        if not stopping.deliver(workspace, id, command, visitor_of(request)):
+            raise HTTPException(504)
 
     @app.get("/files/{key}/{name}")
     def file(key: str, name: str) -> FileResponse:

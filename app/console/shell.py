@@ -16,11 +16,11 @@ from soilrig.config.messages import say
 from soilrig.config.rig import Rig
 from soilrig.console.guard import role_of
 from soilrig.console.language import Words
+from soilrig.console.pacing import keep_updating
 from soilrig.console.workspace import Workspace
 from soilrig.daq.live import send_command
 from soilrig.drivers.device import DeviceError
 
-REFRESH_S = 0.5
 Action = Callable[[], Any]  # awaited, if what it returns can be
 Taker = Callable[[list[Any]], Any]  # of NiceGUI's FileUploads
 
@@ -37,8 +37,8 @@ class Visit:
         self.workspace, self.query = workspace, request.query_params
         self.t = Words.for_visitor(request)
         self.operator = role_of(request) == "operator"
-        self.by = f"console ({request.client.host})" if request.client else "console"
-        self._dialog = ui.dialog().props("transition-duration=0")
+        self.by = visitor_of(request)
+        self._dialog = ui.dialog().props("transition-duration=0 no-backdrop-dismiss no-shake")
 
     def button(
         self, text: str, action: Action, icon: str | None = None, *, main: bool = False
@@ -137,6 +137,11 @@ class Visit:
         send_command(folder, name, self.by, **data)
 
 
+def visitor_of(request: Request) -> str:
+    """As a record names whoever gave a command."""
+    return f"console ({request.client.host})" if request.client else "console"
+
+
 async def _done(outcome: object) -> None:
     if inspect.isawaitable(outcome):
         await outcome
@@ -181,7 +186,7 @@ def redraw_on_change(value: Callable[[], Any], draw: Callable[[Any], None], clas
             with container.clear():
                 draw(now)
 
-    ui.timer(REFRESH_S, check)
+    keep_updating(check)
 
 
 def facts(rows: Iterable[tuple[str, str]]) -> None:

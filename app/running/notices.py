@@ -5,6 +5,7 @@ hold passwords, so they stay in the user's state folder, out of rig files and re
 """
 
 import datetime
+import hashlib
 import json
 import logging
 import os
@@ -90,7 +91,10 @@ def masked(address: str) -> str:
         return "?"
     hint = getattr(service, "targets", None) or getattr(service, "topics", None) or []
     mail = [target[1] for target in hint if isinstance(target, tuple)]
-    return f"{service.service_name} · {', '.join(mail) or service.host or '…'}"
+    # The rest of an address may be its secret, so two on one host are told apart by a digest.
+    mark = hashlib.sha256(address.encode(errors="replace")).hexdigest()[:4]
+    port = f":{service.port}" if service.port and not mail else ""
+    return f"{service.service_name} · {', '.join(mail) or service.host or '…'}{port} · #{mark}"
 
 
 def deliver(to: Sequence[str], title: str, body: str) -> list[str]:

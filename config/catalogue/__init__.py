@@ -26,6 +26,12 @@ def entries(part: Part) -> dict[str, list[str]]:
     }
 
 
+def known(text: str, language: str) -> str:
+    """One of soilrig's own English phrases in that language. Any other text stays as it is."""
+    pairs = (pair for key, pair in entries("terms").items() if key.startswith("known."))
+    return next((pair[LANGUAGES.index(language)] for pair in pairs if pair[0] == text), text)
+
+
 def terminal_language() -> str:
     """The one that was asked for, or else the system's."""
     names = (LANGUAGE_VARIABLE, "LANGUAGE", "LC_ALL", "LC_MESSAGES", "LANG")

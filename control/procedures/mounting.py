@@ -70,11 +70,21 @@ class _Hands:
         self._goals_kPa: dict[str, float] = {}
         self._settled_s = 0.0
         self._dt_s = loop.tick_s
+        # Whatever is wrong already, the operator must be able to let the cell down.
+        excused = loop.supervisor.excuse_what_is_beyond()
+        for name in sorted(excused):
+            loop.alarm("sensor_beyond", say("manual.beyond", name=name))
+        self._blind = {
+            name
+            for name, axis in loop.axes.items()
+            if excused & {axis.sensors.load, axis.sensors.position, axis.sensors.travel}
+        }
 
     async def obey(self, name: str, data: dict[str, Any]) -> None:
         if name == "pressure" and data.get("line") in ("cell", "back"):
             self._step(f"{data['line']}_pressure", _bounded(data.get("step_kPa"), MAX_STEP_KPA))
         elif name == "jog" and data.get("axis") in tuple(self._drives):
+            self._require_sensors(data["axis"])
             self._drives[data["axis"]].jog(_bounded(data.get("distance"), MAX_JOG[data["axis"]]))
         elif name == "valve" and self._loop.valve and isinstance(data.get("open"), bool):
             await self._turn_valve(data["open"])
@@ -96,7 +106,7 @@ class _Hands:
             self._aim({name: towards(loop.regulators[name].target_kPa, goal_kPa, step_kPa)})
             if loop.regulators[name].target_kPa == goal_kPa:
                 del self._goals_kPa[name]
-        if loop.time_s < self._settled_s:
+        if loop.time_s < self._settled_s and "axial" not in self._blind:
             self._drives["axial"].give_way(dt_s)
         for name, drive in self._drives.items():
             if not drive.advance(loop.tick_s):
@@ -179,18 +189,25 @@ class _Hands:
         async def move(cell_kPa: float) -> None:
             await self._ramp(dict.fromkeys(cells, cell_kPa), settings.b_ramp_s)
 
+        self._require_sensors("axial")
         self._keep_confined(self._lowest_cell_kPa(), self._highest_back_kPa())
         if loop.valve:
             await self._turn_valve(False)
         self._drives["axial"].hold_load()  # a ram that stood still would take up part of the step
         look = partial(average, loop, tick=self._busy_tick)
-        await step_for_b(loop, settings.b_increment_kPa, "before", move, look)
+        first_kPa = loop.setpoints.cell_kPa
+        try:
+            await step_for_b(loop, settings.b_increment_kPa, "before", move, look)
+        except _Halted:
+            message = say("manual.b_halted", now_kPa=loop.setpoints.cell_kPa, first_kPa=first_kPa)
+            raise _Refused("b_halted", message) from None
         if was_open:
             await self._turn_valve(True)
 
     async def _unload(self) -> None:
         loop = self._loop
         for name, drive in self._drives.items():
+            self._require_sensors(name)
             end_s, first = loop.time_s + _UNLOADING_S, abs(drive.axis.load)
             while drive.relieve(loop.tick_s):
                 # A load that no movement relieves is a sensor's zero, or a reversed drive.
@@ -199,6 +216,10 @@ class _Hands:
                     raise _Refused("jog_stopped", say("manual.still_loaded", axis=name))
                 await self._busy_tick(fast=True)
             drive.halt()
+
+    def _require_sensors(self, axis: str) -> None:
+        if axis in self._blind:
+            raise _Refused("manual_refused", say("manual.blind", axis=axis))
 
     def _regulated(self, name: str) -> list[str]:
         """The regulators that this line moves."""

@@ -26,7 +26,7 @@ def next_step(plan: Plan, status: Status, *, by_hand: bool) -> str | None:
     if any(above(_LOADS[axis], _LOADED * small_load(axis, size)) for axis in plan.apparatus.axes):
         return "unload"
     inside = above("back_pressure_kPa", VENTED_KPA) or above("pore_pressure_kPa", VENTED_KPA)
-    outside = [f"{name}_pressure_kPa" for name in ("cell", "inner")]
+    outside = [f"{name}_pressure_kPa" for name in plan.apparatus.pressures if name != "back"]
     if not (inside or any(above(name, VENTED_KPA) for name in outside)):
         return None
     if not (by_hand or status.valve_open):

@@ -148,6 +148,14 @@ class SensorHealth:
             if block.shape[1] > 2 and (due or self._struck or self._may_be_noisy(block)):
                 self._check_noise(block)
 
+    def beyond(self, sensors: Mapping[str, float]) -> set[str]:
+        """Those that read the end of their range, and have no other to take over."""
+        ended = {name for _, name, low, high in self._bounds if not low < sensors[name] < high}
+        return ended - self.may_run_out
+
+    def excuse(self, names: set[str]) -> None:
+        self._bounds = [bound for bound in self._bounds if bound[1] not in names]
+
     def _ran_out(self, name: str, value: float, low: float, high: float, undrained: bool) -> bool:
         """Soil fills a burette, or draws its water into suction, by degrees. A fault jumps."""
         if not (

@@ -54,6 +54,7 @@ class Supervisor:
         self.pressures = PressureGuard(state, plan, rig)
         self.limits = LimitWatch(state, rig)
         self._log, self._backed_off = log, dict.fromkeys(state.axes, 0)
+        self._excused: set[str] = set()
         self._lost_s = dict.fromkeys(state.regulators, 0.0)
 
     def check(self, block: NDArray[np.float64], dt_s: float) -> None:
@@ -62,7 +63,7 @@ class Supervisor:
         self._sensors.check(block, state.sensors, dt_s, undrained=undrained)
         for axis in state.axes.values():
             limits = axis.sensors
-            if abs(axis.load) > limits.max_load:
+            if abs(axis.load) > limits.max_load and limits.load not in self._excused:
                 raise Trip("overload", say("trip.overload", load=limits.load, most=limits.max_load))
             if axis.servo.backed_off > self._backed_off[axis.name]:
                 self._log(Alarm("oscillation", say("alarm.oscillation", axis=axis.name)))
@@ -70,6 +71,8 @@ class Supervisor:
             travel = state.sensors[limits.travel]
             if axis.facts.actuator.kind == "force" and axis.name in self.limits.flowed:
                 self._sensors.may_run_out.add(limits.travel)  # it cannot stop a specimen in time
+            elif limits.travel in self._excused:
+                continue
             elif travel < limits.travel_range[0] or travel > limits.travel_range[1]:
                 raise Trip("overtravel", say("trip.overtravel", axis=axis.name))
         if held.stage or held.phase in _SHEARING:  # from now on, it is the soil that runs away
@@ -92,6 +95,17 @@ class Supervisor:
                 tolerances.close(quantity, state.time_s)
         self.pressures.check(dt_s)
         self.limits.check()
+
+    def excuse_what_is_beyond(self) -> set[str]:
+        """The sensors that are past a limit already, which from now on stop nothing."""
+        sensors = self._state.sensors
+        self._excused = self._sensors.beyond(sensors)
+        for axis in self._state.axes.values():
+            limits, (low, high) = axis.sensors, axis.sensors.travel_range
+            self._excused |= {limits.load} if abs(axis.load) > limits.max_load else set()
+            self._excused |= set() if low <= sensors[limits.travel] <= high else {limits.travel}
+        self._sensors.excuse(self._excused)
+        return self._excused
 
     def sign_is_proved(self, axis: Axis) -> None:
         self._signs.pop(axis.name, None)

@@ -86,7 +86,7 @@ def test_the_demo_shows_each_cycle_and_writes_its_report(tmp_path):
     assert "[simulated]" in done.stdout
     folder = tmp_path / "soilrig-demo"
     names = {"record.sqlite", "results.json", "made-from.json", "report.html", "report.pdf"}
-    assert {path.name for path in folder.iterdir()} == names | {"made-from.json"}
+    assert {path.name for path in folder.iterdir()} == names
     results = json.loads((folder / "results.json").read_text(encoding="utf-8"))
     assert (results["simulated"], results["stop_reason"]) == (True, "completed")
     assert "fail" not in {check["status"] for check in results["checks"]}

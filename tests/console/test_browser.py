@@ -5,7 +5,6 @@ import re
 import subprocess
 import tomllib
 
-import numpy as np
 import psutil
 import pytest
 from playwright.sync_api import expect
@@ -13,7 +12,7 @@ from playwright.sync_api import expect
 from soilrig.config.files import load_plan
 from soilrig.console.bench import rig_form
 from soilrig.daq.record import Record
-from support.console.browser import button, choose, fill, press_until_hidden, visits
+from support.console.browser import button, choose, fill, plotted, press_until_hidden, visits
 from support.console.server import QUICK_PLAN, SOILRIG, Console
 from support.mosquitto import Mosquitto
 from support.waiting import wait_until
@@ -111,7 +110,7 @@ def test_a_test_outlives_the_console_and_is_paused_and_stopped_midway(visit, con
     expect(page.locator(".status")).to_contain_text("Running")
     [folder] = console.folder.glob("runs/*A-1*")
 
-    lost = page.get_by_text("use the rig's own stop")
+    lost = page.locator(".lost").get_by_text("use the rig's own stop")
     expect(lost).to_be_hidden()
     console.kill()
     expect(lost).to_be_visible()
@@ -128,7 +127,7 @@ def test_a_test_outlives_the_console_and_is_paused_and_stopped_midway(visit, con
 
     expect(button(page, "STOP")).to_be_in_viewport()
     button(page, "STOP").click()
-    expect(page.locator(".dialog")).to_contain_text("Pause instead")
+    expect(page.locator(".halt")).to_contain_text("Pause instead")
     button(page, "Stop <b>A-1</b> (Simulated)").click()
     expect(page.locator(".tiles")).to_contain_text("Stopped by the operator")
     with Record(folder) as record:
@@ -214,14 +213,6 @@ def test_zeroing_writes_a_copy_of_the_bundled_rig(visit, console):
     assert "zeroed" in rig["channels"]["torque"]
     button(page, "STOP").click()
     expect(button(page, "Connect")).to_be_visible()
-
-
-def plotted(page, x, y):
-    """The points of the live plot that has these axes."""
-    props = (each.get("props", {}) for each in page.evaluate("Object.values(mounted_app.elements)"))
-    charts = (each["options"] for each in props if "series" in each.get("options", ()))
-    [chart] = (c for c in charts if (c["xAxis"][0]["name"], c["yAxis"][0]["name"]) == (x, y))
-    return np.array(chart["series"][0]["data"])
 
 
 def test_a_path_is_built_by_names_and_refused_at_its_step(visit, console):

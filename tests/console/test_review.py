@@ -1,41 +1,16 @@
 """A client's job is gathered, issued, corrected and issued again, in a real browser."""
 
 import io
-import os
 import re
 import shutil
 
-import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
 import soilrig
-from soilrig.console.language import Words
-from support.console.browser import button, drop, fill, picture, visits
-from support.console.server import Console
+from support.console.browser import button, drop, fill, picture, press, t
 from support.deliverables import ags_tables, pdf_pages
 from support.jobs import borehole
-
-t = Words(os.environ.get("SOILRIG_PICTURES_IN", "en"))
-
-
-@pytest.fixture
-def console(tmp_path):
-    (folder := tmp_path / "lab").mkdir()
-    running = Console(folder, SOILRIG_STATE_DIR=str(tmp_path / "state"))
-    running.start()
-    yield running
-    running.kill()
-
-
-@pytest.fixture
-def visit(browser, console):
-    with visits(browser, console) as open_page:
-        yield lambda address: open_page(console.url + address, t.language)
-
-
-def press(page, key):
-    button(page, t(key)).locator("visible=true").last.click()
 
 
 def line(page, name):
@@ -82,6 +57,7 @@ def test_a_job_is_issued_corrected_and_issued_again(visit, console):
     line(page, "L-1").get_by_role("link").click()
     expect(page.locator(".name")).to_have_text("L-1")
     press(page, "correct.open")
+    expect(page.get_by_text(t("import.ready"))).to_be_visible()
     fill(page, {t("specimen.dry_mass_g"): "295"})
     press(page, "import.reduce")
     expect(page.locator(".outline .notice.error")).to_be_visible()
@@ -99,6 +75,7 @@ def test_a_job_is_issued_corrected_and_issued_again(visit, console):
     sign(page, "issue.by", "A. Approver", "A dry mass was wrong")
     press(page, "issue.confirm")
     expect(page.locator(".issued")).to_have_count(2)
+    expect(page.locator(".runs .badge")).to_have_text(t("issue.revision", number=2))
     picture(page, "job")
     with page.expect_download() as download:
         page.get_by_role("link", name="job-revision-2.pdf").click()
@@ -137,3 +114,5 @@ def test_the_list_pages_names_damage_and_removes_a_series(visit, console):
     expect(page.get_by_role("link", name="old.csv")).to_have_count(0)
     expect(page.get_by_role("alert")).to_contain_text("old.csv")
     picture(page, "stale-export")
+    press(page, "review.again")
+    expect(page.get_by_role("link", name="old.csv")).to_be_visible()

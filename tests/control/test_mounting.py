@@ -14,6 +14,7 @@ from soilrig.daq.record import Record
 from soilrig.devices import build_devices
 from soilrig.running.session import Session
 from soilrig.simulators.plant import Plant
+from support.runs import make_rig
 
 SIZE = {"outer_diameter_mm": 100, "inner_diameter_mm": 60, "height_mm": 100}
 AREA_MM2 = 5026.5
@@ -27,9 +28,9 @@ def short_patience(monkeypatch):
 class Mounting:
     """Sends each `(time_s, name, data)`, and keeps the truth at every tick."""
 
-    def __init__(self, folder, script, rig=None, each_tick=lambda plant: None, **tables):
+    def __init__(self, folder, script, rig=None, each_tick=lambda plant: None, size=SIZE, **tables):
         rig = rig or load_rig("sim")
-        plan = Plan(method="custom", specimen=SIZE, **tables)
+        plan = Plan(method="custom", specimen=size, **tables)
         self.plant = plant = Plant(rig, plan, 0, None)
         self.truth = {name: [] for name in rig.channels}
         waiting = list(script)
@@ -195,3 +196,23 @@ def test_unloading_takes_off_a_load_that_a_test_left(tmp_path):
     loaded = Mounting(tmp_path / "a", script)
     relieved = Mounting(tmp_path / "b", [*script, (5, "unload", {})])
     assert abs(loaded.truth["torque"][-1]) > 0.2 > 0.07 > abs(relieved.truth["torque"][-1])
+
+
+def test_a_halted_b_check_says_how_it_left_the_valve_and_the_cell(tmp_path):
+    run = Mounting(tmp_path, [(2, "b_check", {}), (40, "halt", {})])
+    assert (run.alarms, run.b_values) == (["b_halted"], [])
+    assert run.change("cell_pressure") > 5
+
+
+@pytest.mark.parametrize("sensor", ["axial_displacement", "axial_force", "pore_pressure", "torque"])
+def test_with_a_sensor_at_the_end_of_its_range_the_cell_can_still_be_let_down(tmp_path, sensor):
+    rig = make_rig(channels={sensor: {"range": [-30, -0.01]}})
+    script = [jog(2, "torsion" if sensor == "torque" else "axial", 0.01), ramp(3, cell_kPa=0)]
+    run = Mounting(tmp_path, script, rig)
+    assert run.ending.reason == "completed" and run.truth["cell_pressure"][-1] < mounting.VENTED_KPA
+    assert run.alarms == ["sensor_beyond", *["manual_refused"] * (sensor != "pore_pressure")]
+
+
+def test_a_solid_specimen_is_vented_whatever_the_inner_line_reads(tmp_path):
+    solid = {"diameter_mm": 50, "height_mm": 100}
+    assert Mounting(tmp_path, [ramp(2, cell_kPa=0)], size=solid).next_step is None

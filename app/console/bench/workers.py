@@ -79,10 +79,23 @@ def with_spare(rig: Rig, spare: Sequence[tuple[str, str]]) -> Rig:
     return rig.model_copy(update={"extra": rig.extra | extra})
 
 
+def _refusal_of(rig: Rig, names: set[str]) -> str:
+    """Of the first of these devices that does not open with this rig's inputs."""
+    if not names:
+        return ""
+    with claimed(rig) as devices:
+        answers = (identify(devices[name]) for name in names & devices.keys())
+        return next((text for answered, text in answers if not answered), "")
+
+
 def watch(line: Line, rig_file: str, spare: Sequence[tuple[str, str]], reset: bool) -> None:
     """Identify the devices, and read every input and the `spare` ones. No output is written."""
-    rig, dismissed = with_spare(load_rig(rig_file), spare), threading.Event()
+    rig, dismissed = load_rig(rig_file), threading.Event()
     line.when_dismissed(dismissed.set)
+    if refusal := _refusal_of(with_spare(rig, spare), {device for device, _ in spare}):
+        line.tell("error", say("survey.no_spare", why=refusal))  # the others are still read
+    else:
+        rig = with_spare(rig, spare)
     with claimed(rig) as devices, ExitStack() as stack:
         answers = {}
         for name, device in devices.items():

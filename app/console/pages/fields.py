@@ -24,7 +24,7 @@ class Fields:
     ) -> None:
         self._t, self._value, self._typed = t, value, typed
         self.inputs: dict[str, Field] = {}  # those drawn, by place
-        self._quiet = False
+        self._quiet, self._touched = False, set[str]()
 
     def begin(self, t: Words) -> None:
         """Before the form is drawn again."""
@@ -76,7 +76,10 @@ class Fields:
         wrong = {place: text for place, text in faults.items() if text != t("invalid.missing")}
         for place, field in self.inputs.items():
             if not isinstance(field, ui.checkbox):
-                field.error = wrong.get(place)  # an empty form is not yet a wrong one
+                # An empty form is not yet a wrong one, but an input that was emptied is.
+                field.error = (faults if place in self._touched else wrong).get(place) or (
+                    t("invalid.see_notice") if _table_of(place, field) in wrong else None
+                )
         if blank := [place for place in faults if place not in wrong]:
             with box("notice info"):
                 ui.label(t("prepare.needed")).classes("strong")
@@ -89,7 +92,18 @@ class Fields:
 
     def _changed(self, entry: Entry, event: Any) -> None:
         if not self._quiet:
+            self._touched.add(entry.place)
             self._typed(entry, event.value)
+
+
+def _table_of(place: str, field: Field) -> str | None:
+    """A fault of a whole table is of its size or of its stresses."""
+    table, _, key = place.partition(".")
+    own = {
+        "specimen": ("diameter_mm", "height_mm"),
+        "consolidation": ("stress_kPa", "pressure_kPa"),
+    }
+    return table if field.value and key.endswith(own.get(table, ())) else None
 
 
 def _options(t: Words, entry: Entry) -> dict[Any, str]:

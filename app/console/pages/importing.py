@@ -277,7 +277,7 @@ class _Form:
             faults = {"record.columns": t.message(error)}
         self._go.set_enabled(bool(self._seen) and not faults)
         with self._faults.clear():
-            self._fields.mark(faults)
+            self._fields.mark(faults if self._seen else {})
             if self._seen and not faults:
                 ui.label(t("import.ready")).classes("notice good")
 

@@ -15,8 +15,8 @@ from soilrig.running.documents import laboratory
 
 async def show(rigs: RigList | None, visit: Visit) -> None:
     t = visit.t
-    _letterhead(visit)
     if rigs is None:
+        _letterhead(visit)
         with card(t("laboratory.no_broker"), "narrow"):
             ui.label(t("laboratory.no_broker_hint"))
         return
@@ -31,6 +31,7 @@ async def show(rigs: RigList | None, visit: Visit) -> None:
     link = rigs.link
     redraw_on_change(lambda: (link.connected, link.error, bool(rigs.rigs)), connection, "banners")
     redraw_on_change(lambda: rigs.rigs, partial(_tiles, t), "tiles")
+    _letterhead(visit)
 
 
 def _letterhead(visit: Visit) -> None:
@@ -55,10 +56,15 @@ def _letterhead(visit: Visit) -> None:
         ui.label(t.message(error)).classes("notice error")
         return
     with card(t("letterhead.title"), "narrow"), ui.expansion(saved.name or t("letterhead.hint")):
-        name = ui.input(t("letterhead.name"), value=saved.name).props("maxlength=200")
+        name = (
+            ui.input(t("letterhead.name"), value=saved.name)
+            .props("maxlength=200")
+            .style("width: 100%")
+        )
         address = ui.textarea(t("letterhead.address"), value=saved.address).props(
             "rows=2 maxlength=500"
         )
+        address.style("width: 100%")
         visit.upload(t("letterhead.logo"), take, laboratory.LOGO_BYTES)
         with box("row-of"):
             chosen = ui.label(saved.logo).classes("grow")

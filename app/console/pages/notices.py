@@ -13,6 +13,7 @@ _EXAMPLES = {
     "teams": "https://…/workflows/…/triggers/manual/paths/invoke?api-version=…&sig=…",
     "slack": "https://hooks.slack.com/services/T…/B…/…",
     "ntfy": "ntfys://ntfy.sh/TOPIC",
+    "json": "jsons://example.org/PATH",
 }
 
 
@@ -28,6 +29,7 @@ async def show(visit: Visit) -> None:
         notices.require_plain(address := field.value.strip())
         keep([*notices.recipients().addresses, address])
         field.value = ""
+        ui.notify(notices.masked(address), type="positive")
 
     def remove(address: str) -> None:
         keep([each for each in notices.recipients().addresses if each != address])

@@ -123,7 +123,7 @@ def summary(t: Words, plan: Plan, checked: Preflight) -> dict[str, list[tuple[st
     def given(*places: str) -> Iterator[tuple[str, str]]:
         for place in places:
             table, key = place.split(".")
-            value = getattr(getattr(plan, table), key)
+            value = getattr(getattr(plan, table), key, None)
             if value not in (None, ""):
                 text = PurePath(value).name if key == "motion" else as_typed(value)
                 choice = key in ("state", "control", "waveform", "drainage", "failure")

@@ -19,10 +19,11 @@ from soilrig.console import archive, messages
 from soilrig.console.draft import Draft
 from soilrig.console.entries import Entry, as_typed
 from soilrig.console.language import Words
+from soilrig.console.pacing import keep_updating
 from soilrig.console.pages import outline
 from soilrig.console.pages.fields import Fields, method_picker, plan_choices, rig_picker
 from soilrig.console.pages.programme import Programme
-from soilrig.console.shell import REFRESH_S, Visit, box, card, complain
+from soilrig.console.shell import Visit, box, card, complain
 from soilrig.control.preflight import Preflight, preflight
 from soilrig.devices import real_devices
 
@@ -73,7 +74,7 @@ class _Form:
             self._busy = ui.label(t("prepare.busy")).classes("notice info")
         self._draw()
         self._load_rig()
-        ui.timer(REFRESH_S, self._offer_start)
+        keep_updating(self._offer_start)
 
     def _offer_start(self) -> None:
         busy = bool(self._workspace.now.tests)

@@ -18,14 +18,16 @@ from soilrig.console import messages
 from soilrig.console.draft import Draft
 from soilrig.console.language import clock
 from soilrig.console.names import key_of
+from soilrig.console.pacing import keep_updating
 from soilrig.console.pages import notes
 from soilrig.console.pages.panels import Figures, Panels
 from soilrig.console.pages.plot import Plot
 from soilrig.console.pages.prepare import next_specimen_button
+from soilrig.console.pages.stopping import cost_of_stopping
 from soilrig.console.plots import charts
 from soilrig.console.plots.feed import Feed, Snapshot
 from soilrig.console.plots.views import View
-from soilrig.console.shell import REFRESH_S, Visit, box, card, redraw_on_change, simulated_badge
+from soilrig.console.shell import Visit, box, card, redraw_on_change, simulated_badge
 from soilrig.daq.live import Status
 
 _HELD = ("cell_pressure", "inner_pressure", "back_pressure", "axial_stress")
@@ -38,7 +40,7 @@ async def show(visit: Visit) -> None:
     now, latest = workspace.now, workspace.now.latest
     folder = (await run.io_bound(workspace.runs)).get(key) if key else latest
     if not key:  # a screen left on this page moves on to each new test
-        ui.timer(REFRESH_S, lambda: None if now.latest == latest else ui.navigate.reload())
+        keep_updating(lambda: None if now.latest == latest else ui.navigate.reload())
     try:
         feed = await run.io_bound(workspace.feed, folder) if folder else None
     except InputError as error:
@@ -51,7 +53,7 @@ async def show(visit: Visit) -> None:
         return
     page = _RunPage(visit, feed)
     await page.refresh()
-    ui.timer(REFRESH_S, page.refresh)
+    keep_updating(page.refresh)
 
 
 class _RunPage:
@@ -124,8 +126,8 @@ class _RunPage:
         folder, workspace = self._feed.folder, self._visit.workspace
         state = "ended" if ended else workspace.now.state_of(folder, status)
         state = "offline" if self._now.stop_reason == "unreadable" else state
-        for part in (self._status, self._panels):
-            part.classes(**{"add" if state == "offline" else "remove": "stale"})
+        for part, behind in ((self._status, False), (self._panels, self._now.behind)):
+            part.classes(**{"add" if state == "offline" or behind else "remove": "stale"})
         self._state.set_text(t.name("state", state)).classes(replace=f"badge state-{state}")
         self._captions["step"].text = f"{t('run.step')} {status.step_index} / {status.step_count}"
         facts = {
@@ -154,9 +156,10 @@ class _RunPage:
         self._valve.text = t(f"valve.{status.valve_open}".lower())
 
     def _ask_end(self) -> None:
-        cycling = self._now.status and self._now.status.phase == "loading"
-        end = partial(self._visit.send, self._feed.folder, "end_stage")
-        self._visit.confirm("end_stage" if cycling else "end_path", end)
+        status, topic = self._now.status, "end_path"
+        if status and status.phase == "loading":
+            topic = "end_loading" if cost_of_stopping(status) == "final" else "end_stage"
+        self._visit.confirm(topic, partial(self._visit.send, self._feed.folder, "end_stage"))
 
     def _change_span(self) -> None:
         self._histories.reset()

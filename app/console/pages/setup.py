@@ -14,9 +14,10 @@ from soilrig.config.events import Alarm, BMeasured, Event
 from soilrig.config.files import load_rig
 from soilrig.config.rig import AxisName, Rig
 from soilrig.console import messages
+from soilrig.console.pacing import keep_updating
 from soilrig.console.pages.fields import rig_picker
 from soilrig.console.pages.pressures import Pressures, settable_lines
-from soilrig.console.shell import REFRESH_S, Visit, box, card, redraw_on_change, simulated_badge
+from soilrig.console.shell import Visit, box, card, redraw_on_change, simulated_badge
 from soilrig.control.procedures import jogging, mounting
 from soilrig.control.qualifying.pressure_proof import PRESSURES
 from soilrig.daq.calibration import COLUMNS
@@ -58,7 +59,7 @@ class _SetupPage:
             with heading:
                 self._past = ui.label(t("setup.past")).classes("badge")
             redraw_on_change(lambda: self._log[2], partial(messages.log, t), "log")
-        ui.timer(REFRESH_S, self._refresh)
+        keep_updating(self._refresh)
 
     def _ask_to_connect(self) -> object:
         rig_file = self._picker.value

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from soilrig.analysis import geometry
 from soilrig.analysis.recording import Columns, Floats, Recording
 from soilrig.analysis.results import Results, Span, SpecimenState, Stresses, Zero
 from soilrig.analysis.signal.thinning import path_indices
-from soilrig.analysis.stress_strain import loading_series, rows
+from soilrig.analysis.stress_strain import LoadedAxis, loading_series, rows
 from soilrig.config import events as ev
 from soilrig.config.events import Event
 from soilrig.config.plan import Plan
@@ -28,6 +29,7 @@ from soilrig.daq.live import Status
 from soilrig.daq.record import Record
 from soilrig.daq.samples import HOLD_LOG_S
 from soilrig.running import notes
+from soilrig.running.documents.sources import stamp_of
 from soilrig.running.resume import prospect
 
 BUCKETS = 600  # at most, across a time history
@@ -81,7 +83,8 @@ class Trail:
         self._span = self._span or self._first_state(columns)
         results = Results(method=self._plan.method, stresses=Stresses(measured=True))
         series = loading_series(Recording(self._plan, columns), results, self._span)
-        signals = (series.strain_pct, series.stress_kPa, series.mean_effective_stress_kPa)
+        stress_kPa = series.stress_kPa + self._static_kPa(columns, self._span)
+        signals = (series.strain_pct, stress_kPa, series.mean_effective_stress_kPa)
         absent = np.full(len(series.time_s), np.nan)
         new = np.column_stack([series.time_s, *(absent if s is None else s for s in signals)])
         cycles = (new[-1, 0] - new[0, 0]) / self._period_s
@@ -95,6 +98,14 @@ class Trail:
         """The last period's points."""
         time_s = self.points[:, 0]
         return self.points[int(time_s.searchsorted(time_s.max(initial=0.0) - self._period_s)) :]
+
+    def _static_kPa(self, columns: Columns, span: Span) -> float:
+        """What the cycles are about, as the report draws them."""
+        axis, start = LoadedAxis.of(self._plan, columns, span.size), self._start
+        by_load = start.control == "load" and start.amplitude
+        amplitude_kPa = by_load * axis.factors.stress_kPa if by_load else None
+        biased = self._plan.liquefaction and axis.is_biased(span.zero, amplitude_kPa)
+        return start.zero_load * axis.factors.stress_kPa * bool(biased)
 
     def _first_state(self, columns: Columns) -> Span:
         first = {name: float(values[0]) for name, values in columns.items()}
@@ -132,6 +143,7 @@ class Snapshot:
     prospect: str | None = None  # what resuming would do
     views: tuple[View, ...] = ()
     view: View = "preparation"  # the one that suits the step
+    behind: bool = False  # the plots have not yet reached the latest sample
     k0: Tracked = field(default_factory=Tracked)
     path: Tracked = field(default_factory=Tracked)
 
@@ -160,6 +172,7 @@ class Feed:
         self._last_s = math.inf  # the latest sample's
         self._gap_s = 1.8 * max(HOLD_LOG_S, self.rig.timing.hold_tick_s)
         self._notes: tuple[list[str], list[Event]] = ([], [])
+        self._final: tuple[object, list[dict[str, Any]]] = (None, [])  # as of these results
         self._prospect: tuple[int, str | None] = (-1, None)  # as of so many events
 
     def refresh(self) -> Snapshot:
@@ -186,7 +199,7 @@ class Feed:
                 record.status(),
                 stop_reason,
                 tuple(sorted([*self._log.events(), *self._noted()], key=lambda e: e.time_s)),
-                tuple(self._cycles),
+                (*self._cycles, *(self._last_half_cycle() if stop_reason else ())),
                 histories,
                 trail,
                 latest,
@@ -194,6 +207,7 @@ class Feed:
                 self._prospect[1] if stop_reason else None,
                 tuple(self._views),
                 self._view,
+                behind=self._chunks < last,
                 **{view: track.snapshot() for view, track in self._tracks.items()},
             )
 
@@ -209,6 +223,20 @@ class Feed:
                 _extend(traces, rows(self._drawn(columns, last_s), start_s, end_s))
                 last_s = columns["time_s"][-1]
         return {name: trace.points for name, trace in traces.items()}
+
+    def _last_half_cycle(self) -> list[dict[str, Any]]:
+        """A liquefaction test stops within a cycle, and only its results have that one."""
+        if self._final[0] != (stamp := stamp_of(path := self.folder / "results.json")):
+            self._final = stamp, []
+            with suppress(OSError, ValueError):
+                results = Results.model_validate_json(path.read_bytes())
+                if (found := results.liquefaction) and results.stages and found.max_da_pct:
+                    last = {"stage": results.stages[0].stage, "cycle": found.cycles, "last": True}
+                    last |= {"da_pct": found.max_da_pct}
+                    self._final[1].append(
+                        last | {"pore_pressure_ratio": found.max_pore_pressure_ratio}
+                    )
+        return self._final[1]
 
     def _noted(self) -> list[Event]:
         """The notes that were made during the test, as events."""

@@ -5,14 +5,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import numpy as np
 from playwright.sync_api import TimeoutError as PlaywrightTimeoutError
 from playwright.sync_api import expect, sync_playwright
 
+from soilrig.console.language import Words
 from support.console.server import stop
 from support.needs import program
 
 PATIENCE_MS = 60_000
 _LIGHT = "--js-flags=--no-opt --no-maglev --single-threaded-gc"  # a page is too brief to repay them
+t = Words(os.environ.get("SOILRIG_PICTURES_IN", "en"))
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -30,7 +33,9 @@ def visits(browser, console):
     contexts, addresses, errors = [], [], []
 
     def open_page(url, locale="en-GB"):
-        contexts.append(browser.new_context(viewport={"width": 1366, "height": 700}, locale=locale))
+        contexts.append(
+            browser.new_context(viewport={"width": 1366, "height": 768 - 100}, locale=locale)
+        )
         page = contexts[-1].new_page()
         page.set_default_timeout(PATIENCE_MS)
         page.on("request", lambda request: addresses.append(request.url))
@@ -52,6 +57,10 @@ def visits(browser, console):
 
 def button(page, name):
     return page.get_by_role("button", name=name, exact=True)
+
+
+def press(page, key):
+    button(page, t(key)).locator("visible=true").last.click()
 
 
 def press_until_hidden(page, name, shown):
@@ -79,6 +88,14 @@ def fill(page, values):
 def drop(page, name, content):
     file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
     page.locator("input[type=file]").last.set_input_files(file)
+
+
+def plotted(page, x, y):
+    """The points of the live plot that has these axes."""
+    props = (each.get("props", {}) for each in page.evaluate("Object.values(mounted_app.elements)"))
+    charts = (each["options"] for each in props if "series" in each.get("options", ()))
+    [chart] = (c for c in charts if (c["xAxis"][0]["name"], c["yAxis"][0]["name"]) == (x, y))
+    return np.array(chart["series"][0]["data"])
 
 
 def picture(page, name):

@@ -83,6 +83,9 @@ def _report(visit: Visit, folder: Path, stem: str) -> None:
     with card(t("review.report")) as heading:
         if not (folder / f"{stem}.html").exists():
             ui.label(t("review.no_report")).classes("muted")
+            with heading:
+                again = partial(run.io_bound, processes.aside, jobs.make_again, folder, stem)
+                visit.button(t("review.write"), again, "description")
             _issues(t, folder, address)
             return
         with heading, box("row-of"):

@@ -15,9 +15,12 @@ from soilrig.console import archive, processes
 from soilrig.console.archive import Damaged, Listed
 from soilrig.console.language import Words
 from soilrig.console.names import key_of
+from soilrig.console.pacing import keep_updating
 from soilrig.console.shell import Visit, box, card, plain_button, simulated_badge
 from soilrig.job import write_job
-from soilrig.running.documents import revisions, verifying
+from soilrig.running.documents import manifest, revisions, verifying
+from soilrig.running.documents.sources import stamp_of
+from soilrig.running.folders import EXPORTS
 from soilrig.series import write_comparison
 
 KINDS = {"tests": "review", "series": "series", "jobs": "job"}  # each with its page
@@ -60,6 +63,19 @@ class Listing:
                 plain_button(t("review.untick")).props("dense").on_click(self._untick)
                 visit.button(t("review.series"), self._compare, "show_chart").props("dense")
                 visit.button(t("review.make_job"), self._ask_job, "menu_book").props("dense")
+        self._stamps = self._stamps_now()
+        keep_updating(self._follow)
+
+    def _stamps_now(self) -> list[object]:
+        shown = next(each[self._key] for each in self._folders.values() if self._key in each)
+        places = (manifest.FILE_NAME, revisions.FOLDER, f"{EXPORTS}/{manifest.FILE_NAME}")
+        return [len(self._visit.workspace.now.tests), *(stamp_of(shown / name) for name in places)]
+
+    async def _follow(self) -> None:
+        """The one that is shown may have been corrected, made again or issued."""
+        if self._stamps != (now := self._stamps_now()):
+            self._stamps = now
+            await self.draw()
 
     async def _from_the_first(self) -> None:
         self._page.value = 1
@@ -84,6 +100,10 @@ class Listing:
         with self._list.clear():
             address = f"/{KINDS[kind]}?q={quote(search)}&id="
             marks = {folders[k]: self._line(k, row, address) for k, row in (rows or {}).items()}
+        if find_the_shown:
+            ui.run_javascript(
+                "document.querySelector('.line.here')?.scrollIntoView({block: 'nearest'})"
+            )
         background_tasks.create(self._mark(marks, drawing))
 
     def _found(self, kind: str, search: str) -> list[str]:

@@ -16,12 +16,12 @@ from soilrig.console.draft import Draft
 from soilrig.console.entries import as_typed, number
 from soilrig.console.language import Words
 from soilrig.console.names import key_of
+from soilrig.console.pacing import keep_updating
 from soilrig.console.pages import notes
 from soilrig.console.pages.prepare import next_specimen_button
 from soilrig.console.pages.review import documents, headline
 from soilrig.console.pages.review.listing import about
 from soilrig.console.shell import (
-    REFRESH_S,
     Visit,
     box,
     card,
@@ -41,12 +41,13 @@ def show(visit: Visit, folder: Path) -> None:
             ui.label(t.message(shown.why)).classes("notice error")
             ui.label(t("review.damaged_hint")).classes("muted")
             _summary(t, folder)
-        documents.report(visit, folder, "report")
+        if (folder / "report.html").exists():
+            documents.report(visit, folder, "report")
         return
     imported = shown.stop_reason == IMPORTED
     with ui.element("section").classes("card"):
         redraw_on_change(read, partial(_heading, visit), "column-of")
-        again = partial(run.io_bound, processes.aside, jobs.report, folder, None, {})
+        again = partial(run.io_bound, processes.aside, jobs.make_again, folder, "report")
         documents.faults(visit, folder, again)
         documents.redraw_on_writing(folder / "results.json", partial(_summary, t, folder))
     if shown.stop_reason is None:
@@ -146,7 +147,7 @@ def _exports(folder: Path) -> None:
             ui.link(path.name, _export_url(folder, path)).props("download")
 
     redraw_on_change(current.copy, draw, "list")
-    ui.timer(REFRESH_S, check)
+    keep_updating(check)
 
 
 def _export_url(folder: Path, path: Path) -> str:

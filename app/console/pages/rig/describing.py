@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import groupby
 from pathlib import Path
+from statistics import mode
 from typing import Any
 
 from nicegui import run, ui
@@ -17,9 +18,10 @@ from soilrig.config.text import read_text
 from soilrig.console.bench import workers
 from soilrig.console.bench.rig_form import OUTPUTS, PORT, RigForm
 from soilrig.console.entries import Entry
+from soilrig.console.pacing import keep_updating
 from soilrig.console.pages.fields import Fields
 from soilrig.console.pages.rig.live import Live, Reading, title_of
-from soilrig.console.shell import REFRESH_S, Visit, box, card, redraw_on_change
+from soilrig.console.shell import Visit, box, card, redraw_on_change
 from soilrig.devices import real_devices
 from soilrig.drivers.links import serial_ports
 from soilrig.drivers.registry import BUILT_IN
@@ -46,7 +48,7 @@ class _Editor:
             self._discard = self.visit.button(self.t("rig.discard"), self._drop)
             self._unsaved = ui.label(self.t("rig.unsaved")).classes("badge state-waiting")
         self.redraw()
-        ui.timer(REFRESH_S, self._follow)
+        keep_updating(self._follow)
 
     def _follow(self) -> None:
         """Another page may write the file, and a practice rig's emulator gives it addresses."""
@@ -201,8 +203,8 @@ def sensors(visit: Visit, path: Path) -> None:
         if not all(re.fullmatch(PORT, port, re.ASCII) for port in ports):
             raise InputError(say("bench.port"))
         rig = editor.form.rig
-        own = next((s.port for s in rig.sensors().values() if s.device == device.value), "")
-        board = "".join(own.rpartition("/")[:2])  # so that ai8 means Dev1/ai8
+        own = (s.port for s in rig.sensors().values() if s.device == device.value)
+        board = mode(["".join(port.rpartition("/")[:2]) for port in own] or [""])  # ai8 is Dev1/ai8
         spare = [(device.value, port if "/" in port else board + port) for port in ports]
         real_devices(workers.with_spare(rig, spare))  # a wrong name must not stop the others
         bench.spare = str(path), spare

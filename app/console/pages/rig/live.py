@@ -10,7 +10,8 @@ from nicegui import run, ui
 
 from soilrig.config.rig import UNITS, Rig
 from soilrig.console.language import Words
-from soilrig.console.shell import REFRESH_S, Visit, box
+from soilrig.console.pacing import keep_updating
+from soilrig.console.shell import Visit, box
 from soilrig.daq.calibration import polynomial
 
 Raw = dict[str, tuple[float, float]]  # the mean and the noise, by `Port.label`
@@ -31,7 +32,7 @@ class Live:
             ui.label(t("rig.look_only")).classes("muted grow")
         self._error = ui.label().classes("notice error")
         self._refresh()
-        ui.timer(REFRESH_S, self._refresh)
+        keep_updating(self._refresh)
 
     @property
     def news(self) -> dict[str, Any]:

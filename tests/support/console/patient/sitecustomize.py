@@ -5,7 +5,7 @@ Otherwise its run stops for being late, which is right, but is not what the cons
 
 import sys
 
-if "run" in sys.orig_argv or "--multiprocessing-fork" in sys.orig_argv:
+if {"run", "soilrig.console.mounting", "--multiprocessing-fork"} & {*sys.orig_argv}:
     from soilrig.simulators.device import SimulatedDaq
 
     truly_late_s = SimulatedDaq._late_s
