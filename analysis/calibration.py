@@ -65,7 +65,8 @@ def _hysteresis_pct(reference: list[float], residuals: list[float]) -> float | N
 
 def read_points(path: Path, unit: str) -> list[Point]:
     """From the columns `raw` and `reference`, whose heading may name a unit to convert from."""
-    from soilrig.analysis.readers import cells, formats, names, units
+    from soilrig.analysis.readers import names, units
+    from soilrig.analysis.readers.tables import cells, formats
 
     table = formats.open_tables(path, RecordLayout())[0]
     found = [names.split_unit(heading.name) for heading in table.headings]

@@ -47,4 +47,5 @@ def _words(name: str) -> list[str]:
 
 def _is_near(typed: str, known: str, least: float) -> bool:
     shortened = len(typed) >= 3 and known.startswith(typed)
-    return shortened or difflib.SequenceMatcher(None, typed, known).ratio() >= least
+    swapped = sorted(typed) == sorted(known)
+    return shortened or swapped or difflib.SequenceMatcher(None, typed, known).ratio() >= least

@@ -2,7 +2,7 @@
 
 from soilrig.analysis.readers import units
 from soilrig.analysis.readers.mapping import PORE, ColumnMap
-from soilrig.analysis.readers.table import RawTable
+from soilrig.analysis.readers.tables.table import RawTable
 from soilrig.config.messages import at, joined, say
 from soilrig.config.methods import likely_methods, monotonic_method, staged_method
 from soilrig.config.record import QUANTITIES

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from soilrig.analysis.readers import advice
-from soilrig.analysis.readers.formats import open_tables
 from soilrig.analysis.readers.mapping import ColumnMap, guessed_by_units, map_columns
 from soilrig.analysis.readers.samples import load_samples
-from soilrig.analysis.readers.table import RawTable
+from soilrig.analysis.readers.tables.formats import open_tables
+from soilrig.analysis.readers.tables.table import RawTable
 from soilrig.analysis.recording import Floats
 from soilrig.analysis.reduction.judging.doubts import rises_in_steps
 from soilrig.analysis.signal.crossings import large_swings, staged_swings

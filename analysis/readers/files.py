@@ -11,12 +11,12 @@ import numpy as np
 import polars as pl
 
 from soilrig.analysis.readers import advice, defects, drafts
-from soilrig.analysis.readers.formats import open_tables
 from soilrig.analysis.readers.mapping import PORE, ColumnMap, map_columns
 from soilrig.analysis.readers.samples import Samples, load_samples
 from soilrig.analysis.readers.shear_columns import settle_columns
 from soilrig.analysis.readers.specimen import with_header_specimen
-from soilrig.analysis.readers.table import MAX_FILES, RawTable
+from soilrig.analysis.readers.tables.formats import open_tables
+from soilrig.analysis.readers.tables.table import MAX_FILES, RawTable
 from soilrig.analysis.readers.timing import settle_time
 from soilrig.analysis.recording import Columns, Recording, Rows
 from soilrig.analysis.signal.slices import span

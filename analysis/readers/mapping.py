@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from soilrig.analysis.geometry import initial_size
 from soilrig.analysis.readers import names, units
-from soilrig.analysis.readers.table import RawTable
+from soilrig.analysis.readers.tables.table import RawTable
 from soilrig.config.messages import at, joined, say
 from soilrig.config.methods.apparatus import Apparatus
 from soilrig.config.plan import Plan

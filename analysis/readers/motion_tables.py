@@ -7,11 +7,12 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
-from soilrig.analysis.readers import cells, clock, names, units
-from soilrig.analysis.readers.formats import blaming, open_tables
-from soilrig.analysis.readers.header import is_value
+from soilrig.analysis.readers import clock, names, units
 from soilrig.analysis.readers.mapping import written_units
-from soilrig.analysis.readers.table import RawTable
+from soilrig.analysis.readers.tables import cells
+from soilrig.analysis.readers.tables.formats import blaming, open_tables
+from soilrig.analysis.readers.tables.header import is_value
+from soilrig.analysis.readers.tables.table import RawTable
 from soilrig.analysis.recording import Floats
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say, without_folder

@@ -9,10 +9,10 @@ import numpy as np
 
 from soilrig.analysis.readers import drafts
 from soilrig.analysis.readers.files import add_time
-from soilrig.analysis.readers.formats import open_tables
 from soilrig.analysis.readers.mapping import ColumnMap, guessed_by_units, map_columns, written_units
 from soilrig.analysis.readers.samples import load_samples
 from soilrig.analysis.readers.specimen import with_header_specimen
+from soilrig.analysis.readers.tables.formats import open_tables
 from soilrig.analysis.recording import Floats
 from soilrig.analysis.signal.slices import bridged
 from soilrig.analysis.signal.thinning import peak_indices

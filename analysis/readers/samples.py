@@ -7,11 +7,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from soilrig.analysis.readers import cells, clock
-from soilrig.analysis.readers.formats import blaming
-from soilrig.analysis.readers.header import is_value
+from soilrig.analysis.readers import clock
 from soilrig.analysis.readers.mapping import ColumnMap, Mapped
-from soilrig.analysis.readers.table import RawTable
+from soilrig.analysis.readers.tables import cells
+from soilrig.analysis.readers.tables.formats import blaming
+from soilrig.analysis.readers.tables.header import is_value
+from soilrig.analysis.readers.tables.table import RawTable
 from soilrig.analysis.recording import CONTROLS, Columns
 from soilrig.config.errors import InputError
 from soilrig.config.events import PHASES

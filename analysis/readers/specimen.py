@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from soilrig.analysis.geometry import initial_size
 from soilrig.analysis.readers import units
-from soilrig.analysis.readers.table import RawTable
+from soilrig.analysis.readers.tables.table import RawTable
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan, Specimen
 

@@ -9,7 +9,7 @@ from typing import Any
 from nicegui import events, ui
 from starlette.requests import Request
 
-from soilrig.analysis.readers.table import MAX_FILES
+from soilrig.analysis.readers.tables.table import MAX_FILES
 from soilrig.commissioning.calibration import NotDriftError
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say

@@ -22,8 +22,8 @@ from soilrig.devices import build_devices
 from soilrig.drivers import clock
 from soilrig.rehearsal.model import model_of
 from soilrig.simulators.device import SimulatedDaq
-from support.air import AIR, qualified_air
 from support.emulation import emulated
+from support.ordinary import AIR, qualified_air
 from support.runs import make_rig
 from support.virtual import virtual_time
 

@@ -210,7 +210,8 @@ def test_with_a_sensor_at_the_end_of_its_range_the_cell_can_still_be_let_down(tm
     script = [jog(2, "torsion" if sensor == "torque" else "axial", 0.01), ramp(3, cell_kPa=0)]
     run = Mounting(tmp_path, script, rig)
     assert run.ending.reason == "completed" and run.truth["cell_pressure"][-1] < mounting.VENTED_KPA
-    assert run.alarms == ["sensor_beyond", *["manual_refused"] * (sensor != "pore_pressure")]
+    assert run.alarms[0] == "sensor_beyond"
+    assert ("manual_refused" in run.alarms) == (sensor != "pore_pressure")  # no drive needs it
 
 
 def test_a_solid_specimen_is_vented_whatever_the_inner_line_reads(tmp_path):

@@ -2,10 +2,11 @@
 
 import pytest
 
+from soilrig import open_test
 from soilrig.config.errors import InputError
 from soilrig.config.files import BUNDLED, load_plan
 from soilrig.control.preflight import preflight
-from soilrig.running.folders import correct, load_run
+from soilrig.running.folders import load_run
 from support.runs import cycles, make_plan, make_rig, programme, simulate
 
 
@@ -50,5 +51,5 @@ def test_an_impossible_amendment_changes_nothing(tmp_path):
     simulate(tmp_path, programme(cycles(1)))
     before = load_run(tmp_path).plan
     with pytest.raises(InputError, match=r"dry_mass_g.*grams"):
-        correct(tmp_path, {"specimen.dry_mass_g": 0.75})
+        open_test(tmp_path).correct({"specimen.dry_mass_g": 0.75})
     assert load_run(tmp_path).plan == before

@@ -5,11 +5,12 @@ from contextlib import closing, contextmanager
 import numpy as np
 import pytest
 
+from soilrig import open_test
 from soilrig.analysis.reduction import reduce
 from soilrig.config.errors import InputError
 from soilrig.daq.record import Record
 from soilrig.devices import build_devices
-from soilrig.running.folders import correct, load_run
+from soilrig.running.folders import load_run
 from soilrig.running.session import Session
 from soilrig.simulators.device import SimulatedDaq
 from support.runs import make_rig, short_plan, simulate
@@ -26,14 +27,14 @@ def folder(finished, tmp_path):
 
 
 def test_facts_known_afterwards_are_added_without_touching_the_measurements(finished, folder):
-    correct(folder, {"specimen.dry_mass_g": 700})
-    correct(folder, {"specimen.observations": "'); DROP TABLE chunks; --"})
+    open_test(folder).correct({"specimen.dry_mass_g": 700})
+    open_test(folder).correct({"specimen.observations": "'); DROP TABLE chunks; --"})
     recording = load_run(folder)
     assert recording.plan.specimen.dry_mass_g == 700
     assert recording.plan.specimen.observations == "'); DROP TABLE chunks; --"
     assert recording.checksum == finished.recording.checksum
     with pytest.raises(InputError, match="dry_mass_g"):
-        correct(folder, {"specimen.dry_mass_g": -1})
+        open_test(folder).correct({"specimen.dry_mass_g": -1})
 
 
 def test_the_checksum_notices_a_changed_sample(finished, folder):

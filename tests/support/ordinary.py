@@ -37,15 +37,39 @@ TRUTHS = {
 }
 
 
+# A triaxial rig with an air cylinder.
+AIR = {
+    "axial": {"lag_s": 0.14, "latency_s": 0.015, "gain": 0.92, "friction": 9.0, "backlash": 0.0},
+    "acquisition": {"noise_lsb": 2, "tone_Hz": 23.7, "tone_lsb": 10, "slow_noise_lsb": 3},
+    "viscosity_kPa_s": 60,
+    "ram_kPa_per_mm": 1.0,
+}
+CYLINDER = {"kind": "force", "scale": 200, "step": 0.061, "max_command": 2000, "lag_s": 0.08}
+
+
+def unqualified_air():
+    actuators = {"torsion": None, "axial": CYLINDER | {"backlash": 0.0}}
+    return make_rig(actuators=actuators, simulator=AIR, qualification=None)
+
+
 def unqualified(name):
     return make_rig(simulator=TRUTHS[name], qualification=None)
 
 
 @cache
 def qualified(name):
+    return _qualify(unqualified(name))
+
+
+@cache
+def qualified_air():
+    return _qualify(unqualified_air())
+
+
+def _qualify(rig):
     with TemporaryDirectory() as folder:
         path = Path(folder, "rig.toml")
-        path.write_text(toml_of(unqualified(name)), encoding="utf-8")
+        path.write_text(toml_of(rig), encoding="utf-8")
         update_rig(path, qualify_rig(load_rig(path), drift_s=10).entries())
         return load_rig(path)
 

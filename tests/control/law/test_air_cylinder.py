@@ -4,7 +4,7 @@ import pytest
 
 from soilrig.control.preflight import preflight
 from soilrig.rehearsal.trial import run_trial
-from support.air import CYLINDER, qualified_air, unqualified_air
+from support.ordinary import CYLINDER, qualified_air, unqualified_air
 from support.runs import make_plan, make_rig, short_plan, simulate
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from soilrig.analysis.readers.names import recognise, split_unit
-from soilrig.analysis.readers.table import HEAD_ROWS, Heading
+from soilrig.analysis.readers.tables.table import HEAD_ROWS, Heading
 from soilrig.analysis.readers.units import looks_like_unit
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from soilrig.analysis.readers.header import (
+from soilrig.analysis.readers.tables.header import (
     Header,
     Row,
     find_header,
@@ -18,7 +18,7 @@ from soilrig.analysis.readers.header import (
     preamble,
     width,
 )
-from soilrig.analysis.readers.table import HEAD_ROWS, RawTable, check_size
+from soilrig.analysis.readers.tables.table import HEAD_ROWS, RawTable, check_size
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.record import RecordLayout

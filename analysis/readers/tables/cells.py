@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from soilrig.analysis.readers.table import RawTable
+from soilrig.analysis.readers.tables.table import RawTable
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from soilrig.analysis.readers.delimited import open_text
-from soilrig.analysis.readers.table import MAX_BYTES, RawTable
-from soilrig.analysis.readers.typed import open_parquet, open_tdms
-from soilrig.analysis.readers.workbook import open_workbook
+from soilrig.analysis.readers.tables.delimited import open_text
+from soilrig.analysis.readers.tables.table import MAX_BYTES, RawTable
+from soilrig.analysis.readers.tables.typed import open_parquet, open_tdms
+from soilrig.analysis.readers.tables.workbook import open_workbook
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.record import RecordLayout

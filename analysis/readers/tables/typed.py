@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from soilrig.analysis.readers.table import Heading, RawTable, check_size
+from soilrig.analysis.readers.tables.table import Heading, RawTable, check_size
 from soilrig.config.messages import say
 
 

@@ -13,8 +13,13 @@ from typing import Any
 
 import polars as pl
 
-from soilrig.analysis.readers.header import find_header, header_notes, headings, preamble
-from soilrig.analysis.readers.table import HEAD_ROWS, MAX_WORKBOOK_BYTES, RawTable, check_size
+from soilrig.analysis.readers.tables.header import find_header, header_notes, headings, preamble
+from soilrig.analysis.readers.tables.table import (
+    HEAD_ROWS,
+    MAX_WORKBOOK_BYTES,
+    RawTable,
+    check_size,
+)
 from soilrig.config.errors import InputError
 from soilrig.config.messages import joined, say
 from soilrig.config.record import RecordLayout
