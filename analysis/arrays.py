@@ -88,10 +88,12 @@ def _extra(given: Columns) -> tuple[str, ...]:
             str(name), _NAMES, 0.9
         ):
             raise InputError(
-                say("column.unknown", name=name, mend=say("file.nearest", nearest=nearest))
+                say("column.unknown", name=name, advice=say("file.nearest", nearest=nearest))
             )
         if not isinstance(name, str):
-            raise InputError(say("column.unknown", name=name, mend=say("file.names", names=_NAMES)))
+            raise InputError(
+                say("column.unknown", name=name, advice=say("file.names", names=_NAMES))
+            )
     return others
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soilrig.analysis.recording import Columns, Floats, Recording
-from soilrig.analysis.results import Consolidation, PathResult, Results, Span
+from soilrig.analysis.results import ConsolidationResult, PathResult, Results, Span
 from soilrig.analysis.signal.slices import Slices
 from soilrig.analysis.stress_strain import rows, usable
 from soilrig.config.events import PHASES, Zeroed
@@ -76,7 +76,9 @@ class PoreWater:
         """Whether the transducer ever showed an excess with the valve open. One in the drainage
         line never does."""
         results = self._results
-        drained: list[Consolidation | Span | PathResult] = [*filter(None, [results.consolidation])]
+        drained: list[ConsolidationResult | Span | PathResult] = [
+            *filter(None, [results.consolidation])
+        ]
         drained += [stage for stage in results.stages if stage.drained]
         drained += [path for path in results.paths if path.drained]
         for span in drained:

@@ -285,7 +285,7 @@ def _joined(signals: list[Signal]) -> Signal:
 
 
 def _misfit(drive: MeasuredDrive, commands: Signal, responses: Sequence[Signal]) -> float:
-    """How well the figures foretell the cycles, from which they were not taken."""
+    """How well the figures predict the cycles, from which they were not taken."""
     tick_s = float(commands.time_s[1] - commands.time_s[0])
     known, speeds = np.array(drive.slow_speeds).T
     driven = np.interp(commands.values, known, speeds)

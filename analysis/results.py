@@ -38,7 +38,7 @@ def _keep_code(text: Any, validate: Callable[[Any], str]) -> str:
 
 Number = Annotated[float | None, BeforeValidator(_finite)]
 Sentence = Annotated[str, WrapValidator(_keep_code)]
-Status = Literal["pass", "fail", "not_checked"]
+CheckStatus = Literal["pass", "fail", "not_checked"]
 LARGE_PEAK = 0.5  # of a motion's largest: those above it must be met
 Criterion = Literal["peak", "stress-ratio", "strain"]
 Drainage = Literal["drained", "undrained", "unconsolidated"]
@@ -117,7 +117,7 @@ class K0(Result):
     max_radial_strain_pct: Number = None  # with its sign
 
 
-class Consolidation(Result):
+class ConsolidationResult(Result):
     start_s: float
     end_s: float
     volume_change_mm3: Number = None
@@ -250,7 +250,7 @@ class Span(Result):
         return self.specimen.size if self.specimen else None
 
 
-class GroundMotion(Result):
+class GroundMotionResult(Result):
     name: str
     checksum: str = ""
     points: int | None = None
@@ -277,7 +277,7 @@ class StrainCount(Result):
     reported: int | float | None = None
 
 
-class After(Result):
+class AfterCycles(Result):
     """What followed the cycles. A shear's own results are in `shears`."""
 
     step: Literal["reconsolidate", "shear"]
@@ -337,7 +337,7 @@ class Stage(Span):
     end_reason: str | None = None
     volume_change_mm3: Number = None  # by the stage and the dissipation after it
     axial_displacement_mm: Number = None
-    motion: GroundMotion | None = None
+    motion: GroundMotionResult | None = None
     state: int = 1  # counts on whenever a custom programme has changed the specimen's state
     gauge_moduli_MPa: dict[str, Number] = {}  # of the representative cycle, by each gauge
     cycles: tuple[Cycle, ...] = ()
@@ -392,7 +392,7 @@ def at_other_states(stages: Sequence[Stage]) -> list[str]:
     return [say("fit.other_states", stages=others)] if others else []
 
 
-class Shear(Span):
+class ShearResult(Span):
     """Monotonic loading, counted from the stress and the strain at its start."""
 
     tau_max_kPa: Number = None  # half the deviator stress under axial loading
@@ -490,7 +490,7 @@ class Check(Result):
     clause: str
     limit: str
     measured: Annotated[int | float | str | None, BeforeValidator(_finite)] = None
-    status: Status = "not_checked"
+    status: CheckStatus = "not_checked"
     unit: str = ""  # of `measured`
     departure: str | None = None  # the plan's reason for departing from it
 
@@ -523,7 +523,7 @@ class Results(Warned):
     stages: tuple[Stage, ...] = ()
     liquefaction: Liquefaction | None = None
     strength: Strength | None = None
-    after: After | None = None
+    after: AfterCycles | None = None
     hardin: Hardin | None = None
     verdict: Verdict | None = None
     missing: tuple[str, ...] = ()  # of the items that the standard's report must have
@@ -531,9 +531,9 @@ class Results(Warned):
     warnings: tuple[Sentence, ...] = ()
     specimen: SpecimenHistory = SpecimenHistory()
     b_values: tuple[BValue, ...] = ()
-    consolidation: Consolidation | None = None
+    consolidation: ConsolidationResult | None = None
     stresses: Stresses = Stresses()
-    shears: tuple[Shear, ...] = ()
+    shears: tuple[ShearResult, ...] = ()
     paths: tuple[PathResult, ...] = ()
     small_strain: SmallStrain | None = None
     fits: dict[str, ModelFit] = {}

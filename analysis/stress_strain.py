@@ -9,7 +9,7 @@ import numpy as np
 from soilrig.analysis import geometry
 from soilrig.analysis.geometry import Factors, Size
 from soilrig.analysis.recording import Columns, Floats, Recording
-from soilrig.analysis.results import Results, Shear, Span, Stage, Stresses, Zero
+from soilrig.analysis.results import Results, ShearResult, Span, Stage, Stresses, Zero
 from soilrig.analysis.signal.slices import bridged
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
@@ -171,7 +171,7 @@ def loading_series(
     )
     size, zero, used = span.size, span.zero, recording.plan.apparatus
     axis = LoadedAxis.of(recording.plan, columns, size, span.gauge)
-    axis = replace(axis, monotonic=isinstance(span, Shear))
+    axis = replace(axis, monotonic=isinstance(span, ShearResult))
     axial_pct = _axial_strain_pct(recording, span, columns)
     volumetric_pct = _volumetric_strain_pct(recording, span, columns) if axis.monotonic else None
     # The share of the volume that is left. The area is the volume over the height.
@@ -257,7 +257,7 @@ def _first(recording: Recording, span: Span, name: str) -> float:
 def _since_start_pct(recording: Recording, span: Span, columns: Columns, name: str) -> Floats:
     """A record's own strain may be of an earlier size. A shear's is of the size at its start."""
     first_pct = _first(recording, span, name)
-    left = max(1 - first_pct / 100, 0.01) if isinstance(span, Shear) else 1.0
+    left = max(1 - first_pct / 100, 0.01) if isinstance(span, ShearResult) else 1.0
     return np.asarray((columns[name] - first_pct) / left)
 
 

@@ -14,7 +14,7 @@ from soilrig.analysis.reduction.monotonic.curves import ShearCurves, shear_curve
 from soilrig.analysis.reduction.overlay import Overlay, overlay
 from soilrig.analysis.reduction.strength_curve import StrengthSeries
 from soilrig.analysis.report.render import publish
-from soilrig.analysis.report.several import Series, compose_series, figures
+from soilrig.analysis.report.several import AnySeries, compose_series, figures
 from soilrig.analysis.report.words import Words
 from soilrig.analysis.results import Results
 from soilrig.config.errors import InputError
@@ -29,7 +29,7 @@ from soilrig.running.documents.sources import Place, state_now
 from soilrig.running.folders import holds_test, require_no_other_test
 from soilrig.running.test import Test
 
-_Found = TypeVar("_Found", bound=Series)
+_Found = TypeVar("_Found", bound=AnySeries)
 
 
 def write_series(
@@ -65,7 +65,7 @@ def write_comparison(
 
 
 @dataclass(frozen=True)
-class Member:
+class SeriesTest:
     """What is kept of a test once its samples have been let go."""
 
     plan: Plan
@@ -100,7 +100,7 @@ class Member:
         return self.results.checksum or self.results.source
 
 
-def series_of(members: Sequence[Member]) -> Series:
+def series_of(members: Sequence[SeriesTest]) -> AnySeries:
     """Their strength, or if none is a test of strength, their modulus and damping."""
     tests = [each.results for each in members]
     if not tests or any(test.standard.series or is_monotonic(test) for test in tests):
@@ -108,7 +108,7 @@ def series_of(members: Sequence[Member]) -> Series:
     return overlay(tests)
 
 
-def stated_of(found: Series, members: Sequence[Member]) -> Stated:
+def stated_of(found: AnySeries, members: Sequence[SeriesTest]) -> Stated:
     names = ", ".join(each.stated.name for each in members)
     return Stated(name=names, values=revisions.rounded(figures.of_series(found)))
 
@@ -130,19 +130,19 @@ class Gathered:
         require_no_other_test(self._folder, self._sources)
         if language:
             Words(language)  # refuse a wrong one before any work
-        self._members, self.plan_conflicts = list[Member](), list[str]()
+        self._members, self.plan_conflicts = list[SeriesTest](), list[str]()
         self.notes: list[str] = []  # about the files that were written
         for source in self._sources:
             if saved := saved_results(source):
-                self._members.append(Member.saved(saved))
+                self._members.append(SeriesTest.saved(saved))
                 continue
             test = Test.open([source], self._plan, own_plan_first=True)
-            self._members.append(Member.of(test))
+            self._members.append(SeriesTest.of(test))
             self.plan_conflicts += filter(None, [test.plan_conflict])
             language = language or test.plan.report.language
         self._language = language or "en"
 
-    def write(self, pdf: bool = True) -> Series:
+    def write(self, pdf: bool = True) -> AnySeries:
         return self._write(series_of(self._members), pdf)
 
     def write_strength(self, pdf: bool) -> StrengthSeries | EnvelopeSeries:
@@ -172,7 +172,7 @@ class Gathered:
             manifest.note(folder, names, {**sources, **files}, series=recipe)
         return found
 
-    def _write_ags4(self, found: Series) -> list[str]:
+    def _write_ags4(self, found: AnySeries) -> list[str]:
         from soilrig.analysis.exports.ags import write_series_ags4
 
         path, tests = self._folder / "series.ags", [each.results for each in self._members]

@@ -145,8 +145,8 @@ def conduct(
         try:
             (test := Test.open([session.folder])).write_report()
         except (InputError, OSError) as error:
-            mend = say("terminal.samples_kept", folder=session.folder)
-            lines = [say("terminal.no_report", error=error), mend, ending.detail]
+            advice = say("terminal.samples_kept", folder=session.folder)
+            lines = [say("terminal.no_report", error=error), advice, ending.detail]
             raise NoReport(joined(lines, "lines")) from error
     return ending, test
 

@@ -49,8 +49,8 @@ def require_details(plan: Plan, keys: Iterable[str]) -> None:
             raise InputError(say("correct.only_monotonic", key=key))
         same = [detail for detail in details if detail.endswith(f".{key}")]
         nearest = same[0] if same else nearest_quantity(key, details, cutoff=0.8)
-        mend = say("file.nearest", nearest=nearest) if nearest else say("correct.tables")
-        raise InputError(say("correct.unknown", key=key, mend=mend))
+        advice = say("file.nearest", nearest=nearest) if nearest else say("correct.tables")
+        raise InputError(say("correct.unknown", key=key, advice=advice))
 
 
 def amendment(changes: Mapping[str, Detail], reason: str = "", by: str = "") -> dict[str, Any]:

@@ -2,4 +2,4 @@
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the place, the cause and the mend."""
+    """Bad input. The message says where it is, what is wrong and how to fix it."""

@@ -66,7 +66,7 @@ def parse_toml(text: str, path: object) -> dict[str, Any]:
     try:
         return _shallow(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        message = say("file.not_toml", path=path, error=error, mend=_mend(text, error))
+        message = say("file.not_toml", path=path, error=error, advice=_advice(text, error))
         raise InputError(message) from error
     except (RecursionError, ValueError):  # such as a number with thousands of digits
         raise InputError(say("file.outlandish", path=path)) from None
@@ -83,7 +83,7 @@ def _shallow(tables: dict[str, Any]) -> dict[str, Any]:
     return tables
 
 
-def _mend(text: str, error: tomllib.TOMLDecodeError) -> str:
+def _advice(text: str, error: tomllib.TOMLDecodeError) -> str:
     """Names what an input method or a word processor typed, since it looks right on screen."""
     if place := re.search(r"line (\d+), column (\d+)", str(error)):
         line = text.split("\n")[int(place[1]) - 1]

@@ -20,8 +20,8 @@ from soilrig.config.rig import Rig
 from soilrig.config.steps import (
     Action,
     Control,
+    PlanStep,
     StageControl,
-    Step,
     Undrained,
     Waveform,
     loading_kind,
@@ -289,7 +289,7 @@ class Plan(Table):
     prepared: Prepared | None = None
     loading: Loading = Loading()
     after: After | None = None
-    steps: tuple[Step, ...] = ()
+    steps: tuple[PlanStep, ...] = ()
     departures: dict[Departure, Annotated[str, Field(min_length=1)]] = {}
     report: Report = Report()
     record: RecordLayout = RecordLayout()

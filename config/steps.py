@@ -15,7 +15,7 @@ Control = Literal["load", "displacement"]
 StageControl = Literal[Control, "auto"]  # load, for as long as a constant load fixes the strain
 Waveform = Literal["sine", "triangle"]
 _USUAL_KPA_PER_PCT = 500.0
-Values = dict[str, Annotated[float, Field(ge=-1e9, le=1e9)]]
+QuantityValues = dict[str, Annotated[float, Field(ge=-1e9, le=1e9)]]
 
 
 def unknown_quantity(name: str, known: Collection[str]) -> str:
@@ -30,11 +30,11 @@ class Timed(Table):
     That may be an extra sensor's column, so its names are checked against the rig.
     """
 
-    until: Values = {}
+    until: QuantityValues = {}
 
     @field_validator("until")
     @classmethod
-    def _known_ends(cls, until: Values) -> Values:
+    def _known_ends(cls, until: QuantityValues) -> QuantityValues:
         for name in SIZES:
             if not 0 < until.get(name, 1) < 100:
                 raise ValueError(say("plan.until_size", name=name))
@@ -49,8 +49,8 @@ class StressPath(Timed):
     """
 
     type: Literal["path"] = "path"
-    to: Values = {}
-    by: Values = {}
+    to: QuantityValues = {}
+    by: QuantityValues = {}
     hold: tuple[str, ...] = ()
     duration_s: Positive | None = None
     rate_pct_per_min: Positive | None = None
@@ -280,7 +280,7 @@ def keys_of_other_kinds(kind: type[Undrained]) -> set[str]:
 
 # Those that a plan file may list.
 Action = Ramp | Hold | SetValve | Cycles | Rest | Shear | StressPath | Reconsolidate
-Step = Annotated[Action | Repeat, Field(discriminator="type")]
+PlanStep = Annotated[Action | Repeat, Field(discriminator="type")]
 _MOST_STEPS = 10_000
 
 

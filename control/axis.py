@@ -12,7 +12,7 @@ from soilrig.control.safety.guard import Guard
 from soilrig.control.servo.base import AxisFacts, Noise, Servo, STIFFEST_MPa
 from soilrig.control.setpoints import Follow, Load, Position, Push, Target
 from soilrig.daq.calibration import COLUMNS, HANDOVER
-from soilrig.drivers.roles import Actuator
+from soilrig.drivers.roles import ActuatorOutput
 
 _OWN_COLUMNS = ("rotation", "axial_displacement")  # each holds the best of its axis's sensors
 _USABLE = 0.95  # of a sensor's range
@@ -106,7 +106,7 @@ class Axis:
         self,
         name: AxisName,
         sensors: AxisSensors,
-        actuator: Actuator,
+        actuator: ActuatorOutput,
         facts: AxisFacts,
         servo: Servo,
         readings: Mapping[str, float],

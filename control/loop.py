@@ -30,11 +30,11 @@ from soilrig.control.ticker import Ticker
 from soilrig.daq.acquisition import Acquisition
 from soilrig.daq.calibration import Calibration
 from soilrig.daq.cleaning.cleaner import Cleaner, level_of
-from soilrig.daq.cleaning.tone import Tone
+from soilrig.daq.cleaning.tone import ToneFilter
 from soilrig.daq.conditioning import channel_delays_s
 from soilrig.daq.live import Status
 from soilrig.daq.samples import Chunk, Chunker, Segment, Tag
-from soilrig.drivers.roles import Actuator, PressureController, Valve
+from soilrig.drivers.roles import ActuatorOutput, PressureController, ValveOutput
 
 ServoFactory = Callable[[AxisFacts], Servo]
 Publish = Callable[[Chunk | Event | Status], None]
@@ -69,9 +69,9 @@ class Takeover:
 
     segment: Segment
     quiet: NDArray[np.float64]  # the first samples
-    actuators: Mapping[AxisName, Actuator]
+    actuators: Mapping[AxisName, ActuatorOutput]
     controllers: Mapping[str, PressureController]
-    valve: Valve | None
+    valve: ValveOutput | None
     start_s: float = 0.0
     last_commands: Mapping[str, float] = field(default_factory=dict)
     trims_kPa: Mapping[str, float] = field(default_factory=dict)
@@ -108,7 +108,10 @@ class Loop:
 
         self.delays_s = channel_delays_s(rig, found.segment)
         self.calibration = Calibration(rig, found.segment.channels, found.segment.tare)
-        steps, tone = self.calibration.raw_resolutions(), Tone.qualified(rig, self.calibration)
+        steps, tone = (
+            self.calibration.raw_resolutions(),
+            ToneFilter.qualified(rig, self.calibration),
+        )
         self._cleaner = Cleaner(found.quiet, self._rate_Hz, steps, tone)
         self._noise_revision, self._steered = 0, len(self.calibration.channels)
         self._block = np.full((len(found.segment.channels), 1), np.nan)  # the latest, whole

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from soilrig.config.events import HeldStresses
 from soilrig.config.steps import Control
-from soilrig.control.waves import Reference
+from soilrig.control.waves import LoadHistory
 
 
 class Load(NamedTuple):
@@ -20,7 +20,7 @@ class Position(NamedTuple):
 
 
 class Follow(NamedTuple):
-    wave: Reference
+    wave: LoadHistory
     control: Control
     origin_s: float  # when the wave's own time is zero
 

@@ -64,4 +64,4 @@ class Irregular:
         return self.centre + self.amplitude * self.course.value(time_s)
 
 
-Reference = Wave | Irregular
+LoadHistory = Wave | Irregular

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from soilrig.config.rig import Rig
 from soilrig.daq.calibration import Calibration
-from soilrig.daq.cleaning.interference import Block, Removed, clean
-from soilrig.daq.cleaning.tone import Tone
+from soilrig.daq.cleaning.interference import RawSamples, Removed, clean
+from soilrig.daq.cleaning.tone import ToneFilter
 from soilrig.daq.samples import Chunk, Segment, Tag
 
 Columns = dict[str, NDArray[Any]]
@@ -40,7 +40,7 @@ class Conditioner:
         self._waiting: Columns = {}
         self._removed = removed or Removed()
         self._resolutions = self._calibration.raw_resolutions()
-        self._tone = Tone.qualified(rig, self._calibration)
+        self._tone = ToneFilter.qualified(rig, self._calibration)
 
     def feed(self, chunks: Sequence[Chunk], last: bool = False) -> Columns:
         """Samples whose latest channel has not yet arrived wait for the next call, or `last`."""
@@ -72,7 +72,7 @@ class Conditioner:
         cleaned = clean(raw, chunk.step_s, self._resolutions, self._removed, silence)
         return replace(chunk, raw=np.vstack([cleaned, extra]) if len(extra) else cleaned)
 
-    def _silence(self, tone: Tone, chunk: Chunk, samples: Block) -> None:
+    def _silence(self, tone: ToneFilter, chunk: Chunk, samples: RawSamples) -> None:
         count = samples.shape[1]
         tone.follow(samples, chunk.start_s, chunk.step_s)
         if (wave := tone.wave(count, chunk.start_s, chunk.step_s)) is not None:

@@ -24,7 +24,7 @@ _SHOWN = 200  # characters of a value
 
 
 @dataclass
-class Outcome:
+class Replayed:
     """One device's. It is played up to its first difference."""
 
     calls: int = 0
@@ -68,18 +68,18 @@ class _Player:
         return answer
 
 
-def replay(path: Path) -> dict[str, Outcome]:
+def replay(path: Path) -> dict[str, Replayed]:
     """Touches no hardware: a driver that cannot be given a player is never opened."""
     entries = _entries(path)
     rig = validate(Rig, next(entries)["rig"], str(path))
-    outcomes = {name: Outcome(playable=False) for name in rig.devices}
+    outcomes = {name: Replayed(playable=False) for name in rig.devices}
     devices = {
         n: create_device(n, rig) for n, entry in rig.devices.items() if entry.driver != "sim"
     }
     player = _Player()
     for name, device in devices.items():
 
-        def take(_: object, outcome: Outcome = outcomes[name]) -> _Player:
+        def take(_: object, outcome: Replayed = outcomes[name]) -> _Player:
             outcome.playable = True
             return player
 

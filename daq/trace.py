@@ -16,7 +16,7 @@ import numpy as np
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.rig import Rig
-from soilrig.daq.trace_format import FORMAT, Encoder
+from soilrig.daq.trace_format import FORMAT, TraceEncoder
 from soilrig.drivers import clock
 from soilrig.drivers.device import Device
 
@@ -38,7 +38,7 @@ def tracing(path: Path | None, rig: Rig, devices: Mapping[str, Device]) -> Itera
         yield
         return
     with _create(path) as file:
-        writer = _Writer(file, Encoder(rig))
+        writer = _Writer(file, TraceEncoder(rig))
         for device in devices.values():
             _Tracer(device, writer)
         try:
@@ -65,7 +65,7 @@ class _Writer:
     It works on a thread of its own, and nothing that goes wrong with it reaches the test.
     """
 
-    def __init__(self, file: BinaryIO, encoder: Encoder) -> None:
+    def __init__(self, file: BinaryIO, encoder: TraceEncoder) -> None:
         self.zero_s = clock.now_s()
         self._file, self._encoder = file, encoder
         self._waiting: deque[Call] = deque(maxlen=_MAX_WAITING)

@@ -19,7 +19,7 @@ _SHORTEST_SECRET = 3  # hiding a shorter text would spoil every other
 _ERRORS: tuple[type[Exception], ...] = (CallError, TimeoutError, OSError, ValueError)
 
 
-class Encoder:
+class TraceEncoder:
     """Turns values into JSON's own, without the credentials of a rig's device options."""
 
     def __init__(self, rig: Rig) -> None:

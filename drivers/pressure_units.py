@@ -31,9 +31,9 @@ _TRIM = 0.1  # a calibration may move a scale by this share, but not into anothe
 
 
 def mismatch(device: Device, port: str, unit: str, absolute: bool | None) -> str:
-    """What is wrong and how to mend it, or "". An unknown unit or reference is not judged."""
+    """What is wrong and how to fix it, or "". An unknown unit or reference is not judged."""
     kPa_per_unit = KPA_PER_UNIT.get(unit.upper())
-    mends = []
+    fixes = []
     for form, place, offset_kPa, scale in _claims(device, port):
         true_offset_kPa, true_scale = offset_kPa, scale
         if kPa_per_unit and abs(scale / kPa_per_unit - 1) > _TRIM:
@@ -41,12 +41,12 @@ def mismatch(device: Device, port: str, unit: str, absolute: bool | None) -> str
         if absolute is not None and absolute != (offset_kPa < -ATMOSPHERE_KPA / 2):
             true_offset_kPa = -ATMOSPHERE_KPA if absolute else 0
         if (true_offset_kPa, true_scale) != (offset_kPa, scale):
-            mends.append(say(form, place=place, offset=true_offset_kPa, scale=true_scale))
-    if not mends:
+            fixes.append(say(form, place=place, offset=true_offset_kPa, scale=true_scale))
+    if not fixes:
         return ""
     if absolute is not None:
         unit = say("serial.absolute" if absolute else "serial.gauge", unit=unit)
-    return say("serial.other_unit", port=port, unit=unit, mends=joined(mends, "and"))
+    return say("serial.other_unit", port=port, unit=unit, advice=joined(fixes, "and"))
 
 
 def _claims(device: Device, port: str) -> Iterator[tuple[str, str, float, float]]:

@@ -34,12 +34,12 @@ def create_device(name: str, rig: Rig) -> ClockedDevice | PolledDevice:
     known |= {key: EntryPoint(key, target, GROUP) for key, target in BUILT_IN.items()}
     if driver not in known:
         nearest = difflib.get_close_matches(driver.lower(), known, n=1)
-        mend = (
+        advice = (
             say("file.nearest", nearest=nearest[0])
             if nearest
             else say("device.install", names=sorted(known))
         )
-        raise InputError(say("device.no_driver", place=place, driver=driver, mend=mend))
+        raise InputError(say("device.no_driver", place=place, driver=driver, advice=advice))
     try:
         kind = known[driver].load()
     except (ImportError, AttributeError) as error:

@@ -20,7 +20,7 @@ def _found(config: rig.Output, ports: Ports) -> float | None:
     return None if raw is None else config.offset + config.scale * raw
 
 
-class Actuator:
+class ActuatorOutput:
     def __init__(self, config: rig.Actuator, ports: Ports) -> None:
         self.config = config
         self._ports = ports
@@ -54,7 +54,7 @@ class PressureController:
         self._ports.set(config, (pressure_kPa - config.offset) / config.scale)
 
 
-class Valve:
+class ValveOutput:
     def __init__(self, config: rig.Valve, ports: Ports) -> None:
         self.config = config
         self._ports = ports

@@ -25,12 +25,14 @@ def read_options(device: Device, model: type[Options]) -> Options:
 def check_ports(device: Device, side: str, used: Iterable[str], known: Collection[str]) -> None:
     for port in used:
         if port not in known:
-            mend = (
+            advice = (
                 say("device.ports", side=side, names=known)
                 if known
                 else say("device.no_ports", side=side)
             )
-            message = say("device.no_port", place=place(device), side=side, port=port, mend=mend)
+            message = say(
+                "device.no_port", place=place(device), side=side, port=port, advice=advice
+            )
             raise InputError(message)
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from soilrig.config.simulator import Acquisition
-from soilrig.simulators.sensors import Sensor
+from soilrig.config.simulator import AcquisitionTruth
+from soilrig.simulators.sensors import SimulatedSensor
 
 _HARMONICS = {1: 1.0, 2: 0.1, 3: 0.3, 5: 0.15, 7: 0.05}  # of the mains, by share of the fundamental
 _SLOW_KNOTS_HZ = 16.0  # so slow noise lies below 8 Hz
@@ -16,7 +16,9 @@ _WANDER_S = 3600.0
 
 
 class Disturbance:
-    def __init__(self, sensors: Sequence[Sensor], truth: Acquisition, rate_Hz: float) -> None:
+    def __init__(
+        self, sensors: Sequence[SimulatedSensor], truth: AcquisitionTruth, rate_Hz: float
+    ) -> None:
         self._sensors, self._truth, self._rate_Hz = sensors, truth, rate_Hz
         waves = {
             truth.mains_Hz * order: [share * sensor.hum for sensor in sensors]

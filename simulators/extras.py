@@ -11,18 +11,17 @@ from numpy.typing import NDArray
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.rig import UNITS, Channel, Extra, Rig
-from soilrig.config.simulator import Extra as Truth
-from soilrig.config.simulator import Simulator
-from soilrig.simulators.sensors import Sensor, raw_of
+from soilrig.config.simulator import ExtraTruth, Simulator
+from soilrig.simulators.sensors import SimulatedSensor, raw_of
 
 _USUAL = 20.0  # a room's temperature
 _WIDE = 1e4  # the range of a sensor that declares none
 _STEP_V = 3e-4  # of 16 bits over ±10 V
 
 
-class ExtraSensor(Sensor):
+class ExtraSensor(SimulatedSensor):
     def __init__(self, name: str, extra: Extra, settings: Simulator, seed: int) -> None:
-        self.truth = truth = settings.extra.get(name, Truth())
+        self.truth = truth = settings.extra.get(name, ExtraTruth())
         if truth.follows and truth.follows not in UNITS:
             raise InputError(say("sim.follows", name=name, given=truth.follows, names=UNITS))
         widest = _WIDE * max(1, abs(truth.value or 0))

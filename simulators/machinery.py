@@ -12,7 +12,7 @@ from soilrig.simulators.lags import SecondOrder
 _RIPPLES_A_TURN = 200
 
 
-class Drive:
+class SimulatedDrive:
     """Motor and gears, then backlash, then the output shaft, then its spring, then the cap.
 
     It is disabled, and braked, until it is first commanded.
@@ -20,7 +20,7 @@ class Drive:
 
     def __init__(
         self,
-        truth: settings.Drive,
+        truth: settings.DriveTruth,
         actuator: Actuator | None,
         load: float,
         seed: str = "",
@@ -153,7 +153,7 @@ class Drive:
         return truth.gain * command + offset
 
 
-class Regulator:
+class SimulatedRegulator:
     """Starts settled at `kPa`, as an operator would leave it by the gauge."""
 
     def __init__(self, truth: settings.Regulators, sign: float, kPa: float) -> None:

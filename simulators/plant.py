@@ -11,11 +11,11 @@ from soilrig.config.plan import Plan
 from soilrig.config.rig import LOCAL_GAUGES, ChannelName, Rig
 from soilrig.config.simulator import DriveFault, Fault, Regulators, SensorFault, Simulator
 from soilrig.simulators.extras import extra_sensors, require_known
-from soilrig.simulators.machinery import Drive, Regulator
+from soilrig.simulators.machinery import SimulatedDrive, SimulatedRegulator
 from soilrig.simulators.sensors import Sensors
 from soilrig.simulators.shadow import measured_pressures
 from soilrig.simulators.soils import SoilLike, make_soil
-from soilrig.simulators.specimen import Specimen
+from soilrig.simulators.specimen import SimulatedSpecimen
 
 CHANNELS: tuple[str, ...] = get_args(ChannelName)
 _TORQUE, _FORCE, _PORE, _EFFECTIVE = map(
@@ -38,7 +38,7 @@ class Plant:
         self.rig = rig
         self.settings = truth = rig.simulator or Simulator()
         soil = truth.soil if soil is None or soil == "" else soil
-        self.specimen = specimen = Specimen(
+        self.specimen = specimen = SimulatedSpecimen(
             plan, make_soil(soil, plan, truth), truth.viscosity_kPa_s
         )
         self.time_s = 0.0
@@ -57,7 +57,7 @@ class Plant:
         own = dict.fromkeys(map(str, rig.pressures), truth.regulators)
         own |= dict.fromkeys(measured_pressures(rig), _AS_MEASURED)
         self.regulators = {
-            name: Regulator(own.get(name, _BY_HAND), sign, kPa)
+            name: SimulatedRegulator(own.get(name, _BY_HAND), sign, kPa)
             for name, sign, kPa in (
                 ("cell", 1, specimen.lateral_kPa),
                 ("inner", -1, specimen.lateral_kPa),
@@ -73,8 +73,10 @@ class Plant:
             for name, share in zip(LOCAL_GAUGES, _TILT, strict=True)
         ]
         self.drives = {
-            "torsion": Drive(truth.torsion, rig.actuators.get("torsion"), 0.0, f"{seed} torsion"),
-            "axial": Drive(
+            "torsion": SimulatedDrive(
+                truth.torsion, rig.actuators.get("torsion"), 0.0, f"{seed} torsion"
+            ),
+            "axial": SimulatedDrive(
                 truth.axial, rig.actuators.get("axial"), self._piston_N(), f"{seed} axial", bedding
             ),
         }

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from soilrig.config.rig import UNITS, Channel, Rig
-from soilrig.config.rig import Sensor as Declared
-from soilrig.config.simulator import Sensor as SensorTruth
-from soilrig.config.simulator import SensorFault, Simulator
+from soilrig.config.rig import UNITS, Channel, Rig, Sensor
+from soilrig.config.simulator import SensorFault, SensorTruth, Simulator
 from soilrig.simulators.lags import SecondOrder
 
 # A calibration's constant beyond this many volts is a live zero (4-20 mA), not a trimmed offset.
@@ -18,7 +16,7 @@ _BUTTERWORTH = math.sqrt(0.5)
 _LOADS_AND_MOVEMENTS = ("Nm", "N", "rad", "mm")
 
 
-def raw_of(sensor: Declared, values: Any) -> Any:
+def raw_of(sensor: Sensor, values: Any) -> Any:
     """Invert a calibration that is nearly a straight line."""
     constant, slope, *curvature = sensor.coefficients
     raw = (values - constant) / (slope or 1.0)
@@ -27,7 +25,7 @@ def raw_of(sensor: Declared, values: Any) -> Any:
     return raw
 
 
-class Sensor:
+class SimulatedSensor:
     """Raw values are called volts, though a digital instrument's are in its own unit."""
 
     def __init__(self, name: str, channel: Channel, truth: Simulator, seed: int) -> None:
@@ -103,12 +101,12 @@ class Sensor:
                 self.delay_s += fault.size or 0.0
 
 
-class Sensors(dict[str, Sensor]):
+class Sensors(dict[str, SimulatedSensor]):
     """By channel name. `revision` counts changes, so that a sampler knows when to look again."""
 
     def __init__(self, rig: Rig, truth: Simulator, seed: int) -> None:
         super().__init__(
-            {n: Sensor(n, channel, truth, seed) for n, channel in rig.channels.items()}
+            {n: SimulatedSensor(n, channel, truth, seed) for n, channel in rig.channels.items()}
         )
         self.revision = 0
 

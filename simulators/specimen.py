@@ -22,7 +22,7 @@ _DISSOLVING_S = 50.0
 _STRIPS_YIELD_STRAIN = 0.02
 
 
-class Specimen:
+class SimulatedSpecimen:
     """Compression and loss of volume are positive."""
 
     def __init__(self, plan: Plan, soil: Uncoupled | Coupled, viscosity_kPa_s: float = 0.0) -> None:
@@ -255,7 +255,7 @@ class Specimen:
     def _add_wrapping(self, height_share: float) -> None:
         """The membrane is an elastic tube, and the filter strips yield at their full load.
 
-        Both follow the change of shape, so equal shrinkage every way leaves them slack.
+        Both follow the change of shape, so equal shrinkage every way leaves them unloaded.
         """
         squat = 1 - height_share / max(1 - self.volume_strain, 0.1) ** (1 / 3)
         used = self._strips_used + (squat - self._squat) / _STRIPS_YIELD_STRAIN

@@ -1,6 +1,6 @@
 """Which checks there are, and how one is written down under its standard's clause."""
 
-from soilrig.analysis.results import Check, Status
+from soilrig.analysis.results import Check, CheckStatus
 from soilrig.config.plan import Plan
 
 # In the order of the results. A standard gives the clause of each one that it has.
@@ -66,7 +66,7 @@ def judged(
     if clause is None:
         return None
     unknown = measured is None or met is None or measured != measured  # the last is NaN
-    status: Status = "not_checked" if unknown else "pass" if met else "fail"
+    status: CheckStatus = "not_checked" if unknown else "pass" if met else "fail"
     reasons = {str(key): reason for key, reason in plan.departures.items()}
     return Check(
         id=check_id,

@@ -13,7 +13,7 @@ LAST_DECIMAL = 1e-6  # the programs write six
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
-Row = tuple[float, float, float]  # the constant, the slope and the square term
+Coefficients = tuple[float, float, float]  # the constant, the slope and the square term
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ PROGRAMS = {
 OLD_LAYOUT_ROWS = 64
 
 
-def read_cal(path: Path) -> list[Row]:
+def read_cal(path: Path) -> list[Coefficients]:
     """A count, then for each row its number and a, b and c of a·x² + b·x + c."""
     numbered = enumerate(read_text(path).split("\n"), 1)
     lines = [(number, line.split()) for number, line in numbered if line.strip()]
@@ -82,7 +82,7 @@ def read_cal(path: Path) -> list[Row]:
     return rows
 
 
-def _row(place: str, index: int, cells: list[str]) -> Row:
+def _row(place: str, index: int, cells: list[str]) -> Coefficients:
     if len(cells) != 4:
         raise InputError(say("cal.bad_row", place=place, text=" ".join(cells)[:60]))
     for cell in cells:

@@ -244,8 +244,8 @@ def _why_not_found(table: RawTable, column: str | int, found: list[int]) -> str:
     if isinstance(column, int):
         return say("column.too_few", count=len(table.headings))
     nearest = nearest_quantity(column, [h.name for h in table.headings])
-    mend = say("column.nearest", nearest=nearest) if nearest else ""
-    return joined([say("column.absent", column=column), mend], "sentences")
+    advice = say("column.nearest", nearest=nearest) if nearest else ""
+    return joined([say("column.absent", column=column), advice], "sentences")
 
 
 def _why_no_unit(table: RawTable, channel: Mapped) -> str:

@@ -11,7 +11,7 @@ from soilrig.analysis.recording import Columns, Floats
 from soilrig.analysis.results import Cycle, HalfCycle, Zero
 from soilrig.analysis.rounding import digits_for
 from soilrig.analysis.signal.halves import Halves
-from soilrig.analysis.signal.noise import Rest, SlowNoise, slow_noise
+from soilrig.analysis.signal.noise import AtRest, SlowNoise, slow_noise
 from soilrig.analysis.signal.peaks import Peaks, peaks
 from soilrig.analysis.signal.secant import secants
 from soilrig.analysis.signal.slices import Indices, Slices, Summed, extremes, span
@@ -39,7 +39,7 @@ class CycleMeter:
     zero: Zero
     confining_kPa: float | None
     one_way: bool = False
-    rest: Rest | None = None
+    rest: AtRest | None = None
 
     def after_rest(self, columns: Columns, start: int) -> "CycleMeter":
         """Knowing its signals just before this row, which bound their slow noise."""
@@ -47,7 +47,7 @@ class CycleMeter:
         if position is None or position not in columns:
             return self
         rows = slice(time_s.searchsorted(time_s[start] - _REST_S - 1e-7), start)
-        return replace(self, rest=Rest(columns[load][rows], columns[position][rows]))
+        return replace(self, rest=AtRest(columns[load][rows], columns[position][rows]))
 
     def measure(self, columns: Columns, halves: Halves) -> tuple[list[HalfCycle], list[Cycle]]:
         """A cycle's result rests on its own samples and the cycle before, and on `rest`."""

@@ -23,10 +23,10 @@ from soilrig.analysis.reduction.programmes import REDUCERS
 from soilrig.analysis.reduction.run_stages import FoundStage
 from soilrig.analysis.reduction.specimen_state import Readings, Sizer
 from soilrig.analysis.results import (
-    Consolidation,
-    GroundMotion,
+    ConsolidationResult,
+    GroundMotionResult,
     Results,
-    Shear,
+    ShearResult,
     SpecimenHistory,
     Stage,
     until,
@@ -252,7 +252,7 @@ class _Reduction:
             drained=asked.drained,
             gauge=gauge,
             gauge_moduli_MPa=meter.moduli_MPa(),
-            motion=GroundMotion(**asked.motion) if asked.motion else None,
+            motion=GroundMotionResult(**asked.motion) if asked.motion else None,
             one_way=asked.one_way,
             unequal=asked.unequal,
             target=asked.target if asked.amplitude is None else asked.amplitude * factor,
@@ -262,12 +262,12 @@ class _Reduction:
             **_moved(loading.before, after),
         )
 
-    def _shear(self, rows: slice) -> Shear:
+    def _shear(self, rows: slice) -> ShearResult:
         before, time_s = self._at_start(rows.start), self._columns["time_s"][rows]
         size = self._sizer.size(before)
         zero = specimen_state.zero_of(LoadedAxis.of(self._plan, self._columns, size), before)
         state = self._sizer.state(size)
-        return Shear(start_s=time_s[0], end_s=time_s[-1], zero=zero, specimen=state)
+        return ShearResult(start_s=time_s[0], end_s=time_s[-1], zero=zero, specimen=state)
 
     def _history(self) -> SpecimenHistory:
         specimen, sizer = self._plan.specimen, self._sizer
@@ -288,12 +288,12 @@ class _Reduction:
             after_consolidation=sizer.state(after),
         )
 
-    def _consolidation(self) -> Consolidation | None:
+    def _consolidation(self) -> ConsolidationResult | None:
         if not (parts := self._in_phase("consolidation")):
             return None
         start, stop, time_s = parts[0].start, parts[-1].stop, self._columns["time_s"]
         endings = facts_of(self._recording.events, ConsolidationEnd)
-        return Consolidation(
+        return ConsolidationResult(
             start_s=time_s[start],
             end_s=time_s[stop - 1],
             **vars(endings[-1])

@@ -2,7 +2,7 @@
 
 from soilrig.analysis import geometry
 from soilrig.analysis.reduction.specimen_state import Sizer
-from soilrig.analysis.results import BValue, Consolidation, Origin, Results
+from soilrig.analysis.results import BValue, ConsolidationResult, Origin, Results
 from soilrig.config.plan import Plan
 
 
@@ -27,7 +27,7 @@ def with_preparation(plan: Plan, results: Results, sizer: Sizer) -> Results:
     results = results.updated(b_values=sorted(b_values.values(), key=lambda b: b.when == "after"))
     if results.consolidation or not given.consolidated:
         return results
-    consolidation = Consolidation(
+    consolidation = ConsolidationResult(
         start_s=-(given.consolidation_s or 0.0),
         end_s=0.0,
         volume_change_mm3=given.volume_change_mm3,

@@ -15,7 +15,7 @@ from soilrig.analysis.reduction.one_stage import OneStageSplitter
 from soilrig.analysis.reduction.record_stages import Splitter
 from soilrig.analysis.reduction.reloading import counted_stages
 from soilrig.analysis.reduction.run_stages import in_phase
-from soilrig.analysis.results import After, Liquefaction, Results, Stage
+from soilrig.analysis.results import AfterCycles, Liquefaction, Results, Stage
 from soilrig.analysis.stress_strain import LoadedAxis, is_own, loading_series, usable
 from soilrig.config.methods.programmes import ProgrammeName
 
@@ -58,12 +58,12 @@ def _counted(recording: Recording, results: Results, _: _Curves) -> _Fields:
     return {"liquefaction": found, "after": _after(recording, stage, found)}
 
 
-def _after(recording: Recording, stage: Stage, found: Liquefaction) -> After | None:
+def _after(recording: Recording, stage: Stage, found: Liquefaction) -> AfterCycles | None:
     plan, columns = recording.plan, usable(recording)
     if plan.after is None:
         return None
     largest = found.max_strain_pct and plan.apparatus.shear_per_strain * abs(found.max_strain_pct)
-    after = After(step=plan.after.step, max_shear_strain_pct=largest)
+    after = AfterCycles(step=plan.after.step, max_shear_strain_pct=largest)
     whole = recording.stop_reason not in ("fault", "interrupted")
     drained = whole and in_phase(columns, "dissipation")
     if drained and stage.specimen and stage.volume_change_mm3 is not None:

@@ -22,7 +22,7 @@ from soilrig.config.events import (
 )
 from soilrig.config.steps import Control
 
-_SLACK_S = 1e-6
+_ROUNDING_S = 1e-6
 _LIMITS = ("stress_kPa", "strain_pct")
 
 
@@ -70,7 +70,10 @@ def in_phase(columns: Columns, phase: str) -> list[slice]:
 def _timed_halves(time_s: Floats, spans: Sequence[HalfCycleEnd]) -> Halves:
     """As far as there are samples."""
     start_s, end_s = np.array([(span.start_s, span.end_s) for span in spans]).T
-    start, stop = time_s.searchsorted(start_s - _SLACK_S), time_s.searchsorted(end_s - _SLACK_S)
+    start, stop = (
+        time_s.searchsorted(start_s - _ROUNDING_S),
+        time_s.searchsorted(end_s - _ROUNDING_S),
+    )
     complete = np.array([span.complete for span in spans], bool)
     # A process that was killed may have logged more than it stored.
     complete &= time_s[np.maximum(stop - 1, 0)] > end_s - 0.1 * (end_s - start_s)
@@ -90,7 +93,7 @@ def from_events(columns: Columns, events: Sequence[Event]) -> Iterator[FoundStag
         # The process died, or the record has lost events.
         if (reason == "interrupted" or spans != logged) and not start.motion:
             reached_s = spans[-1].end_s if spans else events[first].time_s
-            row = int(time_s.searchsorted(reached_s - _SLACK_S)) + 1
+            row = int(time_s.searchsorted(reached_s - _ROUNDING_S)) + 1
             if rows := next((rows for rows in loading if rows.start <= row < rows.stop), None):
                 spans += _regular(time_s, slice(row - 1, rows.stop), start.frequency_Hz)
         if spans and (stage := logged_stage(columns, start, spans)):

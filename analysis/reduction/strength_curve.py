@@ -9,12 +9,12 @@ from soilrig.analysis.checks.clauses import as_printed
 from soilrig.analysis.reduction.judging.soundness import never_carried
 from soilrig.analysis.results import (
     Check,
+    CheckStatus,
     Number,
     Outcome,
     Result,
     Results,
     Sentence,
-    Status,
     Warned,
     in_words,
 )
@@ -49,14 +49,14 @@ class Member(Result):
     strength_after_kPa: Number = None
 
 
-class Count(Result):
+class CycleCount(Result):
     """`cycles` is None unless the criterion was `reached`, which is None if it was not measured."""
 
     reached: bool | None
     cycles: Number = None
 
 
-class Strength(Result):
+class CyclicStrength(Result):
     cycles: int
     csr: float
     extrapolated: bool
@@ -66,11 +66,11 @@ class PowerLaw(Result):
     """csr = a·N^(−b) for one criterion: a double amplitude, or N_u95 if `da_pct` is None."""
 
     da_pct: float | None
-    points: tuple[Count, ...]  # one for each specimen
+    points: tuple[CycleCount, ...]  # one for each specimen
     a: Number = None
     b: Number = None
     r_squared: Number = None
-    strengths: tuple[Strength, ...] = ()
+    strengths: tuple[CyclicStrength, ...] = ()
 
     @property
     def counts(self) -> list[float]:
@@ -184,21 +184,21 @@ def _left_out(test: Results, name: str = "") -> str | None:
     return say("flaw.left_out", name=name, flaws=in_words(flaws)) if flaws else None
 
 
-def _point(test: Results, da_pct: float | None) -> Count:
+def _point(test: Results, da_pct: float | None) -> CycleCount:
     found = test.liquefaction
     if found is None or _left_out(test):
-        return Count(reached=None)
+        return CycleCount(reached=None)
     cycles: float | None = found.n_u95
     measured = found.max_pore_pressure_ratio is not None
     if da_pct is not None:
         cycles = next((n.exact for n in found.n_c if n.da_pct == da_pct), None)
         measured = found.outcome != "unknown"
     if cycles:
-        return Count(reached=True, cycles=cycles)
-    return Count(reached=False if measured else None)
+        return CycleCount(reached=True, cycles=cycles)
+    return CycleCount(reached=False if measured else None)
 
 
-def _curve(da_pct: float | None, members: list[Member], points: list[Count]) -> PowerLaw:
+def _curve(da_pct: float | None, members: list[Member], points: list[CycleCount]) -> PowerLaw:
     """No curve is fitted to one stress ratio, nor one that rises with the number of cycles."""
     unfitted = PowerLaw(da_pct=da_pct, points=tuple(points))
     pairs = [(p.cycles, m.csr) for m, p in zip(members, points, strict=True) if p.cycles and m.csr]
@@ -214,7 +214,9 @@ def _curve(da_pct: float | None, members: list[Member], points: list[Count]) -> 
         b=-slope,
         r_squared=statistics.correlation(log_n, log_csr) ** 2 if len(pairs) > 2 else None,
         strengths=tuple(
-            Strength(cycles=n, csr=a * n**slope, extrapolated=not min(counts) <= n <= max(counts))
+            CyclicStrength(
+                cycles=n, csr=a * n**slope, extrapolated=not min(counts) <= n <= max(counts)
+            )
             for n in (20, 15)
         ),
     )
@@ -249,7 +251,7 @@ def _checks(standard: Standard, members: list[Member], main: PowerLaw) -> tuple[
     assert limits is not None
 
     def check(name: str, limit: str, measured: float | None, good: bool, unit: str = "") -> Check:
-        status: Status = "not_checked" if measured is None else "pass" if good else "fail"
+        status: CheckStatus = "not_checked" if measured is None else "pass" if good else "fail"
         return Check(
             id=name, clause=limits.clause, limit=limit, measured=measured, status=status, unit=unit
         )

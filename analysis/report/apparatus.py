@@ -6,7 +6,7 @@ from itertools import groupby
 from soilrig.analysis.report.document import Block, Cell, Fact, facts, table
 from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, plain, powers
 from soilrig.config.catalogue import known
-from soilrig.config.rig import UNITS, Channel, Extra, Sensor
+from soilrig.config.rig import UNITS, Channel, Extra, Sensor, printed_unit
 from soilrig.config.rig.evidence import lapsed_qualification
 from soilrig.config.rig.qualification import Qualification
 
@@ -86,7 +86,7 @@ def _removed(sheet: Sheet) -> list[Block]:
     lines: list[list[Cell | str]] = [
         [
             words.term("name", name),
-            powers(f"{found.hum:.2g} {UNITS[name].replace('Nm', 'N·m').replace('mm3', 'mm³')}"),
+            powers(f"{found.hum:.2g} {printed_unit(UNITS[name])}"),
             plain(found.mains_Hz),
             str(found.spikes),
         ]
@@ -103,7 +103,7 @@ def _sensor(sheet: Sheet, name: str, sensor: Sensor) -> list[Cell | str]:
     else:
         assert isinstance(sensor, Channel)
         title, position = words(f"sensor.{name}"), sensor.position
-        unit = UNITS[name].replace("Nm", "N·m")
+        unit = printed_unit(UNITS[name])
     serial = sensor.serial and words("apparatus.serial", serial=sensor.serial)
     return [
         "\n".join(filter(None, [title, sensor.description, serial])),

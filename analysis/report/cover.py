@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from soilrig.analysis.report import audit
-from soilrig.analysis.report.document import Block, Cell, Fact, Facts, Letterhead, Tone, facts
+from soilrig.analysis.report.document import Block, Cell, Fact, FactList, Letterhead, Tone, facts
 from soilrig.analysis.report.sheet import Sheet, fixed
 from soilrig.analysis.report.words import Words
 from soilrig.analysis.results import Results
@@ -28,7 +28,7 @@ def identity_of_several(
     tests: Sequence[Results],
     letterhead: Letterhead,
     number: str = "",
-) -> Facts:
+) -> FactList:
     numbers = {plan.report.number for plan in plans}
     lines = _whose(words, plans, letterhead, number or (numbers.pop() if len(numbers) == 1 else ""))
     tested = _days(words, (test.started[:10] for test in tests))

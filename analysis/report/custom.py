@@ -11,7 +11,7 @@ from soilrig.analysis.report.sheet import NOTHING, Sheet, abridged, figures, fix
 from soilrig.analysis.report.words import catalogue, symbols
 from soilrig.analysis.results import Hardin, Liquefaction, Stage
 from soilrig.config.events import ProcedureSource, StepStart, facts_of
-from soilrig.config.steps import Step
+from soilrig.config.steps import PlanStep
 
 _MOST_DONE = 30
 
@@ -30,7 +30,7 @@ def programme(sheet: Sheet) -> list[Block]:
     return [table(["", words("custom.step"), words("custom.settings")], abridged(lines), "rlw")]
 
 
-def _given(step: Step) -> dict[str, Any]:
+def _given(step: PlanStep) -> dict[str, Any]:
     return step.model_dump(mode="json", exclude={"type"}, exclude_none=True)
 
 

@@ -32,7 +32,7 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
-class Facts:
+class FactList:
     """Names, each beside its value: in a list, two to a line, in a frame, or with room to sign."""
 
     rows: list[tuple[str, Cell]]
@@ -56,12 +56,12 @@ class Figure:
     kind: str = "figure"
 
 
-Block = Paragraph | Facts | TableBlock | Figure
+Block = Paragraph | FactList | TableBlock | Figure
 Fact = tuple[str, Cell | str]
 
 
-def facts(*rows: Fact, kind: Layout = "facts") -> Facts:
-    return Facts([(name, cell(value)) for name, value in rows], kind)
+def facts(*rows: Fact, kind: Layout = "facts") -> FactList:
+    return FactList([(name, cell(value)) for name, value in rows], kind)
 
 
 def table(

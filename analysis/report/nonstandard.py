@@ -8,7 +8,7 @@ from soilrig.analysis.report.charts import GREY, ORANGE, Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Cell, Fact, facts, table
 from soilrig.analysis.report.monotonic import strength
 from soilrig.analysis.report.sheet import Sheet, figures, plain
-from soilrig.analysis.results import After, GroundMotion, Liquefaction
+from soilrig.analysis.results import AfterCycles, GroundMotionResult, Liquefaction
 
 
 def _outside(sheet: Sheet) -> Block:
@@ -44,7 +44,7 @@ def one_way(sheet: Sheet) -> list[Block]:
     return [state, table(header, lines), words.note("beyond.one_way"), _outside(sheet)]
 
 
-def motion_facts(sheet: Sheet, motion: GroundMotion, found: Liquefaction) -> list[Fact]:
+def motion_facts(sheet: Sheet, motion: GroundMotionResult, found: Liquefaction) -> list[Fact]:
     return [
         sheet.fact("beyond.motion", motion.name),
         sheet.fact("beyond.stretch", plain(motion.time_stretch)),
@@ -114,7 +114,7 @@ def after(sheet: Sheet) -> list[Block]:
     return [facts(*lines, *after_facts(sheet)), *_settlement(sheet, found), _outside(sheet)]
 
 
-def _settlement(sheet: Sheet, found: After) -> list[Block]:
+def _settlement(sheet: Sheet, found: AfterCycles) -> list[Block]:
     if not found.max_shear_strain_pct or found.volumetric_strain_pct is None:
         return []
     label, state = sheet.charts.label, sheet.results.specimen.after_consolidation

@@ -8,7 +8,7 @@ from soilrig.analysis.report.charts import Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Fact, Paragraph, facts, table
 from soilrig.analysis.report.monotonic import k0
 from soilrig.analysis.report.sheet import NOTHING, Sheet, figures, fixed, plain
-from soilrig.analysis.results import BValue, Consolidation, SpecimenState
+from soilrig.analysis.results import BValue, ConsolidationResult, SpecimenState
 from soilrig.analysis.stress_strain import rows, usable
 
 _LOG_TIME_FROM_S = 600.0
@@ -89,7 +89,7 @@ def b_value(sheet: Sheet) -> list[Block]:
     return [table(header, lines, "l"), *notes, *_origin(sheet, sheet.results.b_values)]
 
 
-def _origin(sheet: Sheet, values: Iterable[BValue | Consolidation]) -> list[Block]:
+def _origin(sheet: Sheet, values: Iterable[BValue | ConsolidationResult]) -> list[Block]:
     """Says so, if this test did not measure them itself."""
     origin, given = next((each.origin for each in values if each.origin), None), sheet.plan.prepared
     if origin in (None, "record") or not given:
@@ -117,7 +117,7 @@ def consolidation(sheet: Sheet) -> list[Block]:
     return [facts(*lines), *curve, *k0.consolidation(sheet)]
 
 
-def _consolidation_curve(sheet: Sheet, done: Consolidation) -> list[Block]:
+def _consolidation_curve(sheet: Sheet, done: ConsolidationResult) -> list[Block]:
     columns = rows(usable(sheet.recording), done.start_s, done.end_s)
     minutes = (columns["time_s"] - done.start_s) / 60
     log = done.end_s - done.start_s > _LOG_TIME_FROM_S

@@ -53,7 +53,7 @@ def ripple_of(slices: Slices, noise: Floats) -> Floats:
     return np.sqrt(found)
 
 
-class Rest:
+class AtRest:
     """The load and the position just before a stage."""
 
     def __init__(self, load: Floats, position: Floats) -> None:

@@ -59,8 +59,8 @@ def peaks(slices: Slices, sign: Floats, beside: Summed, spikes: int = 3) -> Peak
         return found
     samples = slices.signal.samples.copy()
     samples[wild] = (samples[wild - 1] + samples[wild + 1]) / 2
-    mended = Slices(Summed(samples), slices.start, slices.stop)
-    return peaks(mended, sign, beside, spikes - 1)
+    repaired = Slices(Summed(samples), slices.start, slices.stop)
+    return peaks(repaired, sign, beside, spikes - 1)
 
 
 def _hold_to_the_samples(found: Peaks, slices: Slices, sign: Floats) -> None:
@@ -69,13 +69,13 @@ def _hold_to_the_samples(found: Peaks, slices: Slices, sign: Floats) -> None:
     plain = np.where(sign > 0, high, -low)
     # Noise raises the highest of many samples, and a tip may lie between two.
     raised = found.noise * (np.sqrt(2 * np.log((slices.stop - slices.start) / 4 + 2)) + 0.5)
-    slack = raised + 2.5 * found.noise + 3 * found.uncertainty + _AGREES * (high - low)
+    margin = raised + 2.5 * found.noise + 3 * found.uncertainty + _AGREES * (high - low)
     short = plain - sign * found.value
-    np.maximum(found.uncertainty, (short < slack) * (short - raised), out=found.uncertainty)
-    for each in np.flatnonzero(abs(short) > slack):
+    np.maximum(found.uncertainty, (short < margin) * (short - raised), out=found.uncertainty)
+    for each in np.flatnonzero(abs(short) > margin):
         start, stop, way = slices.start[each], slices.stop[each], sign[each]
         top, height, step = highest(way * slices.signal.samples[start:stop])
-        agreeing = height - slack[each], height + slack[each] + step
+        agreeing = height - margin[each], height + margin[each] + step
         if agreeing[0] <= way * found.value[each] <= agreeing[1]:
             continue
         reach = max(3, min(top, stop - start - top - 1))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Exit, Option
 
-from soilrig.cli.run import RealOutputs, RigFile, Trace, confirm, with_real_outputs
+from soilrig.cli.run import RealOutputs, RigFile, TraceFile, confirm, with_real_outputs
 from soilrig.config.errors import InputError
 from soilrig.config.messages import local, say
 from soilrig.output import complain, show
@@ -82,7 +82,7 @@ def qualify(
         Option("--dummy-N-per-mm", min=1, callback=_finite, help="Its axial stiffness."),
     ] = None,
     save: Annotated[bool, Option(help="Write the results into the rig file.")] = True,
-    trace: Trace = None,
+    trace: TraceFile = None,
     real_outputs: RealOutputs = False,
 ) -> None:
     """Prove a rig's wiring and devices on a dummy, and check the apparatus (JGS 0543 section 4)."""

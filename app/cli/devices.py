@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from soilrig.cli.run import Trace, confirm
+from soilrig.cli.run import TraceFile, confirm
 from soilrig.config.messages import say
 
 
@@ -14,7 +14,7 @@ def devices(
         float | None,
         typer.Option(min=0, help="How long to watch. Left out, a terminal watches until Ctrl-C."),
     ] = None,
-    trace: Trace = None,
+    trace: TraceFile = None,
     reset: Annotated[
         bool, typer.Option("--reset", help="Reset a board that needs it after the PC has slept.")
     ] = False,

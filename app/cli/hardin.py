@@ -24,7 +24,7 @@ _OPTIONS = {
     "frequency_Hz": "--frequency",
     "cycles": "--cycles",
 }
-Number = float | None
+OptionalNumber = float | None
 
 
 def hardin(
@@ -33,13 +33,17 @@ def hardin(
         Option(help="Under 15 % fines; more fines; or a liquid limit over 50."),
     ],
     g_max: Annotated[float, Option(help="The small-strain shear modulus, in MPa (or psi).")],
-    void_ratio: Annotated[Number, Option(help="Not needed with --strength.")] = None,
-    saturation: Annotated[Number, Option(help="The degree of saturation, in %.")] = None,
-    plasticity_index: Annotated[Number, Option(help="In %: 25, not 0.25.")] = None,
-    strength: Annotated[Number, Option(help="A measured shear strength, in kPa (or psi).")] = None,
+    void_ratio: Annotated[OptionalNumber, Option(help="Not needed with --strength.")] = None,
+    saturation: Annotated[OptionalNumber, Option(help="The degree of saturation, in %.")] = None,
+    plasticity_index: Annotated[OptionalNumber, Option(help="In %: 25, not 0.25.")] = None,
+    strength: Annotated[
+        OptionalNumber, Option(help="A measured shear strength, in kPa (or psi).")
+    ] = None,
     cycles: Annotated[int, Option(help="The number of cycles, N.")] = 1,
-    strain_time: Annotated[Number, Option(help="Minutes to reach the reference strain, T.")] = None,
-    frequency: Annotated[Number, Option(help="In Hz, in place of --strain-time.")] = None,
+    strain_time: Annotated[
+        OptionalNumber, Option(help="Minutes to reach the reference strain, T.")
+    ] = None,
+    frequency: Annotated[OptionalNumber, Option(help="In Hz, in place of --strain-time.")] = None,
     strain: Annotated[
         list[float] | None,
         Option(help="A strain amplitude in %; may be repeated. By default, 0.001 to 0.5."),

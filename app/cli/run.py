@@ -1,6 +1,7 @@
 """The commands that run a test."""
 
 import shutil
+import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,7 +23,7 @@ Yes = Annotated[bool, typer.Option("--yes", help="Answer the prompts that are sa
 Realtime = Annotated[bool, typer.Option("--realtime", help="Simulate at the speed of a real rig.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 if a check fails.")]
 Broker = Annotated[str | None, typer.Option(metavar="URL", help="Publish to this MQTT broker.")]
-Trace = Annotated[
+TraceFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Record every exchange with the devices.")
 ]
 OwnProcedure = Annotated[
@@ -47,9 +48,13 @@ def demo(
 ) -> None:
     """Run a whole staged test on the simulated rig, and write its report."""
     from soilrig.config.files import BUNDLED
-    from soilrig.start import new_folder
+    from soilrig.start import new_folder, start
 
-    run(BUNDLED / "plans" / "staged.toml", "sim", out or new_folder("soilrig-demo"), yes=True)
+    plan = tomllib.loads((BUNDLED / "plans" / "staged.toml").read_text(encoding="utf-8"))
+    # What a technician would add for the report. The simulated specimen does get this membrane.
+    plan["membrane"] = {"youngs_modulus_kPa": 1400, "thickness_mm": 0.3, "material": "Latex"}
+    plan["specimen"]["observations"] = "Simulated: one uniform element, with no shear band"
+    _conduct(start(plan, "sim", out or new_folder("soilrig-demo")), None, False, False)
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
@@ -119,7 +124,7 @@ def run(
     strict: Strict = False,
     mqtt: Broker = None,
     detached: Detached = False,
-    trace: Trace = None,
+    trace: TraceFile = None,
     procedure: OwnProcedure = None,
     real_outputs: RealOutputs = False,
 ) -> None:
@@ -154,7 +159,7 @@ def resume(
     strict: Strict = False,
     mqtt: Broker = None,
     detached: Detached = False,
-    trace: Trace = None,
+    trace: TraceFile = None,
     procedure: OwnProcedure = None,
     real_outputs: RealOutputs = False,
 ) -> None:

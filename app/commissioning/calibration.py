@@ -99,8 +99,8 @@ def _require_near(rig: Rig, name: str, reading: float, value: float) -> None:
     if abs(reading - value) <= _MAX_ZERO_SHIFT * (high - low):
         return
     found = say("calibrate.not_drift", name=name, reading=reading, unit=unit, value=value)
-    mend = say("calibrate.centre" if name in COUNTED_FROM_START else "calibrate.unload")
-    raise NotDriftError(joined([found, mend], "sentences"))
+    advice = say("calibrate.centre" if name in COUNTED_FROM_START else "calibrate.unload")
+    raise NotDriftError(joined([found, advice], "sentences"))
 
 
 def slope_has_changed(before: Sensor, fit: Fit) -> bool:

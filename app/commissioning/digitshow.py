@@ -8,8 +8,8 @@ from soilrig.analysis.readers.digitshow_cal import (
     LAST_DECIMAL,
     OLD_LAYOUT_ROWS,
     PROGRAMS,
+    Coefficients,
     Program,
-    Row,
     read_cal,
 )
 from soilrig.analysis.readers.units import EXAMPLES, factor
@@ -102,25 +102,33 @@ def _row_of(rig: Rig, channel: Channel, program: Program, count: int) -> int:
     return index
 
 
-def _unit_of(name: str, index: int, row: Row, program: Program, given: str | None) -> str:
+def _unit_of(name: str, index: int, row: Coefficients, program: Program, given: str | None) -> str:
     if not row[1]:
         raise _Left(say("cal.zero_slope", index=index))
     if given and program.rows.get(index) == ("rotation", "deg") and factor(given, "rad") == 1:
         raise _Left(say("cal.held_in_degrees", program=program.title, index=index))
     if given:
         return given
-    mend = say("cal.take_anyway", name=name)
+    advice = say("cal.take_anyway", name=name)
     if row[1:] == (1, 0):
-        raise _Left(say("cal.first_slope", index=index, mend=mend))
+        raise _Left(say("cal.first_slope", index=index, advice=advice))
     meaning, unit = program.rows.get(index, (say("cal.nothing"), ""))
     if meaning != name.removesuffix("_coarse"):
         raise _Left(
-            say("cal.other_meaning", program=program.title, index=index, meaning=meaning, mend=mend)
+            say(
+                "cal.other_meaning",
+                program=program.title,
+                index=index,
+                meaning=meaning,
+                advice=advice,
+            )
         )
     return unit
 
 
-def _converted(rig: Rig, name: str, channel: Channel, row: Row, unit: str) -> dict[str, Any]:
+def _converted(
+    rig: Rig, name: str, channel: Channel, row: Coefficients, unit: str
+) -> dict[str, Any]:
     scale = factor(unit, UNITS[name])
     assert scale is not None
     terms = [rounded(term * scale, 12) for term in (row if row[2] else row[:2])]
@@ -140,7 +148,7 @@ def _converted(rig: Rig, name: str, channel: Channel, row: Row, unit: str) -> di
 
 
 def _compare(
-    channel: Channel, values: dict[str, Any], row: Row, show: Callable[[str], None]
+    channel: Channel, values: dict[str, Any], row: Coefficients, show: Callable[[str], None]
 ) -> None:
     def listed(value: Any) -> str:
         return ", ".join(f"{v:.7g}" for v in ([value] if isinstance(value, float) else value))

@@ -17,7 +17,7 @@ from soilrig.config.files import BUNDLED, rig_path, validate
 from soilrig.config.messages import joined, say
 from soilrig.config.plan import Plan, Saturation, Specimen
 from soilrig.config.rig import Rig, keys_of
-from soilrig.config.rig.commissioning import Basis
+from soilrig.config.rig.commissioning import RestsOn
 from soilrig.config.rig.evidence import basis
 from soilrig.config.text import read_text
 from soilrig.control.safety.standing_outputs import open_uncrossed
@@ -114,7 +114,7 @@ def _set(table: Any, key: str, value: Any) -> None:
     body += closing_lines
 
 
-def _compact(places: Basis) -> Any:
+def _compact(places: RestsOn) -> Any:
     """A line for each place."""
     table = tomlkit.table()
     for place, facts in places.items():

@@ -18,7 +18,7 @@ from soilrig.config.messages import local, say
 from soilrig.config.rig import UNITS, AxisName, Rig
 from soilrig.control.axis import axis_sensors
 from soilrig.control.operator import Operator
-from soilrig.control.qualifying.dummy_bench import Bench
+from soilrig.control.qualifying.dummy_bench import DummyBench
 from soilrig.control.qualifying.procedure import qualify
 from soilrig.control.servo.speed_map import offset_and_dead_band
 
@@ -26,7 +26,7 @@ _NOTABLE_GAIN_ERROR = 0.1
 _MAX_MISFIT = 0.08
 
 
-class Section(NamedTuple):
+class AxisFindings(NamedTuple):
     """What was found of one axis."""
 
     heading: str
@@ -135,7 +135,7 @@ class Findings:
             "residual_delay_s": result.residual_delay_s(),
         }
 
-    def sections(self) -> Iterator[Section]:
+    def sections(self) -> Iterator[AxisFindings]:
         for axis, result in self.axes.items():
             name: str = say("join.name", name=axis)
             if self.rig.simulated:
@@ -143,7 +143,9 @@ class Findings:
             heading = say(
                 "qualify.heading", name=name, load=result.amplitude, unit=UNITS[result.load]
             )
-            yield Section(heading, [*self._figures(axis, result)], [*self._notes(axis, result)])
+            yield AxisFindings(
+                heading, [*self._figures(axis, result)], [*self._notes(axis, result)]
+            )
 
     def lines(self) -> Iterator[str]:
         yield from self.proof.lines()
@@ -255,7 +257,7 @@ def qualify_rig(
     rig = rig.without_small_strain_gauges()  # a dummy does not carry them
     require_sensors(rig)
     with sampling(rig, look_only=False, trace=trace) as acquisition:
-        bench = Bench(rig, acquisition, operator or Operator())
+        bench = DummyBench(rig, acquisition, operator or Operator())
         with bench.minding_stalls():
             measured = qualify(bench, load_pct / 100, drift_s, tell)
     axes = {axis: assess(exercise) for axis, exercise in measured.exercises.items()}

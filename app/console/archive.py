@@ -55,7 +55,7 @@ class Damaged:
 
 
 @dataclass(frozen=True)
-class Document:
+class SeriesOrJob:
     """A series or a job."""
 
     folder: Path
@@ -96,18 +96,18 @@ def tests(workspace: Workspace) -> dict[str, Listed]:
     return {key: test for key, test in found.items() if isinstance(test, Listed)}
 
 
-def document(folder: Path) -> Document:
+def document(folder: Path) -> SeriesOrJob:
     with suppress(InputError, OSError, ValueError, LookupError, TypeError):
         if folder.parent.name == "jobs":
             job = manifest.read(folder).recipes["job"]
             names = tuple(each.name for key, each in job.stated.items() if " " not in key)
-            return Document(folder, "job", _made(folder), names, job.simulated, job.number)
+            return SeriesOrJob(folder, "job", _made(folder), names, job.simulated, job.number)
         data = json.loads((folder / "series.json").read_bytes())
         names = tuple(each["name"] or Path(each["source"]).name for each in data["specimens"])
         kind = next((kind for part, kind in _SERIES.items() if part in data), "overlay")
         fit = _envelope(data.get("envelope"))
-        return Document(folder, kind, _made(folder), names, data["simulated"], fit)
-    return Document(folder, "damaged", _made(folder))
+        return SeriesOrJob(folder, kind, _made(folder), names, data["simulated"], fit)
+    return SeriesOrJob(folder, "damaged", _made(folder))
 
 
 def remove(folder: Path) -> None:

@@ -83,7 +83,7 @@ class Tokens:
         return None
 
 
-class Guard:
+class AccessGuard:
     """ASGI middleware that admits or refuses every request and websocket."""
 
     def __init__(self, app: ASGIApp, tokens: Tokens) -> None:

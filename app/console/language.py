@@ -29,17 +29,17 @@ _JARGON = re.compile(
 
 
 @dataclass(frozen=True)
-class Words:
+class Labels:
     language: str
     cases: tuple[str, ...] = ()  # each has a table `if_<case>`, whose words come first
 
     @classmethod
-    def for_visitor(cls, connection: HTTPConnection) -> "Words":
+    def for_visitor(cls, connection: HTTPConnection) -> "Labels":
         """In the language that the visitor chose, or else the browser's."""
         wanted = connection.cookies.get(COOKIE) or connection.headers.get("accept-language", "")
         return cls("ja" if wanted.lower().startswith("ja") else "en")
 
-    def for_cases(self, cases: tuple[str, ...]) -> "Words":
+    def for_cases(self, cases: tuple[str, ...]) -> "Labels":
         return replace(self, cases=cases)
 
     def __call__(self, key: str, /, **values: Any) -> str:

@@ -18,7 +18,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.files import load_rig
 from soilrig.config.messages import say
 from soilrig.config.mqtt import with_url
-from soilrig.console.guard import VIEWER_VARIABLE, Guard, Tokens, is_loopback
+from soilrig.console.guard import VIEWER_VARIABLE, AccessGuard, Tokens, is_loopback
 from soilrig.console.names import key_of
 from soilrig.console.pacing import REFRESH_S
 from soilrig.console.pages import (
@@ -104,7 +104,7 @@ def serve(
     if browser:
         app.on_startup(lambda: run.io_bound(webbrowser.open, url))
     config = uvicorn.Config(
-        Guard(root, tokens),
+        AccessGuard(root, tokens),
         ws="wsproto",
         log_level="warning",
         proxy_headers=False,

@@ -15,13 +15,13 @@ from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.rig import Rig
 from soilrig.console.guard import role_of
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from soilrig.console.pacing import keep_updating
 from soilrig.console.workspace import Workspace
 from soilrig.daq.live import send_command
 from soilrig.drivers.device import DeviceError
 
-Action = Callable[[], Any]  # awaited, if what it returns can be
+OnPress = Callable[[], Any]  # awaited, if what it returns can be
 Taker = Callable[[list[Any]], Any]  # of NiceGUI's FileUploads
 
 ui.select.default_props("outlined dense")
@@ -35,13 +35,13 @@ class Visit:
 
     def __init__(self, workspace: Workspace, request: Request) -> None:
         self.workspace, self.query = workspace, request.query_params
-        self.t = Words.for_visitor(request)
+        self.t = Labels.for_visitor(request)
         self.operator = role_of(request) == "operator"
         self.by = visitor_of(request)
         self._dialog = ui.dialog().props("transition-duration=0 no-backdrop-dismiss no-shake")
 
     def button(
-        self, text: str, action: Action, icon: str | None = None, *, main: bool = False
+        self, text: str, action: OnPress, icon: str | None = None, *, main: bool = False
     ) -> ui.button:
         """A viewer's button has no handler on the server, so nothing a browser sends can act."""
         button = plain_button(text, icon, main=main)
@@ -86,7 +86,7 @@ class Visit:
         )
         return upload.props("flat").classes("drop")
 
-    async def _attempt(self, source: ui.element, action: Action) -> None:
+    async def _attempt(self, source: ui.element, action: OnPress) -> None:
         client = source.client  # the action may redraw its own button away
         with client:
             try:
@@ -109,7 +109,7 @@ class Visit:
     def close(self) -> None:
         self._dialog.close()
 
-    def closing(self, action: Action) -> Action:
+    def closing(self, action: OnPress) -> OnPress:
         async def act() -> None:
             asked = [*self._dialog.default_slot.children]
             try:
@@ -120,7 +120,7 @@ class Visit:
 
         return act
 
-    def confirm(self, topic: str, action: Action) -> None:
+    def confirm(self, topic: str, action: OnPress) -> None:
         with self.dialog(topic):
             self.button(self.t(f"{topic}.confirm"), self.closing(action), main=True)
 
@@ -151,7 +151,7 @@ def plain_button(text: str, icon: str | None = None, *, main: bool = False) -> u
     return ui.button(text, icon=icon).props("no-caps unelevated" if main else "no-caps outline")
 
 
-def complain(t: Words, message: str) -> None:
+def complain(t: Labels, message: str) -> None:
     message = f"{t('common.failed')}\n{t.message(message)}"
     ui.notify(message, type="negative", multi_line=True, timeout=0, close_button=t("common.close"))
 
@@ -169,7 +169,7 @@ def card(title: str, classes: str = "") -> Iterator[ui.element]:
         yield heading
 
 
-def simulated_badge(t: Words, simulated: bool | None) -> None:
+def simulated_badge(t: Labels, simulated: bool | None) -> None:
     if simulated:
         ui.label(t("common.simulated")).classes("badge simulated")
 

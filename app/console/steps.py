@@ -11,13 +11,13 @@ from pydantic import BaseModel
 
 from soilrig.config.methods.apparatus import Apparatus
 from soilrig.config.state_names import OF_TORSION, PATH_NAMES, UNTIL_NAMES
-from soilrig.config.steps import Step
+from soilrig.config.steps import PlanStep
 from soilrig.console.entries import Entry, as_typed, entries_of, parsed
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 
 STEP_TYPES: dict[str, type[BaseModel]] = {
     get_args(model.model_fields["type"].annotation)[0]: model
-    for model in get_args(get_args(Step)[0])
+    for model in get_args(get_args(PlanStep)[0])
 }
 _NAMES = {"to": PATH_NAMES, "by": PATH_NAMES, "hold": PATH_NAMES, "until": UNTIL_NAMES}
 _ONLY_HOLLOW = (*OF_TORSION, "inner_pressure_kPa")
@@ -76,7 +76,7 @@ def addable(
     return {role: [n for n in names[role] if n not in (*lacking, *taken[role])] for role in taken}
 
 
-def in_words(t: Words, step: BaseModel) -> list[str]:
+def in_words(t: Labels, step: BaseModel) -> list[str]:
     """Each setting that is not the default, under its input's label."""
     t, typed, said = t.for_cases(("described",)), typed_of(step), []
     for entry in entries(0, typed):

@@ -19,7 +19,7 @@ from soilrig.config.methods import runnable_methods
 from soilrig.config.plan import Plan
 from soilrig.config.simulator.soils import SOILS
 from soilrig.console import processes
-from soilrig.console.bench.tasks import Bench
+from soilrig.console.bench.tasks import IdleRigTasks
 from soilrig.console.draft import Draft
 from soilrig.console.memory import Memory
 from soilrig.console.mounting import mounting_plan
@@ -43,7 +43,7 @@ class Workspace:
     def __init__(self, folder: Path, rigs: Sequence[str] = (), mqtt_url: str | None = None) -> None:
         self.folder = folder.resolve()
         self.mqtt_url = mqtt_url
-        self.now, self.bench = InProgress(), Bench()
+        self.now, self.bench = InProgress(), IdleRigTasks()
         self._feed = lru_cache(maxsize=4)(lambda folder, _corrections: Feed(folder))
         self.ticked: set[str] = set()  # the tests that Review is to gather, by key
         self._named_rigs = [rig if rig == "sim" else str(Path(rig).resolve()) for rig in rigs]

@@ -1,4 +1,4 @@
-"""A connection to an MQTT broker that mends itself, on a thread that nothing waits for."""
+"""A connection to an MQTT broker that reconnects by itself, on a thread that nothing waits for."""
 
 import asyncio
 import logging
@@ -30,7 +30,7 @@ _library_log = logging.getLogger("soilrig.feeds.mqtt.library")
 _library_log.disabled = True
 
 
-class Link:
+class BrokerLink:
     """Runs `session` on each connection. It should return once `closing` is set."""
 
     def __init__(

@@ -24,7 +24,7 @@ from soilrig.config.names import readable
 from soilrig.daq.calibration import COLUMNS
 from soilrig.daq.conditioning import Columns, join
 from soilrig.daq.live import Status, Viewer, send_command
-from soilrig.feeds.broker import CLOSE_WAIT_S, POLL_S, Link
+from soilrig.feeds.broker import CLOSE_WAIT_S, POLL_S, BrokerLink
 
 MAX_WAITING_EVENTS = 2000
 SAMPLES_A_MESSAGE = 100
@@ -60,7 +60,7 @@ class Publisher(Viewer):
         # Only MQTT 5 tells a subscriber that a command sent just now was also retained.
         versions = aiomqtt.ProtocolVersion
         protocol = versions.V5 if settings.commands else versions.V311
-        self._link = Link(settings, self._session, will=will, protocol=protocol)
+        self._link = BrokerLink(settings, self._session, will=will, protocol=protocol)
 
     def __enter__(self) -> Self:
         self._link.start()
@@ -182,7 +182,7 @@ class RigList:
 
     def __init__(self, settings: Mqtt) -> None:
         self.rigs: dict[str, RigStatus] = {}  # replaced, never changed, so any thread may read it
-        self.link = Link(settings, self._session)
+        self.link = BrokerLink(settings, self._session)
 
     async def _session(self, client: aiomqtt.Client) -> None:
         await client.subscribe("soilrig/+/status", qos=1)

@@ -12,7 +12,7 @@ from soilrig.analysis.exports.ags.file import Groups
 from soilrig.analysis.report.document import Letterhead
 from soilrig.analysis.report.outline import compose
 from soilrig.analysis.report.render import to_pdf
-from soilrig.analysis.report.several import Series
+from soilrig.analysis.report.several import AnySeries
 from soilrig.config.errors import InputError
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
@@ -22,13 +22,13 @@ from soilrig.running.documents import manifest
 from soilrig.running.documents.sources import State
 from soilrig.running.folders import holds_test
 from soilrig.running.test import Test
-from soilrig.series import Member, saved_results, series_of
+from soilrig.series import SeriesTest, saved_results, series_of
 
 _Named = tuple[Path, Path | None]  # a test, and the plan for a record that has none of its own
 
 
 @dataclass(frozen=True)
-class Look:
+class JobStyle:
     """How every report in the job is written."""
 
     language: str
@@ -39,7 +39,7 @@ class Look:
 
 @dataclass(frozen=True)
 class Reported:
-    member: Member
+    member: SeriesTest
     rig: Rig | None
     pdf: bytes
     cyclic_ags: Groups
@@ -50,10 +50,10 @@ class Group:
     """A series with its tests, or one test alone."""
 
     tests: Sequence[Reported]
-    series: Series | None = None
+    series: AnySeries | None = None
 
     @property
-    def members(self) -> list[Member]:
+    def members(self) -> list[SeriesTest]:
         return [each.member for each in self.tests]
 
 
@@ -93,7 +93,7 @@ def _with_samples(source: Path) -> Path:
     raise InputError(say("job.only_results", path=source))
 
 
-def gather(series: list[list[_Named]], loose: list[_Named], look: Look) -> list[Group]:
+def gather(series: list[list[_Named]], loose: list[_Named], look: JobStyle) -> list[Group]:
     opened: dict[Path, Reported] = {}
     for path, plan in [*(named for each in series for named in each), *loose]:
         if path.resolve() not in opened:
@@ -111,11 +111,11 @@ def gather(series: list[list[_Named]], loose: list[_Named], look: Look) -> list[
     return sorted(groups, key=lambda group: _place(group.members[0].plan))
 
 
-def _reported(path: Path, plan: Path | None, look: Look) -> Reported:
+def _reported(path: Path, plan: Path | None, look: JobStyle) -> Reported:
     if path.is_dir() and is_running(path):
         raise InputError(say("issue.running", folder=path))
     test = Test.open([path], plan, own_plan_first=True)
-    member, recording = Member.of(test), test.recording
+    member, recording = SeriesTest.of(test), test.recording
     cyclic = bool(test.results.stages) and "ags4" in formats_for(test.plan)
     ags = cyclic_groups(recording, test.results) if cyclic else {}
     recipe = manifest.read_if_whole(path).recipes.get("report") if test.folder else None
@@ -149,7 +149,7 @@ def _grouped(tests: list[Reported]) -> Iterator[Group]:
     yield from (Group([each]) for each in tests)
 
 
-def _conditions(member: Member) -> tuple[object, ...]:
+def _conditions(member: SeriesTest) -> tuple[object, ...]:
     """What the tests of one series share. Real and simulated ones never do."""
     plan = member.plan
     specimen, stresses, loading = plan.specimen, plan.consolidation, plan.loading

@@ -22,13 +22,13 @@ from soilrig.config.errors import InputError
 from soilrig.config.files import File
 from soilrig.config.messages import at, say
 from soilrig.config.text import overlong
-from soilrig.job.gathering import Group, Look, Reported, gather, named_tests
+from soilrig.job.gathering import Group, JobStyle, Reported, gather, named_tests
 from soilrig.running.documents import manifest
 from soilrig.running.documents.laboratory import letterhead_for
 from soilrig.running.documents.sources import Place
 from soilrig.running.folders import require_no_other_test
 from soilrig.running.test import Test
-from soilrig.series import Member, stated_of
+from soilrig.series import SeriesTest, stated_of
 
 _FILES = ("job.pdf", "job.html", "job.xlsx", "job.ags")
 
@@ -54,7 +54,7 @@ def write_job(
         raise InputError(say("series.empty"))
     words = Words(language or _language_of(*named[0]))
     letterhead, files = letterhead_for([out, *paths])
-    look = Look(words.language, letterhead, list(files.values()), standard_only)
+    look = JobStyle(words.language, letterhead, list(files.values()), standard_only)
     groups = gather(series, loose, look)
     tests = list({each.member.key: each for group in groups for each in group.tests}.values())
     members, findings = [each.member for each in tests], [f for g in groups for f in _findings(g)]
@@ -105,7 +105,9 @@ def _key(group: Group) -> str:
 
 
 def _findings(group: Group) -> Iterator[Finding]:
-    def finding(members: Sequence[Member], found: figures.Figures, doubted: object) -> Finding:
+    def finding(
+        members: Sequence[SeriesTest], found: figures.HeadlineValues, doubted: object
+    ) -> Finding:
         plans, names = [m.plan for m in members], [m.stated.name for m in members]
         return Finding(
             plans, names, found, bool(doubted), any(m.results.simulated for m in members)
@@ -127,9 +129,9 @@ def _findings(group: Group) -> Iterator[Finding]:
 
 def _book(
     groups: Sequence[Group],
-    members: Sequence[Member],
+    members: Sequence[SeriesTest],
     findings: Sequence[Finding],
-    look: Look,
+    look: JobStyle,
     number: str,
 ) -> tuple[str, bytes]:
     """The front pages as HTML, and the whole as PDF."""
@@ -164,7 +166,7 @@ def _book(
 
 def _write_ags4(groups: Sequence[Group], path: Path, simulated: bool) -> list[str]:
     merged: Groups = {}
-    kept: dict[str, Member] = {}
+    kept: dict[str, SeriesTest] = {}
     for group in groups:
         fresh = [t for t in group.tests if t.member.key not in kept]
         for tests, found in _ags4_groups(group, fresh):

@@ -31,7 +31,7 @@ _MOST_CONFIRMED = 3  # stages
 _OF_THE_SPECIMEN = {"masing_modulus_MPa", "dummy_modulus_MPa", "viscosity_kPa_s"}
 
 # A trial's title, and the share of it that is done.
-Progress = Callable[[str, float], None]
+OnProgress = Callable[[str, float], None]
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def rehearse(
     rig: Rig,
     soil: SoilLike | None = None,
     modulus_MPa: float | None = None,
-    progress: Progress = lambda *_: None,
+    progress: OnProgress = lambda *_: None,
     remedies: bool = True,
 ) -> Rehearsal:
     """`modulus_MPa` asks for a Masing soil of that G₀."""
@@ -131,7 +131,7 @@ def _savings(plan: Plan, short: Shorter) -> Iterator[str]:
 
 
 class _Trials:
-    def __init__(self, plan: Plan, model: Rig, soil: SoilLike, progress: Progress) -> None:
+    def __init__(self, plan: Plan, model: Rig, soil: SoilLike, progress: OnProgress) -> None:
         self._plan, self._model, self._soil, self._progress = plan, model, soil, progress
         self._deadline_s = time.process_time() + LONGEST_S
 

@@ -18,7 +18,7 @@ from soilrig.control.loop import Loop
 from soilrig.control.preflight import Preflight
 from soilrig.control.stops import Ending
 from soilrig.devices import build_devices
-from soilrig.rehearsal.truth import Figure, Truth, figures
+from soilrig.rehearsal.truth import Comparison, Truth, figures
 from soilrig.running.folders import load_run
 from soilrig.running.session import Session
 from soilrig.simulators.plant import Plant
@@ -50,7 +50,7 @@ class Trial:
     stages: tuple[StageErrors, ...]
     axial_kPa: float  # the true axial stress's worst error, while it was held
     duration_s: float
-    figures: tuple[Figure, ...]
+    figures: tuple[Comparison, ...]
 
     @property
     def silent_errors(self) -> list[str]:

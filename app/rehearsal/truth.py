@@ -19,7 +19,7 @@ from soilrig.analysis.results import (
     Cycle,
     Liquefaction,
     Results,
-    Shear,
+    ShearResult,
     Span,
     Stage,
     Strength,
@@ -47,7 +47,7 @@ _OF_MEASURING = {
 }
 
 
-class Rows(NamedTuple):
+class TrueRows(NamedTuple):
     time_s: Floats
     load: Floats  # N·m or N
     position: Floats  # rad or mm, of the specimen itself
@@ -83,16 +83,16 @@ class Truth:
 
     @cached_property
     def _rows(self) -> Floats:
-        return np.array(self._kept).reshape(-1, len(Rows._fields)).T
+        return np.array(self._kept).reshape(-1, len(TrueRows._fields)).T
 
-    def between(self, start_s: float, end_s: float) -> Rows:
+    def between(self, start_s: float, end_s: float) -> TrueRows:
         """Once the run is over. It has one row at least."""
         time_s = self._rows[0]
         start, stop = time_s.searchsorted([start_s - 1e-6, end_s + 2e-3])
         start = min(start, len(time_s) - 1)
-        return Rows(*self._rows[:, start : max(stop, start + 1)])
+        return TrueRows(*self._rows[:, start : max(stop, start + 1)])
 
-    def before(self, span: Span) -> Rows:
+    def before(self, span: Span) -> TrueRows:
         return self.between(span.start_s - _ZERO_S, span.start_s)
 
     def loop_of(
@@ -129,7 +129,7 @@ class Truth:
 
 
 @dataclass(frozen=True)
-class Figure:
+class Comparison:
     """A reported number beside its true value."""
 
     name: str
@@ -154,7 +154,7 @@ class Figure:
         return f"{where}{self.name}: {self.reported:.4g}{doubt} reported, truly {self.true:.4g}"
 
 
-def figures(plan: Plan, results: Results, truth: Truth) -> Iterator[Figure]:
+def figures(plan: Plan, results: Results, truth: Truth) -> Iterator[Comparison]:
     """Each headline number of the results."""
     of_rig = any(c.status == "fail" and c.id in _OF_MEASURING for c in results.checks)
     for stage in results.stages:
@@ -189,8 +189,10 @@ class _OfAStage:
 
     def _figure(
         self, name: str, reported: float, true: float, promised: float, doubt: float | None = None
-    ) -> Figure:
-        return Figure(name, self._stage.stage, reported, true, promised, doubt or 0.0, self._warned)
+    ) -> Comparison:
+        return Comparison(
+            name, self._stage.stage, reported, true, promised, doubt or 0.0, self._warned
+        )
 
     def _loop(self, start_s: float, end_s: float) -> tuple[Floats, Floats]:
         return self._truth.loop_of(self._plan, self._stage, start_s, end_s)
@@ -205,14 +207,16 @@ class _OfAStage:
         stress_kPa, strain_pct = np.array(tips).T
         return stress_kPa, strain_pct
 
-    def drainage(self, warned: bool) -> Iterator[Figure]:
+    def drainage(self, warned: bool) -> Iterator[Comparison]:
         stage = self._stage
         if stage.drained and self._plan.specimen.state == "saturated":
             true = float(abs(self._truth.between(stage.start_s, stage.end_s).excess_kPa).max())
             most_kPa = _UNSEEN * most_excess_kPa(self._mean_kPa)
-            yield Figure("Δu when drained (kPa)", stage.stage, 0.0, true, most_kPa, warned=warned)
+            yield Comparison(
+                "Δu when drained (kPa)", stage.stage, 0.0, true, most_kPa, warned=warned
+            )
 
-    def stiffness(self) -> Iterator[Figure]:
+    def stiffness(self) -> Iterator[Comparison]:
         stage = self._stage
         cycles = {c.cycle: c for c in (stage.cycle(5), stage.representative) if c}
         for cycle in () if stage.one_way else cycles.values():
@@ -233,7 +237,7 @@ class _OfAStage:
             return 0.0
         return float(abs(self._loop(cycle.start_s, cycle.end_s)[1]).max())
 
-    def stress_ratio(self, found: Liquefaction) -> Iterator[Figure]:
+    def stress_ratio(self, found: Liquefaction) -> Iterator[Comparison]:
         plan, stage, sizes = self._plan, self._stage, []
         assert stage.specimen
         per_pct = geometry.membrane_kPa_per_pct(plan.membrane, stage.specimen.size)
@@ -254,7 +258,7 @@ class _OfAStage:
         doubt = found.csr * doubt_kPa / found.amplitude_kPa
         yield self._figure("stress ratio", found.csr, true, share * true, doubt)
 
-    def counts(self, found: Liquefaction) -> Iterator[Figure]:
+    def counts(self, found: Liquefaction) -> Iterator[Comparison]:
         halves = self._stage.half_cycles
         curve = list(zip((h.n for h in halves[1:]), abs(np.diff(self._tips()[1])), strict=True))
         for each in found.n_c if curve else ():
@@ -269,7 +273,7 @@ class _OfAStage:
                 name = f"N_c at DA {each.da_pct:g} %"
                 yield self._figure(name, ends[0], ends[1], promised, each.uncertainty)
 
-    def peaks(self) -> Iterator[Figure]:
+    def peaks(self) -> Iterator[Comparison]:
         stage = self._stage
         assert stage.motion
         peaks = zip(stage.half_cycles, stage.motion.half_cycle_peaks, self._tips()[0], strict=False)
@@ -279,7 +283,7 @@ class _OfAStage:
                 yield self._figure(name, half.stress_kPa, true, most, half.stress_uncertainty_kPa)
 
 
-def _strength(plan: Plan, shear: Shear, found: Strength | None, truth: Truth) -> Figure:
+def _strength(plan: Plan, shear: ShearResult, found: Strength | None, truth: Truth) -> Comparison:
     assert shear.specimen
     rows, zero = truth.between(shear.start_s, shear.end_s), truth.before(shear)
     if found is None or found.stress_kPa is None or found.time_s is None:
@@ -297,4 +301,4 @@ def _strength(plan: Plan, shear: Shear, found: Strength | None, truth: Truth) ->
             way = 1 if rows.position[-1] > rows.position[0] else -1
             true = way * float((way * rows.stress_kPa[within]).max())
     promised = max(_STRENGTH_KPA, _STRENGTH_PCT / 100 * abs(true))
-    return Figure(name, None, reported, true, promised, warned=bool(shear.flaws))
+    return Comparison(name, None, reported, true, promised, warned=bool(shear.flaws))

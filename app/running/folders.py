@@ -9,7 +9,7 @@ import numpy as np
 
 from soilrig.analysis.geometry import initial_size, starting_size
 from soilrig.analysis.recording import Cleaning, Columns, Recording
-from soilrig.analysis.slips import require_possible
+from soilrig.analysis.unit_mistakes import require_possible
 from soilrig.config.corrections import Correction, Detail, amendment, corrected, require_details
 from soilrig.config.errors import InputError
 from soilrig.config.files import validate

@@ -44,7 +44,7 @@ from soilrig.daq.samples import Chunk, Segment
 from soilrig.daq.trace import tracing
 from soilrig.devices import exclusive_use, simulated_hand
 from soilrig.drivers.device import Device, DeviceError
-from soilrig.drivers.roles import Actuator, PressureController, Valve
+from soilrig.drivers.roles import ActuatorOutput, PressureController, ValveOutput
 from soilrig.running.heartbeat import UNHURRIED_S, Heartbeat
 from soilrig.running.keeper import Keeper, require_free
 from soilrig.running.storage import storage_warning
@@ -222,12 +222,14 @@ class Session:
 
     def _take_over(self, acquisition: Acquisition) -> Takeover:
         plan, rig, past = self.plan, self.rig, self.past
-        actuators = {name: Actuator(rig.actuators[name], acquisition) for name in axes_of(plan)}
+        actuators = {
+            name: ActuatorOutput(rig.actuators[name], acquisition) for name in axes_of(plan)
+        }
         controllers = {
             str(name): PressureController(config, acquisition)
             for name, config in rig.pressures.items()
         }
-        valve = Valve(rig.valve, acquisition) if rig.valve else None
+        valve = ValveOutput(rig.valve, acquisition) if rig.valve else None
         acquisition.start()
         if self.checked:
             require_measured_rate(plan, rig, acquisition, demands_of(self.checked.steps))

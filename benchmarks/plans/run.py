@@ -49,7 +49,7 @@ def one(seed: int, options: argparse.Namespace) -> Row:
     row["cpu_s"] = round(time.process_time() - start_s)
     if options.rehearse:
         found = rehearse(drawn.plan, rig, drawn.guessed_soil, remedies=False)
-        row["foretold"] = sorted({miss.check or miss.kind for miss in found.failures})
+        row["predicted"] = sorted({miss.check or miss.kind for miss in found.failures})
         row["noted"] = found.misses != found.failures
     if options.show:
         print(tomlkit.dumps(drawn.tables), drawn.soil, *trial.stages, sep="\n")
@@ -109,15 +109,17 @@ def summary(rows: list[Row]) -> None:
     tell("Ended in a fault", rows, [row for row in rows if row["reason"] == "fault"])
     tell("Wrong with no warning", rows, [row for row in rows if row["silent"]])
     tell("Failed a loading check", rows, failed := [row for row in rows if row["failed"]])
-    if all("foretold" in row for row in rows):
+    if all("predicted" in row for row in rows):
         tell(
-            "  with no warning from the rehearsal", failed, [r for r in failed if not r["foretold"]]
+            "  with no warning from the rehearsal",
+            failed,
+            [r for r in failed if not r["predicted"]],
         )
-        unnamed = [row for row in failed if not set(row["failed"]) & set(row["foretold"])]
+        unnamed = [row for row in failed if not set(row["failed"]) & set(row["predicted"])]
         tell("  with none of those checks named by it", failed, unnamed)
         clean = [r for r in rows if not any(r[key] for key in ("failed", "short", "unsound"))]
-        tell("Warned of needlessly", clean, [row for row in clean if row["foretold"]])
-        noted = [row for row in clean if row["noted"] and not row["foretold"]]
+        tell("Warned of needlessly", clean, [row for row in clean if row["predicted"]])
+        noted = [row for row in clean if row["noted"] and not row["predicted"]]
         tell("  or given only a note on accuracy", clean, noted)
     for Hz in sorted({row["Hz"] or 0 for row in rows}):
         among = [row for row in rows if (row["Hz"] or 0) == Hz]

@@ -2,7 +2,7 @@
 
     python benchmarks/reduction/generated.py [--first 100000] [--count 5000]
 
-The reduction was mended on seeds under 100,000, so the default ones are fresh.
+The reduction was tuned on seeds under 100,000, so the default ones are fresh.
 """
 
 import argparse

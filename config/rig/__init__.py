@@ -40,6 +40,7 @@ from soilrig.config.rig.sensors import (
     check_channels,
     check_extras,
     column_of,
+    printed_unit,
 )
 from soilrig.config.simulator import Simulator
 
@@ -61,6 +62,7 @@ __all__ = [
     "Sensor",
     "Switch",
     "Valve",
+    "printed_unit",
 ]
 
 
@@ -110,7 +112,7 @@ class Limits(Table):
     excursion_s: Positive = 5.0  # a pressure out of tolerance for this long asks the operator
 
 
-class Apparatus(Table):
+class ApparatusDetails(Table):
     """What the standards ask a report to say of the equipment."""
 
     description: str = ""
@@ -135,7 +137,7 @@ class Rig(Table):
     valve: Valve | None = None
     piston: Piston | None = None
     limits: Limits = Limits()
-    apparatus: Apparatus = Apparatus()
+    apparatus: ApparatusDetails = ApparatusDetails()
     qualification: Qualification | None = None
     commissioning: Commissioning | None = None
     mqtt: Mqtt | None = None

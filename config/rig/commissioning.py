@@ -4,7 +4,7 @@ import datetime
 
 from soilrig.config.model import NonNegative, Table
 
-Basis = dict[str, dict[str, float | str]]  # by place in the rig file, and then by key
+RestsOn = dict[str, dict[str, float | str]]  # by place in the rig file, and then by key
 
 
 class ProvedDevice(Table):
@@ -21,4 +21,4 @@ class Commissioning(Table):
     outputs: dict[str, str] = {}  # by role, the `Rig.wiring` that was seen to be true
     refresh_s: dict[str, NonNegative] = {}  # by polled channel, from one new value to the next
     delay_s: dict[str, float] = {}  # by axis, of load behind movement, beyond what is declared
-    rests_on: Basis = {}  # as it was then; for the qualification too
+    rests_on: RestsOn = {}  # as it was then; for the qualification too

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from soilrig.config.messages import say
-from soilrig.config.rig.commissioning import Basis
+from soilrig.config.rig.commissioning import RestsOn
 from soilrig.config.rig.ports import AxisName, Output, Switch
 from soilrig.config.rig.qualification import DriveResponse
 from soilrig.config.rig.sensors import HANDS_OVER, ChannelName
@@ -37,9 +37,9 @@ def wiring(rig: "Rig") -> dict[str, str]:
     return claims
 
 
-def basis(rig: "Rig", *roles: str) -> Basis:
+def basis(rig: "Rig", *roles: str) -> RestsOn:
     """All that the evidence for these roles, or for every one, rests on. A zero is no part."""
-    found: Basis = {"timing": rig.timing.model_dump(include={*_OF_TIMING})}
+    found: RestsOn = {"timing": rig.timing.model_dump(include={*_OF_TIMING})}
     for role in roles or wiring(rig):
         for place, port in rig.outputs():
             if place.startswith(role):

@@ -46,6 +46,12 @@ UNITS: dict[str, str] = {
     "local_axial_1": "mm",
     "local_axial_2": "mm",
 }
+
+
+def printed_unit(unit: str) -> str:
+    return {"Nm": "N·m", "mm3": "mm³"}.get(unit, unit)
+
+
 LOCAL_GAUGES: tuple[ChannelName, ...] = ("local_axial_1", "local_axial_2")
 # For small axial strains. A test that has no use for them does not read them.
 SMALL_STRAIN_GAUGES: tuple[ChannelName, ...] = ("axial_gap", *LOCAL_GAUGES)

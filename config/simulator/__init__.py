@@ -54,7 +54,7 @@ class RigFault(Table):
 Fault = Annotated[SensorFault | DriveFault | RigFault, Field(discriminator="kind")]
 
 
-class Acquisition(Table):
+class AcquisitionTruth(Table):
     bits: Annotated[int, Field(ge=8, le=32)] = 16
     output_bits: Annotated[int, Field(ge=8, le=32)] = 16
     range_V: Positive = 10.0
@@ -73,7 +73,7 @@ class Acquisition(Table):
     drift_lsb_per_min: NonNegative = 0.0  # at its fastest; it swings once an hour
 
 
-class Sensor(Table):
+class SensorTruth(Table):
     """One sensor's truth. What is left out follows the channel's calibration."""
 
     per_volt: Positive | None = None
@@ -87,7 +87,7 @@ class Sensor(Table):
     delay_s: NonNegative | None = None
 
 
-class Extra(Table):
+class ExtraTruth(Table):
     """An extra sensor feels `value`, plus `per_min` each minute, plus the channel it `follows`."""
 
     value: float | None = None  # left out, it is 20, or 0 with `follows`
@@ -96,7 +96,7 @@ class Extra(Table):
     noise: NonNegative | None = None  # left out, it is the sensor's resolution
 
 
-class Drive(Table):
+class DriveTruth(Table):
     """In rad and N·m, or mm and N."""
 
     max_speed: Positive
@@ -120,7 +120,7 @@ class Drive(Table):
     friction: NonNegative = 0.0  # dry, of such an actuator's own seals; no load cell feels it
 
 
-class TorsionDrive(Drive):
+class TorsionDrive(DriveTruth):
     max_speed: Positive = 1.0
     offset: float = 1e-4
     backlash: NonNegative = 1e-5
@@ -128,7 +128,7 @@ class TorsionDrive(Drive):
     damping: Positive = 10.0
 
 
-class AxialDrive(Drive):
+class AxialDrive(DriveTruth):
     max_speed: Positive = 50.0
     offset: float = 0.0
     backlash: NonNegative = 1e-3
@@ -158,9 +158,9 @@ class Simulator(Table):
     crosstalk_pct: Annotated[float, Field(ge=-20, le=20)] = 0.0  # torque and force, by their ranges
     pore_line_lag_s: NonNegative = 0.0
     valve_travel_s: NonNegative = 0.2
-    acquisition: Acquisition = Acquisition()
-    sensors: dict[str, Sensor] = {}
-    extra: dict[str, Extra] = {}
+    acquisition: AcquisitionTruth = AcquisitionTruth()
+    sensors: dict[str, SensorTruth] = {}
+    extra: dict[str, ExtraTruth] = {}
     torsion: TorsionDrive = TorsionDrive()
     axial: AxialDrive = AxialDrive()
     regulators: Regulators = Regulators()

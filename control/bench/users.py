@@ -16,7 +16,7 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
-from soilrig.analysis.slips import slips
+from soilrig.analysis.unit_mistakes import unit_mistakes
 from soilrig.config.errors import InputError
 from soilrig.config.events import ProcedureSource
 from soilrig.config.messages import say
@@ -101,8 +101,8 @@ class _UsersBench(Bench):
 def _unit_mistakes(step: Step[Any]) -> Iterator[Problem]:
     """Those for which a plan that held this step, or these keys of [loading], is refused."""
     tables = {"steps": [step.model], "loading": step.model}
-    found = slips(step.plan.model_copy(update=tables))
-    return (Problem(step.place, slip.message) for slip in found if slip.impossible)
+    found = unit_mistakes(step.plan.model_copy(update=tables))
+    return (Problem(step.place, mistake.message) for mistake in found if mistake.impossible)
 
 
 async def run_users(procedure: Procedure, devices: Mapping[str, Device], live: LiveBench) -> None:

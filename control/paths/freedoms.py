@@ -47,7 +47,7 @@ class Freedoms(NamedTuple):
     lateral: str = CELL
 
 
-class Stresses(NamedTuple):
+class PathStresses(NamedTuple):
     deviator_kPa: float
     lateral_kPa: float  # effective, once drained
     shear_kPa: float
@@ -89,8 +89,8 @@ def assigned(names: Collection[str]) -> Freedoms | None:
 
 
 def stresses_for(
-    freedoms: Freedoms, wanted: Mapping[str, float], found: Stresses, pore_kPa: float
-) -> Stresses:
+    freedoms: Freedoms, wanted: Mapping[str, float], found: PathStresses, pore_kPa: float
+) -> PathStresses:
     """Those that give the wanted values. One that the soil decides is taken as it is `found`."""
     (axial, torsion, lateral), (q, lateral_kPa, tau) = freedoms, found
     twice = math.radians(2 * wanted.get(DIRECTION, 0.0))
@@ -108,4 +108,4 @@ def stresses_for(
         lateral_kPa = wanted[lateral] - SHARE_OF_Q[lateral] * q
     if torsion == DIRECTION and axial != DIFFERENCE:
         tau = q * math.tan(twice) / 2
-    return Stresses(q, lateral_kPa, tau)
+    return PathStresses(q, lateral_kPa, tau)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from soilrig.control.loop import USABLE_PRESSURE, Loop, most_pressure_kPa
 from soilrig.control.paths import freedoms as fr
-from soilrig.control.paths.freedoms import Freedoms, Stresses, stresses_for
+from soilrig.control.paths.freedoms import Freedoms, PathStresses, stresses_for
 from soilrig.control.setpoints import Load, Position, Target
 
 LEAST_LATERAL_KPA = 2.0  # below this, nothing keeps the membrane on the specimen
@@ -41,7 +41,7 @@ class Steering:
         self._factors, self._resize_s = loop.factors(), loop.time_s
         self._pct_per_rad = self._factors.strain_pct
         self._most_kPa = USABLE_PRESSURE * most_pressure_kPa(loop.rig, "cell") - held.back_kPa
-        self._asked = Stresses(held.deviator_kPa, held.lateral_kPa, held.shear_kPa)
+        self._asked = PathStresses(held.deviator_kPa, held.lateral_kPa, held.shear_kPa)
         self.at_pressure_limit = False
 
     def steer(self, wanted: Mapping[str, float], dt_s: float) -> None:
@@ -52,7 +52,7 @@ class Steering:
             self._press(wanted[freedoms.lateral] - state[freedoms.lateral], dt_s)
         if freedoms.axial == fr.RADIAL:  # the ram follows the burette
             self._ram_pct += 2 * (state[fr.RADIAL] - wanted[fr.RADIAL]) * dt_s / _RAM_S
-        found = Stresses(self._deviator_kPa, self._lateral_kPa, self._shear_kPa)
+        found = PathStresses(self._deviator_kPa, self._lateral_kPa, self._shear_kPa)
         pore_kPa = (held := loop.setpoints).back_kPa + self._offset_kPa
         asked = stresses_for(freedoms, wanted, found, pore_kPa)
         if freedoms.axial == fr.RADIAL and fr.SHARE_OF_Q.get(freedoms.lateral):

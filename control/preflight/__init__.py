@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from soilrig.analysis.slips import slips
+from soilrig.analysis.unit_mistakes import unit_mistakes
 from soilrig.config.errors import InputError
 from soilrig.config.messages import at, joined, say
 from soilrig.config.plan import Plan
@@ -85,11 +85,13 @@ def preflight(
     rig, devices = plan.fitted(rig), devices or {}
     if missing := list(missing_keys(plan, has_procedure)):
         return Preflight(problems=missing)
-    doubted = list(slips(plan))
+    doubted = list(unit_mistakes(plan))
     # All else that is wrong may follow from these.
-    if impossible := [Problem(slip.key, slip.message) for slip in doubted if slip.impossible]:
+    if impossible := [
+        Problem(mistake.key, mistake.message) for mistake in doubted if mistake.impossible
+    ]:
         return Preflight(problems=impossible)
-    queries = tuple(at(slip.key, slip.message) for slip in doubted)
+    queries = tuple(at(mistake.key, mistake.message) for mistake in doubted)
     steps, of_rig, able = steps_of(plan), list(absent_parts(plan, rig)), []
     if not of_rig:
         demands = demands_of(steps)

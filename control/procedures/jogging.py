@@ -22,7 +22,7 @@ def small_load(name: AxisName, size: geometry.Size) -> float:
     return JOG_STRESS_KPA[name] / factors.stress_kPa
 
 
-class Drive:
+class JogDrive:
     """Stands still, which is safe with or without a specimen, until it is jogged."""
 
     def __init__(self, loop: Loop, axis: Axis) -> None:

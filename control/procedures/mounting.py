@@ -22,7 +22,7 @@ from typing import Any
 
 from soilrig.config.messages import say
 from soilrig.control.loop import Loop
-from soilrig.control.procedures.jogging import MAX_JOG, Drive, towards
+from soilrig.control.procedures.jogging import MAX_JOG, JogDrive, towards
 from soilrig.control.steps.actions import average, hold, turn_valve
 from soilrig.control.steps.saturation import step_for_b
 from soilrig.control.stops import Stop
@@ -66,7 +66,7 @@ async def manual(loop: Loop) -> None:
 class _Hands:
     def __init__(self, loop: Loop) -> None:
         self._loop = loop
-        self._drives = {name: Drive(loop, axis) for name, axis in loop.axes.items()}
+        self._drives = {name: JogDrive(loop, axis) for name, axis in loop.axes.items()}
         self._goals_kPa: dict[str, float] = {}
         self._settled_s = 0.0
         self._dt_s = loop.tick_s

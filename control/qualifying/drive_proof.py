@@ -7,10 +7,10 @@ from statistics import fmean
 
 from soilrig.config import rig
 from soilrig.config.messages import say
-from soilrig.control.qualifying.dummy_bench import Bench, Drive
+from soilrig.control.qualifying.dummy_bench import DummyBench, DummyDrive
 from soilrig.control.qualifying.pressure_proof import PRESSURES, crossed, require_no_regulator
 from soilrig.control.stops import Trip
-from soilrig.drivers.roles import Actuator
+from soilrig.drivers.roles import ActuatorOutput
 
 # Shares of the load limit: enough to tell a sign by, and enough whatever the movement.
 _TINY_LOAD, _SMALL_LOAD = 0.005, 0.03
@@ -26,8 +26,8 @@ _LONGEST_PULSE_S = 30.0
 _AVERAGED_S = 0.04
 
 
-def prove_drive(bench: Bench, drive: Drive) -> float:
-    """Returns a rough flexibility, or raises Trip with the mend."""
+def prove_drive(bench: DummyBench, drive: DummyDrive) -> float:
+    """Returns a rough flexibility, or raises a Trip that says what to fix."""
     engage, direction = drive.config.engage, drive.config.direction
     for name, switch in (("engage", engage), ("direction", direction)):
         if switch:
@@ -39,7 +39,7 @@ def prove_drive(bench: Bench, drive: Drive) -> float:
 
 
 def _check_clutch_order(
-    bench: Bench, drive: Drive, engage: rig.Switch, direction: rig.Switch
+    bench: DummyBench, drive: DummyDrive, engage: rig.Switch, direction: rig.Switch
 ) -> None:
     """A switch's volts on the speed input would be half speed, so the three ports are first
     told apart with one of them high at a time, and the speed too low to throw a switch.
@@ -53,7 +53,7 @@ def _check_clutch_order(
             "direction": direction.model_copy(update={"port": order[1]}),
         }
         tried = config.model_copy(update=switches | {"port": order[2]})
-        drive.actuator = Actuator(tried, bench.acquisition)
+        drive.actuator = ActuatorOutput(tried, bench.acquisition)
         try:
             moves = _takes_speed(bench, drive, 1 if direction.on < direction.off else -1)
         finally:
@@ -62,14 +62,14 @@ def _check_clutch_order(
             return
         if moves:
             axis, (to_engage, to_turn, speed) = drive.name, order
-            mend = say(
+            advice = say(
                 "proof.clutch_ports", axis=axis, engage=to_engage, speed=speed, direction=to_turn
             )
-            raise Trip("crossed", mend)
+            raise Trip("crossed", advice)
     raise _unmoved(bench, drive)
 
 
-def _takes_speed(bench: Bench, drive: Drive, sign: int) -> bool:
+def _takes_speed(bench: DummyBench, drive: DummyDrive, sign: int) -> bool:
     """Whether a slow command, one way, moves the axis more than merely engaging it does."""
     config, sensors = drive.config, drive.sensors
     resolution = _grain(bench, drive)
@@ -94,7 +94,7 @@ def _takes_speed(bench: Bench, drive: Drive, sign: int) -> bool:
     return False
 
 
-def _stray(bench: Bench, drive: Drive, response: Mapping[str, float]) -> str | None:
+def _stray(bench: DummyBench, drive: DummyDrive, response: Mapping[str, float]) -> str | None:
     """A sensor that answered, and is another output's. A pressure also loads the dummy."""
     for name in PRESSURES:
         if abs(response.get(name, 0.0)) > _STRAY_KPA:
@@ -108,21 +108,21 @@ def _stray(bench: Bench, drive: Drive, response: Mapping[str, float]) -> str | N
     return None
 
 
-def _unmoved(bench: Bench, drive: Drive) -> Trip:
+def _unmoved(bench: DummyBench, drive: DummyDrive) -> Trip:
     role = f"actuators.{drive.name}"
     ports = (port.label for place, port in bench.rig.outputs() if place.startswith(role))
     return Trip("drive_not_following", say("proof.unmoved", axis=drive.name, ports=ports))
 
 
 def _require_reversal(
-    drive: Drive, push: Mapping[str, float], pull: Mapping[str, float], clear: float
+    drive: DummyDrive, push: Mapping[str, float], pull: Mapping[str, float], clear: float
 ) -> None:
     there, back = push[drive.sensors.position], pull[drive.sensors.position]
     if there * back > 0 and min(abs(there), abs(back)) > clear:
         raise Trip("crossed", say("proof.one_way", axis=drive.name))
 
 
-def _check_signs(bench: Bench, drive: Drive) -> float:
+def _check_signs(bench: DummyBench, drive: DummyDrive) -> float:
     """Push each way with no feedback, harder each time. Returns a rough flexibility."""
     sensors, config = drive.sensors, drive.config
     resolution = _grain(bench, drive)
@@ -165,7 +165,9 @@ def _check_signs(bench: Bench, drive: Drive) -> float:
     return moved / load
 
 
-def _pulse(bench: Bench, drive: Drive, command: float, length_s: float) -> dict[str, float]:
+def _pulse(
+    bench: DummyBench, drive: DummyDrive, command: float, length_s: float
+) -> dict[str, float]:
     """How far each sensor moves. A speed is followed by a wait, so that late readings catch up."""
     bench.catch_up()
     before = _mean_readings(bench, drive, 0.0)
@@ -179,7 +181,7 @@ def _pulse(bench: Bench, drive: Drive, command: float, length_s: float) -> dict[
     return {name: after[name] - before[name] for name in before}
 
 
-def _mean_readings(bench: Bench, drive: Drive, command: float) -> dict[str, float]:
+def _mean_readings(bench: DummyBench, drive: DummyDrive, command: float) -> dict[str, float]:
     seen = [bench.readings]
     for _ in range(_averaged(bench, drive) - 1):
         bench.tick(drive, command)
@@ -187,21 +189,21 @@ def _mean_readings(bench: Bench, drive: Drive, command: float) -> dict[str, floa
     return {name: fmean(each[name] for each in seen) for name in bench.readings}
 
 
-def _averaged(bench: Bench, drive: Drive) -> int:
+def _averaged(bench: DummyBench, drive: DummyDrive) -> int:
     """As few ticks as bring the noise under a step, for the drives creep until they are proved."""
     name = drive.sensors.position
     steps = max(bench.noise(name), bench.wavering[name]) / bench.rig.channels[name].resolution
     return max(1, round(min(4 * steps**2, _AVERAGED_S / bench.tick_s)))
 
 
-def _grain(bench: Bench, drive: Drive) -> float:
+def _grain(bench: DummyBench, drive: DummyDrive) -> float:
     """The least change that a pulse can show on the position sensor."""
     name = drive.sensors.position
     noise = bench.noise(name) / math.sqrt(_averaged(bench, drive))
     return max(bench.rig.channels[name].resolution, noise)
 
 
-def _clear(bench: Bench, drive: Drive, steps: int = _CLEAR_STEPS) -> float:
+def _clear(bench: DummyBench, drive: DummyDrive, steps: int = _CLEAR_STEPS) -> float:
     """A movement that neither noise nor a tone can give."""
     wavering = bench.wavering[drive.sensors.position]
     return max(steps * _grain(bench, drive), _CLEAR_WAVERINGS * wavering)

@@ -13,7 +13,7 @@ import numpy as np
 
 from soilrig.analysis.qualification import MeasuredDrive, Signal, step_delays_s
 from soilrig.config.messages import say
-from soilrig.control.qualifying.dummy_bench import Bench, Drive
+from soilrig.control.qualifying.dummy_bench import DummyBench, DummyDrive
 from soilrig.control.servo.speed_map import SpeedMap, finest_step
 from soilrig.control.stops import Trip
 
@@ -27,7 +27,9 @@ _TRAVERSES, _REVERSALS = 8, 6
 _LEAST_FREE_PLAY = 0.01  # of the stroke; gear ripple gives less
 
 
-def measure_response(bench: Bench, drive: Drive, stroke: float, outer: float) -> MeasuredDrive:
+def measure_response(
+    bench: DummyBench, drive: DummyDrive, stroke: float, outer: float
+) -> MeasuredDrive:
     """`stroke` is of the position sensor, and the drive goes `outer` times as far."""
     with drive.unheld():
         for _ in range(2):
@@ -64,7 +66,7 @@ class _Mover:
 
     map: SpeedMap
 
-    def __init__(self, bench: Bench, drive: Drive, stroke: float, outer: float) -> None:
+    def __init__(self, bench: DummyBench, drive: DummyDrive, stroke: float, outer: float) -> None:
         self._bench, self._drive, self._outer = bench, drive, outer
         config = drive.config
         self.unit_s, self.step = drive.settle_s, finest_step(config)

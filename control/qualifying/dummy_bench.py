@@ -21,21 +21,21 @@ from soilrig.daq.acquisition import Acquisition
 from soilrig.daq.calibration import Calibration, polynomial
 from soilrig.daq.cleaning.cleaner import QUIET_S, WINDOW_S, Cleaner, level_of
 from soilrig.daq.cleaning.interference import Removed, clean
-from soilrig.drivers.roles import Actuator
+from soilrig.drivers.roles import ActuatorOutput
 
 # The change of command, and the movement that it is meant to give, at a time from the start.
-Motion = Callable[[float], tuple[float, float]]
-Block = NDArray[np.float64]
+Trajectory = Callable[[float], tuple[float, float]]
+TickSamples = NDArray[np.float64]
 _CATCH_UP_S = 5.0
 _STALL_S, _BLAMED_FOR_S, _TRIES = 0.05, 3.0, 3
 # Of the load limit: what a servo's offset may add until it is held. A runaway is far faster.
 _CREEP_PER_S, _MOST_CREEP = 0.06, 0.3
 
 
-class Drive:
+class DummyDrive:
     """One axis. It has no feedback until `hold` is called, and then only enough to stop creep."""
 
-    def __init__(self, name: AxisName, bench: "Bench") -> None:
+    def __init__(self, name: AxisName, bench: "DummyBench") -> None:
         self.name = name
         self.config = bench.rig.actuators[name]
         self.sensors = sensors = axis_sensors(bench.rig, name)
@@ -47,7 +47,7 @@ class Drive:
         self.settle_s = max(0.1, self.pulse_s + 2 * delay_s)
         self.max_load_change = 0.0
         self.commanded = 0.0
-        self.actuator = Actuator(self.config, bench.acquisition)
+        self.actuator = ActuatorOutput(self.config, bench.acquisition)
         self.sensor = sensors.position  # the one that shows the travel best
         self._bench, self._per_unit, self._holding = bench, 1.0, False
         self._held, self._crept = False, 0.0
@@ -104,7 +104,7 @@ class Drive:
             raise Trip("overtravel", say("trip.saturated", name=sensors.travel))
 
 
-class Bench:
+class DummyBench:
     """Needs a started acquisition."""
 
     def __init__(self, rig: Rig, acquisition: Acquisition, operator: Operator) -> None:
@@ -126,13 +126,15 @@ class Bench:
         self.forced: dict[Port, float] = {}  # raw values that overrule the drives' own
         self.stalls_s: dict[AxisName, float] = {}  # the PC's worst, while each drive moved
         self._stall = (-math.inf, 0.0)  # the latest: when, and how long
-        self.drives = [Drive(name, self) for name in ("torsion", "axial") if name in rig.actuators]
+        self.drives = [
+            DummyDrive(name, self) for name in ("torsion", "axial") if name in rig.actuators
+        ]
 
     @property
     def time_s(self) -> float:
         return self.acquisition.count / self._rate_Hz
 
-    def _wavering(self, quiet: Block) -> dict[str, float]:
+    def _wavering(self, quiet: TickSamples) -> dict[str, float]:
         """The rms of the first ticks' readings, which shows a tone or slow noise as well."""
         calibration, ticks = self._calibration, max(1, quiet.shape[1] // self._count)
         quiet = clean(quiet, 1 / self._rate_Hz, calibration.raw_resolutions(), Removed())
@@ -146,7 +148,9 @@ class Bench:
         of_a_sample = self._cleaner.noise[row] * self._calibration.slopes()[row]
         return max(float(of_a_sample) / math.sqrt(self._count), self.least_noise[name])
 
-    def tick(self, drive: Drive | None = None, change: float = 0.0, movement: float = 0.0) -> Block:
+    def tick(
+        self, drive: DummyDrive | None = None, change: float = 0.0, movement: float = 0.0
+    ) -> TickSamples:
         """Move one drive for a tick, while the others keep still. Returns the raw samples."""
         if self._operator.inbox:
             raise Trip("aborted", say("end.stopped", by=self._operator.inbox[0].by))
@@ -185,9 +189,9 @@ class Bench:
 
     def run(
         self,
-        drive: Drive,
+        drive: DummyDrive,
         duration_s: float,
-        motion: Motion = lambda _: (0, 0),
+        motion: Trajectory = lambda _: (0, 0),
         still: bool = False,
     ) -> Trace:
         """Record one drive's ticks. If it is `still`, a tone is looked for until one is found."""

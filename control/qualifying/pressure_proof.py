@@ -5,9 +5,9 @@ from statistics import median
 
 from soilrig.config import rig
 from soilrig.config.messages import say
-from soilrig.control.qualifying.dummy_bench import Bench
+from soilrig.control.qualifying.dummy_bench import DummyBench
 from soilrig.control.stops import Trip
-from soilrig.drivers.roles import PressureController, Valve
+from soilrig.drivers.roles import PressureController, ValveOutput
 
 PRESSURES = ("cell_pressure", "inner_pressure", "back_pressure")
 # From the standing value. The first takes a vented regulator out of its dead zone.
@@ -29,7 +29,7 @@ def crossed(place: str, port: rig.Port, sensor: str) -> Trip:
     return Trip("crossed", say("proof.crossed", port=port.label, place=place, sensor=sensor))
 
 
-def require_no_regulator(bench: Bench, place: str, switch: rig.Switch, rest: float) -> None:
+def require_no_regulator(bench: DummyBench, place: str, switch: rig.Switch, rest: float) -> None:
     """Before a switch is given its full volts, see that a few kPa's worth moves no pressure."""
     scales = [abs(p.scale) for p in bench.rig.pressures.values() if p.device == switch.device]
     if not (scales and switch.analog):
@@ -52,7 +52,7 @@ def require_no_regulator(bench: Bench, place: str, switch: rig.Switch, rest: flo
         raise crossed(place, switch, moved[0])
 
 
-def prove_pressures(bench: Bench, tell: Callable[[str], None]) -> dict[str, str]:
+def prove_pressures(bench: DummyBench, tell: Callable[[str], None]) -> dict[str, str]:
     """Call once the drives are proved, so that no pressure's volts can reach a motor.
 
     Returns why each output that could not be proved was not. One that is wrong raises Trip.
@@ -87,7 +87,7 @@ class _Steps:
     """Steps one regulator, and puts it back."""
 
     def __init__(
-        self, bench: Bench, place: str, controller: PressureController, sensor: str
+        self, bench: DummyBench, place: str, controller: PressureController, sensor: str
     ) -> None:
         self._bench, self._place, self._controller, self._sensor = bench, place, controller, sensor
         found_kPa = controller.found_kPa
@@ -131,8 +131,8 @@ class _Steps:
         return Trip("wrong_scale", cause)
 
 
-def _prove_valve(bench: Bench, config: rig.Valve, back: _Steps) -> bool:
-    valve = Valve(config, bench.acquisition)
+def _prove_valve(bench: DummyBench, config: rig.Valve, back: _Steps) -> bool:
+    valve = ValveOutput(config, bench.acquisition)
     as_found = valve.found_open is not False
     require_no_regulator(bench, "valve", config, config.on if valve.found_open else config.off)
     follows = {}
@@ -159,7 +159,7 @@ def _pore_follows(response: dict[str, float]) -> bool:
 
 
 def _response(
-    bench: Bench, place: str, port: rig.Port, step: Callable[[float], None]
+    bench: DummyBench, place: str, port: rig.Port, step: Callable[[float], None]
 ) -> dict[str, float]:
     """What each sensor gains on the middle level, apart from any drift."""
     start, levels = dict(bench.readings), []
@@ -175,7 +175,7 @@ def _response(
     return {name: levels[1][name] - (levels[0][name] + levels[2][name]) / 2 for name in start}
 
 
-def _settled(bench: Bench, start: dict[str, float] | None = None) -> dict[str, float]:
+def _settled(bench: DummyBench, start: dict[str, float] | None = None) -> dict[str, float]:
     """Wait for the slowest regulator. A pressure that runs far from `start` ends the wait."""
     lag_s = max(regulator.lag_s for regulator in bench.rig.pressures.values())
     watched = max(3, round(_WATCH_S / bench.tick_s))

@@ -9,7 +9,7 @@ from soilrig.config.messages import say
 from soilrig.config.rig import AxisName
 from soilrig.control.qualifying.drive_proof import prove_drive, require_positive
 from soilrig.control.qualifying.drive_response import measure_response
-from soilrig.control.qualifying.dummy_bench import Bench, Drive
+from soilrig.control.qualifying.dummy_bench import DummyBench, DummyDrive
 from soilrig.control.qualifying.pressure_proof import prove_pressures
 from soilrig.control.stops import Trip
 from soilrig.daq.polling import PollTiming
@@ -34,9 +34,9 @@ class Measurements:
 
 
 def qualify(
-    bench: Bench, load_share: float, drift_s: float, tell: Callable[[str], None]
+    bench: DummyBench, load_share: float, drift_s: float, tell: Callable[[str], None]
 ) -> Measurements:
-    """Raises Trip, with the mend, if the rig is not fit to be moved further."""
+    """Raises a Trip that says what to fix if the rig is not fit to be moved further."""
     for drive in bench.drives:
         drive.max_load_change = _STRAY_LOAD * drive.sensors.max_load
     roughs = {}
@@ -80,14 +80,14 @@ def qualify(
     return Measurements(exercises, unproved, polls)
 
 
-def _stroke(bench: Bench, drive: Drive, wanted: float) -> float:
+def _stroke(bench: DummyBench, drive: DummyDrive, wanted: float) -> float:
     """As much of it as the position sensor's range allows."""
     low, high = bench.rig.channels[drive.sensors.position].range
     start = drive.start[drive.sensors.position]
     return min(wanted, _USED_RANGE * min(high - start, start - low))
 
 
-def _trial(bench: Bench, drive: Drive, load: float, rough: float) -> float:
+def _trial(bench: DummyBench, drive: DummyDrive, load: float, rough: float) -> float:
     """Small cycles that check the coarse sensor, and give a flexibility to size the others by."""
     sensors = drive.sensors
     for _ in range(_MOST_TRIALS):  # backlash may swallow the first
@@ -104,7 +104,11 @@ def _trial(bench: Bench, drive: Drive, load: float, rough: float) -> float:
 
 
 def _cycles(
-    bench: Bench, drive: Drive, load: float, flexibility: float, counts: Mapping[float, int]
+    bench: DummyBench,
+    drive: DummyDrive,
+    load: float,
+    flexibility: float,
+    counts: Mapping[float, int],
 ) -> dict[float, Trace]:
     """Sine waves of this load, or as much of it as the sensor's range and the drive allow.
 

@@ -26,7 +26,7 @@ class DriveHealth:
         self._by_speed = actuator.kind != "force"
         facts = axis.facts
         grain = max(20 * resolution, 1e-3 * actuator.max_command)
-        self._slack = max(20 * actuator.backlash, 2 * facts.lost_motion, grain)
+        self._lost_motion = max(20 * actuator.backlash, 2 * facts.lost_motion, grain)
         self._latency_s = 2 * (facts.drive_delay_s + delay_s) + 0.05
         self._paired = axis.sensors.travel != axis.sensors.position
         self._commanded = self._moved = self._top_speed = 0.0
@@ -46,7 +46,7 @@ class DriveHealth:
         self._moved = fade * self._moved + axis.speed * dt_s
         self._loaded, self._load = fade * self._loaded + axis.load - self._load, axis.load
         missing = self._commanded - self._moved
-        allowed = self._slack + in_flight + 0.6 * abs(self._commanded)
+        allowed = self._lost_motion + in_flight + 0.6 * abs(self._commanded)
         if astray := abs(missing) > allowed:
             allowed += _NOISE_SIGMAS * axis.facts.noise_at(axis.position)
             if missing * self._loaded > 0:  # against a stiff specimen, a drive winds up its rig

@@ -136,7 +136,7 @@ class Guard:
         """The lowest and the highest command for the next tick."""
         facts, load, position = self._facts, self.load, self.position
         margin, delay_s = self.load_margin(), facts.loop_delay_s(dt_s)
-        slack = 2 * facts.lost_motion
+        lost_motion = 2 * facts.lost_motion
         rooms = []
         for way, load_edge, edge in ((-1, load.low, position.low), (1, load.high, position.high)):
             room = max(0.0, min(way * (load_edge - load.value), margin + 2 * load.swing))
@@ -150,7 +150,7 @@ class Guard:
                 travel = min(travel, abs(position.rise) * room / rise)
             travel = min(travel + room / facts.stiffest, max(0.0, way * (edge - position.value)))
             beyond = way * (load.value - load_edge)
-            speed = 0.0 if beyond + rise > 0 else (travel + slack) / delay_s
+            speed = 0.0 if beyond + rise > 0 else (travel + lost_motion) / delay_s
             rooms.append(way * (speed + _CREEP * facts.actuator.max_command * (beyond <= 0)))
         return rooms[0], rooms[1]
 

@@ -10,7 +10,7 @@ from soilrig.analysis.geometry import starting_size
 from soilrig.config.events import Alarm, Facts
 from soilrig.config.messages import say
 from soilrig.config.plan import Plan
-from soilrig.config.rig import LOCAL_GAUGES, Rig
+from soilrig.config.rig import LOCAL_GAUGES, UNITS, Rig, printed_unit
 from soilrig.control.axis import Axis
 from soilrig.control.rig_state import RigState
 from soilrig.control.safety.drive_health import DriveHealth, SignCheck
@@ -64,7 +64,8 @@ class Supervisor:
         for axis in state.axes.values():
             limits = axis.sensors
             if abs(axis.load) > limits.max_load and limits.load not in self._excused:
-                raise Trip("overload", say("trip.overload", load=limits.load, most=limits.max_load))
+                most, unit = limits.max_load, printed_unit(UNITS[limits.load])
+                raise Trip("overload", say("trip.overload", load=limits.load, most=most, unit=unit))
             if axis.servo.backed_off > self._backed_off[axis.name]:
                 self._log(Alarm("oscillation", say("alarm.oscillation", axis=axis.name)))
             self._backed_off[axis.name] = axis.servo.backed_off

@@ -8,7 +8,7 @@ from functools import cached_property
 from soilrig.config.rig import Actuator
 from soilrig.config.rig.qualification import DriveResponse
 from soilrig.control.servo.settling import STILL
-from soilrig.control.waves import Reference
+from soilrig.control.waves import LoadHistory
 
 STIFFEST_MPa = 1500.0  # the shear modulus of soft rock
 
@@ -107,11 +107,11 @@ class Servo(ABC):
         """Follow a still or slowly ramped position through the next tick, `dt_s` long."""
 
     @abstractmethod
-    def follow_load(self, wave: Reference, time_s: float) -> float:
+    def follow_load(self, wave: LoadHistory, time_s: float) -> float:
         """`time_s` is the wave's time at the end of the tick just observed."""
 
     @abstractmethod
-    def follow_position(self, wave: Reference, time_s: float) -> float:
+    def follow_position(self, wave: LoadHistory, time_s: float) -> float:
         """As `follow_load`, for a wave of position."""
 
     def push(self, speed: float, dt_s: float) -> float:

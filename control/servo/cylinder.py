@@ -6,7 +6,7 @@ from soilrig.control.servo.base import AxisFacts
 from soilrig.control.servo.signals import Trail, beyond
 
 _MOST_HASTE = 4.0  # times quicker than its own lag
-_USUAL_LATENCY_S = 0.015  # foretells an unmeasured actuator, though its gains allow for the worst
+_USUAL_LATENCY_S = 0.015  # predicts an unmeasured actuator, though its gains allow for the worst
 _SMOOTHING_S = 0.02
 _GAIN = 0.5  # over the delay, with which a loss is made up
 # Drag is counted as the modulus of a viscous specimen would be.

@@ -10,7 +10,7 @@ from soilrig.control.servo.ringing import Ringing
 from soilrig.control.servo.settling import STILL, Twist
 from soilrig.control.servo.signals import Trail
 from soilrig.control.servo.stiffness import Stiffness
-from soilrig.control.waves import Reference
+from soilrig.control.waves import LoadHistory
 
 _RISK_PER_HZ = 0.06  # of the amplitude: the overshoot risked on a sudden stiffening, to keep time
 # Only a fraction of the travel that seems left before the peak may be on its way at once. It is
@@ -30,7 +30,7 @@ class Follower(ABC):
     """Goes one way in each half cycle, and measures the specimen as it goes."""
 
     def __init__(
-        self, facts: AxisFacts, drive: Drive, stiffness: Stiffness, wave: Reference, time_s: float
+        self, facts: AxisFacts, drive: Drive, stiffness: Stiffness, wave: LoadHistory, time_s: float
     ) -> None:
         self._facts, self._drive, self._stiffness = facts, drive, stiffness
         self.pursuit = pursue(wave, time_s)
@@ -114,7 +114,7 @@ class Follower(ABC):
 
 class LoadFollower(Follower):
     def __init__(
-        self, facts: AxisFacts, drive: Drive, stiffness: Stiffness, wave: Reference, time_s: float
+        self, facts: AxisFacts, drive: Drive, stiffness: Stiffness, wave: LoadHistory, time_s: float
     ) -> None:
         super().__init__(facts, drive, stiffness, wave, time_s)
         cycles_a_tick = wave.frequency_Hz * facts.tick_s

@@ -7,7 +7,7 @@ from soilrig.control.servo.base import AxisFacts, Servo
 from soilrig.control.servo.cylinder import Cylinder
 from soilrig.control.servo.reference import Pursuit, pursue
 from soilrig.control.servo.signals import beyond
-from soilrig.control.waves import Reference
+from soilrig.control.waves import LoadHistory
 
 _FIRST_MPa, _SOFTEST_MPa, _HELD_MPa = 15.0, 0.02, 60.0
 _CHORD_SIGMAS, _MOVED_SIGMAS = 9.0, 5.0
@@ -115,7 +115,7 @@ class ForceServo(Servo):
             wanted = 0.0
         return self._move(wanted, 0.0, dt_s)
 
-    def follow_load(self, wave: Reference, time_s: float) -> float:
+    def follow_load(self, wave: LoadHistory, time_s: float) -> float:
         facts, cylinder, tick_s = self._facts, self._cylinder, self._facts.tick_s
         delay_s, ahead_s = cylinder.delay_s(tick_s), time_s + cylinder.lead_s + tick_s / 2
         pursuit = self._pursue(wave, time_s, by_load=True)
@@ -146,7 +146,7 @@ class ForceServo(Servo):
             half.margin *= 1 - _FADE * tick_s / delay_s
         return cylinder.give(way * min(wanted, peak + room), tick_s)
 
-    def follow_position(self, wave: Reference, time_s: float) -> float:
+    def follow_position(self, wave: LoadHistory, time_s: float) -> float:
         facts, cylinder, tick_s = self._facts, self._cylinder, self._facts.tick_s
         delay_s, pursuit = cylinder.delay_s(tick_s), self._pursue(wave, time_s, by_load=False)
         self._turn(pursuit, self._position, ahead_s := time_s + delay_s / 2)
@@ -180,7 +180,7 @@ class ForceServo(Servo):
     def pause(self, dt_s: float) -> float:
         return self._cylinder.stay() if self._started else self._facts.found_command or 0.0
 
-    def _pursue(self, wave: Reference, time_s: float, by_load: bool) -> Pursuit:
+    def _pursue(self, wave: LoadHistory, time_s: float, by_load: bool) -> Pursuit:
         if self._pursuit is None or not self._pursuit.follows(wave, time_s):
             self._pursuit, self._held = pursue(wave, time_s), None
             self._half = _Half(self._load, self._position if by_load else wave.value(time_s))

@@ -140,7 +140,7 @@ class PositionHold:
     def move(self, target: float, dt_s: float) -> Move:
         facts, drive = self._facts, self._drive
         share, noise = dt_s / (dt_s + _POSITION_SMOOTHING_S), facts.noise_at(drive.position)
-        # The drive's travel foretells each change, so the smoothing adds no delay.
+        # The drive's travel predicts each change, so the smoothing adds no delay.
         before, self._seen = self._seen, drive.seen(facts.position_delay_s)
         self._position += 0.0 if drive.backlash.loose else self._seen - before
         miss = drive.position - self._position

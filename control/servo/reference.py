@@ -5,13 +5,13 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 
 from soilrig.analysis.results import LARGE_PEAK
-from soilrig.control.waves import Irregular, Reference, Wave
+from soilrig.control.waves import Irregular, LoadHistory, Wave
 
 _PATIENCE = 0.15  # of a cycle
 _LEAST_AMPLITUDE = 0.3  # of a motion's peak, to which the laws scale their care
 
 
-def pursue(wave: Reference, time_s: float) -> "Pursuit":
+def pursue(wave: LoadHistory, time_s: float) -> "Pursuit":
     return _OfWave(wave, time_s) if isinstance(wave, Wave) else _OfMotion(wave, time_s)
 
 
@@ -26,14 +26,14 @@ class Pursuit(ABC):
     _peak_s: float
     _patience_s: float
 
-    def __init__(self, wave: Reference, time_s: float) -> None:
+    def __init__(self, wave: LoadHistory, time_s: float) -> None:
         self._wave, self._time_s = wave, time_s
         # The faster the wave, the more of it is lost in creeping up to a peak.
         self._near = 0.001 + 0.003 * min(wave.frequency_Hz, 1.0)
         self.half_cycles = self._count(time_s)
         self._begin(math.floor(self.half_cycles))
 
-    def follows(self, wave: Reference, time_s: float) -> bool:
+    def follows(self, wave: LoadHistory, time_s: float) -> bool:
         """False for another wave, or for the same one started again."""
         before_s, self._time_s = self._time_s, time_s
         return (wave is self._wave or wave == self._wave) and time_s >= before_s

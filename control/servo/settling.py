@@ -19,7 +19,7 @@ class Twist(NamedTuple):
     half_cycles: float = 0.0  # of its wave, so that a whole number is a reversal
 
 
-STILL, STEADY = Twist(), Twist()  # the second is a shear with no wave, which foretells nothing
+STILL, STEADY = Twist(), Twist()  # the second is a shear with no wave, which predicts nothing
 
 
 class Settling:

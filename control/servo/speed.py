@@ -10,7 +10,7 @@ from soilrig.control.servo.hold import GAIN_MARGIN, LoadHold, PositionHold
 from soilrig.control.servo.runaway import Runaway
 from soilrig.control.servo.settling import STEADY, STILL
 from soilrig.control.servo.stiffness import Stiffness
-from soilrig.control.waves import Reference
+from soilrig.control.waves import LoadHistory
 
 _RESTING_BAND = 0.05  # of the last amplitude; a liquefied specimen is not chased for less
 _LIMP_PCT = 1.0  # the strain of a half cycle, beyond which the specimen counts as that
@@ -71,10 +71,10 @@ class SpeedServo(Servo):
             self.twist = STEADY
         return self._drive.move(way, step, allowance, dt_s)
 
-    def follow_load(self, wave: Reference, time_s: float) -> float:
+    def follow_load(self, wave: LoadHistory, time_s: float) -> float:
         return self._follow(LoadFollower, wave, time_s)
 
-    def follow_position(self, wave: Reference, time_s: float) -> float:
+    def follow_position(self, wave: LoadHistory, time_s: float) -> float:
         return self._follow(PositionFollower, wave, time_s)
 
     def kPa_per_pct(self) -> float | None:
@@ -108,7 +108,7 @@ class SpeedServo(Servo):
     def pause(self, dt_s: float) -> float:
         return self._drive.move(1, 0.0, 0.0, dt_s)
 
-    def _follow(self, kind: type[Follower], wave: Reference, time_s: float) -> float:
+    def _follow(self, kind: type[Follower], wave: LoadHistory, time_s: float) -> float:
         follower = self._task
         if not (isinstance(follower, kind) and follower.pursuit.follows(wave, time_s)):
             follower = self._task = kind(self._facts, self._drive, self._stiffness, wave, time_s)

@@ -8,7 +8,7 @@ import numpy as np
 
 from soilrig.control.loop import Loop
 from soilrig.control.setpoints import Follow
-from soilrig.control.staging.prediction import Point
+from soilrig.control.staging.prediction import Amplitudes
 
 
 @contextmanager
@@ -42,5 +42,5 @@ def fitted_stiffness(loop: Loop, *, wanted: bool) -> Iterator[None]:
         table, factors = np.array(rows), loop.factors()
         position, load = np.hypot(*np.linalg.lstsq(table[:, :4], table[:, 4:])[0][:2]).tolist()
         scale = followed.wave.amplitude / (load if followed.control == "load" else position)
-        point = Point(scale * position * factors.strain_pct, scale * load * factors.stress_kPa)
+        point = Amplitudes(scale * position * factors.strain_pct, scale * load * factors.stress_kPa)
         loop.learned.small_stages[loop.stage] = point

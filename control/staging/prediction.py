@@ -11,7 +11,7 @@ _MOST_LOAD_CONTROLLED_PCT = 0.06
 
 
 @dataclass(frozen=True)
-class Point:
+class Amplitudes:
     """A stage's single amplitudes. Undrained, pore pressure softens it as the cycles go by."""
 
     strain_pct: float
@@ -23,7 +23,7 @@ class Point:
         return self.strain_pct * (1 - self.loss)
 
 
-def predict_stress_kPa(history: Sequence[Point], strain_pct: float) -> float:
+def predict_stress_kPa(history: Sequence[Amplitudes], strain_pct: float) -> float:
     last = history[-1]
     if last.loss < _NOTICEABLE_LOSS:
         return _backbone_kPa(history, strain_pct)
@@ -41,7 +41,7 @@ def predict_stress_kPa(history: Sequence[Point], strain_pct: float) -> float:
     return stress_kPa
 
 
-def load_fixes_strain(history: Sequence[Point], strain_pct: float) -> bool:
+def load_fixes_strain(history: Sequence[Amplitudes], strain_pct: float) -> bool:
     """It does not near the soil's strength, nor once the cycles themselves soften the soil."""
     if strain_pct > _MOST_LOAD_CONTROLLED_PCT or history[-1].loss >= _NOTICEABLE_LOSS:
         return False
@@ -49,7 +49,7 @@ def load_fixes_strain(history: Sequence[Point], strain_pct: float) -> bool:
     return _MOST_SENSITIVITY * rise > 0.01
 
 
-def _backbone_kPa(history: Sequence[Point], strain_pct: float) -> float:
+def _backbone_kPa(history: Sequence[Amplitudes], strain_pct: float) -> float:
     """On a hyperbola, strain over stress is a straight line in strain."""
     last = history[-1]
     compliance = last.fresh_pct / last.stress_kPa

@@ -30,7 +30,7 @@ _SURE_SHARE, _SURE_SIGMAS = 0.9995, 5.0
 
 
 @dataclass(frozen=True)
-class Limits:
+class StageLimits:
     """What ends a stage before its last cycle."""
 
     stop_da_pct: float | None = None
@@ -45,7 +45,7 @@ class Limits:
 class Cycler(ABC, Generic[W]):
     """Follows a wave, whose amplitude is in the axis's units, about the state that it finds."""
 
-    def __init__(self, loop: Loop, control: Control, wave: W, limits: Limits) -> None:
+    def __init__(self, loop: Loop, control: Control, wave: W, limits: StageLimits) -> None:
         self._loop, self._control, self._limits = loop, control, limits
         self._wave: W = wave
         self._furthest_pct = 0.0

@@ -9,7 +9,7 @@ from soilrig.config.messages import say
 from soilrig.control.loop import Loop
 from soilrig.control.setpoints import Position
 from soilrig.control.steps.base import Demand, Step, StepResult
-from soilrig.control.steps.cycler import Limits, RegularCycler
+from soilrig.control.steps.cycler import RegularCycler, StageLimits
 from soilrig.control.steps.probing import meet_specimen
 from soilrig.control.stops import Stop
 from soilrig.control.waves import Wave
@@ -54,7 +54,7 @@ class Cycling(Step[steps.Cycles]):
             one_way=model.one_way,
             reverse=None if model.one_way or high == -low else -low / per_unit,
         )
-        limits = Limits(
+        limits = StageLimits(
             self.plan.stop_da_pct,
             # An end on a strain expects the specimen to give way.
             ends_at_failure=not any(name.endswith("_pct") for name in model.until),
@@ -83,7 +83,7 @@ class _Leg(NamedTuple):
 class _AtOneSpeed(RegularCycler):
     """The drive turns at a limit, so a half cycle takes as long as it takes."""
 
-    def __init__(self, loop: Loop, wave: Wave, limits: Limits, model: steps.Cycles) -> None:
+    def __init__(self, loop: Loop, wave: Wave, limits: StageLimits, model: steps.Cycles) -> None:
         super().__init__(loop, "displacement", wave, limits)
         self._pct_per_s = (model.rate_pct_per_min or 0.0) / 60
         self._slow = wave.frequency_Hz < 1 / _SLOW_CYCLE_S

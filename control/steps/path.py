@@ -213,8 +213,10 @@ async def _meet_pore_transducer(loop: Loop) -> None:
     await actions.hold(loop, _MEETING_S * bool(offset_kPa))
 
 
-def _stresses(held: Setpoints) -> fr.Stresses:
-    return fr.Stresses(held.deviator_kPa, held.lateral_kPa - held.pore_offset_kPa, held.shear_kPa)
+def _stresses(held: Setpoints) -> fr.PathStresses:
+    return fr.PathStresses(
+        held.deviator_kPa, held.lateral_kPa - held.pore_offset_kPa, held.shear_kPa
+    )
 
 
 def _state(held: Setpoints) -> dict[str, float]:

@@ -16,7 +16,7 @@ _SETTLED_KPA = 0.05  # in one look
 _LOOK_S = 5.0
 _MAX_SETTLING_S = 600.0
 _IMPOSSIBLE_B = 1.05
-Look = Callable[[float], Awaitable[dict[str, float]]]  # the mean readings of so many seconds
+ReadMeans = Callable[[float], Awaitable[dict[str, float]]]  # the mean readings of so many seconds
 
 
 class Saturating(Step[steps.Saturate]):
@@ -100,7 +100,11 @@ async def measure_b(loop: Loop, increment_kPa: float, when: When) -> float:
 
 
 async def step_for_b(
-    loop: Loop, increment_kPa: float, when: When, move: Callable[..., Awaitable[None]], look: Look
+    loop: Loop,
+    increment_kPa: float,
+    when: When,
+    move: Callable[..., Awaitable[None]],
+    look: ReadMeans,
 ) -> float:
     """The valve is closed. `move` takes the cell to `cell_kPa`."""
     cell_kPa, start = loop.setpoints.cell_kPa, await look(_LOOK_S)
@@ -123,7 +127,7 @@ async def ask_about_b(loop: Loop, b_value: float) -> None:
     await ask(loop, "low_b_value", message)
 
 
-async def _settled(loop: Loop, look: Look) -> dict[str, float]:
+async def _settled(loop: Loop, look: ReadMeans) -> dict[str, float]:
     deadline_s = loop.time_s + _MAX_SETTLING_S
     now = await look(_LOOK_S)
     while loop.time_s < deadline_s:

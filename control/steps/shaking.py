@@ -14,7 +14,7 @@ from soilrig.control.loop import Loop
 from soilrig.control.motion import Course
 from soilrig.control.problem import Problem
 from soilrig.control.steps.base import Demand
-from soilrig.control.steps.cycler import Cycler, Limits
+from soilrig.control.steps.cycler import Cycler, StageLimits
 from soilrig.control.steps.undrained import Extent, UndrainedLoading, strain_demands
 from soilrig.control.waves import Irregular
 
@@ -51,7 +51,7 @@ class Shaking(UndrainedLoading[steps.GroundMotion]):
         if isinstance(course, InputError):
             raise course
         wave = Irregular(course, self.stress_kPa(model.csr) / loop.factors().stress_kPa)
-        limits = Limits(model.stop_da_pct, model.stop_strain_pct, ends_at_failure=False)
+        limits = StageLimits(model.stop_da_pct, model.stop_strain_pct, ends_at_failure=False)
         return _Shaker(loop, "load", wave, limits)
 
 

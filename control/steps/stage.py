@@ -12,7 +12,7 @@ from soilrig.config.rig import LOCAL_GAUGES
 from soilrig.control.loop import Loop
 from soilrig.control.problem import Problem
 from soilrig.control.staging.amplitudes import fitted_stiffness
-from soilrig.control.staging.prediction import Point, load_fixes_strain, predict_stress_kPa
+from soilrig.control.staging.prediction import Amplitudes, load_fixes_strain, predict_stress_kPa
 from soilrig.control.steps.actions import close_valve_for_loading, hold, set_valve
 from soilrig.control.steps.base import Demand, Step, StepResult
 from soilrig.control.steps.consolidation import (
@@ -21,7 +21,7 @@ from soilrig.control.steps.consolidation import (
     restore_deviator,
     undrained_demands,
 )
-from soilrig.control.steps.cycler import Limits, RegularCycler
+from soilrig.control.steps.cycler import RegularCycler, StageLimits
 from soilrig.control.steps.probing import probe
 from soilrig.control.stops import Stop
 from soilrig.control.waves import Wave
@@ -92,7 +92,7 @@ class LoadingStage(Step[steps.AimedStage]):
                 loop.watchers.append(partial(_watch_bedding, loop))
             half_pct = min(model.first_strain_pct, model.strain_pct) / 2
             stiffness = await probe(loop, half_pct, model.frequency_Hz)
-            learned.probed = Point(half_pct, half_pct * stiffness)
+            learned.probed = Amplitudes(half_pct, half_pct * stiffness)
         loop.set(stage=self.after.stage)
         if self._undrained:
             await close_valve_for_loading(loop)
@@ -123,12 +123,12 @@ class LoadingStage(Step[steps.AimedStage]):
             return min(strain_pct, max(last_pct, _LEAST_RATIO * last.strain_pct))
         return strain_pct
 
-    def _history(self, loop: Loop, probed: Point) -> list[Point]:
+    def _history(self, loop: Loop, probed: Amplitudes) -> list[Amplitudes]:
         most_pct = _OVERRUN * self._aim_pct(loop)
         smaller = (point for point in _measured(loop).values() if point.strain_pct < most_pct)
         return [_true(loop, probed), *smaller]
 
-    def _control(self, loop: Loop, history: list[Point]) -> steps.Control:
+    def _control(self, loop: Loop, history: list[Amplitudes]) -> steps.Control:
         model, learned = self.model, loop.learned
         if model.control != "auto":
             return model.control
@@ -144,7 +144,7 @@ class LoadingStage(Step[steps.AimedStage]):
         return max(_HARMLESS_PCT, min(_RUNAWAY * strain_pct, _OVERRUN * max(strain_pct, last_pct)))
 
     def _cycler(
-        self, loop: Loop, control: steps.Control, strain_pct: float, history: list[Point]
+        self, loop: Loop, control: steps.Control, strain_pct: float, history: list[Amplitudes]
     ) -> RegularCycler:
         model, factors, by_load = self.model, loop.factors(), control == "load"
         stress_kPa = predict_stress_kPa(history, strain_pct)
@@ -156,7 +156,7 @@ class LoadingStage(Step[steps.AimedStage]):
         bedding_pct = loop.learned.bedding.strain_pct(stress_kPa, factors)
         cap_pct = self._cap_pct(strain_pct) if by_load else math.inf
         strain_pct += bedding_pct
-        limits = Limits(
+        limits = StageLimits(
             stop_da_pct=self.plan.stop_da_pct,
             cap_da_pct=2 * (cap_pct + bedding_pct),
             expected_strain_pct=strain_pct,
@@ -209,7 +209,7 @@ def _load_is_lost_in_noise(loop: Loop, stress_kPa: float, strain_pct: float) -> 
     return load_sigmas < min(_CLEAR_SIGMAS, strain_pct / factors.strain_pct / noise.position / 1.5)
 
 
-def _measured(loop: Loop) -> dict[int, Point]:
+def _measured(loop: Loop) -> dict[int, Amplitudes]:
     """By stage, in true strain."""
     points = {}
     for end in loop.learned.loadings:
@@ -217,7 +217,7 @@ def _measured(loop: Loop) -> dict[int, Point]:
             points[end.stage] = _true(loop, fitted)
         elif end.strain_pct and end.stress_kPa:
             loss = max(0.0, 1 - (end.second_strain_pct or end.strain_pct) / end.strain_pct)
-            points[end.stage] = _true(loop, Point(end.strain_pct, end.stress_kPa, loss))
+            points[end.stage] = _true(loop, Amplitudes(end.strain_pct, end.stress_kPa, loss))
     return points
 
 
@@ -231,7 +231,7 @@ def _short(loop: Loop, code: str, detail: str) -> Stop:
     return Stop("completed", detail)
 
 
-def _true(loop: Loop, point: Point) -> Point:
+def _true(loop: Loop, point: Amplitudes) -> Amplitudes:
     bedding_pct = loop.learned.bedding.strain_pct(point.stress_kPa, loop.factors())
     return replace(point, strain_pct=max(point.strain_pct - bedding_pct, point.strain_pct / 3))
 

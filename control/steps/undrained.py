@@ -13,7 +13,7 @@ from soilrig.control.setpoints import Load, Position, Setpoints
 from soilrig.control.steps import actions
 from soilrig.control.steps.base import Demand, Step, StepResult
 from soilrig.control.steps.consolidation import DISSIPATION_S, await_drainage, undrained_demands
-from soilrig.control.steps.cycler import Cycler, Limits, RegularCycler
+from soilrig.control.steps.cycler import Cycler, RegularCycler, StageLimits
 from soilrig.control.steps.probing import meet_specimen
 from soilrig.control.steps.resting import move_load, resting_load
 from soilrig.control.stops import Limit, Stop
@@ -149,7 +149,7 @@ class AtConstantStress(UndrainedLoading[steps.ConstantStress]):
         model = self.model
         load = self.stress_kPa(model.csr) / loop.factors().stress_kPa
         wave = Wave(model.waveform, load, model.frequency_Hz, cycles=model.max_cycles)
-        limits = Limits(model.stop_da_pct, model.stop_strain_pct, ends_at_failure=False)
+        limits = StageLimits(model.stop_da_pct, model.stop_strain_pct, ends_at_failure=False)
         return RegularCycler(loop, "load", wave, limits)
 
 
@@ -174,5 +174,5 @@ class AtConstantStrain(UndrainedLoading[steps.ConstantStrain]):
         model = self.model
         movement = model.strain_pct / loop.factors().strain_pct
         wave = Wave(model.waveform, movement, model.frequency_Hz, cycles=model.max_cycles)
-        limits = Limits(ends_at_failure=False)
+        limits = StageLimits(ends_at_failure=False)
         return RegularCycler(loop, "displacement", wave, limits)

@@ -9,8 +9,8 @@ from operator import le, sub
 import numpy as np
 
 from soilrig.daq.cleaning import interference
-from soilrig.daq.cleaning.interference import Block, Hum
-from soilrig.daq.cleaning.tone import Tone
+from soilrig.daq.cleaning.interference import Hum, RawSamples
+from soilrig.daq.cleaning.tone import ToneFilter
 
 QUIET_S = 0.1  # whole periods of either mains; no longer, as the drives have no feedback yet
 WINDOW_S = 0.25
@@ -22,19 +22,19 @@ _DRIFT_GAIN = 0.3
 _FEW = 20  # samples in a tick
 
 
-def level_of(quiet: Block) -> list[float]:
+def level_of(quiet: RawSamples) -> list[float]:
     """The mean of each row at rest, less its two ends, where a spike would be."""
     ordered = np.sort(quiet, axis=1)[:, 1:-1] if quiet.shape[1] >= 20 else quiet
     return list(np.where(np.isnan(quiet).any(axis=1), np.nan, ordered.mean(axis=1)).tolist())
 
 
 @cache
-def _mean(count: int) -> Block:
+def _mean(count: int) -> RawSamples:
     return np.full(count, 1 / count)
 
 
 @cache
-def _mean_and_bends(count: int) -> Block:
+def _mean_and_bends(count: int) -> RawSamples:
     """Turns a tick's samples and their lead into their mean, and then their second differences."""
     bends = np.diff(np.eye(_LEAD + count), 2, axis=0)[_LEAD - 2 :]
     return np.vstack([np.r_[np.zeros(_LEAD), _mean(count)], bends])
@@ -48,7 +48,11 @@ class Cleaner:
     """
 
     def __init__(
-        self, quiet: Block, rate_Hz: float, resolutions: Block, tone: Tone | None = None
+        self,
+        quiet: RawSamples,
+        rate_Hz: float,
+        resolutions: RawSamples,
+        tone: ToneFilter | None = None,
     ) -> None:
         self._step_s, self._resolutions, self._tone = 1 / rate_Hz, resolutions, tone
         self._window = round(WINDOW_S * rate_Hz)
@@ -60,13 +64,13 @@ class Cleaner:
         self._used = self._count = 0  # in `_scans`, and ever
         self._keep(quiet, quiet.shape[1])
         self._fitted = self._listened = 0  # the counts at the last look for hum, and for the tone
-        self._hum: Block | None = None  # of the scans from then on
-        self._sound: Block | None = None
+        self._hum: RawSamples | None = None  # of the scans from then on
+        self._sound: RawSamples | None = None
         self._last: tuple[Hum, int] | None = None  # and the length of its window
         self._drift_Hz = 0.0  # of the mains from its nominal frequency
         self._fit()
 
-    def means(self, block: Block) -> list[float]:
+    def means(self, block: RawSamples) -> list[float]:
         count = block.shape[1]
         if not self._active or count > self._window:
             if self._active:
@@ -98,13 +102,13 @@ class Cleaner:
             interference.mend_spikes(recent.T, suspect.T, _LEAD)
         return list(_mean(count).dot(recent[_LEAD:]).tolist())
 
-    def _less(self, means: list[float], wave: Block, start: int, count: int) -> list[float]:
+    def _less(self, means: list[float], wave: RawSamples, start: int, count: int) -> list[float]:
         end = self._count - start
         if end > len(wave):
             return means
         return list(map(sub, means, _mean(count).dot(wave[end - count : end]).tolist()))
 
-    def _keep(self, block: Block, passed: int) -> None:
+    def _keep(self, block: RawSamples, passed: int) -> None:
         count, scans = block.shape[1], self._scans
         if self._used + count > len(scans):
             scans[: self._window] = scans[self._used - self._window : self._used]
@@ -113,12 +117,12 @@ class Cleaner:
         self._used += count
         self._count += passed
 
-    def _latest(self) -> tuple[Block, float]:
+    def _latest(self) -> tuple[RawSamples, float]:
         """A window, with a row for each channel, and when it starts."""
         count = min(self._used, self._window)
         return self._scans[self._used - count : self._used].T, (self._count - count) * self._step_s
 
-    def _listen(self, tone: Tone) -> None:
+    def _listen(self, tone: ToneFilter) -> None:
         tone.follow(*self._latest(), self._step_s)
         ahead = tone.wave(2 * self._window, self._count * self._step_s, self._step_s)
         self._sound, self._listened = None if ahead is None else ahead.T.copy(), self._count
@@ -133,7 +137,7 @@ class Cleaner:
         self._hum, self._due_s = None, _QUIET_WINDOW_S if quiet else count * self._step_s
         if hum:
             window -= hum.wave(count, self._step_s)
-            self._foretell(hum, count)
+            self._predict(hum, count)
         self._last, self._fitted = (hum, count) if hum else None, self._count
         noise = interference.noise_of(interference.bends(window))
         change = np.where(np.isnan(noise), 0.0, noise - self.noise)
@@ -144,7 +148,7 @@ class Cleaner:
         self._limits, self._limit_list = limits.repeat(self._window + _LEAD, 0), limits[0].tolist()
         self.revision += 1
 
-    def _foretell(self, hum: Hum, count: int) -> None:
+    def _predict(self, hum: Hum, count: int) -> None:
         span_s, since_s = count * self._step_s, (self._count - self._fitted) * self._step_s
         if self._last and self._last[1] == count and since_s < 2 * WINDOW_S:
             last = self._last[0]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Block = NDArray[np.float64]
+RawSamples = NDArray[np.float64]
 
 MAINS_HZ = (50.0, 60.0)
 HARMONICS = 7
@@ -31,12 +31,12 @@ class Hum:
     orders: NDArray[np.intp]
     phasors: NDArray[np.complex128]
 
-    def wave(self, count: int, step_s: float) -> Block:
+    def wave(self, count: int, step_s: float) -> RawSamples:
         turning = _turning(self.mains_Hz, count, step_s)[1]
         return np.hstack([self.phasors.real, self.phasors.imag]) @ turning
 
 
-def find_hum(samples: Block, step_s: float) -> Hum | None:
+def find_hum(samples: RawSamples, step_s: float) -> Hum | None:
     """Only the harmonics that stand clear of all else in their row."""
     count, best, most = samples.shape[1], None, 0.0
     if count * step_s < SHORTEST_HUM_S:
@@ -63,7 +63,7 @@ def find_hum(samples: Block, step_s: float) -> Hum | None:
 
 
 @lru_cache(64)
-def _turning(mains_Hz: float, count: int, step_s: float) -> tuple[NDArray[np.intp], Block]:
+def _turning(mains_Hz: float, count: int, step_s: float) -> tuple[NDArray[np.intp], RawSamples]:
     """The harmonics that this rate can tell apart, and their cosines and negative sines."""
     rate_Hz, aliases_Hz, orders = 1 / step_s, [0.0], []
     for order in range(1, HARMONICS + 1):
@@ -76,7 +76,7 @@ def _turning(mains_Hz: float, count: int, step_s: float) -> tuple[NDArray[np.int
 
 
 @lru_cache(64)
-def _fitter(mains_Hz: float, count: int, step_s: float) -> tuple[Block, Block]:
+def _fitter(mains_Hz: float, count: int, step_s: float) -> tuple[RawSamples, RawSamples]:
     """An orthonormal basis for hum on a smooth signal, and what turns that into phasors."""
     turning = _turning(mains_Hz, count, step_s)[1]
     basis, triangle = np.linalg.qr(np.hstack([turning.T, smooth_terms(count, step_s)]))
@@ -84,34 +84,34 @@ def _fitter(mains_Hz: float, count: int, step_s: float) -> tuple[Block, Block]:
 
 
 @lru_cache(64)
-def smooth_terms(count: int, step_s: float) -> Block:
+def smooth_terms(count: int, step_s: float) -> RawSamples:
     """Columns that follow the loading through a window."""
     degree = min(5, int(count * step_s * _LOWEST_HZ))
     return np.asarray(np.polynomial.legendre.legvander(np.linspace(-1, 1, count), degree), float)
 
 
-def bends(samples: Block) -> Block:
+def bends(samples: RawSamples) -> RawSamples:
     """The size of each second difference."""
     steps = samples[:, 1:] - samples[:, :-1]
     return np.abs(steps[:, 1:] - steps[:, :-1])
 
 
-def noise_of(sizes: Block) -> Block:
+def noise_of(sizes: RawSamples) -> RawSamples:
     """The standard deviation of each row's samples, from their `bends`."""
     return np.asarray(sizes.mean(axis=1) / math.sqrt(12 / math.pi))
 
 
-def spike_limits(noise: Block, resolutions: Block) -> Block:
+def spike_limits(noise: RawSamples, resolutions: RawSamples) -> RawSamples:
     """The bend above which a sample is looked at, as a column."""
     return (_SPIKE_SIGMAS * math.sqrt(6) * np.fmax(noise, resolutions / 2))[:, None]
 
 
-def mend_spikes(samples: Block, suspect: NDArray[np.bool_], first: int = 0) -> list[int]:
+def mend_spikes(samples: RawSamples, suspect: NDArray[np.bool_], first: int = 0) -> list[int]:
     """Put each lone sample from `first` on back in line. Returns the row of each.
 
     `suspect` marks the `bends` that are too large. Two wild samples together are left alone.
     """
-    mended, last = [], samples.shape[1] - 1
+    repaired, last = [], samples.shape[1] - 1
     for row in np.flatnonzero(suspect.any(axis=1)).tolist():
         middles = (suspect[row].nonzero()[0] + 1).tolist()
         if len(middles) > 3 * _MOST_SPIKES:
@@ -122,8 +122,8 @@ def mend_spikes(samples: Block, suspect: NDArray[np.bool_], first: int = 0) -> l
             around = samples[row, start : start + 5].tolist()
             if index >= first and (value := _in_line(around, index - start)) is not None:
                 samples[row, index] = value
-                mended.append(row)
-    return mended
+                repaired.append(row)
+    return repaired
 
 
 def _in_line(five: list[float], index: int) -> float | None:
@@ -192,9 +192,9 @@ class Removed:
 def clean(
     samples: NDArray[Any],
     step_s: float,
-    resolutions: Block,
+    resolutions: RawSamples,
     removed: Removed,
-    silence: Callable[[Block], None] | None = None,
+    silence: Callable[[RawSamples], None] | None = None,
 ) -> NDArray[Any]:
     """A stretch of a fraction of a second, less its spikes and its hum.
 

@@ -1,7 +1,7 @@
 """Follow the steady tone of a machine nearby, in raw samples with a row for each channel.
 
 Hum lies above all that a specimen does, so each window's own fit can be subtracted. A tone lies
-among it. So a window only corrects the tone that the earlier ones foretold, and counts for little
+among it. So a window only corrects the tone that the earlier ones predicted, and counts for little
 where the specimen was busy near that frequency.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from soilrig.config.rig import Rig
 from soilrig.daq.calibration import Calibration
-from soilrig.daq.cleaning.interference import CLEAR_SIGMAS, MAINS_HZ, Block, smooth_terms
+from soilrig.daq.cleaning.interference import CLEAR_SIGMAS, MAINS_HZ, RawSamples, smooth_terms
 
 _SHIFT = 0.04  # the most that a machine's frequency lies from the qualified one
 _GLIDE, _WANDER = 0.002, 0.1  # the shares by which its frequency and its phasor change in a second
@@ -26,17 +26,19 @@ _GRID_HZ = 0.05  # of the fits that are kept ready
 _CLEAR = CLEAR_SIGMAS**2 / 2  # for a phasor's square, over the variance of both its parts
 
 
-class Tone:
+class ToneFilter:
     """A Kalman filter of each row's phasor, and one of their common frequency."""
 
-    def __init__(self, qualified_Hz: float, amplitudes: Block, resolutions: Block) -> None:
+    def __init__(
+        self, qualified_Hz: float, amplitudes: RawSamples, resolutions: RawSamples
+    ) -> None:
         self.Hz = self._qualified_Hz = qualified_Hz
         self._Hz_variance = (_SHIFT * qualified_Hz / 2) ** 2
         self._rows = [_Row(*each) for each in np.c_[amplitudes, resolutions].tolist()]
         self._middle_s = -math.inf  # of the last window, which is when the phasors are for
 
     @classmethod
-    def qualified(cls, rig: Rig, calibration: Calibration) -> "Tone | None":
+    def qualified(cls, rig: Rig, calibration: Calibration) -> "ToneFilter | None":
         if not (found := rig.qualification) or not found.tone_Hz:
             return None
         sizes = [found.channels[n].tone if n in found.channels else 0 for n in calibration.channels]
@@ -47,7 +49,7 @@ class Tone:
         """Zero where the tone does not stand clear."""
         return [row.phasor if row.clear else 0j for row in self._rows]
 
-    def follow(self, samples: Block, start_s: float, step_s: float) -> None:
+    def follow(self, samples: RawSamples, start_s: float, step_s: float) -> None:
         """Take the next window."""
         count = samples.shape[1]
         if count * step_s < _SHORTEST_S or (self.Hz + _BAND_HZ) * step_s > 0.5:
@@ -67,12 +69,12 @@ class Tone:
         for row, (phasor, variance) in zip(self._rows, seen, strict=True):
             row.correct(turn, change, phasor, variance)
 
-    def wave(self, count: int, start_s: float, step_s: float) -> Block | None:
+    def wave(self, count: int, start_s: float, step_s: float) -> RawSamples | None:
         """The tone in these samples, unless none is known."""
         if start_s - self._middle_s > _STALE_S or not any(phasors := self.phasors):
             return None
         angles = math.tau * self.Hz * (start_s - self._middle_s + step_s * np.arange(count))
-        waves: Block = np.outer(phasors, np.exp(1j * angles)).real
+        waves: RawSamples = np.outer(phasors, np.exp(1j * angles)).real
         return waves
 
     def _tune(self, seen: list[tuple[complex, float]], passed_s: float) -> None:
@@ -130,7 +132,7 @@ class _Row:
 
 
 @lru_cache(64)
-def _fitter(tone_Hz: float, count: int, step_s: float) -> tuple[Block, float]:
+def _fitter(tone_Hz: float, count: int, step_s: float) -> tuple[RawSamples, float]:
     """Turns samples into the phasor at their middle, and then into figures whose squares add up
     to the variance of what else is in the band. Also the phasor's variance for each unit of that.
     """

@@ -32,7 +32,7 @@ class Mismatch(Exception):
     """A board is not as the rig file says."""
 
 
-class Board:
+class ContecBoard:
     """It is reset only if that is allowed, since that may vent the cell."""
 
     def __init__(self, library: Library, name: str, may_free: bool, may_reset: bool) -> None:
@@ -119,8 +119,8 @@ class Board:
         # Only when it is wrong: a new range may give a standing output a new voltage.
         if change and any(self.call("AioGetAoRange", n) != RANGE_CODES[span_V] for n in numbers):
             self.call_if_able("AioSetAoRangeAll", RANGE_CODES[span_V])
-        mend = say("contec.mend_output_range") if change else say("contec.set_output_range")
-        self._require_range("ao", numbers, span_V, mend)
+        advice = say("contec.mend_output_range") if change else say("contec.set_output_range")
+        self._require_range("ao", numbers, span_V, advice)
 
     def _require(self, kind: str, number: int, count: int) -> None:
         if number >= count:
@@ -131,7 +131,7 @@ class Board:
             raise Mismatch(message)
 
     def _require_range(
-        self, kind: str, numbers: Iterable[int], span_V: tuple[float, float], mend: str
+        self, kind: str, numbers: Iterable[int], span_V: tuple[float, float], advice: str
     ) -> None:
         for number in numbers:
             code = self.call(f"AioGet{kind.title()}Range", number)
@@ -144,6 +144,6 @@ class Board:
                     number=number,
                     found=found,
                     wanted=spoken(span_V),
-                    mend=mend,
+                    advice=advice,
                 )
                 raise Mismatch(message)

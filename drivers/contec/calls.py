@@ -39,7 +39,7 @@ _GROUPS: list[tuple[str, list[Any], list[Any]]] = [
 SIGNATURES = {f"Aio{name}": (ins, outs) for names, ins, outs in _GROUPS for name in names.split()}
 PYTHON_TYPES: dict[Any, Any] = {c_char_p: str, c_float: float, c_long: int, c_short: int}
 
-Reply = tuple[int, list[Any]]  # the return code, and the results
+CallResult = tuple[int, list[Any]]  # the return code, and the results
 
 
 def library_name() -> str:
@@ -73,7 +73,7 @@ class NativeCalls:
         for function in self._functions.values():
             function.restype = c_long
 
-    def call(self, name: str, *arguments: Any) -> Reply:
+    def call(self, name: str, *arguments: Any) -> CallResult:
         given = [a.encode("ascii") if isinstance(a, str) else a for a in arguments]
         cells = [
             ctypes.create_string_buffer(_TEXT_BYTES) if kind is c_char_p else kind()
@@ -82,7 +82,7 @@ class NativeCalls:
         code = self._functions[name](*given, *cells)  # ctypes passes each cell by reference
         return code, [_plain(cell.value) for cell in cells]
 
-    def fetch(self, board: int, scans: int, channels: int) -> Reply:
+    def fetch(self, board: int, scans: int, channels: int) -> CallResult:
         count, volts = c_long(scans), np.zeros(scans * channels, np.float32)
         code = self._functions[FETCH](board, byref(count), volts.ctypes.data_as(POINTER(c_float)))
         return code, [volts[: count.value * channels]]
@@ -107,12 +107,12 @@ class EmulatedCalls:
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._replies = self._socket.makefile("rb")
 
-    def call(self, name: str, *arguments: Any) -> Reply:
+    def call(self, name: str, *arguments: Any) -> CallResult:
         code, fields = self._ask(name, *arguments)
         kinds = SIGNATURES[name][1]
         return code, [PYTHON_TYPES[kind](field) for kind, field in zip(kinds, fields, strict=False)]
 
-    def fetch(self, board: int, scans: int, channels: int) -> Reply:
+    def fetch(self, board: int, scans: int, channels: int) -> CallResult:
         code, fields = self._ask(FETCH, board, scans)
         return code, [np.frombuffer(bytes.fromhex(field), np.float32) for field in fields[1:]]
 
@@ -120,7 +120,7 @@ class EmulatedCalls:
         self._replies.close()
         self._socket.close()
 
-    def _ask(self, *fields: Any) -> Reply:
+    def _ask(self, *fields: Any) -> CallResult:
         self._socket.sendall("\t".join(map(str, fields)).encode() + b"\n")
         line = self._replies.readline()
         if not line.endswith(b"\n"):

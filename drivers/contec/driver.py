@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from soilrig.config.messages import at, joined, say
 from soilrig.config.rig import Rig
 from soilrig.drivers.contec import library
-from soilrig.drivers.contec.boards import Board, Mismatch
+from soilrig.drivers.contec.boards import ContecBoard, Mismatch
 from soilrig.drivers.contec.calls import library_name
 from soilrig.drivers.contec.options import pin, read_contec_options
 from soilrig.drivers.device import CallError, ClockedDevice, DeviceError
@@ -44,7 +44,7 @@ class Contec(ClockedDevice):
         self._clutches = {
             a.engage.port for a in rig.actuators.values() if a.engage and a.engage.device == name
         }
-        self._boards: dict[str, Board] = {}
+        self._boards: dict[str, ContecBoard] = {}
         self._step_V: dict[str, float] = {}
         self._written: dict[str, float] = {}
         self._loaded = self._sampling = self._range_checked = False
@@ -171,12 +171,12 @@ class Contec(ClockedDevice):
         self._boards, self._written = {}, {}
         self._loaded = self._sampling = self._range_checked = False
 
-    def _open_board(self, name: str) -> Board:
+    def _open_board(self, name: str) -> ContecBoard:
         drives = any(self._pins[port].board == name for port in self.outputs)
         # The holder may be alive, and in the middle of a test that a mere look must not end.
         may_free = self.options.free_output_board or self.holder_is_dead or not drives
         try:
-            return Board(self._library, name, may_free and not self.look_only, self.may_reset)
+            return ContecBoard(self._library, name, may_free and not self.look_only, self.may_reset)
         except CallError as error:
             if error.code == library.HELD or name in (models := self._library.models()):
                 raise

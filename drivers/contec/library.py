@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from soilrig.config.messages import say
 from soilrig.drivers import clock
-from soilrig.drivers.contec.calls import FETCH, EmulatedCalls, NativeCalls, Reply
+from soilrig.drivers.contec.calls import FETCH, CallResult, EmulatedCalls, NativeCalls
 from soilrig.drivers.device import CallError
 
 ASLEEP, UNSUPPORTED, HELD, EMPTY = 7, 20001, 20003, 21584
@@ -78,7 +78,7 @@ class Library:
             raise OSError(say("link.closed"))
         return self._calls
 
-    def _checked(self, function: str, reply: Reply) -> list[Any]:
+    def _checked(self, function: str, reply: CallResult) -> list[Any]:
         code, results = reply
         if code:
             failed, text = self._loaded().call("AioGetErrorString", code)

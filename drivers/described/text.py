@@ -31,30 +31,30 @@ def _template(text: str) -> str:
     return text
 
 
-Words = Annotated[str, Field(pattern=r"^[ -~\x02\x03\x05\x06\x1b]{1,200}$")]
-Template = Annotated[Words, AfterValidator(_template)]
+AsciiText = Annotated[str, Field(pattern=r"^[ -~\x02\x03\x05\x06\x1b]{1,200}$")]
+Template = Annotated[AsciiText, AfterValidator(_template)]
 LineEnd = Literal["\n", "\r", "\r\n"]
 
 
 class Question(Table):
-    query: Words
-    reply: Words
+    query: AsciiText
+    reply: AsciiText
 
 
 class TextPort(DescribedPort):
-    query: Words | None = None
+    query: AsciiText | None = None
     reply: Template = "{value}"
     field: Annotated[int, Field(ge=1)] | None = None  # of a reply with commas, from 1
     command: Template | None = None
 
 
-class TextOptions(DescribedOptions[Words], VisaOptions):
+class TextOptions(DescribedOptions[AsciiText], VisaOptions):
     # Any other would name a library to load.
     backend: Annotated[str, Field(pattern=r"^(@py|@ivi|.*\.ya?ml@sim)$")] = "@py"
     poll_s: Positive = 0.1
     terminator: LineEnd = "\n"
     reply_terminator: LineEnd | None = None
-    acknowledgement: Words | None = None  # how its reply to every command begins
+    acknowledgement: AsciiText | None = None  # how its reply to every command begins
     identity: Question | None = None  # the reply must contain this
     error: Question | None = None  # asked after each command; a good reply begins with this
     ports: Mapping[str, TextPort] = {}

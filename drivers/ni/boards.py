@@ -24,7 +24,7 @@ _LISTS = {
 }
 
 
-class Board:
+class NiBoard:
     """A board or a module. What it cannot tell is left for NI-DAQmx to judge."""
 
     def __init__(self, daqmx: Daqmx, name: str) -> None:

@@ -13,12 +13,12 @@ from soilrig.config.messages import at, joined, say
 from soilrig.config.rig import Rig
 from soilrig.drivers import clock
 from soilrig.drivers.device import CallError, ClockedDevice, DeviceError
-from soilrig.drivers.ni.boards import Board
+from soilrig.drivers.ni.boards import NiBoard
 from soilrig.drivers.ni.calls import Daqmx
 from soilrig.drivers.ni.inputs import Inputs
 from soilrig.drivers.ni.options import ANALOG_IN, LINE, board_of, read_ni_options
 from soilrig.drivers.ni.outputs import Bank
-from soilrig.drivers.ni.watchdog import BOARD_EXPIRED, CHASSIS_EXPIRED, Watchdog
+from soilrig.drivers.ni.watchdog import BOARD_EXPIRED, CHASSIS_EXPIRED, NiWatchdog
 from soilrig.drivers.wiring import at_rest
 
 CLOCK_DRIFT = 2e-4  # the most that its clock may lose against the PC's
@@ -50,7 +50,7 @@ class NiDaq(ClockedDevice):
         self._at_rest = at_rest(self)
         self._drives = {drive.port for drive in rig.actuators.values() if drive.device == name}
         self._connected = False
-        self._watchdog: Watchdog | None = None
+        self._watchdog: NiWatchdog | None = None
         self._delays_s: dict[str, float] = {}
 
     def tap(self, wrap: Callable[[Any], Any]) -> None:
@@ -156,7 +156,7 @@ class NiDaq(ClockedDevice):
         daqmx, options, rate_Hz = self._daqmx, self.options, self.rig.timing.sample_rate_Hz
         outputs = [*self.outputs, *filter(None, [options.enable_line])]
         ports = self.inputs + outputs
-        self._boards = {name: Board(daqmx, name) for name in dict.fromkeys(map(board_of, ports))}
+        self._boards = {name: NiBoard(daqmx, name) for name in dict.fromkeys(map(board_of, ports))}
         self._refuse(p for b in self._boards.values() for p in b.problems(ports, options, rate_Hz))
         self._inputs = Inputs(daqmx, self._boards, self.inputs, options)
         measured = [port for port in outputs if options.read_back and not LINE.fullmatch(port)]
@@ -182,7 +182,7 @@ class NiDaq(ClockedDevice):
             for bank in dict.fromkeys(self._banks.values()):
                 bank.release()
             board = self._boards[board_of(line)]
-            watchdog = Watchdog(self._daqmx, board.host, line, self.options.watchdog_s)
+            watchdog = NiWatchdog(self._daqmx, board.host, line, self.options.watchdog_s)
             own = {port.port: at for at, port in self.rig.outputs() if port.device == self.name}
             kept = {port: place for port, place in own.items() if self._at_rest.get(port) != 0}
             rest_V = {

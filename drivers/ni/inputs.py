@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from soilrig.config.messages import say
 from soilrig.drivers.device import CallError
-from soilrig.drivers.ni.boards import Board
+from soilrig.drivers.ni.boards import NiBoard
 from soilrig.drivers.ni.calls import Daqmx
 from soilrig.drivers.ni.options import NiOptions, Voltage, board_of
 
@@ -17,7 +17,7 @@ PADDING_S = 10e-6  # that NI-DAQmx leaves between two conversions, for settling
 
 class Inputs:
     def __init__(
-        self, daqmx: Daqmx, boards: Mapping[str, Board], ports: list[str], options: NiOptions
+        self, daqmx: Daqmx, boards: Mapping[str, NiBoard], ports: list[str], options: NiOptions
     ) -> None:
         self._daqmx, self._boards, self._ports, self._options = daqmx, boards, ports, options
         self._analog = [port for port in ports if port not in options.encoders]
@@ -95,7 +95,7 @@ class Inputs:
         for port, counter in self._counters.items():
             block[self._ports.index(port)] = self._daqmx.read_counter(counter, count, wait_s)
 
-    def _spacing_s(self, board: Board, count: int) -> float:
+    def _spacing_s(self, board: NiBoard, count: int) -> float:
         if count == 1 or board.ask("ai_simultaneous_sampling_supported"):
             return 0.0
         try:  # each module of a chassis has a convert clock of its own

@@ -14,7 +14,7 @@ _WANTS_GROUP, _WANTS_EVERY_LINE = -201481, -209813
 _GROUP = 4  # lines
 
 
-class Watchdog:
+class NiWatchdog:
     """Fed by the count of samples, not by the PC's clock, so that a trace replays."""
 
     def __init__(self, daqmx: Daqmx, host: str, line: str, timeout_s: float) -> None:

@@ -8,8 +8,8 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from soilrig.config.model import Positive
-from soilrig.simulators.emulators.bench import Bench
-from soilrig.simulators.emulators.gauge import KPA, Gauge, Reference, Unit
+from soilrig.simulators.emulators.bench import EmulatorBench
+from soilrig.simulators.emulators.gauge import KPA, Gauge, PressureReference, Unit
 from soilrig.simulators.emulators.instrument import Read, SerialTruth, StreamInstrument, read_line
 
 _STREAMING = "@"
@@ -18,7 +18,7 @@ _STREAMING = "@"
 class AlicatTruth(SerialTruth):
     unit_id: Annotated[str, Field(pattern="^[A-Z]$")] | None = None
     unit: Unit | None = None
-    reference: Reference | None = None
+    reference: PressureReference | None = None
     full_scale: Positive | None = None  # in its unit
     streaming: bool = False
     setpoint_source: Literal["serial", "analog"] = "serial"
@@ -26,12 +26,12 @@ class AlicatTruth(SerialTruth):
     serial_number: int | None = None
 
 
-class Alicat(StreamInstrument):
+class EmulatedAlicat(StreamInstrument):
     TRUTH = AlicatTruth
     SETTINGS: ClassVar[Mapping[str, tuple[Any, ...]]] = {"data_bits": (8,), "parity": ("N",)}
     STREAM_S = 0.05
 
-    def __init__(self, name: str, bench: Bench, options: Any) -> None:
+    def __init__(self, name: str, bench: EmulatorBench, options: Any) -> None:
         super().__init__(name, bench, options)
         truth = self.truth
         self._id = _STREAMING if truth.streaming else truth.unit_id or options.unit_id

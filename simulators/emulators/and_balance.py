@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from soilrig.config.model import NonNegative, Positive
 from soilrig.drivers.device import Converter
-from soilrig.simulators.emulators.bench import Bench
+from soilrig.simulators.emulators.bench import EmulatorBench
 from soilrig.simulators.emulators.instrument import Read, SerialTruth, StreamInstrument, read_line
 
 _GRAMS = {"g": 1.0, "ct": 0.2, "oz": 28.349523125}
@@ -23,7 +23,7 @@ class AndBalanceTruth(SerialTruth):
     serial_number: str | None = None
 
 
-class AndBalance(StreamInstrument):
+class EmulatedBalance(StreamInstrument):
     TRUTH = AndBalanceTruth
     SETTINGS = {
         "baud": (2400, 600, 1200, 4800, 9600, 19200),
@@ -32,7 +32,7 @@ class AndBalance(StreamInstrument):
     }
     STREAM_S = 0.2
 
-    def __init__(self, name: str, bench: Bench, options: Any) -> None:
+    def __init__(self, name: str, bench: EmulatorBench, options: Any) -> None:
         super().__init__(name, bench, options)
         self.stream: str = self.truth.stream
         self.tare_g = 0.0

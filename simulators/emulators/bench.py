@@ -35,7 +35,7 @@ class Timer:
     due_s: float = math.inf
 
 
-class Bench:
+class EmulatorBench:
     """Time starts at the first `now`, and everything else is called inside one."""
 
     def __init__(

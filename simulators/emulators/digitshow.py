@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 from soilrig.config.rig import Rig
 from soilrig.drivers.device import Converter
 from soilrig.simulators.emulators import modbus
-from soilrig.simulators.emulators.bench import Bench
+from soilrig.simulators.emulators.bench import EmulatorBench
 from soilrig.simulators.emulators.instrument import int16
 from soilrig.simulators.emulators.line import FTDI, Wire
 from soilrig.simulators.wiring import replaced
@@ -20,7 +20,7 @@ _HX711_10_HZ, _HX711_80_HZ_AVERAGED = Converter(0.1, 0.4), Converter(0.0125, 0.1
 _ADS1115_64_HZ, _ADS1115_128_HZ = Converter(4 / 64, 1 / 64), Converter(4 / 128, 1 / 128)
 
 
-class Board(NamedTuple):
+class BoardModel(NamedTuple):
     outputs: int
     vendor_id: int
     needs_dtr: bool
@@ -29,13 +29,13 @@ class Board(NamedTuple):
 
 
 BOARDS = {
-    "trio": Board(6, FTDI, False, _HX711_10_HZ, _ADS1115_64_HZ),
-    "quartet": Board(8, FTDI, False, _HX711_10_HZ, _ADS1115_64_HZ),
+    "trio": BoardModel(6, FTDI, False, _HX711_10_HZ, _ADS1115_64_HZ),
+    "quartet": BoardModel(8, FTDI, False, _HX711_10_HZ, _ADS1115_64_HZ),
     # Its USB is direct. The vendor's number, and that it needs DTR, are assumed.
-    "quartet-2.5": Board(8, 0x2341, True, _HX711_10_HZ, _ADS1115_64_HZ),
-    "yamanin": Board(8, 0x2FE3, False, _HX711_80_HZ_AVERAGED, _ADS1115_128_HZ),
-    "milia": Board(8, 0x2E8A, True, _HX711_10_HZ, _ADS1115_64_HZ),
-    "open-geo-board": Board(8, 0x2341, True, _HX711_10_HZ, _ADS1115_128_HZ),
+    "quartet-2.5": BoardModel(8, 0x2341, True, _HX711_10_HZ, _ADS1115_64_HZ),
+    "yamanin": BoardModel(8, 0x2FE3, False, _HX711_80_HZ_AVERAGED, _ADS1115_128_HZ),
+    "milia": BoardModel(8, 0x2E8A, True, _HX711_10_HZ, _ADS1115_64_HZ),
+    "open-geo-board": BoardModel(8, 0x2341, True, _HX711_10_HZ, _ADS1115_128_HZ),
 }
 
 
@@ -46,7 +46,7 @@ class DigitShowTruth(modbus.ModbusTruth):
     forward_mV: Literal[0, 5000] = 0  # on a direction output: compresses, or turns clockwise
 
 
-class DigitShowBoard(modbus.ModbusInstrument):
+class EmulatedDigitShow(modbus.ModbusInstrument):
     """It has no watchdog, so its outputs outlive whoever set them."""
 
     TRUTH = DigitShowTruth
@@ -81,7 +81,7 @@ class DigitShowBoard(modbus.ModbusInstrument):
                 rig = replaced(rig, keys, port.model_copy(update={"on": on, "off": _HIGH_MV - on}))
         return rig
 
-    def __init__(self, name: str, bench: Bench, options: Any) -> None:
+    def __init__(self, name: str, bench: EmulatorBench, options: Any) -> None:
         super().__init__(name, bench, options)
         usual = "quartet" if options.dtr is False else "open-geo-board"
         self._board = BOARDS[self.truth.board or options.board or usual]

@@ -18,7 +18,7 @@ from soilrig.config.simulator import Fault, SensorFault
 from soilrig.config.text import read_text
 from soilrig.drivers import clock
 from soilrig.drivers.registry import create_device
-from soilrig.simulators.emulators.bench import Bench
+from soilrig.simulators.emulators.bench import EmulatorBench
 from soilrig.simulators.emulators.faults import WireFault
 from soilrig.simulators.emulators.instrument import Instrument
 from soilrig.simulators.shadow import Listener
@@ -27,16 +27,16 @@ from soilrig.simulators.wiring import as_wired
 
 # Named, not imported: a rig loads only the libraries that it uses.
 INSTRUMENTS = {
-    "alicat": "alicat:Alicat",
-    "and-balance": "and_balance:AndBalance",
-    "contec": "contec.server:Contec",
-    "digitshow": "digitshow:DigitShowBoard",
-    "lorenz": "lorenz:Lorenz",
+    "alicat": "alicat:EmulatedAlicat",
+    "and-balance": "and_balance:EmulatedBalance",
+    "contec": "contec.server:EmulatedContec",
+    "digitshow": "digitshow:EmulatedDigitShow",
+    "lorenz": "lorenz:EmulatedLorenz",
     "modbus": "described.modbus:DescribedModbus",
     "nidaqmx": "ni.server:NiServer",
-    "oriental-az": "oriental_az:OrientalAz",
-    "pace": "pace:Pace",
-    "qsb": "qsb:Qsb",
+    "oriental-az": "oriental_az:EmulatedAz",
+    "pace": "pace:EmulatedPace",
+    "qsb": "qsb:EmulatedQsb",
     "text": "described.text:DescribedText",
 }
 _UNCLOCKED_HZ = 200.0  # fine enough to show what happens between two polls
@@ -87,7 +87,7 @@ class Emulator:
             wired = kind.with_true_levels(name, wired)
         if self._real:
             wired = wired.model_copy(update={"emulated": True, "real_devices": self._real})
-        self.bench = Bench(wired, plan, rate_Hz, seed, soil)
+        self.bench = EmulatorBench(wired, plan, rate_Hz, seed, soil)
         self.instruments = {
             name: kind(name, self.bench, options[name]) for name, kind in kinds.items()
         }

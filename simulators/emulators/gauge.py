@@ -4,9 +4,9 @@ import math
 from typing import Literal
 
 from soilrig.config.rig import UNITS
-from soilrig.simulators.emulators.bench import Bench
+from soilrig.simulators.emulators.bench import EmulatorBench
 
-Reference = Literal["gauge", "absolute"]
+PressureReference = Literal["gauge", "absolute"]
 Unit = Literal["Pa", "hPa", "mbar", "kPa", "MPa", "bar", "psi", "torr", "inH2O", "kg/cm2"]
 KPA: dict[Unit, float] = {
     "Pa": 0.001,
@@ -27,7 +27,12 @@ class Gauge:
     """A unit or reference that is not given is the one that the rig file implies."""
 
     def __init__(
-        self, bench: Bench, device: str, port: str, unit: Unit | None, reference: Reference | None
+        self,
+        bench: EmulatorBench,
+        device: str,
+        port: str,
+        unit: Unit | None,
+        reference: PressureReference | None,
     ) -> None:
         self._bench, self._at = bench, (device, port)
         rig = bench.rig

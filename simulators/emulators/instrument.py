@@ -17,9 +17,9 @@ from soilrig.config.model import NonNegative, Table
 from soilrig.config.rig import Rig
 from soilrig.drivers import clock
 from soilrig.drivers.emulated_port import LINUX, SCHEME
-from soilrig.simulators.emulators.bench import Bench
+from soilrig.simulators.emulators.bench import EmulatorBench
 from soilrig.simulators.emulators.faults import WireFault
-from soilrig.simulators.emulators.line import Dtr, Line, SerialLine, Wire
+from soilrig.simulators.emulators.line import Dtr, EmulatedLine, SerialLine, Wire
 
 HOST = "127.0.0.1"
 LATE_S = 0.3
@@ -48,7 +48,7 @@ class Instrument(ABC):
         given = rig.simulator.devices.get(name, {}) if rig.simulator else {}
         return validate(cls.TRUTH, given, f"rig {rig.name!r}: simulator.devices.{name}")
 
-    def __init__(self, name: str, bench: Bench, options: Any) -> None:
+    def __init__(self, name: str, bench: EmulatorBench, options: Any) -> None:
         self.truth = self.truth_of(name, bench.rig)
         self.name = name
         self.bench = bench
@@ -158,9 +158,9 @@ class StreamInstrument(Instrument):
             if self.address_form.startswith(SCHEME):
                 self._act(bytes)  # an unplugged adapter has no port to open
                 raised = partial(self._act, self.dtr_raised)
-                line: Line = SerialLine(connection, self.wire(), self._dtr, raised)
+                line: EmulatedLine = SerialLine(connection, self.wire(), self._dtr, raised)
             else:
-                line = Line(connection)
+                line = EmulatedLine(connection)
             if self.STREAM_S:
                 clock.Thread(target=self._stream, args=(line, gone), daemon=True).start()
             while True:
@@ -168,12 +168,12 @@ class StreamInstrument(Instrument):
                     self._reply(line)
         gone.set()
 
-    def _reply(self, line: Line) -> None:
+    def _reply(self, line: EmulatedLine) -> None:
         request = self.receive(line.read)
         line.await_request_end()
         self._send(line, self._act(lambda: self.answer(request)))
 
-    def _stream(self, line: Line, gone: clock.Event) -> None:
+    def _stream(self, line: EmulatedLine, gone: clock.Event) -> None:
         with suppress(OSError):
             while not gone.wait(self.STREAM_S):
                 self._send(line, self._act(self.unasked))
@@ -184,7 +184,7 @@ class StreamInstrument(Instrument):
                 raise ConnectionError
             return action()
 
-    def _send(self, line: Line, data: bytes) -> None:
+    def _send(self, line: EmulatedLine, data: bytes) -> None:
         if data:
             fault = self.next_fault()
             line.send(_spoil(data, fault) if fault else data)

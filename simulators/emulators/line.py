@@ -42,7 +42,7 @@ class Dtr:
     left_high: bool = False  # by the last program that had the port open
 
 
-class Line:
+class EmulatedLine:
     """Raises ConnectionError once the PC has gone."""
 
     def __init__(self, connection: socket.socket) -> None:
@@ -64,7 +64,7 @@ class Line:
         self._connection.sendall(data)
 
 
-class SerialLine(Line):
+class SerialLine(EmulatedLine):
     """Times are reckoned from when a request was seen, so a late thread only lengthens a gap."""
 
     def __init__(

@@ -21,7 +21,7 @@ class LorenzTruth(SerialTruth):
     tells_config: bool = True
 
 
-class Lorenz(StreamInstrument):
+class EmulatedLorenz(StreamInstrument):
     TRUTH = LorenzTruth
     SETTINGS: ClassVar[Mapping[str, tuple[Any, ...]]] = {
         "baud": (115200, 230400),

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from pydantic import NonNegativeInt
 
 from soilrig.simulators.emulators import modbus
-from soilrig.simulators.emulators.bench import Bench
+from soilrig.simulators.emulators.bench import EmulatorBench
 from soilrig.simulators.emulators.line import Wire
 
 # Each value takes two registers, the high word first.
@@ -35,7 +35,7 @@ class AzTruth(modbus.ModbusTruth):
     position_register: NonNegativeInt | None = None
 
 
-class OrientalAz(modbus.ModbusInstrument):
+class EmulatedAz(modbus.ModbusInstrument):
     """It knows only the registers of direct operation, and refuses the drive's many others."""
 
     TRUTH = AzTruth
@@ -45,7 +45,7 @@ class OrientalAz(modbus.ModbusInstrument):
         "data_bits": (8,),
     }
 
-    def __init__(self, name: str, bench: Bench, options: Any) -> None:
+    def __init__(self, name: str, bench: EmulatorBench, options: Any) -> None:
         super().__init__(name, bench, options)
         self._watchdog: int = self.truth.watchdog_register or options.watchdog_register
         self._position: int = self.truth.position_register or options.position_register

@@ -4,8 +4,8 @@ import re
 from typing import Any, Literal
 
 from soilrig.config.model import Positive, Table
-from soilrig.simulators.emulators.bench import Bench
-from soilrig.simulators.emulators.gauge import KPA, Gauge, Reference, Unit
+from soilrig.simulators.emulators.bench import EmulatorBench
+from soilrig.simulators.emulators.gauge import KPA, Gauge, PressureReference, Unit
 from soilrig.simulators.emulators.instrument import Read, StreamInstrument, read_line
 
 _ERRORS_KEPT = 5
@@ -22,17 +22,17 @@ class PaceTruth(Table):
     maker: str = "GE Druck"
     modules: Literal[1, 2] | None = None  # a PACE5000 has one
     unit: Unit = "bar"
-    reference: Reference | None = None
+    reference: PressureReference | None = None
     full_scale_kPa: Positive | None = None
     tells_range: bool = True
     serial_number: int | None = None
 
 
-class Pace(StreamInstrument):
+class EmulatedPace(StreamInstrument):
     TRUTH = PaceTruth
     ADDRESS = "TCPIP::{host}::{port}::SOCKET"
 
-    def __init__(self, name: str, bench: Bench, options: Any) -> None:
+    def __init__(self, name: str, bench: EmulatorBench, options: Any) -> None:
         super().__init__(name, bench, options)
         truth = self.truth
         gauges = [

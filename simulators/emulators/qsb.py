@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from soilrig.simulators.emulators.bench import Bench
+from soilrig.simulators.emulators.bench import EmulatorBench
 from soilrig.simulators.emulators.instrument import Read, SerialTruth, StreamInstrument, read_line
 from soilrig.simulators.emulators.line import Wire
 
@@ -22,11 +22,11 @@ class QsbTruth(SerialTruth):
     serial_number: Annotated[int, Field(ge=0, lt=2**20)] | None = None
 
 
-class Qsb(StreamInstrument):
+class EmulatedQsb(StreamInstrument):
     TRUTH = QsbTruth
     SETTINGS: ClassVar[Mapping[str, tuple[Any, ...]]] = {"data_bits": (8,), "parity": ("N",)}
 
-    def __init__(self, name: str, bench: Bench, options: Any) -> None:
+    def __init__(self, name: str, bench: EmulatorBench, options: Any) -> None:
         super().__init__(name, bench, options)
         self._start(0.0)
         self._dtr_was_high = False

@@ -29,7 +29,7 @@ class Bulk:
         return self.modulus_kPa * self.drainage_s
 
     def stress(self, strain: float) -> tuple[float, float]:
-        """Mean stress and its slope at an elastic strain. Below zero the grains are slack."""
+        """Mean stress and its slope at an elastic strain. Below zero the grains lose contact."""
         x = strain * self.modulus_kPa / (2 * REFERENCE_KPA)
         hypotenuse = math.sqrt(x * x + 4 * _ROUNDING**2)
         square = (x + hypotenuse) ** 2 / 4

@@ -2,7 +2,7 @@
 
 The split follows Zhang and Wang (2012), "Large post-liquefaction deformation of sand, part I",
 Acta Geotechnica 7. Irreversible compaction builds pore pressure, and goes on at zero effective
-stress, where it leaves the grains slack. Reversible dilation must take up that slack before the
+stress, where it leaves gaps between grains. Reversible dilation must close those gaps before the
 soil stiffens, and is given back on unloading. The rate laws here are simpler than theirs.
 """
 

@@ -15,12 +15,12 @@ from soilrig.simulators.soils.frictional import PRESETS, Frictional
 _START_STRAIN = 1e-6  # more than a drive wanders while it holds zero torque
 
 
-class Model(Protocol):
+class UserModel(Protocol):
     def step(self, shear_strain: float, /) -> tuple[float, float]:
         """Go to a total strain, and return the shear and effective stresses in kPa."""
 
 
-Factory = Callable[[float], Model]
+Factory = Callable[[float], UserModel]
 
 
 def import_factory(name: str) -> Factory:
@@ -53,7 +53,7 @@ class UserSoil(Frictional):
         self._consolidated = False
         self._waits_for_valve = plan.undrained
         self._factory = factory
-        self._model: Model | None = None
+        self._model: UserModel | None = None
         self._strain = 0.0
         self._mean_kPa = 0.0
 

@@ -13,7 +13,7 @@ from soilrig.analysis.reduction import reduce
 from soilrig.analysis.reduction.overlay import overlay
 from soilrig.analysis.reduction.strength_curve import strength_series
 from soilrig.analysis.reduction.waveform import name_of
-from soilrig.analysis.report.document import Facts, Figure, Paragraph, TableBlock
+from soilrig.analysis.report.document import FactList, Figure, Paragraph, TableBlock
 from soilrig.analysis.report.outline import compose
 from soilrig.analysis.results import Results
 from soilrig.analysis.signal.halves import Halves
@@ -73,7 +73,7 @@ def shown(recording, results, language):
         match block:
             case Paragraph(text) | Figure(_, text):
                 texts.append(text)
-            case Facts(rows):
+            case FactList(rows):
                 texts += [f"{name}|{value.text}" for name, value in rows]
             case TableBlock(_, rows):
                 texts += ["|".join(cell.text for cell in row) for row in rows]

@@ -14,7 +14,7 @@ from soilrig.config.messages import in_language
 from soilrig.config.simulator import SensorFault
 from soilrig.console import messages
 from soilrig.console.draft import Draft
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from soilrig.console.workspace import Workspace
 from support.deliverables import page_text
 from support.emulation import toml_of
@@ -65,7 +65,7 @@ def test_a_report_and_the_console_give_an_alarm_in_japanese(tripped, tmp_path):
     alarm = "トルクのセンサが測定範囲の限界に達しました。"
     text = page_text(write_report(tripped.recording, tripped.results, tmp_path, "ja", pdf=False))
     assert text.count(alarm) == 2  # in the summary, and among the incidents
-    assert alarm in messages.of_code(Words("ja"), tripped.events("alarm")[-1])
+    assert alarm in messages.of_code(Labels("ja"), tripped.events("alarm")[-1])
 
 
 def test_the_console_can_give_a_commands_refusal_in_either_language(tmp_path):

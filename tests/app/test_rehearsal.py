@@ -44,7 +44,7 @@ def test_a_plan_that_the_rig_can_run_passes(tmp_path):
     assert "Every check of the loading would pass" in result.output
 
 
-def test_a_miss_is_foretold_from_the_qualification_alone(tmp_path):
+def test_a_miss_is_predicted_from_the_qualification_alone(tmp_path):
     rig = qualified("backlash")
     plan = short_plan(**BRIEF)
     truly = {check.id for check in run_trial(plan, rig).failed}
@@ -93,7 +93,7 @@ def test_every_example_is_cut_to_a_trial_that_the_rig_can_run(name):
     assert bool(short.after) == bool(plan.after)
 
 
-def test_a_day_on_a_clay_is_rehearsed_in_seconds_and_its_flaw_is_foretold():
+def test_a_day_on_a_clay_is_rehearsed_in_seconds_and_its_flaw_is_predicted():
     wave = {"type": "cycles", "count": 3, "strain_pct": 0.4, "frequency_Hz": 1, "waveform": "sine"}
     plan = programme(wave, holding(86_400))
     plan = changed(plan, specimen=changed(plan.specimen, cohesive=True))
@@ -102,7 +102,7 @@ def test_a_day_on_a_clay_is_rehearsed_in_seconds_and_its_flaw_is_foretold():
     assert "stage 1: the loading would not be sound: not drained." in found.told(plan)
 
 
-def test_a_shear_beyond_the_rigs_load_is_foretold_to_fall_short():
+def test_a_shear_beyond_the_rigs_load_is_predicted_to_fall_short():
     loading = {"drainage": "drained", "last_strain_pct": 2, "rate_pct_per_min": 0.01}
     plan = make_plan("triaxial-shear", consolidation={"skip": True}, loading=loading)
     rig = make_rig(limits={"axial_force_N": 100})

@@ -89,7 +89,8 @@ def test_the_demo_shows_each_cycle_and_writes_its_report(tmp_path):
     assert {path.name for path in folder.iterdir()} == names
     results = json.loads((folder / "results.json").read_text(encoding="utf-8"))
     assert (results["simulated"], results["stop_reason"]) == (True, "completed")
-    assert "fail" not in {check["status"] for check in results["checks"]}
+    assert {check["status"] for check in results["checks"]} == {"pass"}
+    assert (results["verdict"], results["missing"]) == ("conforms", [])
     assert_a_sound_staged_test(load_run(folder))
 
     record = (folder / "record.sqlite").read_bytes()

@@ -15,7 +15,7 @@ from soilrig.commissioning.qualification import qualify_rig
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_rig, rig_path
 from soilrig.control.operator import Operator
-from soilrig.control.qualifying.dummy_bench import Bench
+from soilrig.control.qualifying.dummy_bench import DummyBench
 from soilrig.control.stops import Trip
 from soilrig.daq.live import Command
 from soilrig.devices import build_devices
@@ -136,7 +136,7 @@ def test_a_lone_outside_sensor_needs_the_dummys_stiffness_for_its_compliance():
     # The sensor's true scale is the dummy's flexibility over that of dummy and rig together.
     rig = torsion_rig(
         {"kind": "reversed-drive"},
-        actuator={"scale": -0.1},  # the mend that a reversed drive is told to make
+        actuator={"scale": -0.1},  # the change that a reversed drive is told to make
         channels={"rotation_coarse": None, "rotation": {"position": "outside"}},
         simulator={"sensors": {"rotation": {"per_volt": 0.0005 / (1 + 2e-5 * DUMMY)}}},
     )
@@ -276,7 +276,7 @@ def test_an_output_that_is_not_proved_exits_with_3_and_the_rest_is_saved(tmp_pat
 
 
 def test_a_command_that_a_stalled_pc_left_standing_is_not_blamed_on_the_rig(tmp_path, monkeypatch):
-    tick, stalls = Bench.tick, []
+    tick, stalls = DummyBench.tick, []
 
     def stalling(bench, drive=None, change=0.0, movement=0.0):
         block = tick(bench, drive, change, movement)
@@ -284,7 +284,7 @@ def test_a_command_that_a_stalled_pc_left_standing_is_not_blamed_on_the_rig(tmp_
             stalls.append(clock.sleep(0.45))
         return block
 
-    monkeypatch.setattr(Bench, "tick", stalling)
+    monkeypatch.setattr(DummyBench, "tick", stalling)
     with (
         virtual_time(direct_grpc=True),
         emulated("ni-torsion", tmp_path, soil="elastic") as (_, rig),

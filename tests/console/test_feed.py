@@ -13,7 +13,7 @@ from support.runs import BRIEFLY_PREPARED, in_cycle, once, short_plan, simulate
 
 
 def test_a_history_of_days_stays_small_and_keeps_its_peaks_its_gap_and_its_start():
-    trace, sizes = feed.Trace(), []
+    trace, sizes = feed.TimeHistory(), []
     for hour in range(72):
         time_s = 3600 * hour + np.arange(0, 3600, 0.5)
         values = np.sin(time_s)
@@ -29,7 +29,7 @@ def test_a_history_of_days_stays_small_and_keeps_its_peaks_its_gap_and_its_start
 
 def test_the_live_loop_has_the_standards_stress_and_strain_and_a_bounded_size():
     start = Event(0.0, "loading_start", {"frequency_Hz": 1, "zero_load": 1, "zero_position": 0.1})
-    trail = feed.Trail(Plan(**tomllib.loads(QUICK_PLAN)), start.time_s, start.facts)
+    trail = feed.LoopPoints(Plan(**tomllib.loads(QUICK_PLAN)), start.time_s, start.facts)
     for half in range(400):
         time_s = half / 2 + np.arange(500) / 1000
         wave = np.sin(2 * math.pi * time_s)
@@ -45,7 +45,7 @@ def test_the_live_loop_has_the_standards_stress_and_strain_and_a_bounded_size():
 def test_the_live_loops_of_a_liquefied_specimen_keep_their_area():
     start = Event(0.0, "loading_start", {"frequency_Hz": 0.2, "zero_load": 0, "zero_position": 0})
     trail, time_s = (
-        feed.Trail(Plan(**tomllib.loads(QUICK_PLAN)), start.time_s, start.facts),
+        feed.LoopPoints(Plan(**tomllib.loads(QUICK_PLAN)), start.time_s, start.facts),
         np.arange(150_000) / 1000,
     )
     torque = np.sin(0.4 * math.pi * time_s)
@@ -59,7 +59,7 @@ def test_the_live_loops_of_a_liquefied_specimen_keep_their_area():
 
 def test_the_live_stress_path_has_the_mean_effective_stress():
     start = Event(0.0, "loading_start", {"frequency_Hz": 1.0, "zero_load": 0, "zero_position": 0})
-    trail = feed.Trail(Plan(**tomllib.loads(QUICK_PLAN)), start.time_s, start.facts)
+    trail = feed.LoopPoints(Plan(**tomllib.loads(QUICK_PLAN)), start.time_s, start.facts)
     time_s = np.linspace(0, 1, 101)
     wave, level = np.sin(2 * np.pi * time_s), np.ones(101)
     pressures = {"cell_pressure_kPa": 300 * level, "pore_pressure_kPa": 200 + 40 * time_s}

@@ -6,7 +6,7 @@ from starlette.testclient import TestClient
 from starlette.websockets import WebSocketDisconnect
 
 from soilrig.config.errors import InputError
-from soilrig.console.guard import MAX_UPLOAD_BYTES, Guard, Tokens, role_of
+from soilrig.console.guard import MAX_UPLOAD_BYTES, AccessGuard, Tokens, role_of
 
 TOKENS = Tokens(viewer="v" * 16, operator="o" * 16)
 HERE, OFFICE = "127.0.0.1", "192.0.2.7"
@@ -21,7 +21,7 @@ def visitor(peer, host, tokens=TOKENS):
     """Calls the application directly: no socket is opened."""
     page = Route("/", lambda r: PlainTextResponse(role_of(r)), methods=["GET", "POST"])
     routes = [page, WebSocketRoute("/", accept)]
-    guard = Guard(Starlette(routes=routes), tokens)
+    guard = AccessGuard(Starlette(routes=routes), tokens)
     return TestClient(guard, "http://lab.test", headers={"host": host}, client=(peer, 5000))
 
 

@@ -17,7 +17,7 @@ from soilrig.config.simulator.soils import SOILS
 from soilrig.config.state_names import UNTIL_NAMES
 from soilrig.console import archive, processes
 from soilrig.console.draft import Draft
-from soilrig.console.language import STRINGS, Words
+from soilrig.console.language import STRINGS, Labels
 from soilrig.console.names import key_of
 from soilrig.console.steps import STEP_TYPES
 from soilrig.console.workspace import Workspace
@@ -89,7 +89,7 @@ def test_only_reports_and_exports_are_served(tmp_path):
 def test_a_refused_motion_is_called_by_its_own_name(tmp_path, content):
     with pytest.raises(InputError) as refusal:
         Workspace(tmp_path).add_motion("神戸.csv", content)
-    english, japanese = (Words(language).message(refusal.value) for language in ("en", "ja"))
+    english, japanese = (Labels(language).message(refusal.value) for language in ("en", "ja"))
     assert english != japanese
     assert english.startswith("神戸.csv")
     assert japanese.startswith("神戸.csv")
@@ -152,7 +152,7 @@ def test_the_form_and_the_rig_survive_a_restart_even_in_a_moved_folder(tmp_path)
 
 @pytest.mark.parametrize("language", ["en", "ja"])
 def test_a_refusal_names_inputs_by_their_labels(language):
-    t = Words(language)
+    t = Labels(language)
     loading = {"csr": 0.2, "strain_pct": 1, "time_stretch": 2}
     problems = list(plan_rules.contradictions(Plan(method="torsion-liquefaction", loading=loading)))
     shown = " ".join(t.message(problem.message) for problem in problems)

@@ -7,7 +7,7 @@ import pytest
 from soilrig.config.errors import InputError
 from soilrig.console.bench import rig_form
 from soilrig.console.bench.rig_form import RigForm
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 
 
 def form_of(folder, example="ni-torsion"):
@@ -31,7 +31,7 @@ def test_saving_changes_what_was_typed_and_keeps_every_comment(tmp_path, example
     assert form.path.parent == tmp_path
     before, remarks = tomllib.loads(form.path.read_text("utf-8")), comments(form.path)
     for entry in entries(form).values():
-        assert Words("ja").label(entry.place)
+        assert Labels("ja").label(entry.place)
         form.enter(entry, form.typed(entry))
     assert not form.changed
     form.enter(entries(form)["channels.cell_pressure.coefficients"], "−１．５, 101")

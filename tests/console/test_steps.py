@@ -8,7 +8,7 @@ from soilrig.config.files import load_plan
 from soilrig.config.plan import Plan
 from soilrig.console import messages, steps
 from soilrig.console.draft import Draft
-from soilrig.console.language import Words, step_number
+from soilrig.console.language import Labels, step_number
 from soilrig.console.pages import outline
 from soilrig.console.workspace import Workspace
 from soilrig.control.preflight import preflight
@@ -41,7 +41,7 @@ def test_steps_survive_the_form_a_restart_and_saving(tmp_path):
 
 
 def test_a_chosen_quantity_with_no_value_is_asked_for_at_its_own_input():
-    draft, t = Draft.of(programme(*STEPS)), Words("en")
+    draft, t = Draft.of(programme(*STEPS)), Labels("en")
     draft.steps[3] |= {"until.axial_strain_pct": " ", "until.torque_Nm": "２,5"}
     faults = messages.of_faults(t, draft.validate())
     assert faults.keys() < {entry.place for entry in draft.step_entries(3)}
@@ -72,14 +72,14 @@ def test_a_quantity_is_offered_once_and_only_where_the_shape_has_it(like, twists
 
 def test_a_step_is_described_by_its_labels_and_never_by_its_keys():
     plan = programme(*STEPS)
-    assert steps.in_words(Words("en"), plan.steps[0]) == [
+    assert steps.in_words(Labels("en"), plan.steps[0]) == [
         "To: Axial strain (%) = -2",
         "By: Shear stress τ (kPa) = 0",
         "Keep: Mean effective stress p′ (kPa)",
         "Duration (s) = 600",
         "End at: Deviator stress q (kPa) = -60",
     ]
-    japanese = " ".join(text for step in plan.steps for text in steps.in_words(Words("ja"), step))
+    japanese = " ".join(text for step in plan.steps for text in steps.in_words(Labels("ja"), step))
     assert not re.search("[a-z]{4}|_|又は", japanese)
 
 
@@ -96,7 +96,7 @@ def test_k0_asks_for_the_vertical_stress_and_drops_what_it_excludes():
 def test_an_unconsolidated_test_has_only_a_cell_pressure_and_says_so():
     draft = Draft.of(make_plan("triaxial-shear", saturation={"wait_s": 5}))
     draft.values["loading.drainage"] = "unconsolidated"
-    plan, t = draft.validate(), Words("en").for_cases(draft.cases)
+    plan, t = draft.validate(), Labels("en").for_cases(draft.cases)
     assert isinstance(plan, Plan) and "saturation" not in draft.data()
     assert outline.summary(t, plan, preflight(plan, make_rig()))["consolidation"] == [
         ("Cell pressure, total (kPa)", "100"),

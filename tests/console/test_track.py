@@ -6,7 +6,7 @@ import pytest
 import soilrig
 from soilrig.config import events as ev
 from soilrig.console import messages
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from soilrig.console.plots import feed, planned, track, views
 from soilrig.console.plots.log import Log
 from soilrig.console.plots.planned import LATERAL, MEAN, TAU, Q
@@ -94,7 +94,7 @@ def test_thousands_of_paths_take_a_few_lines_of_the_log_and_hide_no_alarm():
         path = [ev.StepStart("path", index, "", {}), path_start(**{Q: (0, 1)})]
         for order, facts in enumerate([*path, ev.PathEnd("completed", 1), *[alarm] * (index == 2)]):
             log.note(4 * index + order, facts.at(index))
-    texts = [messages.of_event(Words("en"), event).text for event in log.events()]
+    texts = [messages.of_event(Labels("en"), event).text for event in log.events()]
     assert texts[:2] == ["Step 1–2994: Stress path", "The specimen is not draining fast enough."]
     assert len(texts) == 14 and texts[-2] == "Step 3000: Stress path"
 
@@ -129,4 +129,4 @@ def test_k0_cycles_and_paths_are_followed_in_turn_and_agree_with_the_samples(tmp
     rise_kPa = {name: x[-1] - x[0] for name, x in now.k0.columns.items()}
     slope = rise_kPa[LATERAL] / (rise_kPa[LATERAL] + rise_kPa[Q])
     assert slope == pytest.approx(0.3 / 0.7, abs=0.05)
-    assert "Ended on reaching" in [messages.of_event(Words("en"), e).text for e in now.notable]
+    assert "Ended on reaching" in [messages.of_event(Labels("en"), e).text for e in now.notable]

@@ -12,12 +12,12 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from support.console.browser import button, choose, drop, fill, picture, visits
 from support.console.server import Console
 from support.deliverables import pdf_pages
 
-t = Words(os.environ.get("SOILRIG_PICTURES_IN", "ja"))
+t = Labels(os.environ.get("SOILRIG_PICTURES_IN", "ja"))
 MINUTES_MS = 400_000
 TESTS = Path(__file__).parents[1]
 

@@ -9,7 +9,7 @@ import pytest
 from soilrig.daq.calibration import Calibration
 from soilrig.daq.cleaning.cleaner import Cleaner
 from soilrig.daq.cleaning.interference import Removed
-from soilrig.daq.cleaning.tone import Tone
+from soilrig.daq.cleaning.tone import ToneFilter
 from soilrig.daq.conditioning import Conditioner
 from soilrig.daq.samples import Chunk, Segment, Tag
 from support.runs import make_rig
@@ -88,7 +88,7 @@ def test_a_tone_that_was_never_qualified_stays():
 def test_a_ticks_reading_loses_the_tone_and_gains_no_delay(count):
     calibration = Calibration(rig := rig_with(15), NAMES, {})
     raw, steps = (noisy(SINE) + tone(15.2)) * LSB_V, calibration.raw_resolutions()
-    cleaner = Cleaner(raw[:, :100], 1000, steps, Tone.qualified(rig, calibration))
+    cleaner = Cleaner(raw[:, :100], 1000, steps, ToneFilter.qualified(rig, calibration))
     means = np.array([cleaner.means(block) for block in np.hsplit(raw[:, 100:], 9900 // count)]).T
     left = means / LSB_V - noisy(SINE)[:, 100:].reshape(2, -1, count).mean(2)
     # The tone gives 5.6 steps in a tick of loading and 1.2 in a hold. 1 ms of delay would give 1.3.

@@ -16,7 +16,7 @@ from soilrig.drivers import qsb
 from soilrig.drivers.device import DeviceError
 from soilrig.drivers.linked import SerialDevice
 from soilrig.drivers.links import SerialOptions
-from soilrig.drivers.roles import Actuator, PressureController
+from soilrig.drivers.roles import ActuatorOutput, PressureController
 from soilrig.simulators.emulators.faults import parse_fault
 from support.emulation import emulated
 from support.scripted import rig_of
@@ -39,7 +39,7 @@ def visit(name, folder):
             acquisition.open()
             acquisition.start()
             PressureController(rig.pressures["cell"], acquisition).command(301)
-            Actuator(rig.actuators["axial"], acquisition).command(0.001)
+            ActuatorOutput(rig.actuators["axial"], acquisition).command(0.001)
             acquisition.exchange(round(0.3 * acquisition.sample_rate_Hz))
             acquisition.late_s()
             assert acquisition.shut_down() == []

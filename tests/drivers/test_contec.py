@@ -88,8 +88,8 @@ def test_it_reads_the_truth_drives_the_rig_and_leaves_the_pressure(serve, native
 
     ports = Ports(device)
     roles.PressureController(device.rig.pressures["cell"], ports).command(250)
-    roles.Valve(device.rig.valve, ports).command(not before["valve"])
-    roles.Actuator(device.rig.actuators["axial"], ports).command(0.001)
+    roles.ValveOutput(device.rig.valve, ports).command(not before["valve"])
+    roles.ActuatorOutput(device.rig.actuators["axial"], ports).command(0.001)
     assert turning(emulator) == ["axial"]
     device.make_safe()
     device.close()

@@ -69,7 +69,7 @@ class Subject:
 
     def start_motors(self):
         for actuator in self.own(self.rig.actuators).values():
-            roles.Actuator(actuator, self).command(-4 * actuator.step)
+            roles.ActuatorOutput(actuator, self).command(-4 * actuator.step)
 
     def check_readings(self):
         raw = self.read()
@@ -150,7 +150,7 @@ def test_safe_stops_motors_and_keeps_pressures_and_valve_for_the_next_process(su
     for pressure in pressures.values():
         roles.PressureController(pressure, subject).command(250)
     for valve in valves.values():
-        roles.Valve(valve, subject).command(False)
+        roles.ValveOutput(valve, subject).command(False)
     subject.start_motors()
     assert set(turning(subject.emulator)) == set(subject.own(rig.actuators))
 
@@ -167,7 +167,7 @@ def test_safe_stops_motors_and_keeps_pressures_and_valve_for_the_next_process(su
             found_kPa = roles.PressureController(pressure, later).found_kPa
             assert found_kPa == (pytest.approx(250, abs=step_kPa) if tells else None)
         for valve in valves.values():
-            assert roles.Valve(valve, later).found_open is False
+            assert roles.ValveOutput(valve, later).found_open is False
 
 
 @every_device

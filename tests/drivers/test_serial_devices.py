@@ -5,7 +5,7 @@ import pytest
 from soilrig.config.errors import InputError
 from soilrig.config.files import BUNDLED, load_rig
 from soilrig.drivers.device import DeviceError
-from soilrig.simulators.emulators.digitshow import DigitShowBoard
+from soilrig.simulators.emulators.digitshow import EmulatedDigitShow
 from soilrig.simulators.wiring import as_wired
 from support.scripted import ask, driver_of, instrument_of, rtu_frame
 
@@ -107,7 +107,7 @@ def test_looking_writes_nothing(opened, name):
 
 def test_the_digitshow_example_is_wired_as_digitshow_wires_it():
     rig = load_rig(BUNDLED / "rigs" / "digitshow.toml")
-    assert as_wired(rig, {"board": DigitShowBoard.WIRING}) == rig
+    assert as_wired(rig, {"board": EmulatedDigitShow.WIRING}) == rig
 
 
 def travel_when_sent_forward(opened, axis, changes=None, **truth):

@@ -53,7 +53,7 @@ def test_zero_volts_loads_and_turns_clockwise_on_a_digitshow_board(tmp_path):
         board.open()
         ports = mock.Mock(set=lambda port, value: board.write({port.port: value}))
         for axis, actuator in rig.actuators.items():
-            roles.Actuator(actuator, ports).command(10 * actuator.step)
+            roles.ActuatorOutput(actuator, ports).command(10 * actuator.step)
             assert emulator.bench.plant.drives[axis].forward
 
 

@@ -9,7 +9,7 @@ import pytest
 from soilrig.config.errors import InputError
 from soilrig.config.messages import code_of
 from soilrig.config.shear_rate import suggested_rate_pct_per_min
-from soilrig.control.paths.freedoms import Stresses, assigned, implied, stresses_for
+from soilrig.control.paths.freedoms import PathStresses, assigned, implied, stresses_for
 from soilrig.control.preflight import preflight
 from support.paths import CLOSED, HOLLOW, MEAN, SOLID, k0, path, plan_of
 from support.runs import make_plan, make_rig
@@ -127,7 +127,9 @@ def test_turning_the_principal_stresses_gives_the_worked_loads(alpha, cell_kPa, 
     """For a 100/60 mm specimen: 5.0265 N for each kPa of q, and 0.20525 N·m for each of τ."""
     wanted = {ALPHA: alpha, "mean_stress_kPa": 200}
     freedoms = assigned([*wanted, *implied(wanted)])
-    found = stresses_for(freedoms, wanted | {"principal_difference_kPa": 60}, Stresses(0, 0, 0), 0)
+    found = stresses_for(
+        freedoms, wanted | {"principal_difference_kPa": 60}, PathStresses(0, 0, 0), 0
+    )
     loads = (found.lateral_kPa, 5.0265 * found.deviator_kPa, 0.20525 * found.shear_kPa)
     assert loads == pytest.approx((cell_kPa, force_N, torque_Nm), rel=3e-4, abs=1e-9)
 

@@ -109,7 +109,7 @@ def test_sand_is_weaker_in_extension():
     assert -strains.min() > 1.5 * strains.max()
 
 
-def test_liquefied_sand_is_slack_then_stiffens_and_unloads_stiffly():
+def test_liquefied_sand_flows_then_stiffens_and_unloads_stiffly():
     specimen = specimen_of("sand", TORSION)
     twist_cycles(specimen, 0.04, 4, opening=0)
     stresses = []

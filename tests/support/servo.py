@@ -13,7 +13,7 @@ from soilrig.control.axis import axis_facts
 from soilrig.control.servo import make_servo
 from soilrig.control.waves import Wave
 from soilrig.daq.calibration import Calibration
-from soilrig.drivers.roles import Actuator
+from soilrig.drivers.roles import ActuatorOutput
 from soilrig.simulators.device import SimulatedDaq
 from soilrig.simulators.plant import Plant
 
@@ -96,7 +96,7 @@ class Bench:
             commands["axial"] = self.servos["axial"].hold_load(self.axial_N, dt_s)
         self._late.append(commands)
         for axis, value in self._late.popleft().items():
-            Actuator(self.rig.actuators[axis], self).command(value)
+            ActuatorOutput(self.rig.actuators[axis], self).command(value)
         count = round(dt_s * 1000)
         means = (self._daq.read_block(count).sum(axis=1) / count).tolist()
         readings = self._calibration.quantities(self._calibration.sensors(means))

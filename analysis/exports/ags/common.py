@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 
-from soilrig.analysis.exports.ags.file import EDITION, Groups, Row
+from soilrig.analysis.exports.ags.file import EDITION, AgsRow, Groups
 from soilrig.analysis.results import Results, Span, in_words
 from soilrig.analysis.rounding import decimals
 from soilrig.config.plan import Plan, Specimen
@@ -13,12 +13,12 @@ _UNKNOWN = "Not given"
 SIMULATED = "SIMULATED: from a model, not from a soil specimen"
 
 
-def sample_keys(given: Specimen) -> Row:
+def sample_keys(given: Specimen) -> AgsRow:
     depth_m = None if given.depth_m is None else float(decimals(given.depth_m, 2))  # as written
     return {"LOCA_ID": given.location or _UNKNOWN, "SAMP_TOP": depth_m, "SAMP_REF": given.sample}
 
 
-def specimen_keys(given: Specimen, name: str) -> Row:
+def specimen_keys(given: Specimen, name: str) -> AgsRow:
     return sample_keys(given) | {"SPEC_REF": name, "SPEC_DPTH": given.depth_m}
 
 

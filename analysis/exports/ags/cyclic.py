@@ -11,7 +11,7 @@ from soilrig.analysis.exports.ags.common import (
     remarks,
     specimen_keys,
 )
-from soilrig.analysis.exports.ags.file import Groups, Row
+from soilrig.analysis.exports.ags.file import AgsRow, Groups
 from soilrig.analysis.recording import Floats, Recording
 from soilrig.analysis.results import Cycle, Results, Stage
 from soilrig.analysis.rounding import significant
@@ -45,10 +45,10 @@ def _about(stage: Stage) -> str:
     )
 
 
-def _general(plan: Plan, results: Results) -> Row:
+def _general(plan: Plan, results: Results) -> AgsRow:
     isotropic = plan.consolidation.isotropic
     undrained = plan.undrained or any(stage.drained is False for stage in results.stages)
-    row: Row = {
+    row: AgsRow = {
         "SPEC_PREP": plan.specimen.preparation,
         "CTRG_TYPE": f"C{'I' if isotropic else 'A'}{'U' if undrained else 'D'}C",
         "CTRG_SBP": results.b_values[0].back_pressure_kPa if results.b_values else None,
@@ -83,10 +83,10 @@ def _findings(results: Results) -> list[str]:
     return said
 
 
-def _consolidation(results: Results) -> Row:
+def _consolidation(results: Results) -> AgsRow:
     stresses = results.stresses
     b = results.b_values[-1].b if results.b_values else None
-    row: Row = {
+    row: AgsRow = {
         "CTRC_CELL": stresses.cell_kPa,
         "CTRC_BACF": stresses.back_kPa,
         "CTRC_ASE": stresses.effective_axial_kPa,
@@ -106,10 +106,10 @@ def _consolidation(results: Results) -> Row:
     return row
 
 
-def _extremes(recording: Recording, results: Results, stage: Stage, cycle: Cycle) -> Row:
+def _extremes(recording: Recording, results: Results, stage: Stage, cycle: Cycle) -> AgsRow:
     series = loading_series(recording, results, stage, cycle.start_s, cycle.end_s)
     # A program that reads these would not read a remark, so a flawed stage gives no result.
-    row: Row = {} if stage.flaws else {"CTRP_ESEC": cycle.E_eq_MPa, "CTRP_DAMP": cycle.h_pct}
+    row: AgsRow = {} if stage.flaws else {"CTRP_ESEC": cycle.E_eq_MPa, "CTRP_DAMP": cycle.h_pct}
     row["CTRP_MNPP"], row["CTRP_PWPM"] = _range(series.excess_pore_pressure_kPa)
     row["CTRP_QMIN"], row["CTRP_QMAX"] = _range(series.deviator_stress_kPa)
     row["CTRP_EAMN"], row["CTRP_EAMX"] = _range(series.strain_pct)
@@ -121,7 +121,7 @@ def _extremes(recording: Recording, results: Results, stage: Stage, cycle: Cycle
     return row
 
 
-def _local_strains(recording: Recording, cycle: Cycle) -> Row:
+def _local_strains(recording: Recording, cycle: Cycle) -> AgsRow:
     """Each gauge's single amplitude."""
     columns, row = rows(recording.columns, cycle.start_s, cycle.end_s), dict[str, Any]()
     for number in (1, 2):
@@ -137,7 +137,7 @@ def _range(values: Floats | None) -> tuple[float | None, float | None]:
     return float(np.nanmin(values)), float(np.nanmax(values))
 
 
-def _amplitudes(stage: Stage, cycle: Cycle) -> Row:
+def _amplitudes(stage: Stage, cycle: Cycle) -> AgsRow:
     drained = None if {"not_drained", "not_undrained"} & {*stage.flaws} else stage.drained
     return {
         "CTRD_COND": {True: "DRAINED", False: "UNDRAINED", None: None}[drained],

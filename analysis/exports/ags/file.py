@@ -11,8 +11,8 @@ from soilrig.analysis.rounding import decimals, significant
 
 EDITION = "4.1.1"
 
-Row = dict[str, Any]
-Groups = dict[str, list[Row]]
+AgsRow = dict[str, Any]
+Groups = dict[str, list[AgsRow]]
 # Kinds of test for which the standard dictionary has no code.
 _OWN_CODES = [
     {"ABBR_HDNG": heading, "ABBR_CODE": code, "ABBR_DESC": meaning}
@@ -44,7 +44,7 @@ def _dictionary() -> Groups:
     return groups
 
 
-def _definitions(group: str, rows: list[Row]) -> list[Row]:
+def _definitions(group: str, rows: list[AgsRow]) -> list[AgsRow]:
     """The keys, and the other headings that hold a value, in the dictionary's order."""
     used = {heading for row in rows for heading, value in row.items() if value not in (None, "")}
     return [
@@ -73,7 +73,7 @@ def dumps(groups: Groups) -> str:
     return text.getvalue()
 
 
-def _lines(group: str, rows: list[Row]) -> Iterator[list[str]]:
+def _lines(group: str, rows: list[AgsRow]) -> Iterator[list[str]]:
     entries = _definitions(group, rows)
     yield ["GROUP", group]
     for kind, key in (("HEADING", "DICT_HDNG"), ("UNIT", "DICT_UNIT"), ("TYPE", "DICT_DTYP")):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from soilrig.analysis.exports.ags import common
 from soilrig.analysis.exports.ags.common import listed
-from soilrig.analysis.exports.ags.file import Groups, Row
+from soilrig.analysis.exports.ags.file import AgsRow, Groups
 from soilrig.analysis.reduction.envelope import Envelope, EnvelopeSeries, is_effective, label
 from soilrig.analysis.results import Results, Strength
 from soilrig.analysis.rounding import decimals
@@ -71,14 +71,14 @@ def strength_groups(
     return groups
 
 
-def _in_group(group: str, values: Row) -> Row:
+def _in_group(group: str, values: AgsRow) -> AgsRow:
     return {f"{group}_{name}": value for name, value in values.items()}
 
 
-def _general(members: list[_Test], series: EnvelopeSeries) -> Row:
+def _general(members: list[_Test], series: EnvelopeSeries) -> AgsRow:
     first, simulated = members[0], any(each.results.simulated for each in members)
     line, said = first.envelope, [common.SIMULATED * simulated]
-    row: Row = {
+    row: AgsRow = {
         "TYPE": first.kind,
         "METH": first.plan.standard.title,
         "LAB": listed(each.plan.report.laboratory for each in members),
@@ -108,12 +108,12 @@ def _fitted(line: Envelope) -> Iterator[str]:
         yield f"{name} {decimals(value or 0.0, 1)} {unit}{interval}"
 
 
-def _data(test: _Test) -> Row:
+def _data(test: _Test) -> AgsRow:
     """What both data groups have. Sizes and densities are as mounted, where those are known."""
     found, history = test.found, test.results.specimen
     flaws = common.not_sound(test.results.shears[-1])
     water_pct = history.water_content_pct
-    row: Row = {
+    row: AgsRow = {
         "IMC": None if water_pct is None else decimals(water_pct, 1),
         "CELL": found.total_lateral_stress_kPa,
         "DEVF": found.deviator_stress_kPa,
@@ -131,15 +131,15 @@ def _data(test: _Test) -> Row:
     return row
 
 
-def _by_total(test: _Test) -> Row:
+def _by_total(test: _Test) -> AgsRow:
     return {"RATE": test.found.rate_pct_per_min}
 
 
-def _by_effective(test: _Test) -> Row:
+def _by_effective(test: _Test) -> AgsRow:
     found, results = test.found, test.results
     stresses, history = results.stresses, results.specimen
     pore_kPa, excess_kPa = found.pore_pressure_kPa, found.excess_pore_pressure_kPa
-    row: Row = {
+    row: AgsRow = {
         "CONP": stresses.effective_lateral_kPa,
         "CVP": stresses.effective_axial_kPa,
         "CRP": stresses.effective_lateral_kPa,

@@ -12,8 +12,8 @@ from soilrig.analysis.reduction.monotonic.k0 import MOST_RADIAL_PCT
 from soilrig.analysis.reduction.monotonic.notes import strength_notes
 from soilrig.analysis.reduction.programmes import REDUCERS
 from soilrig.analysis.results import Liquefaction, Results, Stage, sound
-from soilrig.analysis.slips import slips
 from soilrig.analysis.stress_strain import BIASED, is_own
+from soilrig.analysis.unit_mistakes import unit_mistakes
 from soilrig.config.events import End, Resumed, facts_of
 from soilrig.config.messages import at, joined, say
 from soilrig.config.methods import monotonic_method
@@ -29,7 +29,7 @@ def notes(recording: Recording, results: Results, shears: Sequence[ShearCurves])
     plan = recording.plan
     if recording.rig and results.real_parts:
         yield partly_real(recording.rig)
-    yield from (at(slip.key, slip.message) for slip in slips(plan))
+    yield from (at(mistake.key, mistake.message) for mistake in unit_mistakes(plan))
     if results.stop_reason in ("operator", "fault", "interrupted"):
         detail = [end.detail for end in facts_of(recording.events, End)[-1:]]
         yield joined([say("result.unfinished", reason=results.stop_reason), *detail], "sentences")

@@ -9,7 +9,7 @@ from soilrig.analysis.pore_water import PoreWater, means, most_excess_kPa
 from soilrig.analysis.recording import Floats, Recording
 from soilrig.analysis.reduction.monotonic.curves import ShearCurves
 from soilrig.analysis.reduction.run_stages import in_phase
-from soilrig.analysis.results import Flaw, PathResult, Results, Shear, Stage
+from soilrig.analysis.results import Flaw, PathResult, Results, ShearResult, Stage
 from soilrig.analysis.signal.summit import summit
 from soilrig.analysis.stress_strain import loading_series
 from soilrig.config.events import PathEnd, ShearStart
@@ -162,7 +162,7 @@ class _Judge:
             if fewer or stage.end_reason not in _AS_PLANNED:
                 yield "cut_short", "" if softened else say("flaw.cut_short", cycles=count)
 
-    def shear(self, shear: Shear, curves: ShearCurves) -> _Found:
+    def shear(self, shear: ShearResult, curves: ShearCurves) -> _Found:
         plan, found, events = self._plan, self._results.strength, self._recording.events
         within = [e.facts for e in events if shear.start_s - 1 <= e.time_s <= shear.end_s + 2]
         valves = [facts.drained for facts in within if isinstance(facts, ShearStart)]

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from soilrig.analysis.recording import Columns, Floats, Recording
-from soilrig.analysis.results import Results, Shear
+from soilrig.analysis.results import Results, ShearResult
 from soilrig.analysis.signal.noise import noise_of
 from soilrig.analysis.signal.slices import Indices, bridged, span
 from soilrig.analysis.signal.spikes import without_spikes
@@ -63,7 +63,7 @@ class ShearCurves:
         return replace(self, **{name: change(x) for name, x in self.arrays.items()})  # type: ignore[arg-type]
 
 
-def shear_curves(recording: Recording, results: Results, shear: Shear) -> ShearCurves:
+def shear_curves(recording: Recording, results: Results, shear: ShearResult) -> ShearCurves:
     """Rid of spikes and of any unloading. Dense samples are averaged over equal steps of strain."""
     curves = sampled_curves(recording, results, shear).mapped(_cleaned)
     onward = curves.time_s if curves.strain_pct is None else curves.strain_pct
@@ -100,7 +100,7 @@ def _cleaned(samples: Floats) -> Floats:
     return samples
 
 
-def sampled_curves(recording: Recording, results: Results, shear: Shear) -> ShearCurves:
+def sampled_curves(recording: Recording, results: Results, shear: ShearResult) -> ShearCurves:
     """With a point for each sample."""
     plan, before = recording.plan, results.stresses
     columns = rows(usable(recording), shear.start_s, shear.end_s)
@@ -155,7 +155,7 @@ def _carried(corrections: Columns) -> Floats | float:
 
 
 def _pressures(
-    recording: Recording, results: Results, shear: Shear, columns: Columns, deviator: Floats
+    recording: Recording, results: Results, shear: ShearResult, columns: Columns, deviator: Floats
 ) -> dict[str, Floats | None]:
     """The effective stress is the record's own, or else follows from its pressures or its plan."""
     plan, before = recording.plan, results.stresses

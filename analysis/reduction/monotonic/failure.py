@@ -7,7 +7,7 @@ import numpy as np
 
 from soilrig.analysis.recording import Floats, Recording
 from soilrig.analysis.reduction.monotonic.curves import ShearCurves
-from soilrig.analysis.results import Criterion, Results, Shear, Strength
+from soilrig.analysis.results import Criterion, Results, ShearResult, Strength
 from soilrig.analysis.signal.summit import noise_worth_smoothing, running_means, summit
 from soilrig.analysis.stress_strain import LoadedAxis, usable
 from soilrig.config.errors import InputError
@@ -23,7 +23,7 @@ _AGAINST = 20.0  # a stress that falls so many times further than it rose has th
 NEAR_STRAIN = 0.99  # of a chosen strain: a shear that was to end there may stop so far short
 
 
-def with_peak(plan: Plan, shear: Shear, curves: ShearCurves) -> Shear:
+def with_peak(plan: Plan, shear: ShearResult, curves: ShearCurves) -> ShearResult:
     """Its greatest stress, at any strain."""
     rise = curves.stress_kPa - curves.initial_kPa
     rise = rise if rise.max() >= -rise.min() else -rise

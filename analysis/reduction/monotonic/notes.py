@@ -7,7 +7,7 @@ import numpy as np
 from soilrig.analysis.recording import Recording
 from soilrig.analysis.reduction.monotonic.curves import ShearCurves
 from soilrig.analysis.reduction.monotonic.failure import NEAR_STRAIN
-from soilrig.analysis.results import Results, Shear, Strength
+from soilrig.analysis.results import Results, ShearResult, Strength
 from soilrig.analysis.signal.crossings import large_swings
 from soilrig.analysis.stress_strain import BIASED, LoadedAxis, is_own, rows, usable
 from soilrig.config.messages import say
@@ -92,7 +92,7 @@ def _of_a_record(
     yield from _other_area(recording, shear, curves)
 
 
-def _other_area(recording: Recording, shear: Shear, curves: ShearCurves) -> Iterator[str]:
+def _other_area(recording: Recording, shear: ShearResult, curves: ShearCurves) -> Iterator[str]:
     """Of a record whose own deviator stress was used in place of its load."""
     force = "axial_force_N"
     if shear.size and force in recording.columns and force not in usable(recording):

@@ -14,11 +14,11 @@ from soilrig.analysis.report.words import Words
 from soilrig.analysis.results import Results
 from soilrig.config.plan import Plan
 
-Series = StrengthSeries | EnvelopeSeries | Overlay
+AnySeries = StrengthSeries | EnvelopeSeries | Overlay
 
 
 def compose_series(
-    series: Series,
+    series: AnySeries,
     members: Sequence[tuple[Plan, Results, ShearCurves | None]],
     words: Words,
     letterhead: Letterhead,

@@ -6,7 +6,7 @@ from soilrig.analysis.reduction.strength_curve import StrengthSeries
 from soilrig.analysis.results import Results
 from soilrig.analysis.rounding import decimals, significant
 
-Figures = dict[str, float]  # by the keys of the catalogue's table `result`
+HeadlineValues = dict[str, float]  # by the keys of the catalogue's table `result`
 _PLACES = {"sigma": 1, "density": 3, "void_ratio": 3, "B": 2, "failure": 1, "s_u": 1}
 _PLACES |= {f"{name}_{by}": 1 for name in ("c", "phi") for by in ("effective", "total")}
 
@@ -17,7 +17,7 @@ def shown(key: str, value: float) -> str:
     return decimals(value, _PLACES[key]) if key in _PLACES else significant(value, 3)
 
 
-def of_test(results: Results) -> Figures:
+def of_test(results: Results) -> HeadlineValues:
     state = results.specimen.after_consolidation
     found = {
         "sigma": results.stresses.effective_mean_kPa,
@@ -39,7 +39,7 @@ def of_test(results: Results) -> Figures:
     return {key: value for key, value in found.items() if value is not None}
 
 
-def of_series(series: StrengthSeries | EnvelopeSeries | Overlay) -> Figures:
+def of_series(series: StrengthSeries | EnvelopeSeries | Overlay) -> HeadlineValues:
     found: dict[str, float | None] = {}
     if isinstance(series, StrengthSeries):
         found["R_L20"] = next((s.csr for s in series.main_curve.strengths if s.cycles == 20), None)

@@ -24,7 +24,7 @@ class Finding:
 
     plans: Sequence[Plan]
     names: Sequence[str]
-    figures: figures.Figures
+    figures: figures.HeadlineValues
     doubted: bool
     simulated: bool
 

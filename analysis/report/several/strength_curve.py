@@ -6,7 +6,12 @@ from itertools import cycle
 import numpy as np
 
 from soilrig.analysis.reduction.envelope import Sheared
-from soilrig.analysis.reduction.strength_curve import Member, PowerLaw, Strength, StrengthSeries
+from soilrig.analysis.reduction.strength_curve import (
+    CyclicStrength,
+    Member,
+    PowerLaw,
+    StrengthSeries,
+)
 from soilrig.analysis.report import audit
 from soilrig.analysis.report.charts import COLOURS, GREY, Charts, Panel, Plot, Stack
 from soilrig.analysis.report.document import Block, Cell, Chapter, Document, Fact, facts, table
@@ -140,7 +145,7 @@ class _Pages:
             return self.words("series.n_u95")
         return self.words(worded(self.wording, "da"), da=plain(curve.da_pct))
 
-    def _strength(self, strength: Strength) -> str:
+    def _strength(self, strength: CyclicStrength) -> str:
         csr = figures(strength.csr)
         return self.words("series.extrapolated", csr=csr) if strength.extrapolated else csr
 

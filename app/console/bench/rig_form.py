@@ -61,7 +61,7 @@ _MODELS: dict[str, type[BaseModel]] = {
     "timing": tables.Timing,
     "limits": tables.Limits,
     "piston": tables.Piston,
-    "apparatus": tables.Apparatus,
+    "apparatus": tables.ApparatusDetails,
 }
 _OF_A_FIT = ("calibrated", "residual", "zeroed")
 

@@ -22,7 +22,7 @@ _AVERAGE_S = 1.0
 _APPLYING_S = 1.5  # for a practice rig's slowest converter to settle
 
 
-class Bench:
+class IdleRigTasks:
     """Its methods block. The last task of each kind is kept, for its outcome."""
 
     def __init__(self) -> None:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from soilrig.commissioning.idle_rig import update_rig
-from soilrig.commissioning.qualification import Section, qualify_rig
+from soilrig.commissioning.qualification import AxisFindings, qualify_rig
 from soilrig.commissioning.survey import claimed, identify
 from soilrig.config.errors import InputError
 from soilrig.config.files import load_rig
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 LOOK_S = 0.25
 
 
-class Line:
+class WorkerPipe:
     """A worker's end of its pipe."""
 
     def __init__(self, connection: Any) -> None:
@@ -59,7 +59,7 @@ class Line:
 
 
 def serve(connection: Any, work: Callable[..., None], *arguments: Any) -> None:
-    line = Line(connection)
+    line = WorkerPipe(connection)
     try:
         work(line, *arguments)
     except (InputError, DeviceError, Trip) as error:
@@ -88,7 +88,7 @@ def _refusal_of(rig: Rig, names: set[str]) -> str:
         return next((text for answered, text in answers if not answered), "")
 
 
-def watch(line: Line, rig_file: str, spare: Sequence[tuple[str, str]], reset: bool) -> None:
+def watch(line: WorkerPipe, rig_file: str, spare: Sequence[tuple[str, str]], reset: bool) -> None:
     """Identify the devices, and read every input and the `spare` ones. No output is written."""
     rig, dismissed = load_rig(rig_file), threading.Event()
     line.when_dismissed(dismissed.set)
@@ -122,10 +122,10 @@ def watch(line: Line, rig_file: str, spare: Sequence[tuple[str, str]], reset: bo
 class Qualified:
     unproved: dict[str, str]  # why, by role
     notes: list[str]
-    sections: list[Section]
+    sections: list[AxisFindings]
 
 
-def qualify(line: Line, rig_file: str, options: dict[str, Any]) -> None:
+def qualify(line: WorkerPipe, rig_file: str, options: dict[str, Any]) -> None:
     operator = Operator()
     line.when_dismissed(lambda: operator.deliver(Command("stop", "console")))
     rig, tell = load_rig(rig_file), partial(line.tell, "doing")
@@ -147,7 +147,12 @@ class Rehearsed:
 
 
 def rehearse(
-    line: Line, rig_file: str, plan: Plan, title: str, soil: str | None, modulus_MPa: float | None
+    line: WorkerPipe,
+    rig_file: str,
+    plan: Plan,
+    title: str,
+    soil: str | None,
+    modulus_MPa: float | None,
 ) -> None:
     from soilrig.rehearsal import remedies
 
@@ -165,7 +170,7 @@ def rehearse(
     line.tell("result", Rehearsed(title, found.notes, *told, found.remedies))
 
 
-def emulate(line: Line, truth: Path, plan: Plan, soil: str | None) -> None:
+def emulate(line: WorkerPipe, truth: Path, plan: Plan, soil: str | None) -> None:
     """It hears what a person's hands do, until None: a line of `hands`, or a reference."""
     from soilrig.simulators.emulators.emulator import Emulator
     from soilrig.simulators.emulators.hands import act

@@ -9,8 +9,8 @@ from nicegui import ui
 
 from soilrig.config.text import MAX_CHARACTERS
 from soilrig.console.entries import Entry, as_typed
-from soilrig.console.language import Words
-from soilrig.console.shell import Action, Visit, box
+from soilrig.console.language import Labels
+from soilrig.console.shell import OnPress, Visit, box
 
 Field = ui.input | ui.select | ui.checkbox
 _UNSEEN = {"\t": "tab", " ": "space", "\n": "LF", "\r": "CR", "\r\n": "CR LF"}
@@ -20,13 +20,13 @@ class Fields:
     """`value` gives what has been typed, and `typed` is told of each change."""
 
     def __init__(
-        self, t: Words, value: Callable[[Entry], Any], typed: Callable[[Entry, Any], None]
+        self, t: Labels, value: Callable[[Entry], Any], typed: Callable[[Entry, Any], None]
     ) -> None:
         self._t, self._value, self._typed = t, value, typed
         self.inputs: dict[str, Field] = {}  # those drawn, by place
         self._quiet, self._touched = False, set[str]()
 
-    def begin(self, t: Words) -> None:
+    def begin(self, t: Labels) -> None:
         """Before the form is drawn again."""
         self._t = t
         self.inputs.clear()
@@ -106,7 +106,7 @@ def _table_of(place: str, field: Field) -> str | None:
     return table if field.value and key.endswith(own.get(table, ())) else None
 
 
-def _options(t: Words, entry: Entry) -> dict[Any, str]:
+def _options(t: Labels, entry: Entry) -> dict[Any, str]:
     if entry.key in ("device", "sheet"):  # the user's own names
         return {choice: choice for choice in entry.choices}
     names = {choice: _UNSEEN.get(choice, str(choice)) for choice in entry.choices}
@@ -117,7 +117,7 @@ def _chosen(entry: Entry, typed: Any, options: dict[Any, str]) -> Any:
     return next((each for each in (typed, entry.default) if each in options), None)
 
 
-def _field(t: Words, entry: Entry, value: Any) -> Field:
+def _field(t: Labels, entry: Entry, value: Any) -> Field:
     label = t.label(entry.place)
     if entry.kind == "flag":
         return ui.checkbox(label, value=bool(entry.default) if value is None else value)
@@ -137,7 +137,7 @@ def _field(t: Words, entry: Entry, value: Any) -> Field:
     return field.without_auto_validation().props("stack-label hide-bottom-space no-error-icon")
 
 
-def rig_picker(visit: Visit, rigs: dict[str, str], changed: Action) -> ui.select:
+def rig_picker(visit: Visit, rigs: dict[str, str], changed: OnPress) -> ui.select:
     workspace = visit.workspace
     options = rigs | {"sim": visit.t("common.reference_rig")}
     chosen = workspace.rig if workspace.rig in options else "sim"
@@ -153,7 +153,7 @@ def rig_picker(visit: Visit, rigs: dict[str, str], changed: Action) -> ui.select
     return picker.on_value_change(choose)
 
 
-def method_picker(t: Words, names: Iterable[str], chosen: str) -> ui.select:
+def method_picker(t: Labels, names: Iterable[str], chosen: str) -> ui.select:
     methods = {name: t.name("method", name) for name in names}
     return ui.select(methods, label=t("prepare.method"), value=chosen)
 

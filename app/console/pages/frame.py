@@ -8,7 +8,7 @@ from nicegui import ui
 from starlette.requests import Request
 
 from soilrig.console import language
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from soilrig.console.names import key_of
 from soilrig.console.pacing import Pacer, keep_updating
 from soilrig.console.pages import stopping
@@ -47,7 +47,7 @@ def frame(workspace: Workspace, request: Request, page: str) -> Iterator[Visit]:
         yield visit
 
 
-def _silence(t: Words, silent: bool) -> None:
+def _silence(t: Labels, silent: bool) -> None:
     if silent:
         ui.label(t("stop.silent")).classes("notice error strong").props("role=alert")
 
@@ -97,7 +97,7 @@ def _links(summaries: list[tuple[str, str, str]]) -> None:
         ui.link(text, target).classes(f"badge state-{state}")
 
 
-def _language_switch(t: Words) -> None:
+def _language_switch(t: Labels) -> None:
     other, name = ("en", "English") if t.language == "ja" else ("ja", "日本語")
     cookie = f"{language.COOKIE}={other}; path=/; max-age=31536000; samesite=lax"
     switch = ui.button(name, color=None).props("flat no-caps")

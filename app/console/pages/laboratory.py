@@ -7,7 +7,7 @@ from nicegui import run, ui
 
 from soilrig.analysis.recording import ending_of
 from soilrig.config.errors import InputError
-from soilrig.console.language import Words, clock
+from soilrig.console.language import Labels, clock
 from soilrig.console.shell import Visit, box, card, redraw_on_change, simulated_badge
 from soilrig.feeds.mqtt import RigList, RigStatus
 from soilrig.running.documents import laboratory
@@ -72,7 +72,7 @@ def _letterhead(visit: Visit) -> None:
             visit.button(t("letterhead.save"), save, main=True)
 
 
-def _tiles(t: Words, rigs: dict[str, RigStatus]) -> None:
+def _tiles(t: Labels, rigs: dict[str, RigStatus]) -> None:
     for name, status in sorted(rigs.items()):
         with card(name) as heading:
             with heading, box("row-of"):

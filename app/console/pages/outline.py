@@ -15,7 +15,7 @@ from soilrig.console import archive
 from soilrig.console.bench.practice import is_practice
 from soilrig.console.draft import FINDINGS, Draft
 from soilrig.console.entries import as_typed
-from soilrig.console.language import Words, clock
+from soilrig.console.language import Labels, clock
 from soilrig.console.messages import sentences
 from soilrig.console.names import key_of
 from soilrig.console.shell import Visit, box, facts, simulated_badge
@@ -27,7 +27,7 @@ from soilrig.running.storage import storage_warning
 _MOST_LISTED = 200  # they are drawn again at each keystroke
 
 
-def steps(t: Words, plan: Plan, checked: Preflight) -> None:
+def steps(t: Labels, plan: Plan, checked: Preflight) -> None:
     with box("steps"):
         details = zip(checked.steps, _details(t, plan, checked), strict=True)
         for number, (step, detail) in enumerate(islice(details, _MOST_LISTED), 1):
@@ -54,7 +54,7 @@ def _duration(checked: Preflight) -> str:
     return clock(checked.duration_s) + " +" * any(step.drains for step in checked.steps)
 
 
-def _details(t: Words, plan: Plan, checked: Preflight) -> Iterator[str]:
+def _details(t: Labels, plan: Plan, checked: Preflight) -> Iterator[str]:
     strains = iter(stage_strains_pct(plan))
     for step in checked.steps:
         strain_pct = next(strains) if step.name == "stage" else None
@@ -107,7 +107,7 @@ async def ask_to_start(
         )
 
 
-def _programme(t: Words, plan: Plan) -> None:
+def _programme(t: Labels, plan: Plan) -> None:
     if plan.steps:
         ui.label(t("table.steps")).classes("strong")
         with box("steps"):
@@ -117,7 +117,7 @@ def _programme(t: Words, plan: Plan) -> None:
                 ui.label(" · ".join(in_words(t, step))).classes("detail")
 
 
-def summary(t: Words, plan: Plan, checked: Preflight) -> dict[str, list[tuple[str, str]]]:
+def summary(t: Labels, plan: Plan, checked: Preflight) -> dict[str, list[tuple[str, str]]]:
     """By table, as it will really be done."""
 
     def given(*places: str) -> Iterator[tuple[str, str]]:
@@ -162,7 +162,7 @@ def _loading_keys(plan: Plan) -> list[str]:
     return [key for key in keys if key in plan.programme.offered_keys]
 
 
-def _extent(t: Words, plan: Plan, names: list[str]) -> Iterator[tuple[str, str]]:
+def _extent(t: Labels, plan: Plan, names: list[str]) -> Iterator[tuple[str, str]]:
     if plan.monotonic and not plan.loading.rate_pct_per_min:
         fastest = FASTEST_PCT_PER_MIN[str(plan.loading.drainage)]
         yield t("loading.rate_pct_per_min"), t("start.suggested_rate", fastest=fastest)

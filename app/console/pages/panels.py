@@ -10,8 +10,8 @@ from soilrig.config.methods.apparatus import TRIAXIAL, Apparatus
 from soilrig.config.methods.programmes import LIQUEFACTION
 from soilrig.config.plan import Plan
 from soilrig.console import messages
-from soilrig.console.language import Words
-from soilrig.console.pages.plot import Plot
+from soilrig.console.language import Labels
+from soilrig.console.pages.plot import LivePlot
 from soilrig.console.plots import charts, track_charts
 from soilrig.console.plots.echarts import Options
 from soilrig.console.plots.feed import Snapshot
@@ -49,7 +49,7 @@ _Drawing = tuple[object, Callable[[], Options], str]  # what it depends on, itse
 
 
 class Figures:
-    def __init__(self, t: Words, plan: Plan) -> None:
+    def __init__(self, t: Labels, plan: Plan) -> None:
         self._plan, self._shown = plan, dict[str, tuple[ui.element, ui.label]]()
         captions = {name: t(f"now.{name}") for name in _STATE} | SYMBOLS
         for name, caption in captions.items():
@@ -75,10 +75,10 @@ class Figures:
 class Panels:
     """A plot is made when it is first shown."""
 
-    def __init__(self, t: Words, plan: Plan, grid: ui.element) -> None:
+    def __init__(self, t: Labels, plan: Plan, grid: ui.element) -> None:
         self._t, self._plan, self._grid = t, plan, grid
         self._liquefying = liquefying_stages(plan)
-        self._plots: dict[str, tuple[Plot, ui.label]] = {}
+        self._plots: dict[str, tuple[LivePlot, ui.label]] = {}
         planes = {n: f"{SYMBOLS[x]}–{SYMBOLS[y]}" for n, (x, y) in enumerate(PLANES)}
         self._plane = ui.toggle(planes, value=0)
         self._plane.set_visibility(False)
@@ -100,7 +100,7 @@ class Panels:
         drawings = by_view[view](now)
         for name in (name for name in drawings if name not in self._plots):
             with self._grid:
-                plot = Plot(self._t, self._t(f"run.{name}"), f"{_AREAS[name]} {name}")
+                plot = LivePlot(self._t, self._t(f"run.{name}"), f"{_AREAS[name]} {name}")
             with plot.heading:
                 self._plots[name] = plot, ui.label().classes("muted")
             if name == "stress_path" and self._plan.torsional:

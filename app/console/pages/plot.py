@@ -5,15 +5,15 @@ from typing import Any
 
 from nicegui import ui
 
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from soilrig.console.plots.echarts import Options
 from soilrig.console.shell import card
 
 Zoomed = Callable[[float, float], Awaitable[None]]  # from and to, as shares of the x axis
 
 
-class Plot:
-    def __init__(self, t: Words, title: str, area: str, zoomed: Zoomed | None = None) -> None:
+class LivePlot:
+    def __init__(self, t: Labels, title: str, area: str, zoomed: Zoomed | None = None) -> None:
         self._version: object = None
         self._zoomed = zoomed
         with card(title, area) as self.heading:

@@ -18,11 +18,11 @@ from soilrig.config.rig import Rig
 from soilrig.console import archive, messages
 from soilrig.console.draft import Draft
 from soilrig.console.entries import Entry, as_typed
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from soilrig.console.pacing import keep_updating
 from soilrig.console.pages import outline
 from soilrig.console.pages.fields import Fields, method_picker, plan_choices, rig_picker
-from soilrig.console.pages.programme import Programme
+from soilrig.console.pages.programme import StepsEditor
 from soilrig.console.shell import Visit, box, card, complain
 from soilrig.control.preflight import Preflight, preflight
 from soilrig.devices import real_devices
@@ -121,7 +121,7 @@ class _Form:
         fields, entries = self._fields, list(self._draft.possible_entries())
         self._t = self._t.for_cases(self._draft.cases)
         fields.begin(self._t)
-        self._programme: Programme | None = None
+        self._programme: StepsEditor | None = None
         self._drop: ui.element | None = None
         main = list(filter(_is_main, entries))
         with self._tables.clear():
@@ -133,7 +133,7 @@ class _Form:
                         text = self._t("prepare.add_motion")
                         self._drop = self._visit.upload(text, self._add_motion, _MOTION_BYTES)
             if "steps" in self._draft.parts.programme.tables:
-                self._programme = Programme(self._t, self._draft, fields, self._redraw)
+                self._programme = StepsEditor(self._t, self._draft, fields, self._redraw)
             with card(self._t("prepare.more")):
                 self._folds = fields.fold(e for e in entries if e not in main)
         self._offer_files("prepared.run", self._workspace.earlier_runs())
@@ -236,7 +236,7 @@ def next_specimen_button(visit: Visit, last: Callable[[], Draft]) -> ui.button:
 
 
 def _judge(
-    t: Words, plan: Plan | dict[str, ErrorDetails], rig: Rig | InputError
+    t: Labels, plan: Plan | dict[str, ErrorDetails], rig: Rig | InputError
 ) -> tuple[Preflight | None, dict[str, str]]:
     """The dry run, if it can be made, and what is wrong, by place."""
     if isinstance(rig, InputError):

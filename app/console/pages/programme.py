@@ -10,15 +10,15 @@ from nicegui import ui
 from soilrig.console import steps
 from soilrig.console.draft import Draft
 from soilrig.console.entries import Entry
-from soilrig.console.language import Words, step_number
+from soilrig.console.language import Labels, step_number
 from soilrig.console.pages.fields import Fields
 from soilrig.console.shell import box, card, plain_button
 
 
-class Programme:
+class StepsEditor:
     """`redraw` is called when a step or a quantity has come or gone."""
 
-    def __init__(self, t: Words, draft: Draft, fields: Fields, redraw: Callable[[], None]) -> None:
+    def __init__(self, t: Labels, draft: Draft, fields: Fields, redraw: Callable[[], None]) -> None:
         self._t, self._draft, self._fields, self._redraw = t, draft, fields, redraw
         self._pickers: list[dict[str, ui.select]] = []
         self._refusals: list[ui.label] = []

@@ -21,7 +21,7 @@ from soilrig.console.names import key_of
 from soilrig.console.pacing import keep_updating
 from soilrig.console.pages import notes
 from soilrig.console.pages.panels import Figures, Panels
-from soilrig.console.pages.plot import Plot
+from soilrig.console.pages.plot import LivePlot
 from soilrig.console.pages.prepare import next_specimen_button
 from soilrig.console.pages.stopping import cost_of_stopping
 from soilrig.console.plots import charts
@@ -68,7 +68,7 @@ class _RunPage:
         self._heading()
         redraw_on_change(self._news, self._banner, "banners")
         with box("panels") as self._panels:
-            self._histories = Plot(t, t("run.histories"), "histories", self._refine)
+            self._histories = LivePlot(t, t("run.histories"), "histories", self._refine)
             with self._histories.heading:
                 spans = {"step": t("run.this_step"), "test": t("run.whole_test")}
                 self._span = ui.toggle(spans, value="step", on_change=self._change_span)

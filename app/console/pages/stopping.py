@@ -6,7 +6,7 @@ from pathlib import Path
 
 from nicegui import ui
 
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from soilrig.console.names import key_of
 from soilrig.console.pacing import keep_updating
 from soilrig.console.shell import Visit, box, plain_button, redraw_on_change
@@ -35,7 +35,7 @@ def deliver(workspace: Workspace, key: str, command: str, by: str) -> bool:
     return meant and not any(path.exists() for path in sent)
 
 
-def title_of(t: Words, status: Status) -> str:
+def title_of(t: Labels, status: Status) -> str:
     name = status.specimen or t.name("method", status.method)
     return f"{name} ({t('common.simulated')})" if status.simulated else name
 

@@ -8,7 +8,7 @@ import numpy as np
 from soilrig.analysis.recording import Floats
 from soilrig.config.methods.apparatus import Apparatus
 from soilrig.config.plan import Plan
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from soilrig.console.plots.echarts import (
     BLUE,
     CROSS_HAIRS,
@@ -32,7 +32,7 @@ from soilrig.console.plots.echarts import (
     zoom,
 )
 from soilrig.console.plots.feed import EFFECTIVE, Snapshot
-from soilrig.console.plots.preparation import Prepared
+from soilrig.console.plots.preparation import PreparationView
 
 # An axis spans at least this, so that a steady signal looks steady and not like noise.
 _LEAST_SPAN = {
@@ -52,7 +52,7 @@ def span_of(traces: dict[str, Floats]) -> tuple[float, float]:
 
 
 def histories(
-    t: Words, used: Apparatus, traces: dict[str, Floats], extra: str | None = None
+    t: Labels, used: Apparatus, traces: dict[str, Floats], extra: str | None = None
 ) -> Options:
     """Four panes on one time axis, and a fifth for an `extra` sensor."""
     load, movement = used.load, used.movement
@@ -98,20 +98,20 @@ def histories(
     return options
 
 
-def loop(t: Words, plan: Plan, snapshot: Snapshot) -> Options:
+def loop(t: Labels, plan: Plan, snapshot: Snapshot) -> Options:
     strain = t(f"plot.{plan.apparatus.strain.name}")
     return _trail(t, plan, snapshot, across(strain, splitNumber=4), column=1)
 
 
-def stress_path(t: Words, plan: Plan, snapshot: Snapshot) -> Options:
+def stress_path(t: Labels, plan: Plan, snapshot: Snapshot) -> Options:
     return _trail(t, plan, snapshot, across(t("plot.mean_stress"), min=0), column=3)
 
 
-def results(t: Words, plan: Plan, snapshot: Snapshot, page: str) -> Options:
+def results(t: Labels, plan: Plan, snapshot: Snapshot, page: str) -> Options:
     return _RESULT_PAGES[page](t, plan, snapshot.cycles) | _waiting(t, snapshot)
 
 
-def b_values(t: Words, plan: Plan, prepared: Prepared) -> Options:
+def b_values(t: Labels, plan: Plan, prepared: PreparationView) -> Options:
     points, least = np.array(prepared.b_values).reshape(-1, 2), plan.standard.min_b_value
     marked: Options = {"showSymbol": True, "symbolSize": 8, "name": "B"}
     line = curve_of(points, BLUE, markLine=level(least, f"{least:g}"), **marked)
@@ -124,7 +124,7 @@ def b_values(t: Words, plan: Plan, prepared: Prepared) -> Options:
     return chart([x_axis], [y_axis], [line]) | until(t("plot.no_b"), len(points))
 
 
-def effective_stress(t: Words, traces: dict[str, Floats]) -> Options:
+def effective_stress(t: Labels, traces: dict[str, Floats]) -> Options:
     start_s, span_s = span_of(traces)
     unit, unit_s = time_unit(span_s)
     points = (traces.get(EFFECTIVE, np.empty((0, 2))) - [start_s, 0]) / [unit_s, 1]
@@ -133,7 +133,7 @@ def effective_stress(t: Words, traces: dict[str, Floats]) -> Options:
     return chart([x_axis], [upright(title)], [curve_of(points, BLUE, name=title)])
 
 
-def settlement(t: Words, prepared: Prepared) -> Options:
+def settlement(t: Labels, prepared: PreparationView) -> Options:
     """Against log time, with the steepest tangent and that line at thrice the time."""
     curve = prepared.settlement / [60, 1]
     title = t("plot.volume_strain" if prepared.by_volume else "plot.axial_strain")
@@ -159,11 +159,11 @@ def settlement(t: Words, prepared: Prepared) -> Options:
     return options | until(t("plot.no_settlement"), len(curve))
 
 
-def _waiting(t: Words, snapshot: Snapshot) -> Options:
+def _waiting(t: Labels, snapshot: Snapshot) -> Options:
     return until(t("plot.waiting"), len(snapshot.trail) + len(snapshot.cycles))
 
 
-def _trail(t: Words, plan: Plan, snapshot: Snapshot, x_axis: Options, column: int) -> Options:
+def _trail(t: Labels, plan: Plan, snapshot: Snapshot, x_axis: Options, column: int) -> Options:
     stress = t(f"plot.{plan.apparatus.stress.name}")
     latest = snapshot.latest[:, [column, 2]]
     series = [
@@ -176,7 +176,7 @@ def _trail(t: Words, plan: Plan, snapshot: Snapshot, x_axis: Options, column: in
     return options | _waiting(t, snapshot)
 
 
-def _stiffness(t: Words, plan: Plan, cycles: Sequence[dict[str, Any]]) -> Options:
+def _stiffness(t: Labels, plan: Plan, cycles: Sequence[dict[str, Any]]) -> Options:
     """Every cycle as a dot, and a line through each stage's tenth, or its latest until then."""
     modulus = plan.apparatus.cycle_results["modulus"]
     cycles = [cycle for cycle in cycles if cycle.get("da_pct")]
@@ -198,7 +198,7 @@ def _stiffness(t: Words, plan: Plan, cycles: Sequence[dict[str, Any]]) -> Option
     return chart([x_axis], y_axes, series)
 
 
-def _liquefaction(t: Words, plan: Plan, cycles: Sequence[dict[str, Any]]) -> Options:
+def _liquefaction(t: Labels, plan: Plan, cycles: Sequence[dict[str, Any]]) -> Options:
     """Each loading has its own line, from its first cycle."""
     series = []
     starts = 1 + np.flatnonzero(np.diff([cycle["stage"] for cycle in cycles]))

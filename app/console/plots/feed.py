@@ -20,7 +20,7 @@ from soilrig.config import events as ev
 from soilrig.config.events import Event
 from soilrig.config.plan import Plan
 from soilrig.console.plots.log import Log
-from soilrig.console.plots.preparation import Preparation, Prepared
+from soilrig.console.plots.preparation import PreparationView, PreparationWatch
 from soilrig.console.plots.track import Track, Tracked
 from soilrig.console.plots.views import View, loading_views, planned_views
 from soilrig.console.progress import ending
@@ -43,7 +43,7 @@ EFFECTIVE = "effective_stress_kPa"
 _READ_FOR_S = 0.3  # then show what there is, so that attaching to a long run is prompt
 
 
-class Trace:
+class TimeHistory:
     """A time history: the least and greatest sample of each bucket, and a NaN if it has one."""
 
     def __init__(self) -> None:
@@ -66,7 +66,7 @@ class Trace:
         self.points = np.column_stack([time_s[index], values[index]])
 
 
-class Trail:
+class LoopPoints:
     """A stage's loops and stress path. The columns of `points` are time, strain, stress and p'."""
 
     def __init__(self, plan: Plan, start_s: float, start: ev.LoadingStart) -> None:
@@ -139,7 +139,7 @@ class Snapshot:
     histories: dict[str, dict[str, Floats]] = field(default_factory=dict)  # "step" and "test"
     trail: Floats = field(default_factory=lambda: np.empty((0, 4)))
     latest: Floats = field(default_factory=lambda: np.empty((0, 4)))
-    prepared: Prepared = field(default_factory=Prepared)
+    prepared: PreparationView = field(default_factory=PreparationView)
     prospect: str | None = None  # what resuming would do
     views: tuple[View, ...] = ()
     view: View = "preparation"  # the one that suits the step
@@ -159,7 +159,9 @@ class Feed:
         self._chunks = self._events = 0
         self._log = Log()
         self._cycles: list[dict[str, Any]] = []
-        self._traces = {span: defaultdict[str, Trace](Trace) for span in ("step", "test")}
+        self._traces = {
+            span: defaultdict[str, TimeHistory](TimeHistory) for span in ("step", "test")
+        }
         self._step_start_s = 0.0  # of its time history
         self._step: tuple[str, float] = ("", 0.0)  # its name and its start
         self._views = planned_views(self.plan)
@@ -167,8 +169,8 @@ class Feed:
         self._drained = not self.plan.undrained
         self._zero: dict[str, float] | None = None
         self._tracks: dict[View, Track] = {}
-        self._trail: Trail | None = None
-        self._preparation = Preparation(self.plan)
+        self._trail: LoopPoints | None = None
+        self._preparation = PreparationWatch(self.plan)
         self._last_s = math.inf  # the latest sample's
         self._gap_s = 1.8 * max(HOLD_LOG_S, self.rig.timing.hold_tick_s)
         self._notes: tuple[list[str], list[Event]] = ([], [])
@@ -213,7 +215,7 @@ class Feed:
 
     def between(self, start_s: float, end_s: float) -> dict[str, Floats]:
         """The histories of a short span, as fine as the record has them. Empty for a long one."""
-        traces: dict[str, Trace] = defaultdict(Trace)
+        traces: dict[str, TimeHistory] = defaultdict(TimeHistory)
         deadline_s, last_s = time.monotonic() + _DETAIL_FOR_S, math.inf
         with Record(self.folder) as record:
             first, last = max(0, record.chunks_before(start_s) - 2), record.chunks_before(end_s) + 1
@@ -269,7 +271,7 @@ class Feed:
             case ev.ValveTurned(is_open):
                 self._drained = is_open
             case ev.LoadingStart() as start:
-                self._trail = Trail(self.plan, event.time_s, start)
+                self._trail = LoopPoints(self.plan, event.time_s, start)
                 if track := self._tracks.get("path"):
                     track.end_s = min(track.end_s, event.time_s)
                 self._show("loading")
@@ -326,6 +328,6 @@ class Feed:
         return drawn | {"time_s": np.insert(time_s, gaps, time_s[gaps] - steps_s[gaps] / 2)}
 
 
-def _extend(traces: dict[str, Trace], columns: Columns) -> None:
+def _extend(traces: dict[str, TimeHistory], columns: Columns) -> None:
     for name in columns.keys() - {"time_s", "phase"} if len(columns["time_s"]) else ():
         traces[name].add(columns["time_s"], columns[name])

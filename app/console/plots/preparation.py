@@ -16,7 +16,7 @@ _TANGENT_AFTER = 10  # readings
 
 
 @dataclass(frozen=True)
-class Prepared:
+class PreparationView:
     b_values: tuple[tuple[float, float], ...] = ()  # each after its back pressure
     settlement: Floats = field(default_factory=lambda: np.empty((0, 2)))  # s held, and %
     tangent: tuple[float, float, float] | None = None  # as `Settlement.steepest_tangent`
@@ -24,7 +24,7 @@ class Prepared:
     absorbed_mm3: float = 0.0
 
 
-class Preparation:
+class PreparationWatch:
     """It reads the settlement as the controller does, so the 3t line is the one that counts."""
 
     def __init__(self, plan: Plan) -> None:
@@ -69,13 +69,15 @@ class Preparation:
             if at_s >= self._held_s + 1:
                 self._settlement.add(at_s - self._held_s, pct - self._zero_pct)
 
-    def snapshot(self) -> Prepared:
+    def snapshot(self) -> PreparationView:
         curve = np.array(self._settlement.curve).T.reshape(-1, 2)
         tangent = self._settlement.steepest_tangent() if len(curve) >= _TANGENT_AFTER else None
-        return Prepared(tuple(self._b_values), curve, tangent, self._by_volume, self.absorbed_mm3)
+        return PreparationView(
+            tuple(self._b_values), curve, tangent, self._by_volume, self.absorbed_mm3
+        )
 
 
-def state_of(plan: Plan, status: Status, prepared: Prepared) -> dict[str, float | None]:
+def state_of(plan: Plan, status: Status, prepared: PreparationView) -> dict[str, float | None]:
     """The specimen's effective lateral stress, pore pressure, height, volume and last B."""
     read, size = status.readings.get, geometry.starting_size(plan)
     assert size, "no run starts without the specimen's size"

@@ -5,7 +5,7 @@ import numpy as np
 from soilrig.analysis.recording import Columns, Floats
 from soilrig.config.plan import Plan
 from soilrig.config.state_names import derived
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from soilrig.console.plots import echarts as ec
 from soilrig.console.plots.echarts import Options
 from soilrig.console.plots.planned import (
@@ -53,12 +53,12 @@ def response_of(tracked: Tracked) -> str:
     return VOLUMETRIC_STRAIN if tracked.drained else EXCESS
 
 
-def curve(t: Words, plan: Plan, tracked: Tracked) -> Options:
+def curve(t: Labels, plan: Plan, tracked: Tracked) -> Options:
     axes = axes_of(plan, tracked)
     return _plot(t, tracked.columns, axes.strain, axes.stress)
 
 
-def response(t: Words, plan: Plan, tracked: Tracked) -> Options:
+def response(t: Labels, plan: Plan, tracked: Tracked) -> Options:
     """Loss of volume goes down."""
     strain, name = axes_of(plan, tracked).strain, response_of(tracked)
     options = _plot(t, tracked.columns, AXIAL_STRAIN if strain == name else strain, name)
@@ -67,7 +67,7 @@ def response(t: Words, plan: Plan, tracked: Tracked) -> Options:
     return options
 
 
-def stress_path(t: Words, tracked: Tracked, x: str, y: str) -> Options:
+def stress_path(t: Labels, tracked: Tracked, x: str, y: str) -> Options:
     lines = [_pairs(line, x, y) for line in tracked.planned if {x, y} <= line.keys()]
     apart = [part for line in lines for part in (line, np.full((1, 2), np.nan))]
     dashed: Options = {"lineStyle": {"type": "dashed", "width": 1.5}, "z": 4}
@@ -78,15 +78,15 @@ def stress_path(t: Words, tracked: Tracked, x: str, y: str) -> Options:
     return options | {"legend": legend | {"show": bool(lines)}}
 
 
-def k0_stresses(t: Words, tracked: Tracked) -> Options:
+def k0_stresses(t: Labels, tracked: Tracked) -> Options:
     return _plot(t, _with_ratio(tracked.columns), _AXIAL, LATERAL, "plot.no_k0")
 
 
-def k0_ratio(t: Words, tracked: Tracked) -> Options:
+def k0_ratio(t: Labels, tracked: Tracked) -> Options:
     return _plot(t, _with_ratio(tracked.columns), _AXIAL, _RATIO, "plot.no_k0")
 
 
-def k0_strain(t: Words, tracked: Tracked) -> Options:
+def k0_strain(t: Labels, tracked: Tracked) -> Options:
     time_s = tracked.columns["time_s"] - tracked.columns["time_s"][:1]
     unit, unit_s = ec.time_unit(time_s.max(initial=0.0))
     points = np.column_stack([time_s / unit_s, tracked.columns[RADIAL_STRAIN]])
@@ -123,7 +123,7 @@ def _unit(name: str) -> str:
     return name.rpartition("_")[2]
 
 
-def _title(t: Words, name: str) -> str:
+def _title(t: Labels, name: str) -> str:
     return t.name("plot", name, otherwise=t.name("state_name", name))
 
 
@@ -131,7 +131,7 @@ def _pairs(columns: Columns, x: str, y: str) -> Floats:
     return np.column_stack([columns[x], columns[y]])
 
 
-def _plot(t: Words, columns: Columns, x: str, y: str, waiting: str = "plot.waiting") -> Options:
+def _plot(t: Labels, columns: Columns, x: str, y: str, waiting: str = "plot.waiting") -> Options:
     points = _pairs(columns, x, y)
     series = [
         ec.curve_of(points, ec.BLUE, lineStyle={"width": 1.8}),

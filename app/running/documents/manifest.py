@@ -22,14 +22,14 @@ FILE_NAME = "made-from.json"
 Sources = Mapping[Path, State]
 
 
-class Source(Place):
+class ListedSource(Place):
     state: State
 
 
 class Made(Table):
     sha256: str
     software_version: str
-    sources: tuple[Source, ...]
+    sources: tuple[ListedSource, ...]
 
 
 class Recipe(Table):
@@ -70,7 +70,7 @@ def read_if_whole(folder: Path) -> Manifest:
 def note(folder: Path, names: Iterable[str], sources: Sources, **recipes: Recipe) -> None:
     """These files have just been made. Those that are gone are forgotten."""
     listed = tuple(
-        Source(**dict(Place.of(path, folder)), state=state) for path, state in sources.items()
+        ListedSource(**dict(Place.of(path, folder)), state=state) for path, state in sources.items()
     )
     key = hashlib.sha256(str(folder.resolve()).encode(errors="replace")).hexdigest()[:12]
     with FileLock(state_folder("manifests") / key[:2]):

@@ -27,17 +27,17 @@ _WITHOUT_MANIFEST = ("series.json", "job.pdf")
 
 
 @dataclass(frozen=True)
-class Fault:
+class Defect:
     path: Path
     kind: Literal["damaged", "stale"]
     message: str
 
 
-def verify(top: Path) -> tuple[int, list[Fault]]:
+def verify(top: Path) -> tuple[int, list[Defect]]:
     """How many tests and documents are in and below a folder, and their faults."""
     if not top.is_dir():
         raise InputError(say("verify.no_folder", folder=top))
-    count, faults = 0, list[Fault]()
+    count, faults = 0, list[Defect]()
     for place, below, names in os.walk(top):
         folder = Path(place)
         below[:] = sorted(n for n in below if n != REMOVED and not n.startswith("."))
@@ -53,38 +53,38 @@ def verify(top: Path) -> tuple[int, list[Fault]]:
     return count, faults
 
 
-def of_folder(folder: Path) -> list[Fault]:
+def of_folder(folder: Path) -> list[Defect]:
     """Of one test, series or job, with its exports and its issues."""
     if is_running(folder):
         return []
-    faults = [Fault(folder, "damaged", at(folder, text)) for text in _damage(folder)]
+    faults = [Defect(folder, "damaged", at(folder, text)) for text in _damage(folder)]
     faults += [*of_files(folder), *of_files(folder / EXPORTS), *_of_unlisted(folder)]
     kept = revisions.folders_of(folder)
     for number in (
         sorted({*range(1, int(kept[-1].name))} - {int(k.name) for k in kept}) if kept else ()
     ):
         path = folder / revisions.FOLDER / str(number)
-        faults.append(Fault(path, "damaged", say("verify.missing", path=path)))
+        faults.append(Defect(path, "damaged", say("verify.missing", path=path)))
     return faults + [fault for each in kept for fault in _of_issue(each)]
 
 
-def of_files(folder: Path, names: Iterable[str] | None = None) -> list[Fault]:
+def of_files(folder: Path, names: Iterable[str] | None = None) -> list[Defect]:
     """Of those that the folder's manifest lists. Deleting an export is no fault."""
     try:
         listed = manifest.read(folder)
     except InputError as error:
-        return [Fault(folder / manifest.FILE_NAME, "damaged", str(error))]
+        return [Defect(folder / manifest.FILE_NAME, "damaged", str(error))]
     faults = []
     for name in listed.files if names is None else names:
         path, made = folder / name, listed.files[name]
         if not path.is_file():
             if path.stem in (*listed.recipes, "results"):
-                faults.append(Fault(path, "damaged", say("verify.missing", path=path)))
+                faults.append(Defect(path, "damaged", say("verify.missing", path=path)))
         elif not _is_as_made(path, made.sha256):
-            faults.append(Fault(path, "damaged", say("verify.altered", path=path)))
+            faults.append(Defect(path, "damaged", say("verify.altered", path=path)))
         elif why := [text for source in made.sources for text in _changes(source, folder)]:
             message = say("verify.stale", path=path, why=joined(why, "sentences"))
-            faults.append(Fault(path, "stale", message))
+            faults.append(Defect(path, "stale", message))
     return faults
 
 
@@ -94,7 +94,7 @@ def _is_as_made(path: Path, sha256: str) -> bool:
     return False
 
 
-def _changes(source: manifest.Source, folder: Path) -> Iterator[str]:
+def _changes(source: manifest.ListedSource, folder: Path) -> Iterator[str]:
     path = source.found(folder)
     try:
         now = state_now(path)
@@ -106,16 +106,16 @@ def _changes(source: manifest.Source, folder: Path) -> Iterator[str]:
             yield say(f"changed.{part}", name=path.name)
 
 
-def _of_issue(kept: Path) -> Iterator[Fault]:
+def _of_issue(kept: Path) -> Iterator[Defect]:
     try:
         files = revisions.read(kept).files
     except InputError as error:
-        yield Fault(kept, "damaged", str(error))
+        yield Defect(kept, "damaged", str(error))
         return
     for path, digest in ((kept / name, digest) for name, digest in files.items()):
         if not _is_as_made(path, digest):
             code = "verify.altered" if path.exists() else "verify.missing"
-            yield Fault(path, "damaged", say(code, path=path))
+            yield Defect(path, "damaged", say(code, path=path))
 
 
 def _damage(folder: Path) -> Iterator[str]:
@@ -164,23 +164,23 @@ def _was_a_run(folder: Path) -> bool:
     return any((folder / name).exists() for name in store.SIDE_FILES)
 
 
-def _of_unlisted(folder: Path) -> Iterator[Fault]:
+def _of_unlisted(folder: Path) -> Iterator[Defect]:
     """What an earlier version made. Only a test's own results say what they were made from."""
     listed, exports = (manifest.read_if_whole(each).files for each in (folder, folder / EXPORTS))
     unknown = [folder / name for name in _WITHOUT_MANIFEST if name not in listed]
     unknown += sorted((folder / EXPORTS).glob("[!.]*")) if holds_test(folder) else []
     for path in unknown:
         if path.is_file() and path.name not in (*exports, manifest.FILE_NAME):
-            yield Fault(path, "stale", say("verify.unknown", path=path))
+            yield Defect(path, "stale", say("verify.unknown", path=path))
     if (path := folder / "results.json").exists() and path.name not in listed:
         checksum, reported = _reported(folder)
         if not holds_test(folder):
-            yield Fault(path, "stale", say("verify.unknown", path=path))
+            yield Defect(path, "stale", say("verify.unknown", path=path))
         elif not checksum:
-            yield Fault(path, "damaged", say("verify.unreadable", path=path))
+            yield Defect(path, "damaged", say("verify.unreadable", path=path))
         elif _corrections(folder) not in (None, reported):
             why = say("changed.details", name=folder.name)
-            yield Fault(path, "stale", say("verify.stale", path=path, why=why))
+            yield Defect(path, "stale", say("verify.stale", path=path, why=why))
 
 
 def _corrections(folder: Path) -> object:

@@ -17,7 +17,7 @@ from soilrig.drivers.contec.library import (
     UNSUPPORTED,
 )
 from soilrig.drivers.device import CallError
-from soilrig.simulators.emulators.bench import Bench
+from soilrig.simulators.emulators.bench import EmulatorBench
 from soilrig.simulators.emulators.contec.scan import Scan
 
 REFUSED = -1  # where the vendor's own code for a refusal is not known
@@ -30,14 +30,14 @@ _CHOICES = {
     "StopTrigger": (0, 1, 2, 3, 4),
 }
 _USUAL_STOP_SCANS = 1000
-Size = Annotated[int, Field(ge=0, le=1000)]
+PortCount = Annotated[int, Field(ge=0, le=1000)]
 
 
 class BoardTruth(Table):
     model: Annotated[str, Field(pattern=r"^[ -~]{1,200}$")] = "Emulated AIO"
-    inputs: Size = 0  # single-ended
-    outputs: Size = 0
-    digital_outputs: Size = 4
+    inputs: PortCount = 0  # single-ended
+    outputs: PortCount = 0
+    digital_outputs: PortCount = 4
     bits: Annotated[int, Field(ge=8, le=24)] = 16
     input_method: Literal["single-ended", "differential"] = "single-ended"
     input_ranges: Annotated[tuple[int, ...], Field(min_length=1)] = (0, 1, 2, 3, 50, 51)
@@ -58,10 +58,10 @@ def require(condition: object, text: str, code: int = REFUSED) -> None:
         raise CallError(code, text)
 
 
-class Board:
+class EmulatedBoard:
     """Its state outlives the process that set it."""
 
-    def __init__(self, device: str, name: str, truth: BoardTruth, bench: Bench) -> None:
+    def __init__(self, device: str, name: str, truth: BoardTruth, bench: EmulatorBench) -> None:
         self.truth = truth
         self.holder: object = None  # the process that is sampling or has written, alive or not
         self.asleep = truth.asleep

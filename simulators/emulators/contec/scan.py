@@ -6,14 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilrig.drivers.contec.library import AWAITING_TRIGGER, BUSY, OVERFLOW
-from soilrig.simulators.emulators.bench import MEMORY_S, Bench
+from soilrig.simulators.emulators.bench import MEMORY_S, EmulatorBench
 
 
 class Scan:
     """Call `convert` before looking at `status` or `fifo`."""
 
     def __init__(
-        self, bench: Bench, device: str, board: str, bits: int, settling_us: float, room: int
+        self,
+        bench: EmulatorBench,
+        device: str,
+        board: str,
+        bits: int,
+        settling_us: float,
+        room: int,
     ) -> None:
         self.status = 0
         self.fifo = np.empty(0, np.float32)

@@ -15,8 +15,8 @@ from soilrig.drivers.contec.calls import FETCH, PYTHON_TYPES, SIGNATURES
 from soilrig.drivers.contec.library import RANGES_V
 from soilrig.drivers.contec.options import pin
 from soilrig.drivers.device import CallError
-from soilrig.simulators.emulators.bench import Bench
-from soilrig.simulators.emulators.contec.board import REFUSED, Board, BoardTruth, require
+from soilrig.simulators.emulators.bench import EmulatorBench
+from soilrig.simulators.emulators.contec.board import REFUSED, BoardTruth, EmulatedBoard, require
 from soilrig.simulators.emulators.instrument import HOST, LATE_S, Instrument
 
 _LONGEST_REQUEST = 1000
@@ -37,11 +37,11 @@ class ContecTruth(Table):
 
 class _Process:
     def __init__(self) -> None:
-        self.opened: dict[int, Board] = {}
+        self.opened: dict[int, EmulatedBoard] = {}
         self.texts: dict[int, str] = {}  # of the errors that it has been given
 
 
-class Contec(Instrument):
+class EmulatedContec(Instrument):
     """It has no watchdog, so its outputs outlive whoever set them."""
 
     TRUTH = ContecTruth
@@ -68,10 +68,10 @@ class Contec(Instrument):
         board = next((board for board in boards if board.inputs), BoardTruth())
         return 1e6 / (board.clock_us(1e6 / rig.timing.sample_rate_Hz) or board.clock_step_us)
 
-    def __init__(self, name: str, bench: Bench, options: Any) -> None:
+    def __init__(self, name: str, bench: EmulatorBench, options: Any) -> None:
         super().__init__(name, bench, options)
         self.boards = {
-            board: Board(name, board, truth, bench)
+            board: EmulatedBoard(name, board, truth, bench)
             for board, truth in self.boards_of(name, bench.rig).items()
         }
         self._stopped = False

@@ -3,14 +3,14 @@
 import math
 from typing import Any
 
-from soilrig.simulators.emulators.bench import Bench
+from soilrig.simulators.emulators.bench import EmulatorBench
 from soilrig.simulators.emulators.instrument import StreamInstrument
 
 
 class DescribedInstrument(StreamInstrument):
     """It can show only that soilrig follows the description, not that the description is true."""
 
-    def __init__(self, name: str, bench: Bench, options: Any) -> None:
+    def __init__(self, name: str, bench: EmulatorBench, options: Any) -> None:
         super().__init__(name, bench, options)
         self._armed = False
         self._watchdog = bench.timer(self._expire)

@@ -7,7 +7,7 @@ from typing import Any
 from soilrig.drivers.described.modbus import FORMATS, Location
 from soilrig.drivers.emulated_port import TCP
 from soilrig.simulators.emulators import modbus
-from soilrig.simulators.emulators.bench import Bench
+from soilrig.simulators.emulators.bench import EmulatorBench
 from soilrig.simulators.emulators.described.base import DescribedInstrument
 from soilrig.simulators.emulators.instrument import Read
 
@@ -19,7 +19,7 @@ class DescribedModbus(DescribedInstrument, modbus.ModbusInstrument):
     TRUTH = modbus.ModbusTruth
     FUNCTIONS = (modbus.READ_HOLDING, modbus.READ_INPUTS, modbus.WRITE_ONE, modbus.WRITE_MANY)
 
-    def __init__(self, name: str, bench: Bench, options: Any) -> None:
+    def __init__(self, name: str, bench: EmulatorBench, options: Any) -> None:
         super().__init__(name, bench, options)
         dog = options.watchdog
         settings = [

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilrig.drivers.ni.options import NiOptions
-from soilrig.simulators.emulators.bench import MEMORY_S, Bench
+from soilrig.simulators.emulators.bench import MEMORY_S, EmulatorBench
 from soilrig.simulators.emulators.ni.errors import NiError, require
-from soilrig.simulators.emulators.ni.tasks import BAD_SETTING, BUSY, INTERNAL, Task
+from soilrig.simulators.emulators.ni.tasks import BAD_SETTING, BUSY, INTERNAL, NiTask
 from soilrig.simulators.emulators.ni.truth import NiTruth, fitted
 from soilrig.simulators.emulators.ni.wires import Wires
 
@@ -17,11 +17,11 @@ from soilrig.simulators.emulators.ni.wires import Wires
 class NiHardware:
     """Call everything inside `bench.now()`."""
 
-    def __init__(self, name: str, bench: Bench, options: NiOptions, truth: NiTruth) -> None:
+    def __init__(self, name: str, bench: EmulatorBench, options: NiOptions, truth: NiTruth) -> None:
         self.bench, self.truth = bench, truth
         self.boards = fitted(name, bench.rig, options, truth)
         self.wires = Wires(name, bench, options, truth)
-        self.tasks: dict[str, Task] = {}
+        self.tasks: dict[str, NiTask] = {}
         self.delivered = 0  # analog samples handed over, on each channel
         self._expired: set[str] = set()
         self._driven: set[str] = set()  # lines that a task has made outputs
@@ -32,19 +32,19 @@ class NiHardware:
     def expired(self) -> bool:
         return bool(self._expired)
 
-    def latency_s(self, task: Task) -> float:
+    def latency_s(self, task: NiTask) -> float:
         if self.truth.latency_s is not None:
             return self.truth.latency_s
         return max((self.boards[host].model.latency_s for host in task.hosts), default=0.0)
 
-    def watchdog(self, host: str, timeout_s: float) -> Task:
+    def watchdog(self, host: str, timeout_s: float) -> NiTask:
         require(host in self.boards, "INVALID_DEVICE_ID", host)
         longest_s = self.boards[host].model.watchdog_s
         require(longest_s, "WATCHDOG_TIMER_NOT_SUPPORTED")
         require(0 < timeout_s <= longest_s, "WATCHDOG_TIMEOUT_OUT_OF_RANGE_AND_NOT_SPECIAL_VAL")
-        return Task(self.boards, "watchdog", watched=host, timeout_s=timeout_s)
+        return NiTask(self.boards, "watchdog", watched=host, timeout_s=timeout_s)
 
-    def start(self, task: Task) -> None:
+    def start(self, task: NiTask) -> None:
         require(not task.running, BUSY)
         self._reserve(task)
         if task.kind == "ai" and task.wanted_Hz:
@@ -62,7 +62,7 @@ class NiHardware:
             if other.first is None and other.source in ("", *clocks):
                 other.first = self.bench.count
 
-    def stop(self, task: Task) -> None:
+    def stop(self, task: NiTask) -> None:
         """Outputs stay as they are."""
         if task.kind == "watchdog" and task.running:
             self._timers[task.watched].due_s = math.inf
@@ -78,21 +78,21 @@ class NiHardware:
         names = tuple(f"{name}/" for name, board in self.boards.items() if board.host == host)
         self.wires.drive({port: 0.0 for port in self.wires.outputs if port.startswith(names)})
 
-    def has_expired(self, task: Task) -> bool:
+    def has_expired(self, task: NiTask) -> bool:
         require(task.running, "CANNOT_GET_PROPERTY_WHEN_TASK_NOT_RESERVED_COMMITTED_OR_RUNNING")
         return task.watched in self._expired
 
-    def feed(self, task: Task) -> None:
+    def feed(self, task: NiTask) -> None:
         require(task.running, "CANNOT_PERFORM_OP_WHEN_TASK_NOT_RUNNING")
         self._require_awake(task)
         require(task.watched not in self._expired, "CANT_RESET_EXPIRED_WATCHDOG")
         self._timers[task.watched].due_s = self.bench.plant.time_s + task.timeout_s
 
-    def clear_expiry(self, task: Task) -> None:
+    def clear_expiry(self, task: NiTask) -> None:
         self._require_awake(task)
         self._expired.discard(task.watched)
 
-    def position(self, task: Task) -> int:
+    def position(self, task: NiTask) -> int:
         """Of the next sample to read, on the bench's count."""
         self._require_awake(task)
         require(task.running, "CANNOT_READ_WHEN_AUTO_START_FALSE_AND_TASK_NOT_RUNNING_OR_COMMITTED")
@@ -100,7 +100,7 @@ class NiHardware:
             raise NiError("SAMPLES_NOT_YET_AVAILABLE")
         return task.first + task.taken
 
-    def read(self, task: Task, count: int) -> NDArray[np.float64]:
+    def read(self, task: NiTask, count: int) -> NDArray[np.float64]:
         """The next samples, which must have been taken already, channel after channel."""
         bench, start = self.bench, self.position(task)
         if not task.continuous:
@@ -117,7 +117,7 @@ class NiHardware:
             [self.wires.convert(self.boards[c.board].model, c, start, count) for c in task.channels]
         )
 
-    def measure(self, task: Task) -> float:
+    def measure(self, task: NiTask) -> float:
         """One reading on demand: of an input, an analog output's internal channel, or a line."""
         self._use(task)
         channel = task.channels[0]
@@ -128,7 +128,7 @@ class NiHardware:
         model = self.boards[channel.board].model
         return float(self.wires.convert(model, channel, self.bench.count - 1, 1)[0])
 
-    def write(self, task: Task, values: list[float], auto_start: bool) -> None:
+    def write(self, task: NiTask, values: list[float], auto_start: bool) -> None:
         started = task.running or auto_start
         require(started, "CANNOT_WRITE_WHEN_AUTO_START_FALSE_AND_TASK_NOT_RUNNING")
         self._use(task)
@@ -143,14 +143,14 @@ class NiHardware:
             values = [round(volts / step_V) * step_V for volts in values]
         self.wires.drive(dict(zip(task.ports, values, strict=True)))
 
-    def _use(self, task: Task) -> None:
+    def _use(self, task: NiTask) -> None:
         """A single read or write starts an idle task, and stops it again."""
         if task.running:
             self._require_awake(task)
         else:
             self._reserve(task)
 
-    def _reserve(self, task: Task) -> None:
+    def _reserve(self, task: NiTask) -> None:
         task.verify(self.truth.rtsi)
         self._require_awake(task)
         for other in self.tasks.values():
@@ -163,7 +163,7 @@ class NiHardware:
             self._driven.update(fresh)
             self.wires.drive({port: self.wires.outputs.get(port, 0.0) for port in fresh})
 
-    def _require_awake(self, task: Task) -> None:
+    def _require_awake(self, task: NiTask) -> None:
         if self._expired:
             stopped = any(map(self._is_chassis, task.hosts & self._expired))
             require(not stopped, "CHASSIS_WATCHDOG_TIMER_EXPIRED")

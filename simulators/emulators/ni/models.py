@@ -8,7 +8,7 @@ PADDING_S = 10e-6  # that NI-DAQmx leaves between two conversions, for settling
 
 
 @dataclass(frozen=True)
-class Model:
+class Product:
     family: Literal["x", "usb", "ao", "chassis", "module"]
     inputs: int = 0
     pair: int = 0  # a differential input's minus pin is the input this far on
@@ -48,7 +48,7 @@ class Model:
         return (40 + 5 / 512) / rate_Hz + 4.5e-6 if self.excitations_V else 0.0
 
 
-_X = Model(
+_X = Product(
     "x",
     inputs=32,
     pair=8,
@@ -60,7 +60,7 @@ _X = Model(
     timebase_Hz=100e6,
     watchdog_s=34.0,
 )
-_CHASSIS = Model("chassis", slots=4, watchdog_s=107.0, latency_s=0.001)
+_CHASSIS = Product("chassis", slots=4, watchdog_s=107.0, latency_s=0.001)
 _GAINS = (0.2, 1, 5, 10)
 MODELS = {
     "PCIe-6363": _X,
@@ -68,8 +68,8 @@ MODELS = {
         _X, inputs=16, ranges=_GAINS, max_rate_Hz=250e3, outputs=2, lines=(8, 8, 8)
     ),
     "USB-6363": replace(_X, latency_s=0.001),
-    "PCIe-6738": Model("ao", outputs=32, lines=(2, 8)),
-    "USB-6001": Model(
+    "PCIe-6738": Product("ao", outputs=32, lines=(2, 8)),
+    "USB-6001": Product(
         "usb",
         inputs=8,
         pair=4,
@@ -85,11 +85,11 @@ MODELS = {
     "cDAQ-9174": replace(_CHASSIS, watchdog_s=0.0),
     "cDAQ-9185": _CHASSIS,
     "cDAQ-9189": replace(_CHASSIS, slots=8),
-    "NI 9205": Model("module", inputs=32, pair=8, ranges=_GAINS, max_rate_Hz=250e3),
-    "NI 9215": Model(
+    "NI 9205": Product("module", inputs=32, pair=8, ranges=_GAINS, max_rate_Hz=250e3),
+    "NI 9215": Product(
         "module", inputs=4, terminals=("diff",), ranges=(10,), max_rate_Hz=100e3, simultaneous=True
     ),
-    "NI 9237": Model(
+    "NI 9237": Product(
         "module",
         inputs=4,
         terminals=("diff",),
@@ -99,15 +99,15 @@ MODELS = {
         simultaneous=True,
         excitations_V=(2.5, 3.3, 5, 10),
     ),
-    "NI 9263": Model("module", outputs=4),
-    "NI 9264": Model("module", outputs=16),
-    "NI 9401": Model("module", lines=(8,), counters=4, expiry_group=4),
-    "NI 9472": Model("module", lines=(8,)),
-    "NI 9476": Model("module", lines=(32,), expiry_group=32),
+    "NI 9263": Product("module", outputs=4),
+    "NI 9264": Product("module", outputs=16),
+    "NI 9401": Product("module", lines=(8,), counters=4, expiry_group=4),
+    "NI 9472": Product("module", lines=(8,)),
+    "NI 9476": Product("module", lines=(32,), expiry_group=32),
 }
 
 
-def coerced_rate_Hz(models: list[Model], wanted_Hz: float) -> float:
+def coerced_rate_Hz(models: list[Product], wanted_Hz: float) -> float:
     """A clock divides its timebase by a whole number, and rounds a request upward."""
     if any(model.excitations_V for model in models):
         return 50e3 / max(1, min(math.floor(50e3 / wanted_Hz + 1e-6), 31))

@@ -6,8 +6,8 @@ from typing import Any
 from nidaqmx.constants import ChannelType, TerminalConfiguration, UsageTypeAI, UsageTypeCI
 
 from soilrig.simulators.emulators.ni.errors import require
-from soilrig.simulators.emulators.ni.tasks import Channel, Task, find
-from soilrig.simulators.emulators.ni.truth import Board
+from soilrig.simulators.emulators.ni.tasks import NiTask, TaskChannel, find
+from soilrig.simulators.emulators.ni.truth import TrueBoard
 
 SAMPLE_RATE, CONVERT_RATE = 0x1344, 0x1848
 KIND, TERMINAL, TERMINALS = 0x187F, 0x1097, 0x2342
@@ -15,7 +15,7 @@ _TERMINAL_BITS = {"rse": 1, "nrse": 2, "diff": 4}
 _NOT_HERE = "ATTRIBUTE_NOT_SUPPORTED_IN_TASK_CONTEXT"
 
 
-def of_device(boards: Mapping[str, Board], name: str, attribute: int) -> Any:
+def of_device(boards: Mapping[str, TrueBoard], name: str, attribute: int) -> Any:
     require(name in boards, "INVALID_DEVICE_ID", name)
     board = boards[name]
     model = board.model
@@ -42,14 +42,14 @@ def of_device(boards: Mapping[str, Board], name: str, attribute: int) -> Any:
     return known[attribute]
 
 
-def of_input(boards: Mapping[str, Board], port: str, attribute: int) -> int:
-    channel = Channel(port)
+def of_input(boards: Mapping[str, TrueBoard], port: str, attribute: int) -> int:
+    channel = TaskChannel(port)
     model = find(boards, "ai", channel)
     require(attribute == TERMINALS, "ATTR_NOT_SUPPORTED")
     return sum(_TERMINAL_BITS[name] for name in model.terminals_of(int(channel.pin[2:])))
 
 
-def of_channel(task: Task, port: str, attribute: int) -> int:
+def of_channel(task: NiTask, port: str, attribute: int) -> int:
     require(port in task.ports, "CHAN_NOT_IN_TASK")
     require(task.kind == "ai" and attribute in (KIND, TERMINAL), _NOT_HERE)
     if attribute == KIND:
@@ -57,7 +57,7 @@ def of_channel(task: Task, port: str, attribute: int) -> int:
     return int(TerminalConfiguration[task.channels[task.ports.index(port)].terminal.upper()].value)
 
 
-def of_timing(task: Task, attribute: int, module: str = "") -> float:
+def of_timing(task: NiTask, attribute: int, module: str = "") -> float:
     if attribute == SAMPLE_RATE and not module:
         return task.rate_Hz
     names = [module] if module else task.names

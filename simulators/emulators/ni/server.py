@@ -12,18 +12,18 @@ from nidaqmx.utils import unflatten_channel_string
 
 from soilrig.config.rig import Rig
 from soilrig.drivers import clock
-from soilrig.simulators.emulators.bench import Bench
+from soilrig.simulators.emulators.bench import EmulatorBench
 from soilrig.simulators.emulators.instrument import HOST, LATE_S, Instrument
 from soilrig.simulators.emulators.ni import properties
 from soilrig.simulators.emulators.ni.errors import NiError, require
 from soilrig.simulators.emulators.ni.hardware import NiHardware
 from soilrig.simulators.emulators.ni.models import MODELS, coerced_rate_Hz
-from soilrig.simulators.emulators.ni.tasks import BUSY, Channel, Task
+from soilrig.simulators.emulators.ni.tasks import BUSY, NiTask, TaskChannel
 from soilrig.simulators.emulators.ni.truth import NiTruth, fitted
 
 _SERVICE = messages.DESCRIPTOR.services_by_name["NiDAQmx"].full_name
-Reply = dict[str, Any] | None
-Call = Callable[[Any], Reply]
+GrpcReply = dict[str, Any] | None
+CallHandler = Callable[[Any], GrpcReply]
 
 
 class NiServer(Instrument):
@@ -38,7 +38,7 @@ class NiServer(Instrument):
         models = [model for board in used if (model := boards[board].model).inputs]
         return coerced_rate_Hz(models or [MODELS["PCIe-6363"]], rig.timing.sample_rate_Hz)
 
-    def __init__(self, name: str, bench: Bench, options: Any) -> None:
+    def __init__(self, name: str, bench: EmulatorBench, options: Any) -> None:
         super().__init__(name, bench, options)
         self.hardware = NiHardware(name, bench, options, self.truth)
         self.calls: Counter[str] = Counter()
@@ -64,10 +64,10 @@ class NiServer(Instrument):
     def stop(self) -> None:
         self._server.stop(None).wait()
 
-    def _questions(self) -> dict[str, Call]:
+    def _questions(self) -> dict[str, CallHandler]:
         boards, task = self.hardware.boards, self._task
 
-        def device(field: str) -> Call:
+        def device(field: str) -> CallHandler:
             return lambda r: {field: properties.of_device(boards, r.device_name, r.attribute_raw)}
 
         plain = ("String", "UInt32", "Bool", "Double", "DoubleArray")
@@ -86,11 +86,11 @@ class NiServer(Instrument):
             "GetWatchdogAttributeBool": lambda r: {"value": self.hardware.has_expired(task(r))},
         }
 
-    def _actions(self) -> dict[str, Call]:
+    def _actions(self) -> dict[str, CallHandler]:
         hardware, task = self.hardware, self._task
         return {
             "ResetDevice": lambda r: hardware.reset(r.device_name),
-            "CreateTask": lambda r: self._create(r, Task(hardware.boards)),
+            "CreateTask": lambda r: self._create(r, NiTask(hardware.boards)),
             "StartTask": lambda r: hardware.start(task(r)),
             "ClearTask": self._clear,
             "CreateAIVoltageChan": lambda r: task(r).add(
@@ -100,10 +100,10 @@ class NiServer(Instrument):
                 "ai", _analog(r, excitation_V=r.voltage_excit_val)
             ),
             "CreateCIAngEncoderChan": lambda r: task(r).add(
-                "ctr", Channel(r.counter, pulses_per_rev=r.pulses_per_rev)
+                "ctr", TaskChannel(r.counter, pulses_per_rev=r.pulses_per_rev)
             ),
             "CreateAOVoltageChan": lambda r: task(r).add("ao", _analog(r)),
-            "CreateDOChan": lambda r: task(r).add("do", Channel(r.lines)),
+            "CreateDOChan": lambda r: task(r).add("do", TaskChannel(r.lines)),
             "CfgSampClkTiming": self._clock,
             "ReadAnalogF64": self._read,
             "ReadCounterF64Ex": self._read,
@@ -119,7 +119,7 @@ class NiServer(Instrument):
             "ControlWatchdogTask": self._control_watchdog,
         }
 
-    def _handler(self, name: str, call: Call) -> Callable[[Any, Any], Any]:
+    def _handler(self, name: str, call: CallHandler) -> Callable[[Any, Any], Any]:
         response = getattr(messages, f"{name}Response")
 
         def handle(request: Any, context: Any) -> Any:
@@ -138,11 +138,11 @@ class NiServer(Instrument):
 
         return handle
 
-    def _task(self, request: Any) -> Task:
+    def _task(self, request: Any) -> NiTask:
         require(request.task.name in self.hardware.tasks, "INVALID_TASK")
         return self.hardware.tasks[request.task.name]
 
-    def _create(self, request: Any, new: Task) -> Reply:
+    def _create(self, request: Any, new: NiTask) -> GrpcReply:
         task = self.hardware.tasks.setdefault(request.session_name, new)
         return {"task": {"name": request.session_name}, "new_session_initialized": task is new}
 
@@ -158,7 +158,7 @@ class NiServer(Instrument):
         task.continuous = request.sample_mode_raw == AcquisitionType.CONTINUOUS.value
         task.buffer = request.samps_per_chan
 
-    def _timing(self, request: Any, module: str = "") -> Reply:
+    def _timing(self, request: Any, module: str = "") -> GrpcReply:
         task = self._task(request)
         task.verify(self.truth.rtsi)
         return {"value": properties.of_timing(task, request.attribute_raw, module)}
@@ -178,11 +178,11 @@ class NiServer(Instrument):
         while (wait_s := self.bench.wait_s(position + count)) >= 0:
             clock.sleep(wait_s)
 
-    def _read(self, request: Any) -> Reply:
+    def _read(self, request: Any) -> GrpcReply:
         values = self.hardware.read(self._task(request), request.num_samps_per_chan)
         return {"read_array": values.tolist(), "samps_per_chan_read": request.num_samps_per_chan}
 
-    def _read_line(self, request: Any) -> Reply:
+    def _read_line(self, request: Any) -> GrpcReply:
         level = bool(self.hardware.measure(self._task(request)))
         return {"read_array": bytes([level]), "samps_per_chan_read": 1, "num_bytes_per_samp": 1}
 
@@ -195,7 +195,7 @@ class NiServer(Instrument):
         lines = unflatten_channel_string(request.channel_names)
         for line, state in zip(lines, request.expir_state_array, strict=True):
             if state == Level.LOW.value:
-                task.add("watchdog", Channel(line))
+                task.add("watchdog", TaskChannel(line))
 
     def _watch_volts(self, request: Any) -> None:
         task, boards = self._task(request), self.hardware.boards
@@ -203,7 +203,7 @@ class NiServer(Instrument):
         require(boards[task.watched].model.family == "chassis", "WATCHDOG_TIMER_NOT_SUPPORTED")
         ports = unflatten_channel_string(request.channel_names)
         for port, volts in zip(ports, request.expir_state_array, strict=True):
-            require(boards[Channel(port).board].host == task.watched, "MULTI_DEVS_IN_TASK")
+            require(boards[TaskChannel(port).board].host == task.watched, "MULTI_DEVS_IN_TASK")
             task.expiry_V[port] = volts
 
     def _control_watchdog(self, request: Any) -> None:
@@ -213,5 +213,5 @@ class NiServer(Instrument):
             self.hardware.feed(self._task(request))
 
 
-def _analog(request: Any, **settings: Any) -> Channel:
-    return Channel(request.physical_channel, request.min_val, request.max_val, **settings)
+def _analog(request: Any, **settings: Any) -> TaskChannel:
+    return TaskChannel(request.physical_channel, request.min_val, request.max_val, **settings)

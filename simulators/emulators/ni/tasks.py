@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from soilrig.simulators.emulators.ni.errors import require
-from soilrig.simulators.emulators.ni.models import Model, coerced_rate_Hz
-from soilrig.simulators.emulators.ni.truth import Board
+from soilrig.simulators.emulators.ni.models import Product, coerced_rate_Hz
+from soilrig.simulators.emulators.ni.truth import TrueBoard
 
 INTERNAL = re.compile(r"_(ao\d+)_vs_aognd")
 BAD_SETTING = "INVALID_ATTRIBUTE_VALUE"
@@ -16,7 +16,7 @@ BUSY = "CAN_NOT_PERFORM_OP_WHILE_TASK_RUNNING"
 
 
 @dataclass
-class Channel:
+class TaskChannel:
     port: str
     low: float = 0.0
     high: float = 0.0
@@ -34,10 +34,10 @@ class Channel:
 
 
 @dataclass
-class Task:
-    boards: Mapping[str, Board]
+class NiTask:
+    boards: Mapping[str, TrueBoard]
     kind: str = ""  # ai, ctr, ao, do or watchdog
-    channels: list[Channel] = field(default_factory=list)
+    channels: list[TaskChannel] = field(default_factory=list)
     running: bool = False
     wanted_Hz: float = 0.0  # none, for a task that works on demand
     source: str = ""  # of its sample clock
@@ -69,13 +69,13 @@ class Task:
             return self.wanted_Hz
         return coerced_rate_Hz([self.boards[name].model for name in self.names], self.wanted_Hz)
 
-    def on(self, name: str) -> list[Channel]:
+    def on(self, name: str) -> list[TaskChannel]:
         return [channel for channel in self.channels if channel.board == name]
 
     def spacing_s(self, name: str) -> float:
         return self.boards[name].model.spacing_s(len(self.on(name)), self.rate_Hz or 1.0)
 
-    def add(self, kind: str, channel: Channel) -> None:
+    def add(self, kind: str, channel: TaskChannel) -> None:
         require(not self.running, BUSY)
         require(self.kind in ("", kind), "MULTI_CHAN_TYPES_IN_TASK")
         require(channel.port not in self.ports, "CHAN_ALREADY_IN_TASK")
@@ -126,7 +126,7 @@ class Task:
         return set(self.ports) if self.kind == "ctr" else {f"{n}/{self.kind}" for n in owners}
 
 
-def find(boards: Mapping[str, Board], kind: str, channel: Channel) -> Model:
+def find(boards: Mapping[str, TrueBoard], kind: str, channel: TaskChannel) -> Product:
     require(channel.board in boards, "INVALID_DEVICE_ID", channel.board)
     model, pin = boards[channel.board].model, channel.pin
     if kind == "ai" and model.family == "x" and (internal := INTERNAL.fullmatch(pin)):
@@ -135,7 +135,7 @@ def find(boards: Mapping[str, Board], kind: str, channel: Channel) -> Model:
     return model
 
 
-def _settle_input(model: Model, channel: Channel) -> None:
+def _settle_input(model: Product, channel: TaskChannel) -> None:
     """Choose the terminals and the range, as NI-DAQmx does."""
     require(bool(channel.excitation_V) == bool(model.excitations_V), "PHYS_CHAN_MEAS_TYPE")
     require(channel.excitation_V in (0, *model.excitations_V), BAD_SETTING, "AI.Excit.Val")

@@ -11,7 +11,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.model import Count, NonNegative, Table
 from soilrig.config.rig import Rig
 from soilrig.drivers.ni.options import NiOptions
-from soilrig.simulators.emulators.ni.models import MODELS, Model
+from soilrig.simulators.emulators.ni.models import MODELS, Product
 
 _SLOT = re.compile(r"(.+)Mod(\d+)")
 _PORT = re.compile(r"([\w-]+)/(?:port\d+/)?(ai|ao|ctr|line)(\d+)")
@@ -35,17 +35,17 @@ class NiTruth(Table):
 
 
 @dataclass(frozen=True)
-class Board:
+class TrueBoard:
     product: str
     serial: int
     host: str  # whose clock and watchdog it uses: its chassis, or itself
 
     @property
-    def model(self) -> Model:
+    def model(self) -> Product:
         return MODELS[self.product]
 
 
-def fitted(name: str, rig: Rig, options: NiOptions, truth: NiTruth) -> dict[str, Board]:
+def fitted(name: str, rig: Rig, options: NiOptions, truth: NiTruth) -> dict[str, TrueBoard]:
     ports = [port.port for _, port in (*rig.inputs(), *rig.outputs()) if port.device == name]
     ports += filter(None, (options.enable_line, truth.enable_line))
     used: dict[str, dict[str, int]] = {}
@@ -67,7 +67,7 @@ def fitted(name: str, rig: Rig, options: NiOptions, truth: NiTruth) -> dict[str,
                 f"a {products[host]} has no slot for {module}. Name another chassis."
             )
     return {
-        n: Board(product, truth.serials.get(n, zlib.crc32(n.encode()) >> 7), hosts.get(n, n))
+        n: TrueBoard(product, truth.serials.get(n, zlib.crc32(n.encode()) >> 7), hosts.get(n, n))
         for n, product in products.items()
     }
 

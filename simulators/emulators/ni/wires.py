@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilrig.drivers.ni.options import NiOptions
-from soilrig.simulators.emulators.bench import Bench
-from soilrig.simulators.emulators.ni.models import Model
-from soilrig.simulators.emulators.ni.tasks import Channel, Task
+from soilrig.simulators.emulators.bench import EmulatorBench
+from soilrig.simulators.emulators.ni.models import Product
+from soilrig.simulators.emulators.ni.tasks import NiTask, TaskChannel
 from soilrig.simulators.emulators.ni.truth import NiTruth
 
 
 class Wires:
     """Unless the truth says otherwise, the enable line and encoders are as the rig file has it."""
 
-    def __init__(self, name: str, bench: Bench, options: NiOptions, truth: NiTruth) -> None:
+    def __init__(self, name: str, bench: EmulatorBench, options: NiOptions, truth: NiTruth) -> None:
         self.name, self.bench = name, bench
         self.outputs = {
             port.port: bench.output(name, port.port)
@@ -34,7 +34,7 @@ class Wires:
         roles = reversed(bench.rig.channels)
         self._delays_s = {role: later * skew_s for later, role in enumerate(roles)}
 
-    def scan(self, task: Task) -> None:
+    def scan(self, task: NiTask) -> None:
         """Give each input its age at the scan's last conversion. Each board has its own clock."""
         offsets_s = {
             channel.port: index * task.spacing_s(name)
@@ -52,7 +52,7 @@ class Wires:
         sensors.revision += 1
 
     def convert(
-        self, model: Model, channel: Channel, start: int, count: int
+        self, model: Product, channel: TaskChannel, start: int, count: int
     ) -> NDArray[np.float64]:
         values = self.bench.samples(self.name, channel.port, start, count)
         if channel.terminal == "diff" and model.pair:
@@ -63,7 +63,7 @@ class Wires:
             values = np.rint(values / step) * step
         return np.minimum(np.maximum(values, channel.low), channel.high)
 
-    def count(self, task: Task, start: int, count: int) -> NDArray[np.float64]:
+    def count(self, task: NiTask, start: int, count: int) -> NDArray[np.float64]:
         """The encoder gives edges, and the task turns them into an angle as it was told to."""
         (channel,) = task.channels
         angles_rad = self.bench.samples(self.name, channel.port, start, count)

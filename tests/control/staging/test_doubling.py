@@ -7,7 +7,7 @@ import pytest
 from soilrig.config.errors import InputError
 from soilrig.console.draft import Draft
 from soilrig.control.procedures.staged import stage_strains_pct
-from soilrig.control.staging.prediction import Point, load_fixes_strain
+from soilrig.control.staging.prediction import Amplitudes, load_fixes_strain
 from support.runs import LONG_HOLDS, make_plan, make_rig, short_plan, simulate
 
 
@@ -74,7 +74,7 @@ def test_the_planned_stages_of_auto_end_at_the_last_strain(last_pct):
 
 def test_a_load_fixes_the_strain_only_on_a_steep_and_steady_backbone():
     def history(reference_pct, loss=0.0):
-        return [Point(x, 800 * x / (1 + x / reference_pct), loss) for x in (0.01, 0.02)]
+        return [Amplitudes(x, 800 * x / (1 + x / reference_pct), loss) for x in (0.01, 0.02)]
 
     # On a hyperbola, 1 % more load gives (1 + γ/γ_r) % more strain.
     assert load_fixes_strain(history(0.1), 0.04)

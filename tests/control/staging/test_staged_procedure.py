@@ -8,7 +8,7 @@ import pytest
 from soilrig.analysis.geometry import initial_size
 from soilrig.control.preflight import preflight
 from soilrig.control.procedures.staged import stage_strains_pct
-from soilrig.control.staging.prediction import Point, predict_stress_kPa
+from soilrig.control.staging.prediction import Amplitudes, predict_stress_kPa
 from support.needs import shared
 from support.runs import (
     BRIEFLY_PREPARED,
@@ -140,5 +140,5 @@ def test_the_prediction_is_exact_on_a_hyperbola():
     def stress_kPa(strain_pct):
         return 800 * strain_pct / (1 + strain_pct / 0.1)
 
-    history = [Point(strain, stress_kPa(strain)) for strain in (0.025, 0.05)]
+    history = [Amplitudes(strain, stress_kPa(strain)) for strain in (0.025, 0.05)]
     assert predict_stress_kPa(history, 0.1) == pytest.approx(40)

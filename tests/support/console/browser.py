@@ -9,13 +9,13 @@ import numpy as np
 from playwright.sync_api import TimeoutError as PlaywrightTimeoutError
 from playwright.sync_api import expect, sync_playwright
 
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from support.console.server import stop
 from support.needs import program
 
 PATIENCE_MS = 60_000
 _LIGHT = "--js-flags=--no-opt --no-maglev --single-threaded-gc"  # a page is too brief to repay them
-t = Words(os.environ.get("SOILRIG_PICTURES_IN", "en"))
+t = Labels(os.environ.get("SOILRIG_PICTURES_IN", "en"))
 expect.set_options(timeout=PATIENCE_MS)
 
 

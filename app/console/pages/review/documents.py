@@ -11,9 +11,9 @@ from soilrig.config.errors import InputError
 from soilrig.config.messages import without_folder
 from soilrig.config.text import MAX_CHARACTERS
 from soilrig.console import archive, jobs, processes
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from soilrig.console.names import key_of
-from soilrig.console.shell import Action, Visit, box, card, redraw_on_change, simulated_badge
+from soilrig.console.shell import OnPress, Visit, box, card, redraw_on_change, simulated_badge
 from soilrig.running.documents import revisions, verifying
 from soilrig.running.documents.sources import stamp_of
 
@@ -40,14 +40,14 @@ def show(visit: Visit, folder: Path) -> None:
     report(visit, folder, shown.stem)
 
 
-def faults(visit: Visit, folder: Path, mend: Action | None = None) -> None:
+def faults(visit: Visit, folder: Path, advice: OnPress | None = None) -> None:
     """What is damaged or out of date, for as long as it is."""
-    t, found = visit.t, list[verifying.Fault]()
+    t, found = visit.t, list[verifying.Defect]()
 
     async def check() -> None:
         found[:] = await run.io_bound(verifying.of_folder, folder) or ()
 
-    def draw(shown: list[verifying.Fault]) -> None:
+    def draw(shown: list[verifying.Defect]) -> None:
         if not shown:
             return
         damaged = any(fault.kind == "damaged" for fault in shown)
@@ -59,8 +59,8 @@ def faults(visit: Visit, folder: Path, mend: Action | None = None) -> None:
                             without_folder(without_folder(fault.message, folder), folder.parent)
                         )
                     )
-            if mend:
-                visit.button(t("review.again"), mend, "refresh")
+            if advice:
+                visit.button(t("review.again"), advice, "refresh")
 
     redraw_on_change(found.copy, draw, "column-of")
     ui.timer(_CHECK_EVERY_S, check)
@@ -101,7 +101,7 @@ def _report(visit: Visit, folder: Path, stem: str) -> None:
         frame.props["title"] = t("review.report")
 
 
-def _issues(t: Words, folder: Path, address: str) -> None:
+def _issues(t: Labels, folder: Path, address: str) -> None:
     for kept in reversed(revisions.folders_of(folder)):
         with suppress(InputError):  # which `faults` shows
             issued = revisions.read(kept)
@@ -126,7 +126,7 @@ def _ask_issue(visit: Visit, folder: Path) -> None:
         visit.button(t("issue.confirm"), issue, main=True)
 
 
-def signature(t: Words, role: str) -> tuple[ui.input, ui.textarea]:
+def signature(t: Labels, role: str) -> tuple[ui.input, ui.textarea]:
     """Inputs for a name and a reason."""
     fields = ui.input(role), ui.textarea(t("correct.reason")).props("rows=2")
     for field in fields:

@@ -7,12 +7,12 @@ from nicegui import ui
 
 from soilrig.analysis.results import Liquefaction, Results, Strength
 from soilrig.analysis.rounding import significant
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from soilrig.console.messages import sentences
 from soilrig.console.shell import box
 
 
-def show(t: Words, results: Results) -> None:
+def show(t: Labels, results: Results) -> None:
     if found := results.strength:
         with box("row-of strength"):
             unpeaked = found.criterion != "strain" and not found.peaked
@@ -68,7 +68,7 @@ def _at_failure(found: Strength) -> list[str]:
     ]
 
 
-def _of_consolidation(t: Words, results: Results) -> Iterator[str]:
+def _of_consolidation(t: Labels, results: Results) -> Iterator[str]:
     if (k0 := results.consolidation and results.consolidation.k0) and k0.ratio:
         yield f"K₀ = {k0.ratio:.3f}"
     if (state := results.specimen.after_consolidation) and state.dry_density_Mg_m3:

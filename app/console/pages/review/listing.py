@@ -13,7 +13,7 @@ from soilrig.config.errors import InputError
 from soilrig.config.plan import Plan
 from soilrig.console import archive, processes
 from soilrig.console.archive import Damaged, Listed
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from soilrig.console.names import key_of
 from soilrig.console.pacing import keep_updating
 from soilrig.console.shell import Visit, box, card, plain_button, simulated_badge
@@ -205,13 +205,13 @@ class Listing:
             visit.button(t("job.confirm"), make, main=True)
 
 
-def about(t: Words, test: Listed) -> str:
+def about(t: Labels, test: Listed) -> str:
     ending = t.name("stop", test.stop_reason) if test.stop_reason else t("review.unfinished")
     started = test.started[:16].replace("T", " ")
     return " · ".join([started, t.name("method", test.plan.method), *_own(t, test.plan), ending])
 
 
-def _own(t: Words, plan: Plan) -> Iterator[str]:
+def _own(t: Labels, plan: Plan) -> Iterator[str]:
     """What tells the tests of a series apart."""
     if plan.loading.csr:
         yield f"CSR {plan.loading.csr:g}"

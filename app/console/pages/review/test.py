@@ -14,7 +14,7 @@ from soilrig.console import archive, jobs, processes
 from soilrig.console.archive import IMPORTED, Damaged, Listed
 from soilrig.console.draft import Draft
 from soilrig.console.entries import as_typed, number
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from soilrig.console.names import key_of
 from soilrig.console.pacing import keep_updating
 from soilrig.console.pages import notes
@@ -85,7 +85,7 @@ def _heading(visit: Visit, shown: Listed | Damaged) -> None:
     ui.label(f"{about(t, shown)} · {visit.workspace.label(shown.folder)}").classes("muted")
 
 
-def _summary(t: Words, folder: Path) -> None:
+def _summary(t: Labels, folder: Path) -> None:
     if results := archive.results_of(folder):
         headline.show(t, results)
 
@@ -124,7 +124,7 @@ def _afterwards(visit: Visit, shown: Listed) -> None:
         visit.button(t("review.save"), save, "description", main=True)
 
 
-async def _export(t: Words, folder: Path, name: str) -> None:
+async def _export(t: Labels, folder: Path, name: str) -> None:
     for note in await run.io_bound(processes.aside, jobs.export, folder, name):
         ui.notify(t.message(note), multi_line=True)
     ui.download.from_url(_export_url(folder, export_path(folder, name)))

@@ -13,7 +13,7 @@ from soilrig.config.files import load_rig
 from soilrig.config.rig import Rig
 from soilrig.config.rig.evidence import lapsed_qualification, lapses, overdue
 from soilrig.console.bench import rig_form
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from soilrig.console.messages import sentences
 from soilrig.console.pages.fields import rig_picker
 from soilrig.console.pages.rig import calibrating, describing, proving
@@ -52,7 +52,7 @@ def _lapses(path: Path, rig: Rig | None) -> list[str]:
     return []
 
 
-def _progress(t: Words, path: Path, rig: Rig | None) -> dict[str, str] | None:
+def _progress(t: Labels, path: Path, rig: Rig | None) -> dict[str, str] | None:
     """What the file says has been done."""
     if rig is None:
         return None
@@ -74,7 +74,7 @@ def _loaded(path: Path, _changed: float | None) -> Rig:
     return load_rig(path)
 
 
-def _steps(t: Words, shown: str, done: dict[str, str] | None) -> None:
+def _steps(t: Labels, shown: str, done: dict[str, str] | None) -> None:
     for number, step in enumerate(_STEPS, 1):
         usable = done is not None or step == "start"
         with box("line" + " here" * (step == shown) + " forbidden" * (not usable)):

@@ -8,8 +8,8 @@ from typing import Any
 
 from nicegui import run, ui
 
-from soilrig.config.rig import UNITS, Rig
-from soilrig.console.language import Words
+from soilrig.config.rig import UNITS, Rig, printed_unit
+from soilrig.console.language import Labels
 from soilrig.console.pacing import keep_updating
 from soilrig.console.shell import Visit, box
 from soilrig.daq.calibration import polynomial
@@ -90,10 +90,9 @@ class Reading:
 
 
 def unit_of(rig: Rig | None, sensor: str) -> str:
-    unit = rig.unit(sensor) if rig else UNITS[sensor]
-    return {"Nm": "N·m", "mm3": "mm³"}.get(unit, unit)
+    return printed_unit(rig.unit(sensor) if rig else UNITS[sensor])
 
 
-def title_of(t: Words, rig: Rig | None, sensor: str) -> str:
+def title_of(t: Labels, rig: Rig | None, sensor: str) -> str:
     name, unit = t(f"sensor.{sensor}") if sensor in UNITS else sensor, unit_of(rig, sensor)
     return f"{name} ({unit})" if unit else name

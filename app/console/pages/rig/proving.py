@@ -15,7 +15,7 @@ from soilrig.config.plan import Plan
 from soilrig.config.simulator.soils import SOILS
 from soilrig.console.bench import workers
 from soilrig.console.entries import as_typed, number
-from soilrig.console.language import Words
+from soilrig.console.language import Labels
 from soilrig.console.messages import sentences
 from soilrig.console.pages.fields import plan_choices
 from soilrig.console.shell import Visit, box, card, facts, redraw_on_change, simulated_badge
@@ -32,7 +32,7 @@ _FIGURES: dict[str, tuple[float | None, float, float]] = {
 }
 
 
-def _figure(t: Words, key: str) -> Callable[[], float | None]:
+def _figure(t: Labels, key: str) -> Callable[[], float | None]:
     """Draws an input, and returns what reads it."""
     (default, least, most), label = _FIGURES[key], t(f"qualify.{key}")
     field = ui.input(label, placeholder=as_typed(default))
@@ -92,7 +92,7 @@ def qualify(visit: Visit, path: Path) -> None:
         _outcome(visit, path, "qualify", partial(_qualified, t, path))
 
 
-def _qualified(t: Words, path: Path, found: workers.Qualified) -> None:
+def _qualified(t: Labels, path: Path, found: workers.Qualified) -> None:
     rig = load_rig(path)
     level = "warning" if found.unproved else "good"
     ui.label(t(f"qualify.{level}")).classes(f"notice {level}")

@@ -1,4 +1,4 @@
-"""Figures in a plan that look like slips of unit: some impossible, and some only unusual."""
+"""Figures in a plan that look like unit mistakes: some impossible, and some only unusual."""
 
 import math
 from collections.abc import Collection, Iterator
@@ -45,15 +45,15 @@ _STEP_STRESS_RATIO = ((0.0, math.inf), (0.0, 1.0))
 
 
 @dataclass(frozen=True)
-class Slip:
+class UnitMistake:
     key: str
     message: str
     impossible: bool
 
 
-def slips(plan: Plan) -> Iterator[Slip]:
+def unit_mistakes(plan: Plan) -> Iterator[UnitMistake]:
     """At most one for each key."""
-    found: dict[str, Slip] = {}
+    found: dict[str, UnitMistake] = {}
     for key, what, value, (possible, usual), hint in _figures(plan):
         if not value or usual[0] <= value <= usual[1]:
             continue
@@ -61,17 +61,17 @@ def slips(plan: Plan) -> Iterator[Slip]:
         verdict = "slip.impossible" if impossible else "slip.unusual"
         message = say(verdict, what=what, low=usual[0], high=usual[1], hint=say(f"slip.{hint}"))
         if key not in found or impossible > found[key].impossible:
-            found[key] = Slip(key, message, impossible)
+            found[key] = UnitMistake(key, message, impossible)
     return iter(found.values())
 
 
 def require_possible(plan: Plan, changed: Collection[str]) -> None:
     """Refuse an impossible figure among these keys. What the plan already held is not judged."""
     resized = any(key.endswith("_mm") or "density" in key for key in changed)
-    for slip in slips(plan):
-        follows = resized and slip.key in ("specimen.dry_mass_g", "specimen.height_mm")
-        if slip.impossible and (slip.key in changed or follows):
-            raise InputError(at(slip.key, slip.message))
+    for mistake in unit_mistakes(plan):
+        follows = resized and mistake.key in ("specimen.dry_mass_g", "specimen.height_mm")
+        if mistake.impossible and (mistake.key in changed or follows):
+            raise InputError(at(mistake.key, mistake.message))
 
 
 def _figures(plan: Plan) -> Iterator[tuple[str, str, float | None, tuple[Range, Range], str]]:

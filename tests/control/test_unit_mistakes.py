@@ -1,4 +1,4 @@
-"""Slips of unit are refused or queried before anything moves."""
+"""Unit mistakes are refused or queried before anything moves."""
 
 import pytest
 
@@ -28,7 +28,7 @@ def judged(key, value):
         ("loading.csr", 2, "give 0.2"),
     ],
 )
-def test_the_impossible_is_refused_with_the_likely_slip(key, value, hint):
+def test_the_impossible_is_refused_with_the_likely_mistake(key, value, hint):
     [problem] = (problem for problem in judged(key, value).problems if problem.key == key)
     assert hint in problem.message
 
