@@ -16,8 +16,9 @@ _OF_THE_LINE = ("baud", "data_bits", "parity", "stop_bits", "handshake", "dtr")
 
 
 class _Line:
-    def __init__(self, first: str, options: SerialOptions) -> None:
-        self.first, self.options, self.link = first, options, SerialLink(options)
+    def __init__(self, first: Device, options: SerialOptions) -> None:
+        self.first, self.options, self.link = first.name, options, SerialLink(options)
+        self.rig = first.rig  # kept, so that no later rig gets its id while this line lives
         self.is_open = False
         self.users: set[SharedLink] = set()
         self.queue, self.busy, self.joining = clock.Lock(), clock.Lock(), clock.Lock()
@@ -34,7 +35,7 @@ class SharedLink(Link):
     def __init__(self, device: Device, options: SerialOptions) -> None:
         self._timeout_s = options.timeout_s
         key = id(device.rig), options.address.casefold()
-        self._line = line = _LINES.setdefault(key, _Line(device.name, options))
+        self._line = line = _LINES.setdefault(key, _Line(device, options))
         for key_name in _OF_THE_LINE:
             if getattr(options, key_name) != getattr(line.options, key_name):
                 message = say("link.one_line", place=place(device), key=key_name, other=line.first)

@@ -4,7 +4,6 @@ import shutil
 import sys
 import tempfile
 import time
-import urllib.request
 from collections.abc import Callable
 from pathlib import Path
 
@@ -12,6 +11,7 @@ sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 
 import soilrig
 from soilrig.job import write_job
+from support.console.browser import chromium
 from support.console.server import Console
 from support.jobs import borehole
 from support.runs import short_plan
@@ -40,8 +40,11 @@ def first_review_s(folder: Path, run: Path, count: int, dated: bool) -> float:
             (copy / file.name).hardlink_to(file)
     (console := Console(folder)).start()
     try:
-        urllib.request.urlopen(f"{console.url}/notices").read()
-        return seconds(lambda: urllib.request.urlopen(f"{console.url}/review").read())
+        with chromium() as browser:
+            page = browser.new_page()
+            page.goto(f"{console.url}/notices")  # the browser's own files are loaded first
+            listed = page.locator(".runs").get_by_text("Simulated").first
+            return seconds(lambda: (page.goto(f"{console.url}/review"), listed.wait_for()))
     finally:
         console.kill()
         shutil.rmtree(folder)

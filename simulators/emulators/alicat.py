@@ -1,4 +1,4 @@
-"""An emulated Alicat pressure controller. docs/drivers/serial.md gives each rule's source."""
+"""An emulated Alicat pressure controller. README.md gives each rule's source."""
 
 import math
 import re

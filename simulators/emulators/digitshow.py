@@ -1,4 +1,4 @@
-"""An emulated DigitShow Modbus board. docs/drivers/serial.md gives each rule's source."""
+"""An emulated DigitShow Modbus board. README.md gives each rule's source."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""An emulated Oriental Motor AZ drive. docs/drivers/serial.md gives each rule's source."""
+"""An emulated Oriental Motor AZ drive. README.md gives each rule's source."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""An emulated Druck PACE. docs/drivers/serial.md gives each rule's source."""
+"""An emulated Druck PACE. README.md gives each rule's source."""
 
 import re
 from typing import Any, Literal

@@ -1,4 +1,4 @@
-"""An emulated US Digital QSB-D. docs/drivers/serial.md gives each rule's source."""
+"""An emulated US Digital QSB-D. README.md gives each rule's source."""
 
 import re
 from collections.abc import Mapping

@@ -361,7 +361,7 @@ def test_samples_that_are_only_interpolated_do_not_count(sound):
 
 def test_one_verdict_needs_every_check_and_every_item(sound):
     told = plan(specimen={"preparation": "Pluviated", "observations": "Uniform"})(sound["torsion"])
-    whole = rig(apparatus={"ribs": "Six, 1.5 mm high"})(told)
+    told, whole = (rig(apparatus={"ribs": ribs})(told) for ribs in ("", "Six, 1.5 mm high"))
     assert [reduce(each).missing for each in (told, whole)] == [("ribs",), ()]
     assert [reduce(each).verdict for each in (told, whole)] == ["not_shown", "conforms"]
     assert reduce(sensor("torque", calibrated=None)(whole)).verdict == "not_shown"

@@ -50,7 +50,7 @@ def test_a_corrected_height_changes_the_strain(run):
     ("changes", "words"),
     [
         ({"dry_mass_g": 3}, "Did you mean specimen.dry_mass_g"),
-        ({"loading.csr": 0.1}, "no detail that can be corrected"),
+        ({"loading.csr": 0.1}, "not a detail that can be corrected"),
         ({"specimen.height_mm": 10}, "10 cm is 100"),
         ({"specimen.height_mm": None}, "not removed"),
         ({"specimen.wet_mass_g": "heavy"}, "wet_mass_g"),

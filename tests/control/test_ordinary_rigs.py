@@ -100,8 +100,8 @@ def test_the_stiffest_specimen_is_held_safely():
 
 def test_an_unqualified_rig_is_told_so_and_is_slow_but_safe():
     plan, rig = liquefaction("torsion-liquefaction"), unqualified("backlash")
-    assert any("slow, safe law" in note for note in preflight(plan, rig).notes)
-    assert not any("slow, safe law" in note for note in preflight(plan, make_rig()).notes)
+    assert any("slow, safe control" in note for note in preflight(plan, rig).notes)
+    assert not any("slow, safe control" in note for note in preflight(plan, make_rig()).notes)
     trial = run_trial(plan, rig)
     assert trial.axial_kPa < 16
     assert trial.stages[0].overshoot_pct < 10

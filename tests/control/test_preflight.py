@@ -26,7 +26,7 @@ def test_every_bundled_plan_suits_the_reference_rig(name):
         ("staged", {"loading": {"first_strain_pct": 1e-5}}, {}, "resolution"),
         ("staged", {"loading": {"last_strain_pct": 30}}, {}, "beyond the rig's range"),
         ("staged", {"loading": {"last_strain_pct": 0.0001}}, {}, "less than first"),
-        ("staged", {"loading": {"csr": 0.2}}, {}, "means nothing"),
+        ("staged", {"loading": {"csr": 0.2}}, {}, "is not used in"),
         ("staged", {"loading": {"drainage": None}}, {}, "loading.drainage: missing"),
         ("staged", {"consolidation": {"lateral_stress_kPa": 900}}, {}, "1100 kPa of cell"),
         ("staged", {"consolidation": {"stress_ratio": 0.1}}, {}, "axial force"),

@@ -128,7 +128,7 @@ def _field(t: Labels, entry: Entry, value: Any) -> Field:
         field.props["clearable"] = entry.default is None and entry.key != "device"
     else:
         hint = as_typed(entry.default) if entry.kind != "text" else None
-        hint = "2030-03-31" if entry.kind == "date" else hint
+        hint = "YYYY-MM-DD" if entry.kind == "date" else hint
         hint = t.name("blank", entry.place, otherwise="") or hint
         field = ui.input(label, value=value or "", placeholder=hint)
         field.props["maxlength"] = MAX_CHARACTERS

@@ -1,4 +1,4 @@
-"""What each NI product has. docs/drivers/ni.md says which figures have a source."""
+"""What each NI product has. ../README.md says which figures have a source."""
 
 import math
 from dataclasses import dataclass, replace

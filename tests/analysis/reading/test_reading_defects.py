@@ -51,9 +51,9 @@ def test_an_unusable_channel_is_a_defect(tmp_path, content, column, words):
         ),
         (changed(TORQUE, np.nan, 100).replace("nan", ""), "not a number at line 102", 400),
         (changed(TORQUE, np.nan, 100).replace("nan", "#N/A"), "not a number at line 102", 400),
-        (changed(ROTATION, -9999, 100), "wild value at line 102", 400),
-        (changed(PORE, 0, 0), "first row (line 2) is spurious", 399),
-        (changed(TIME, 5000, 0), "first row (line 2) is spurious", 399),
+        (changed(ROTATION, -9999, 100), "single outlier at line 102", 400),
+        (changed(PORE, 0, 0), "first row (line 2) is not a real reading", 399),
+        (changed(TIME, 5000, 0), "first row (line 2) is not a real reading", 399),
         (
             as_text(np.delete(signals(), np.s_[100:130], 0)),
             "before line 102: the longest gap is 1.55 s",

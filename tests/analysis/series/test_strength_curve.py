@@ -143,7 +143,7 @@ def test_with_no_curve_the_next_stress_ratio_is_a_guess_the_right_way(tests, lea
     ("stranger", "message"),
     [
         ({"method": "torsion-liquefaction"}, "each method"),
-        ({"method": "torsion-deformation"}, "no liquefaction test"),
+        ({"method": "torsion-deformation"}, "not a liquefaction test"),
         ({"checksum": "aa"}, "same record"),
     ],
 )
