@@ -43,6 +43,9 @@ def advice(plan: Plan, rig: Rig) -> Iterator[Problem]:
         yield Problem("rig channels.volume_change", say("preflight.no_volume"), advisory=True)
     if plan.apparatus.gauges and not rig.channels.keys() & set(LOCAL_GAUGES):
         yield Problem("rig channels.local_axial_1", say("preflight.no_local"), advisory=True)
+    ram = rig.channels.get("axial_displacement")
+    if plan.consolidation.k0 and ram and ram.position != "inside" and not ram.compliance:
+        yield Problem("rig channels.axial_displacement", say("preflight.k0_frame"), advisory=True)
 
 
 def range_problems(plan: Plan, rig: Rig, demand: Demand) -> Iterator[Problem]:

@@ -148,3 +148,13 @@ def test_every_digitshow_step_of_the_manual_is_accepted():
     for kind, keys in DIGITSHOW:
         step = {"type": kind} | tomllib.loads(keys.replace("`, `", "\n"))
         assert not refusals(plan_of(step, specimen=HOLLOW))
+
+
+@pytest.mark.parametrize(
+    ("sensor", "noted"),
+    [({}, True), ({"compliance": 4e-5}, False), ({"position": "inside"}, False)],
+)
+def test_k0_by_an_outside_sensor_needs_the_frames_compliance(sensor, noted):
+    plan = make_plan("k0-consolidation")
+    notes = preflight(plan, make_rig(channels={"axial_displacement": sensor})).notes
+    assert any("frame's own movement" in note for note in notes) == noted
