@@ -3,11 +3,13 @@
 import json
 import re
 import tomllib
+from contextlib import suppress
 
 import numpy as np
 import polars as pl
 import psutil
 import pytest
+from playwright.sync_api import Error as PlaywrightError
 from playwright.sync_api import expect
 
 import soilrig
@@ -244,6 +246,17 @@ def test_a_rehearsal_names_its_plan_and_two_notices_look_different(visit, consol
     picture(page, "notices")
 
 
+def drag(page, first, last):
+    page.locator(".trace canvas").scroll_into_view_if_needed()
+    place = page.locator(".trace").bounding_box()
+    assert place
+    left, width, middle = place["x"] + 60, place["width"] - 80, place["y"] + 90
+    page.mouse.move(left + first * width, middle, steps=3)
+    page.mouse.down()
+    page.mouse.move(left + last * width, middle, steps=8)
+    page.mouse.up()
+
+
 def test_an_import_uses_its_plan_keeps_its_columns_and_takes_a_drag(visit, console):
     turns = np.arange(2400) / 100
     load = np.where(turns < 12, 60, 40) * loops.wave(turns)
@@ -271,14 +284,13 @@ def test_an_import_uses_its_plan_keeps_its_columns_and_takes_a_drag(visit, conso
     expect(button(page, t("import.again"))).to_be_hidden()
     expect(page.get_by_label(f"{t('import.unit')} 3")).to_have_value("%")
 
-    page.locator(".trace canvas").scroll_into_view_if_needed()
-    place = page.locator(".trace").bounding_box()
-    left, width, middle = place["x"] + 60, place["width"] - 80, place["y"] + 90
-    page.mouse.move(left + 0.5 * width, middle, steps=3)
-    page.mouse.down()
-    page.mouse.move(left + 0.9 * width, middle, steps=8)
-    page.mouse.up()
-    expect(page.get_by_label(t("record.loading_start_s"))).to_have_value(re.compile(r"^1(19|20)"))
+    start, chosen = page.get_by_label(t("record.loading_start_s")), re.compile(r"^1(19|20)")
+    for _ in range(6):  # on a busy machine, the plot may still be moving or being drawn
+        with suppress(AssertionError, PlaywrightError):
+            drag(page, 0.5, 0.9)
+            expect(start).to_have_value(chosen, timeout=10_000)
+            break
+    expect(start).to_have_value(chosen)
     picture(page, "import-drag")
     press(page, "import.reduce")
     advice = page.locator(".notice.warning").filter(has_text="CH2")

@@ -205,7 +205,8 @@ class _Form:
                 "brushOption": {"brushType": "lineX"},
             }
             arm = f"getElement({plot.id}).chart.dispatchAction({json.dumps(cursor)})"
-            plot.on("mouseenter", js_handler=f"() => {arm}")
+            for event in ("mouseenter", "pointerdown.capture"):  # it may be drawn under the pointer
+                plot.on(event, js_handler=f"() => {arm}")
 
     def _layout(self, entries: list[Entry], is_open: bool) -> None:
         t, sheets = self._t, self._seen.sheets if self._seen else ()
