@@ -70,7 +70,7 @@ def test_from_an_empty_form_to_a_report_and_a_strength_curve(visit, console):
 
     expect(page.get_by_role("alert").filter(has_text="strain limit")).to_be_visible()
     expect(page.locator(".status")).to_contain_text("Simulated")
-    expect(page.locator(".results")).to_contain_text(re.compile(r"Cycle \d+ · DA"))
+    expect(page.locator(".results")).to_contain_text(re.compile(r"Largest · DA \d"))
     assert load_plan(console.folder / "plans" / "Sand-C.toml").loading.csr == 0.25
     page.get_by_text("See the report").click()
     report = page.frame_locator("iframe").locator("body")
