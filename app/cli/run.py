@@ -1,7 +1,6 @@
 """The commands that run a test."""
 
 import shutil
-import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -47,10 +46,10 @@ def demo(
     out: Annotated[Path | None, typer.Option(help="The folder to write.")] = None,
 ) -> None:
     """Run a whole staged test on the simulated rig, and write its report."""
-    from soilrig.config.files import BUNDLED
+    from soilrig.config.files import BUNDLED, read_toml
     from soilrig.start import new_folder, start
 
-    plan = tomllib.loads((BUNDLED / "plans" / "staged.toml").read_text(encoding="utf-8"))
+    plan = read_toml(BUNDLED / "plans" / "staged.toml")
     # What a technician would add for the report. The simulated specimen does get this membrane.
     plan["membrane"] = {"youngs_modulus_kPa": 1400, "thickness_mm": 0.3, "material": "Latex"}
     plan["specimen"]["observations"] = "Simulated: one uniform element, with no shear band"
